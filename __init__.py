@@ -1,0 +1,1 @@
+"""Flash Scan: meshes and editable materials from flash photos."""

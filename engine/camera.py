@@ -1,0 +1,67 @@
+"""The pinhole camera that every part of the engine shares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+# Blender's cameras look down -z with y up; ours look down +z with y down.
+_FLIP_Y_AND_Z = np.diag([1.0, -1.0, -1.0, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """No distortion. Axes: x right, y down, z forward. Pixel centres lie at (column + 0.5, row + 0.5)."""
+
+    width: int
+    height: int
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    world_to_camera: np.ndarray  # [4, 4] float64, rigid
+
+    @property
+    def rotation(self) -> np.ndarray:
+        """[3, 3], world to camera."""
+        return self.world_to_camera[:3, :3]
+
+    @property
+    def position(self) -> np.ndarray:
+        """[3], the lens in the world."""
+        return -self.rotation.T @ self.world_to_camera[:3, 3]
+
+    @property
+    def intrinsics(self) -> np.ndarray:
+        """[3, 3]."""
+        return np.array([[self.fx, 0.0, self.cx], [0.0, self.fy, self.cy], [0.0, 0.0, 1.0]])
+
+    @property
+    def blender_pose(self) -> np.ndarray:
+        """[4, 4] camera-to-world with Blender's camera axes: a `transform_matrix`."""
+        return np.linalg.inv(self.world_to_camera) @ _FLIP_Y_AND_Z
+
+    def project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Pixel positions [N, 2] and depths [N] of world points [N, 3]."""
+        local = points @ self.rotation.T + self.world_to_camera[:3, 3]
+        depth = local[:, 2]
+        return local[:, :2] / np.maximum(depth, 1e-12)[:, None] * [self.fx, self.fy] + [self.cx, self.cy], depth
+
+    def resized(self, width: int, height: int) -> Camera:
+        x, y = width / self.width, height / self.height
+        return Camera(width, height, self.fx * x, self.fy * y, self.cx * x, self.cy * y, self.world_to_camera)
+
+    def cropped(self, left: int, top: int, width: int, height: int) -> Camera:
+        return replace(self, width=width, height=height, cx=self.cx - left, cy=self.cy - top)
+
+    def in_frame(self, origin: np.ndarray, unit: float) -> Camera:
+        """This camera in a world where the point p has become (p - origin) / unit."""
+        pose = self.world_to_camera.copy()
+        pose[:3, 3] = (pose[:3, 3] + self.rotation @ origin) / unit
+        return replace(self, world_to_camera=pose)
+
+
+def pose_from_blender(transform_matrix: np.ndarray) -> np.ndarray:
+    """World-to-camera [4, 4] in our axes from a rigid camera-to-world [4, 4] in Blender's."""
+    return np.linalg.inv(np.asarray(transform_matrix, np.float64) @ _FLIP_Y_AND_Z)

@@ -1,0 +1,1 @@
+"""Surfels, basis BRDFs, the flash and shading."""

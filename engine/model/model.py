@@ -1,0 +1,58 @@
+"""A fitted model: surfels, the basis BRDFs that they blend, and the flash."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+from ..raster.interface import Discs
+
+BrdfName = Literal["principled", "paper"]
+
+
+@dataclass(eq=False)
+class Bases:
+    color: Tensor  # [K, 3] linear
+    roughness: Tensor  # [K]
+    metallic: Tensor  # [K]
+    brdf: BrdfName = "principled"
+
+    def __len__(self) -> int:
+        return len(self.roughness)
+
+    def principled_values(self) -> Tensor:
+        """[K, 5] colour, roughness and metallic as a Principled BSDF takes them."""
+        # The paper's σ is the width of its lobe, which Blender calls roughness².
+        roughness = self.roughness.sqrt() if self.brdf == "paper" else self.roughness
+        return torch.cat([self.color, roughness[:, None], self.metallic[:, None]], 1)
+
+
+@dataclass(eq=False)
+class Flash:
+    """A point light of `watts` gives radiance f · cos θ · watts / (4π d²), as in Blender."""
+
+    offset: Tensor  # [3] in the camera's frame: x right, y down, z forward
+    watts: float
+
+
+@dataclass(eq=False)
+class Model:
+    discs: Discs
+    weights: Tensor  # [N, K], each row sums to 1
+    detail: Tensor  # [N, 3] multiplies the basis colour; exactly 1 on a plain material
+    bases: Bases
+    flash: Flash
+
+    def materials(self) -> Tensor:
+        """[N, 5] each surfel's Principled colour, roughness and metallic."""
+        blend = self.weights @ self.bases.principled_values()
+        return torch.cat([(blend[:, :3] * self.detail).clamp(max=1.0), blend[:, 3:]], 1)
+
+    def in_frame(self, origin: Tensor, unit: float) -> Model:
+        """The same pictures from a world where the point p has become (p - origin) / unit."""
+        means = ((self.discs.means.double() - origin.to(self.discs.means.device)) / unit).float()
+        discs = replace(self.discs, means=means, scales=self.discs.scales / unit)
+        return replace(self, discs=discs, flash=Flash(self.flash.offset / unit, self.flash.watts / unit**2))

@@ -1,0 +1,47 @@
+"""What a camera sees of the surfels, pixel by pixel, before any light falls on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..camera import Camera
+from ..raster.interface import Discs, Rasterizer
+
+# Below this cosine the blended plane meets the ray too flatly to say where.
+GRAZING = 0.2
+
+
+@dataclass(eq=False)
+class Surface:
+    """Planes that are not premultiplied; they mean nothing where `alpha` is 0."""
+
+    camera: Camera
+    alpha: Tensor  # [H, W]
+    depth: Tensor  # [H, W] along z
+    normal: Tensor  # [3, H, W] unit, in the camera's frame
+    features: Tensor  # [D, H, W]; for shading D starts with colour (3), roughness and metallic
+
+    def points(self) -> Tensor:
+        """[3, H, W] in the camera's frame."""
+        return pixel_rays(self.camera, self.depth.device) * self.depth
+
+
+def pixel_rays(camera: Camera, device: torch.device) -> Tensor:
+    """[3, H, W] through each pixel's centre, in the camera's frame, with z = 1."""
+    rays = torch.ones(3, camera.height, camera.width, device=device)
+    rays[0] = (torch.arange(camera.width, device=device) + 0.5 - camera.cx) / camera.fx
+    rays[1] = ((torch.arange(camera.height, device=device) + 0.5 - camera.cy) / camera.fy)[:, None]
+    return rays
+
+
+def see_surface(discs: Discs, features: Tensor, camera: Camera, rasterize: Rasterizer) -> Surface:
+    """Blend `features` [N, D] and the geometry into `camera`'s pixels."""
+    raster = rasterize(discs, features, camera)
+    coverage = raster.alpha.clamp(min=1e-6)
+    facing = -(raster.normal * pixel_rays(camera, coverage.device)).sum(0)
+    depth = torch.where(facing > GRAZING * coverage, -raster.plane / facing.clamp(min=1e-9), raster.depth / coverage)
+    normal = raster.normal * raster.normal.square().sum(0).clamp(min=1e-20).rsqrt()
+    return Surface(camera, raster.alpha, depth, normal, raster.features / coverage)
