@@ -1,0 +1,61 @@
+"""Writing files so that no reader sees half of one, and reading our own JSON. Standard library only."""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+
+MAX_JSON_BYTES = 64 * 2**20
+
+
+def replace_files(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """Write all the files, then rename them into place in order: a full disk leaves the old ones whole."""
+    drafts = {name: folder / f".{name}.part" for name in contents}
+    try:
+        for name, draft in drafts.items():
+            draft.unlink(missing_ok=True)  # Were it a link, we would write through it.
+            with draft.open("xb") as file:
+                file.write(contents[name])
+                file.flush()
+                os.fsync(file.fileno())
+        for name, draft in drafts.items():
+            _rename(draft, folder / name)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+
+
+def _rename(source: Path, target: Path) -> None:
+    # Windows refuses to replace a file while another process is reading it.
+    for pause in (0.01, 0.05, 0.2, 1.0) if os.name == "nt" else ():
+        try:
+            return os.replace(source, target)
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(source, target)
+
+
+def json_bytes(data: Any) -> bytes:
+    return (json.dumps(data, indent=1, allow_nan=False) + "\n").encode()
+
+
+def read_json(path: Path, cure: str) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            text = file.read(MAX_JSON_BYTES + 1)
+        if len(text) > MAX_JSON_BYTES:
+            raise ValueError("too large")
+        data = json.loads(text)
+    except OSError as error:
+        raise InputError(path, f"cannot be read ({error.strerror})", cure) from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(path, f"is damaged ({error})", cure) from error
+    if not isinstance(data, dict):
+        raise InputError(path, "is damaged (not a JSON object)", cure)
+    return data

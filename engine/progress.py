@@ -1,0 +1,42 @@
+"""The message by which a running job tells Blender or a script how far it is. Standard library only."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Literal
+
+from .files import json_bytes, replace_files
+
+State = Literal["running", "done", "failed", "cancelled"]
+
+
+@dataclass(frozen=True)
+class Progress:
+    state: State = "running"
+    stage: str = "Starting"  # words for the user, not an identifier
+    fraction: float = 0.0  # of the whole job; it never falls
+    seconds_left: float | None = None  # None until it can be estimated
+    message: str = ""  # the file, the cause and the cure when `state` is "failed"
+
+
+def write_progress(path: Path, progress: Progress) -> None:
+    replace_files(path.parent, {path.name: json_bytes(asdict(progress))})
+
+
+def read_progress(path: Path) -> Progress | None:
+    """None while the file holds no message. Keys that a newer engine adds are ignored."""
+    try:
+        data = json.loads(path.read_bytes())
+        return Progress(**{field.name: data[field.name] for field in fields(Progress)})
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def format_duration(seconds: float) -> str:
+    """Only as exact as an estimate deserves."""
+    if seconds < 57.5:
+        return f"{max(5, 5 * round(seconds / 5))} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
