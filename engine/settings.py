@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, fields
 from typing import Any
+
+from .errors import InputError
+
+MIN_FACES = 100
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ PRESETS = {
 
 
 def _setting(default: Any, label: str, help: str, **limits: Any) -> Any:
-    """`limits` is `choices` (value to help text), or `low` and `high`."""
+    """`limits` is `choices` (value to help text), or `low` and `high`, or `parts` (the names of several numbers)."""
     return field(default=default, metadata={"label": label, "help": help, **limits})
 
 
@@ -47,6 +52,44 @@ class Settings:
     faces: int = _setting(0, "Faces", "Triangles in all meshes together; 0 follows the quality", low=0, high=5_000_000)
     steps: int = _setting(0, "Steps", "Length of the fit; 0 follows the quality", low=0, high=1_000_000)
     keep_ground: bool = _setting(False, "Keep Ground", "Keep the table under the subject when finding masks")
+    box: tuple[float, ...] | None = _setting(
+        None,
+        "Box",
+        "Keep only what lies between two corners, given in the result's coordinates",
+        parts=("X0", "Y0", "Z0", "X1", "Y1", "Z1"),
+    )
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value, limits, option = getattr(self, setting.name), setting.metadata, flag(setting.name)
+            if "choices" in limits and value not in limits["choices"]:
+                raise InputError(option, f"{value!r} is not known", f"Choose from {', '.join(limits['choices'])}.")
+            if "low" in limits and not (isinstance(value, int) and limits["low"] <= value <= limits["high"]):
+                cure = f"Give a whole number from {limits['low']} to {limits['high']}."
+                raise InputError(option, f"{value!r} is out of range", cure)
+        if self.holdout == 1:
+            raise InputError("--holdout", "1 would leave out every photo", "Give 2 or more, or 0 to use all photos.")
+        if 0 < self.faces < MIN_FACES:
+            raise InputError("--faces", f"{self.faces} is too few", f"Give {MIN_FACES} or more, or 0 for the default.")
+        if self.box is not None:
+            box = tuple(map(float, self.box))
+            if len(box) != 6 or not all(-math.inf < box[axis] < box[axis + 3] < math.inf for axis in range(3)):
+                raise InputError("--box", f"{box} is not a box", "Give the lowest x, y and z, then the highest.")
+            object.__setattr__(self, "box", box)
+
+    def arguments(self) -> list[str]:
+        """The options of `flashscan reconstruct` that give these settings."""
+        words = []
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            if value == setting.default:
+                continue
+            words.append(flag(setting.name))
+            if "parts" in setting.metadata:
+                words += [f"{number:.12f}" for number in value]  # argparse would take -1e-05 for an option
+            elif not isinstance(value, bool):
+                words.append(str(value))
+        return words
 
     @property
     def quality(self) -> Preset:
@@ -60,3 +103,8 @@ class Settings:
             self.faces or preset.faces,
             preset.texture_size,
         )
+
+
+def flag(name: str) -> str:
+    """The command line's option for a field of `Settings`."""
+    return "--" + name.replace("_", "-")
