@@ -1,0 +1,157 @@
+"""From files to views: masked, reduced in linear light, undistorted."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import TypeVar
+
+import cv2
+import numpy as np
+
+from ..camera import Camera
+from ..errors import InputError
+from ..views import View
+from .lens import Lens, turn_matrix
+from .masks import read_mask
+from .photos import Pixels, decode, resize, scaled
+from .survey import Shot
+
+_UNMASKED_SPAN = 0.6  # of the frame
+_LONGEST_FRAME = 2.5  # times the resolution
+_MEASURED_MASKS = 25  # for each camera; their median is close to that of all
+_THREADS = 2  # each holds one decoded photo
+
+Result = TypeVar("Result")
+
+
+def for_each(work: Callable[[Shot], Result], shots: Sequence[Shot]) -> Iterator[Result | InputError]:
+    """In order. A file that cannot be read gives its error in place of a result."""
+
+    def attempt(shot: Shot) -> Result | InputError:
+        try:
+            return work(shot)
+        except InputError as error:
+            return InputError.__new__(InputError, *error.args)  # without the traceback, which holds whole pictures
+
+    pool = ThreadPoolExecutor(_THREADS)
+    try:
+        yield from pool.map(attempt, shots)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def spread(items: Sequence[Result], count: int) -> list[Result]:
+    """At most `count`, from first to last."""
+    return [items[index] for index in np.linspace(0, len(items) - 1, min(count, len(items))).round().astype(int)]
+
+
+def working_sizes(shots: Sequence[Shot], resolution: int) -> dict[str, tuple[int, int]]:
+    """By camera key."""
+    cameras = defaultdict(list)
+    for shot in shots:
+        cameras[shot.photo.camera_key].append(shot)
+    sizes = {}
+    for key, own in cameras.items():
+        size = own[0].photo.size
+        masked = [shot for shot in own if shot.mask or shot.photo.has_alpha] if max(size) > resolution else []
+        spans = [span for span in for_each(_span, spread(masked, _MEASURED_MASKS)) if isinstance(span, float)]
+        span = max(float(np.median(spans)) if spans else _UNMASKED_SPAN, 1 / _LONGEST_FRAME)
+        sizes[key] = scaled(size, resolution / (span * max(size)))
+    return sizes
+
+
+def read_picture(shot: Shot, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray | None]:
+    """Linear colour times mask [H, W, 3] and mask [H, W], float32, as stored."""
+    # A JPEG's own reduction averages encoded values, which dims highlights: leave the last halving to us.
+    pixels = decode(shot.photo, (2 * size[0], 2 * size[1]))
+    color, mask = pixels.linear(), _mask(shot, pixels)
+    if mask is None:
+        return resize(color, size), None
+    mask = resize(mask, (color.shape[1], color.shape[0]))
+    cv2.multiply(color, cv2.merge([mask] * 3), dst=color)
+    return resize(color, size), resize(mask, size)
+
+
+def develop(shot: Shot, size: tuple[int, int]) -> View:
+    color, mask = read_picture(shot, size)
+    if shot.pose_upright and shot.photo.orientation.mirrored:  # a pose can be turned back, but not mirrored back
+        color, mask = cv2.flip(color, 1), None if mask is None else cv2.flip(mask, 1)
+    lens, camera = sensor_camera(shot, size)
+    valid = None
+    if warp := _warp(lens):
+        source, valid = warp
+        color = _resample(color, source)
+        if mask is not None:
+            mask = _resample(mask, source)
+            color = np.minimum(color, mask[..., None])
+        if valid is not None:
+            color[~valid] = 0
+            mask = None if mask is None else mask * valid
+            valid = valid.copy()
+    return View(
+        shot.photo.name, camera, color.astype(np.float16), None if mask is None else mask.astype(np.float16), valid
+    )
+
+
+def sensor_camera(shot: Shot, size: tuple[int, int]) -> tuple[Lens, Camera]:
+    """The lens and the pinhole of the stored picture, reduced to `size`."""
+    assert shot.pose is not None
+    orientation = shot.photo.orientation
+    turns = -orientation.turns if shot.pose_upright else 0
+    lens = shot.pose.lens_for(orientation.swap(shot.photo.size) if shot.pose_upright else shot.photo.size)
+    lens = lens.turned(turns).resized(*size)
+    pose = shot.pose.world_to_camera.copy()
+    pose[:3] = turn_matrix(turns) @ pose[:3]
+    return lens, lens.pinhole(pose)
+
+
+def _mask(shot: Shot, pixels: Pixels | None) -> np.ndarray | None:
+    alpha = pixels.coverage() if pixels else None
+    if shot.mask is None:
+        return alpha
+    mask = read_mask(shot.mask)
+    if shot.mask_upright:
+        mask = np.ascontiguousarray(shot.photo.orientation.stored(shot.mask.orientation.upright(mask)))
+    # Both describe one outline, so their product would count its soft edge twice.
+    return mask if alpha is None else np.minimum(resize(mask, (alpha.shape[1], alpha.shape[0])), alpha)
+
+
+def _span(shot: Shot) -> float | None:
+    """The longest side of the subject's bounding box, as a share of the frame's."""
+    mask = _mask(shot, None if shot.mask else decode(shot.photo))
+    if mask is None:
+        return None
+    *_, width, height = cv2.boundingRect((mask > 0.5).astype(np.uint8))
+    return max(width, height) / max(mask.shape) or None
+
+
+@lru_cache(maxsize=4)
+def _warp(lens: Lens) -> tuple[np.ndarray, np.ndarray | None] | None:
+    """Where each pinhole pixel lies in the photo [H, W, 2], and whether it does. None if nothing moves."""
+    if lens.distortion is None:
+        return None
+    centre, focal = np.array([lens.cx, lens.cy]) - 0.5, np.array([lens.fx, lens.fy])
+    grid = np.stack(np.meshgrid(np.arange(lens.width), np.arange(lens.height)), axis=-1)
+    source = lens.distortion((grid.reshape(-1, 2) - centre) / focal).reshape(grid.shape) * focal + centre
+    source = np.nan_to_num(source, nan=-9.0).clip(-1e4, 3e4)
+    if np.abs(source - grid).max() < 0.02:
+        return None
+    valid = ((source >= -0.5) & (source <= [lens.width - 0.5, lens.height - 0.5])).all(axis=-1)
+    if min(lens.width, lens.height) > 1:  # past the range it was fitted on, a polynomial folds back into the picture
+        down, right = np.gradient(source, axis=(0, 1))
+        valid &= right[..., 0] * down[..., 1] > right[..., 1] * down[..., 0]
+    return source.astype(np.float32), None if valid.all() else valid
+
+
+def _resample(picture: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """Cubic, which keeps detail, but held within the neighbours' range, or highlights would get dark rings."""
+
+    def sample(values: np.ndarray, method: int) -> np.ndarray:
+        return cv2.remap(values, source, None, method, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+
+    around = np.ones((3, 3), np.uint8)
+    low, high = (sample(limit(picture, around), cv2.INTER_NEAREST) for limit in (cv2.erode, cv2.dilate))
+    return cv2.min(cv2.max(sample(picture, cv2.INTER_CUBIC), low), high)

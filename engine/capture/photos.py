@@ -1,0 +1,247 @@
+"""Picture files of every format, as linear colour in the orientation that they are stored in."""
+
+from __future__ import annotations
+
+import io
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import ExifTags, Image, ImageCms, UnidentifiedImageError
+
+from ..errors import InputError
+from . import color
+from .exif import Exif, read_exif
+from .orientation import Orientation
+
+RAW_SUFFIXES = (".dng", ".cr2", ".cr3", ".crw", ".nef", ".nrw", ".arw", ".srf", ".sr2", ".raf", ".orf", ".rw2")
+RAW_SUFFIXES += (".pef", ".srw", ".3fr", ".iiq", ".rwl", ".erf", ".mrw")
+# Of several files with one stem, the first in this order stands for the photo.
+PHOTO_SUFFIXES = (".exr", ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".heic", ".heif", ".hif")
+PHOTO_SUFFIXES += (".avif", ".webp", ".bmp", *RAW_SUFFIXES)
+
+
+@dataclass(frozen=True, eq=False)
+class Photo:
+    path: Path
+    name: str  # its path inside the capture, with forward slashes
+    size: tuple[int, int]  # width and height as stored
+    orientation: Orientation = Orientation()
+    exif: Exif = Exif()
+    has_alpha: bool = False
+
+    @property
+    def camera_key(self) -> str:
+        return f"{self.exif.camera} {self.size[0]}x{self.size[1]}".strip()
+
+
+@dataclass(eq=False)
+class Pixels:
+    """A decoded file, before any interpretation."""
+
+    values: np.ndarray  # [H, W, 3] uint8, uint16 or float
+    alpha: np.ndarray | None = None  # [H, W], of the same type
+    space: color.ColorSpace = color.SRGB
+
+    def linear(self) -> np.ndarray:
+        """[H, W, 3] float32 in 0..1, not multiplied by alpha."""
+        return self.space.linear(np.ascontiguousarray(self.values))
+
+    def coverage(self) -> np.ndarray | None:
+        """[H, W] float32. None if opaque throughout, as editors often save plain photos."""
+        if self.alpha is None:
+            return None
+        alpha = unit_range(self.alpha)
+        return alpha if alpha.min() < 0.99 else None
+
+
+def unit_range(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "u":
+        return values.astype(np.float32) / np.float32(np.iinfo(values.dtype).max)
+    return np.clip(np.nan_to_num(values.astype(np.float32)), 0, 1)
+
+
+def resize(picture: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    if picture.shape[1::-1] == size:
+        return picture
+    shrinking = size[0] <= picture.shape[1] and size[1] <= picture.shape[0]
+    return cv2.resize(picture, size, interpolation=cv2.INTER_AREA if shrinking else cv2.INTER_LINEAR)
+
+
+def scaled(size: tuple[int, int], scale: float) -> tuple[int, int]:
+    """Never larger than `size`."""
+    width, height = (max(1, int(side * min(scale, 1.0) + 1e-6)) for side in size)
+    return width, height
+
+
+def open_photo(path: Path, name: str) -> Photo:
+    """Reads the header only."""
+    with _explained(path):
+        if path.suffix.lower() in RAW_SUFFIXES:
+            from .raw import open_raw
+
+            return Photo(path, name, *open_raw(path))
+        if path.suffix.lower() == ".exr":
+            from .exr import open_exr
+
+            size, has_alpha = open_exr(path)
+            return Photo(path, name, size, has_alpha=has_alpha)
+        with _open(path) as image:
+            orientation = _orientation(image)
+            size = orientation.swap(image.size) if image.format in _DECODED_UPRIGHT else image.size
+            photo = Photo(path, name, size, orientation, has_alpha=image.has_transparency_data)
+            with suppress(*_FAULTS):  # damaged metadata does not spoil a photo
+                photo = replace(photo, exif=read_exif(_tags(image), size))
+            return photo
+
+
+def decode(photo: Photo, at_least: tuple[int, int] | None = None) -> Pixels:
+    """The whole frame. Formats that decode faster at a fraction of their size do so, down to `at_least`."""
+    with _explained(photo.path):
+        if photo.path.suffix.lower() in RAW_SUFFIXES:
+            from .raw import develop_raw
+
+            half = at_least is not None and 2 * at_least[0] <= photo.size[0]
+            return Pixels(develop_raw(photo.path, half), space=color.from_gamma(1.0))
+        if photo.path.suffix.lower() == ".exr":
+            from .exr import decode_exr
+
+            values, alpha, space = decode_exr(photo.path)
+            return Pixels(_straight(values, alpha), alpha, space)
+        with _open(photo.path) as image:
+            return _decode_image(image, photo, at_least)
+
+
+def preview(photo: Photo, longest_side: int) -> np.ndarray:
+    """[h, w, 3] uint8 sRGB on black, as stored."""
+    size = scaled(photo.size, longest_side / max(photo.size))
+    pixels = decode(photo, size)
+    alpha = pixels.coverage()
+    if alpha is None and pixels.space is color.SRGB and pixels.values.dtype == np.uint8:
+        return np.array(resize(pixels.values, size))
+    return color.to_srgb8(resize(pixels.linear() if alpha is None else pixels.linear() * alpha[..., None], size))
+
+
+_DECODED_UPRIGHT = ("TIFF", "HEIF")
+_FAULTS = (OSError, ValueError, SyntaxError, EOFError, RuntimeError, KeyError, TypeError, struct.error, cv2.error)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (*_FAULTS, Image.DecompressionBombError, ImageCms.PyCMSError) as error:
+        reason = "damaged, or not a picture" if isinstance(error, UnidentifiedImageError) else str(error).strip()
+        raise InputError(path, f"cannot be read ({reason})", "Copy or export it again, or remove it.") from error
+
+
+def _open(path: Path) -> Image.Image:
+    with path.open("rb") as file:
+        is_heif = file.read(8)[4:] == b"ftyp"  # by content: phones and chat programs rename them to .jpg
+    if is_heif:
+        import pillow_heif
+
+        pillow_heif.register_heif_opener()
+    return Image.open(path)
+
+
+def _tags(image: Image.Image) -> Image.Exif:
+    # Pillow's PNG reader would decode the whole picture to look for tags behind it.
+    return Image.Image.getexif(image)
+
+
+def _orientation(image: Image.Image) -> Orientation:
+    with suppress(*_FAULTS):
+        return Orientation.from_exif(image.info.get("original_orientation") or _tags(image).get(_ORIENTATION))
+    return Orientation()
+
+
+_ORIENTATION = ExifTags.Base.Orientation
+
+
+def _decode_image(image: Image.Image, photo: Photo, at_least: tuple[int, int] | None) -> Pixels:
+    space = _color_space(image, photo)
+    upright = image.format in _DECODED_UPRIGHT
+    values = _deep_values(image, photo.path)
+    if values is None:
+        if at_least:
+            _draft(image, at_least)
+        if space is None:
+            image = _to_srgb(image)
+        mode = "RGBA" if image.has_transparency_data else "RGB"
+        values = np.asarray(image if image.mode == mode else image.convert(mode))
+    elif values.dtype.kind == "f" and not image.info.get("icc_profile"):
+        space = color.from_gamma(1.0)
+    if upright:
+        values = photo.orientation.stored(values)
+    values = np.atleast_3d(values)
+    alpha = values[..., -1] if values.shape[2] in (2, 4) else None
+    values = values[..., :3] if values.shape[2] >= 3 else np.repeat(values[..., :1], 3, axis=2)
+    return Pixels(values, alpha, space or color.SRGB)
+
+
+def _draft(image: Image.Image, at_least: tuple[int, int]) -> None:
+    """JPEG decodes at 1/2, 1/4 or 1/8 size. A factor that left a remainder would stretch the frame."""
+    for factor in (8, 4, 2):
+        if all(side % factor == 0 and side // factor >= least for side, least in zip(image.size, at_least, strict=True)):
+            image.draft(None, (image.width // factor, image.height // factor))
+            return
+
+
+def _deep_values(image: Image.Image, path: Path) -> np.ndarray | None:
+    """The samples of a file with more than 8 bits, which Pillow would cut to 8."""
+    if image.format == "HEIF" and image.info.get("bit_depth", 8) > 8:
+        import pillow_heif
+
+        return np.array(pillow_heif.open_heif(path, convert_hdr_to_8bit=False))
+    tiff_tags = getattr(image, "tag_v2", {})
+    if image.format == "PNG":
+        with path.open("rb") as file:
+            bits = file.read(25)[24]
+    else:
+        bits = np.max(tiff_tags.get(ExifTags.Base.BitsPerSample, 8))
+    if bits <= 8 or image.mode == "CMYK":
+        return None
+    values = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
+    if values is None or values.dtype not in (np.uint16, np.float32):
+        raise ValueError("damaged, or of an unusual sample format")
+    if values.ndim == 2:
+        return values
+    values = cv2.cvtColor(values, cv2.COLOR_BGRA2RGBA if image.has_transparency_data else cv2.COLOR_BGR2RGB)
+    if tiff_tags.get(ExifTags.Base.ExtraSamples) == (1,):
+        values[..., :3] = _straight(values[..., :3], values[..., 3])
+    return values
+
+
+def _straight(premultiplied: np.ndarray, alpha: np.ndarray | None) -> np.ndarray:
+    if alpha is None:
+        return premultiplied
+    values = premultiplied / np.maximum(unit_range(alpha), 1e-6)[..., None]
+    return values if premultiplied.dtype.kind == "f" else np.minimum(values + 0.5, 65535).astype(np.uint16)
+
+
+def _color_space(image: Image.Image, photo: Photo) -> color.ColorSpace | None:
+    """None for a profile that only full colour management can read."""
+    info = image.info
+    if info.get("icc_profile"):
+        return color.from_icc(bytes(info["icc_profile"]))
+    if nclx := info.get("nclx_profile"):
+        return color.from_code_points(nclx["color_primaries"], nclx["transfer_characteristics"])
+    if photo.exif.adobe_rgb:
+        return color.from_gamma(563 / 256, color.ADOBE_RGB)
+    if info.get("gamma") and "srgb" not in info and abs(info["gamma"] - 1 / 2.2) > 0.01:  # 1/2.2 stands for sRGB
+        return color.from_gamma(1 / info["gamma"])
+    return color.SRGB
+
+
+def _to_srgb(image: Image.Image) -> Image.Image:
+    """A profile that is damaged, or does not fit the picture, is ignored, as viewers do."""
+    mode = "RGBA" if image.mode == "RGBA" else "RGB"
+    with suppress(ImageCms.PyCMSError):
+        profile, intent = io.BytesIO(image.info["icc_profile"]), ImageCms.Intent.RELATIVE_COLORIMETRIC
+        return ImageCms.profileToProfile(image, profile, ImageCms.createProfile("sRGB"), intent, mode) or image
+    return image

@@ -1,0 +1,75 @@
+"""What every pose format is read into."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .lens import Lens
+
+
+@dataclass(eq=False)
+class Pose:
+    name: str  # the photo, as the file spells it
+    lens: Lens | Callable[[int, int], Lens]  # a function of the photo's size where the file gives none
+    world_to_camera: np.ndarray  # [4, 4], rigid, in the axes of `Camera`
+    mask: str | None = None
+
+    def lens_for(self, size: tuple[int, int]) -> Lens:
+        return self.lens.resized(*size) if isinstance(self.lens, Lens) else self.lens(*size)
+
+
+@dataclass(eq=False)
+class PoseFile:
+    path: Path
+    poses: list[Pose]
+    points: np.ndarray | None = None  # [P, 3]
+    light_position: np.ndarray | None = None  # [3]
+    flash_watts: float | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def number(value: Any, name: str, *, positive: bool = False) -> float:
+    """Raises ValueError with a cause that a reader can put in its message."""
+    if value is None:
+        raise ValueError(f"{name} is missing")
+    try:
+        result = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if not math.isfinite(result) or (positive and result <= 0):
+        raise ValueError(f"{name} is {value!r:.40}, not a {'positive ' if positive else ''}number")
+    return result
+
+
+def pixels(value: Any, name: str) -> int:
+    return max(1, round(number(value, name, positive=True)))
+
+
+def numbers(values: Any, name: str, *counts: int) -> np.ndarray:
+    """A flat array of one of these lengths, from nested lists or from text."""
+    if values is None:
+        raise ValueError(f"{name} is missing")
+    flat = np.array(values.split() if isinstance(values, str) else values, dtype=object).ravel()
+    if len(flat) not in counts:
+        raise ValueError(f"{name} does not hold {counts[0]} numbers")
+    return np.array([number(value, f"a value of {name}") for value in flat])
+
+
+def rigid_inverse(camera_to_world: np.ndarray, name: str) -> np.ndarray:
+    """World-to-camera [4, 4] from [3 or 4, 4], dropping the scale that scaled scenes leave in their cameras."""
+    axes = camera_to_world[:3, :3]
+    if np.linalg.det(axes) <= 0:
+        raise ValueError(f"{name} is mirrored or empty")
+    left, stretch, right = np.linalg.svd(axes / np.linalg.norm(axes, axis=0))
+    if stretch[0] > 1.05 * stretch[2]:
+        raise ValueError(f"{name} is not a rotation and a position")
+    pose = np.eye(4)
+    pose[:3, :3] = (left @ right).T
+    pose[:3, 3] = -pose[:3, :3] @ camera_to_world[:3, 3]
+    return pose
