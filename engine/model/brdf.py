@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from torch import Tensor
 
-from .energy import coat_albedo, mean_albedo, missing_energy
+from .energy import coat_albedo, mean_albedo, mean_schlick, missing_energy, multiscatter
 from .model import BrdfName
 
 Vec3 = tuple[Tensor, Tensor, Tensor]
@@ -27,7 +27,7 @@ def principled(
 ) -> Vec3:
     """Cycles' Principled BSDF with every other input at its default: multiscatter GGX over a dimmed Lambert base."""
     cos_l, cos_v = n_dot_l.clamp(min=0.0), n_dot_v.clamp(min=MIN_COSINE)
-    cos_d_squared = (0.5 + 0.5 * l_dot_v).clamp(min=1e-8)  # between the half vector and either direction
+    cos_d_squared = (0.5 + 0.5 * l_dot_v).clamp(min=1e-8, max=1.0)  # between the half vector and either direction
     cos_d = cos_d_squared.sqrt()
     alpha = roughness**2
     alpha2 = (alpha**2).clamp(min=1e-8)
@@ -38,21 +38,15 @@ def principled(
     lobe = alpha2 / spread**2 * (cos_l * (0.5 / math.pi) / masking)
 
     missing, mean = missing_energy(alpha, cos_v), mean_albedo(alpha)
-    regained, lost = missing * mean, 1.0 - mean
-
-    def multiscatter(mean_fresnel: Tensor | float) -> Tensor:
-        return 1.0 + regained * mean_fresnel / (1.0 - lost * mean_fresnel)
-
     dielectric = 1.0 - metallic
-    coat = dielectric * lobe * dielectric_fresnel(cos_d) * multiscatter(MEAN_FRESNEL)
+    coat = dielectric * lobe * dielectric_fresnel(cos_d) * multiscatter(missing, mean, MEAN_FRESNEL)
     diffuse = dielectric * (1.0 - coat_albedo(alpha, cos_v)) * cos_l * (1.0 / math.pi)
     metal = metallic * lobe
     edge = (1.0 - cos_d) ** 5
 
     def channel(base: Tensor) -> Tensor:
         f0 = base.clamp(max=1.0)
-        # 1/21 is the mean of Schlick's edge term over the hemisphere.
-        return coat + diffuse * base + metal * (f0 + (1.0 - f0) * edge) * multiscatter(f0 * (20 / 21) + 1 / 21)
+        return coat + diffuse * base + metal * (f0 + (1.0 - f0) * edge) * multiscatter(missing, mean, mean_schlick(f0))
 
     return channel(color[0]), channel(color[1]), channel(color[2])
 
@@ -60,7 +54,7 @@ def principled(
 def paper(color: Vec3, roughness: Tensor, metallic: Tensor, n_dot_l: Tensor, n_dot_v: Tensor, l_dot_v: Tensor) -> Vec3:
     """The simplified Disney BRDF of Chung, Choi and Baek's supplement. `roughness` is their σ."""
     cos_l, cos_v = n_dot_l.clamp(min=0.0), n_dot_v.clamp(min=MIN_COSINE)
-    cos_d = (0.5 + 0.5 * l_dot_v).clamp(min=1e-8).sqrt()
+    cos_d = (0.5 + 0.5 * l_dot_v).clamp(min=1e-8, max=1.0).sqrt()
     cos_h = ((cos_l + cos_v) / (2.0 * cos_d)).clamp(max=1.0)
     sharpness = 1.0 / (roughness**2).clamp(min=1e-8)
     distribution = sharpness * (1.0 / math.pi) * (2.0 * sharpness * (cos_h - 1.0)).exp()
