@@ -8,6 +8,7 @@ from typing import Protocol
 from torch import Tensor
 
 from ..camera import Camera
+from .rules import MAX_FEATURES
 
 
 @dataclass(eq=False)
@@ -44,3 +45,29 @@ class Rasterizer(Protocol):
         screen_gradient: Tensor | None = None,  # [N, 2]; the backward pass overwrites it with ∂loss/∂(shift in pixels)
         near: float = 0.01,
     ) -> Raster: ...
+
+
+def report_screen_gradient(transforms: Tensor, screen_gradient: Tensor | None) -> None:
+    """Have the backward pass fill `screen_gradient` [N, 2] from the gradient of the ray transforms [..., N, 3, 3]."""
+    if screen_gradient is None or not transforms.requires_grad:
+        return
+    depths = transforms.detach()[..., 2:, 2]
+
+    def write(gradient: Tensor) -> None:
+        shift = gradient[..., :2, 2]
+        # gsplat leaves the transforms of culled surfels uninitialised.
+        screen_gradient.detach().copy_((shift * depths).where(shift != 0, 0).reshape(-1, 2))
+
+    transforms.register_hook(write)
+
+
+def check_shapes(discs: Discs, features: Tensor, screen_gradient: Tensor | None) -> None:
+    """The kernels check no bounds, so a wrong shape must not reach them."""
+    count = len(discs.means)
+    given = [discs.means.shape, discs.quats.shape, discs.scales.shape, discs.opacities.shape, features.shape]
+    if given != [(count, 3), (count, 4), (count, 2), (count,), (count, *features.shape[-1:])]:
+        raise ValueError(f"Means, quats, scales, opacities and features do not fit together: {given}")
+    if features.shape[1] > MAX_FEATURES:
+        raise ValueError(f"{features.shape[1]} features are more than the {MAX_FEATURES} that can be drawn at once")
+    if screen_gradient is not None and screen_gradient.shape != (count, 2):
+        raise ValueError(f"The screen gradient of {count} surfels cannot have the shape {screen_gradient.shape}")

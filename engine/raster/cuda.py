@@ -1,0 +1,122 @@
+"""The CUDA rasterizer: gsplat's `rasterization_2dgs` behind our interface.
+
+It has not been run on a GPU. Its tests run gsplat's Python code with the native operations replaced by the reference,
+and `self_check` compares it with the CPU kernels on the user's machine before it is trusted.
+"""
+
+from __future__ import annotations
+
+from dataclasses import fields
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..camera import Camera
+from . import cpu
+from .interface import Discs, Raster, Rasterizer, check_shapes, report_screen_gradient
+
+# With depth these make powers of two. gsplat pads other counts with uninitialised memory, which poisons gradients.
+_COLOUR_COUNTS = (3, 7, 15, 31)
+_TOLERANCE = 0.02  # of an array's norm; fast-math may flip a threshold at a few pixels
+
+
+def rasterize(
+    discs: Discs,
+    features: Tensor,
+    camera: Camera,
+    *,
+    extras: bool = False,
+    screen_gradient: Tensor | None = None,
+    near: float = 0.01,
+) -> Raster:
+    from gsplat import rasterization_2dgs  # optional, and slow to import
+
+    check_shapes(discs, features, screen_gradient)
+    if len(features) == 0:  # gsplat divides by the number of surfels
+        discs, features, screen_gradient = *_one_transparent_surfel(discs, features), None
+    pose = discs.means.new_tensor(camera.world_to_camera)
+    count = features.shape[1]
+    padding = min(size for size in _COLOUR_COUNTS if size > count) - count - 1
+    colours = torch.cat([features, _plane_offsets(discs, pose), features.new_zeros(len(features), padding)], 1)
+    image, alpha, world_normal, _, distortion, median, meta = rasterization_2dgs(
+        discs.means,
+        discs.quats,
+        torch.nn.functional.pad(discs.scales, (0, 1), value=1.0),
+        discs.opacities,
+        colours[None],  # without the camera's axis it raises
+        pose[None],
+        discs.means.new_tensor(camera.intrinsics)[None],
+        camera.width,
+        camera.height,
+        near_plane=near,
+        packed=False,  # packed mode does not gather colours
+        render_mode="RGB+D",  # distortion and median read the last channel, which must be depth
+        distloss=extras,
+    )
+    report_screen_gradient(meta["ray_transforms"], screen_gradient)  # gsplat's own `gradient_2dgs` races
+    planes = image[0].permute(2, 0, 1)
+    return Raster(
+        features=planes[:count].contiguous(),
+        alpha=alpha[0, ..., 0].contiguous(),
+        normal=torch.einsum("ij,hwj->ihw", pose[:3, :3], world_normal[0]).contiguous(),
+        depth=planes[-1].contiguous(),
+        plane=planes[count].contiguous(),
+        distortion=distortion[0, ..., 0].contiguous() if extras else None,
+        median=median[0, ..., 0].contiguous() if extras else None,
+    )
+
+
+def _one_transparent_surfel(discs: Discs, features: Tensor) -> tuple[Discs, Tensor]:
+    """Appended to the empty tensors, so that the images still have a gradient."""
+    means, quats, scales, features = (
+        torch.nn.functional.pad(values, (0, 0, 0, 1), value=1.0)
+        for values in (discs.means, discs.quats, discs.scales, features)
+    )
+    return Discs(means, quats, scales, torch.nn.functional.pad(discs.opacities, (0, 1))), features
+
+
+def _plane_offsets(discs: Discs, pose: Tensor) -> Tensor:
+    """[N, 1] normal · centre in the camera's frame, never positive since normals face the camera."""
+    w, x, y, z = torch.nn.functional.normalize(discs.quats, dim=1).unbind(1)
+    normals = torch.stack([2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)], 1)
+    return -(normals * (discs.means + pose[:3, 3] @ pose[:3, :3])).sum(1, keepdim=True).abs()
+
+
+def self_check(device: torch.device) -> str | None:
+    """Why gsplat cannot be trusted on this device, or None if a tiny render and its gradients match the CPU's."""
+    try:
+        found = _probe(rasterize, device)
+    except ModuleNotFoundError as error:
+        return f"{error.name} is not installed"
+    except Exception as error:  # a missing compiler, a wrong driver, too little memory: each raises its own kind
+        reason = str(error).strip().partition("\n")[0]
+        return f"gsplat failed to draw a test scene; it may lack a matching CUDA toolkit ({type(error).__name__}: {reason})"
+    for name, expected in _probe(cpu.rasterize, torch.device("cpu")).items():
+        if found[name].shape != expected.shape or not (found[name] - expected).norm() <= _TOLERANCE * expected.norm():
+            return f"gsplat and the CPU disagree on the {name} of a test scene"
+    return None
+
+
+@torch.enable_grad()
+def _probe(rasterizer: Rasterizer, device: torch.device) -> dict[str, Tensor]:
+    """Every output and gradient of one fixed scene, by name."""
+    random = np.random.default_rng(0)
+    count = 48
+    arrays = {
+        "means": random.uniform(-1, 1, (count, 3)),
+        "quats": random.normal(size=(count, 4)),
+        "scales": random.uniform(0.1, 0.3, (count, 2)),
+        "opacities": random.uniform(0.2, 0.9, count),  # below the clamp, which differs between gsplat's versions
+        "features": random.uniform(0, 1, (count, 5)),
+    }
+    leaves = [torch.tensor(array, dtype=torch.float32, device=device, requires_grad=True) for array in arrays.values()]
+    pose = np.array([[0.8, 0, 0.6, 0.1], [0, 1, 0, -0.1], [-0.6, 0, 0.8, 4], [0, 0, 0, 1]])
+    camera = Camera(40, 28, 50.0, 48.0, 21.0, 13.0, pose)
+    screen = torch.zeros(count, 2, device=device)
+    raster = rasterizer(Discs(*leaves[:4]), leaves[4], camera, extras=True, screen_gradient=screen)
+    images = {f"{field.name} image": getattr(raster, field.name) for field in fields(raster)}
+    upstream = [image.new_tensor(random.normal(size=image.shape)) for image in images.values()]
+    torch.autograd.backward(list(images.values()), upstream)
+    gradients = {f"gradient of the {name}": leaf.grad for name, leaf in zip(arrays, leaves, strict=True)}
+    return {name: value.detach().cpu() for name, value in (images | gradients | {"screen gradient": screen}).items()}

@@ -1,0 +1,304 @@
+"""Vectors of 16 floats for numba, as portable LLVM: one register with AVX-512, two with AVX2, four with NEON or SSE.
+
+Vectors take + - * / and comparisons, with each other or with numbers; comparisons give masks, which take & | ~.
+Loads and stores count elements from the start of a C-contiguous array of any shape, and check no bounds.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+_FLOAT, _INT, _LONG = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+_FLOATS, _INTS, _BITS = (ir.VectorType(element, LANES) for element in (_FLOAT, _INT, ir.IntType(1)))
+_FUSE = ("contract",)  # allows fused multiply-add but, unlike fast-math, keeps NaN meaningful
+
+
+class _VectorType(types.Type):
+    pass
+
+
+class _MaskType(types.Type):
+    pass
+
+
+vector, mask = _VectorType(f"{__name__}.vector"), _MaskType(f"{__name__}.mask")
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+    picks = list(lanes)
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(picks)), picks))
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    single = builder.insert_element(ir.VectorType(scalar.type, LANES)(ir.Undefined), scalar, _INT(0))
+    return _shuffle(builder, single, single, [0] * LANES)
+
+
+def _floats(value: float) -> Any:
+    return _FLOATS([value] * LANES)
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _lowering(emit: Callable[..., Any], kinds: str) -> Callable[..., Any]:
+    """Calls `emit(builder, *values)`. A letter of `kinds` each: v vector or number, i index, a array, - as it is."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = []
+        for kind, given, value in zip(kinds, signature.args, arguments, strict=True):
+            if kind == "v" and given != vector:
+                value = _broadcast(builder, context.cast(builder, value, given, types.float32))
+            elif kind == "i":
+                value = context.cast(builder, value, given, types.int64)
+            elif kind == "a":
+                value = context.make_array(given)(context, builder, value).data
+            values.append(value)
+        result = emit(builder, *values)
+        return context.get_dummy_value() if signature.return_type == types.none else result
+
+    return lower
+
+
+def _operation(result: Any, kinds: str) -> Callable[[Callable[..., Any]], Any]:
+    """Makes a function that emits LLVM callable from kernels, without its first argument."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def typed(*given: Any) -> Any:
+            return result(*given), _lowering(emit, kinds)
+
+        # numba reads the number of arguments from the signature.
+        typer = [
+            lambda context, a: typed(a),
+            lambda context, a, b: typed(a, b),
+            lambda context, a, b, c: typed(a, b, c),
+            lambda context, a, b, c, d: typed(a, b, c, d),
+        ][len(kinds) - 1]
+        typer.__name__, typer.__doc__ = emit.__name__, emit.__doc__
+        return intrinsic(typer)
+
+    return define
+
+
+def _binary(functions: Iterable[Any], operand: Any, result: Any, emit: Callable[..., Any]) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        return result if operand in (left, right) else None
+
+    own = type(operand)
+    pairs = [(own, own), (own, types.Number), (types.Number, own)] if operand == vector else [(own, own)]
+    for function in functions:
+        type_callable(function)(lambda context: typer)
+        for pair in pairs:
+            lower_builtin(function, *pair)(_lowering(emit, "vv" if operand == vector else "--"))
+
+
+def _unary(function: Any, operand: Any, emit: Callable[..., Any]) -> None:
+    type_callable(function)(lambda context: lambda value: operand if value == operand else None)
+    lower_builtin(function, type(operand))(_lowering(emit, "-"))
+
+
+_binary([operator.add, operator.iadd], vector, vector, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
+_binary([operator.sub, operator.isub], vector, vector, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
+_binary([operator.mul, operator.imul], vector, vector, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
+_binary([operator.truediv], vector, vector, lambda builder, a, b: builder.fdiv(a, b))
+# Every comparison with NaN is false.
+_binary([operator.lt], vector, mask, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+_binary([operator.le], vector, mask, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
+_binary([operator.gt], vector, mask, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
+_binary([operator.ge], vector, mask, lambda builder, a, b: builder.fcmp_ordered(">=", a, b))
+_binary([operator.and_], mask, mask, lambda builder, a, b: builder.and_(a, b))
+_binary([operator.or_], mask, mask, lambda builder, a, b: builder.or_(a, b))
+_unary(operator.invert, mask, lambda builder, a: builder.xor(a, _BITS([1] * LANES)))
+_unary(operator.neg, vector, lambda builder, a: builder.fsub(_floats(-0.0), a))
+_unary(abs, vector, lambda builder, a: _call(builder, "llvm.fabs.v16f32", _FLOATS, a))
+
+
+@_operation(vector, "v")
+def splat(builder: Any, value: Any) -> Any:
+    return value
+
+
+@_operation(vector, "-vv")
+def where(builder: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    return builder.select(condition, chosen, otherwise)
+
+
+@_operation(mask, "vv")
+def equal(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fcmp_ordered("==", a, b)
+
+
+@_operation(vector, "vv")
+def minimum(builder: Any, a: Any, b: Any) -> Any:
+    """Gives `b` where either is NaN."""
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@_operation(vector, "vv")
+def maximum(builder: Any, a: Any, b: Any) -> Any:
+    """Gives `b` where either is NaN."""
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@_operation(vector, "v")
+def sqrt(builder: Any, value: Any) -> Any:
+    return _call(builder, "llvm.sqrt.v16f32", _FLOATS, value)
+
+
+@_operation(vector, "v")
+def floor(builder: Any, value: Any) -> Any:
+    return _call(builder, "llvm.floor.v16f32", _FLOATS, value)
+
+
+@_operation(vector, "v")
+def ceil(builder: Any, value: Any) -> Any:
+    return _call(builder, "llvm.ceil.v16f32", _FLOATS, value)
+
+
+@_operation(vector, "v")
+def exp2(builder: Any, power: Any) -> Any:
+    """2 to a power between -120 and 120, within 3 parts in 10 million."""
+    rounder = _floats(1.5 * 2**23)  # adding it leaves the nearest integer in the low bits
+    shifted = builder.fadd(power, rounder)
+    fraction = builder.fsub(power, builder.fsub(shifted, rounder))
+    series = _floats(1.3264727e-3)
+    for coefficient in (9.6715129e-3, 5.5507337e-2, 2.4022242e-1, 6.9314698e-1, 1.0):
+        series = builder.fadd(builder.fmul(series, fraction, flags=_FUSE), _floats(coefficient), flags=_FUSE)
+    exponent = builder.shl(builder.bitcast(shifted, _INTS), _INTS([23] * LANES))
+    return builder.bitcast(builder.add(builder.bitcast(series, _INTS), exponent), _FLOATS)
+
+
+@_operation(vector, "v")
+def log2_bound(builder: Any, value: Any) -> Any:
+    """At least the base-2 logarithm of a positive value, and less than 0.09 above it."""
+    bits = builder.sitofp(builder.bitcast(value, _INTS), _FLOATS)
+    return builder.fsub(builder.fmul(bits, _floats(2.0**-23)), _floats(127 - 0.087))
+
+
+@_operation(types.int64, "-")
+def any_lane(builder: Any, condition: Any) -> Any:
+    """1 or 0."""
+    return builder.zext(_call(builder, "llvm.vector.reduce.or.v16i1", ir.IntType(1), condition), _LONG)
+
+
+def _address(builder: Any, data: Any, index: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
+
+
+@_operation(vector, "ai")
+def load(builder: Any, data: Any, index: Any) -> Any:
+    return builder.load(_address(builder, data, index, _FLOATS), align=4)
+
+
+@_operation(vector, "ai")
+def load_one(builder: Any, data: Any, index: Any) -> Any:
+    """One element in every lane."""
+    return _broadcast(builder, builder.load(_address(builder, data, index, _FLOAT)))
+
+
+@_operation(types.none, "aiv")
+def store(builder: Any, data: Any, index: Any, value: Any) -> None:
+    builder.store(value, _address(builder, data, index, _FLOATS), align=4)
+
+
+@_operation(types.none, "aiv")
+def store_integers(builder: Any, data: Any, index: Any, value: Any) -> None:
+    """Into an int32 array. The values must fit."""
+    builder.store(builder.fptosi(value, _INTS), _address(builder, data, index, _INTS), align=4)
+
+
+_QUAD = ir.VectorType(_FLOAT, 4)
+
+
+def _strided(builder: Any, data: Any, index: Any, stride: Any, count: int, kind: Any) -> list[Any]:
+    return [_address(builder, data, builder.add(index, builder.mul(stride, _LONG(i))), kind) for i in range(count)]
+
+
+@_operation(vector, "aii")
+def load_strided(builder: Any, data: Any, index: Any, stride: Any) -> Any:
+    value = _FLOATS(ir.Undefined)
+    for lane, address in enumerate(_strided(builder, data, index, stride, LANES, _FLOAT)):
+        value = builder.insert_element(value, builder.load(address), _INT(lane))
+    return value
+
+
+@_operation(types.none, "aiiv")
+def store_strided(builder: Any, data: Any, index: Any, stride: Any, value: Any) -> None:
+    for lane, address in enumerate(_strided(builder, data, index, stride, LANES, _FLOAT)):
+        builder.store(builder.extract_element(value, _INT(lane)), address)
+
+
+@_operation(vector, "aii")
+def load_square(builder: Any, data: Any, index: Any, stride: Any) -> Any:
+    """Four rows of four elements."""
+    a, b, c, d = (builder.load(address, align=4) for address in _strided(builder, data, index, stride, 4, _QUAD))
+    return _shuffle(builder, _shuffle(builder, a, b, range(8)), _shuffle(builder, c, d, range(8)), range(LANES))
+
+
+@_operation(types.none, "aiiv")
+def store_square(builder: Any, data: Any, index: Any, stride: Any, value: Any) -> None:
+    for row, address in enumerate(_strided(builder, data, index, stride, 4, _QUAD)):
+        builder.store(_shuffle(builder, value, value, range(4 * row, 4 * row + 4)), address, align=4)
+
+
+@_operation(types.none, "ai-")
+def store_transposed(builder: Any, data: Any, index: Any, vectors: Any) -> None:
+    """Stores a tuple of 16 vectors as 16 records, one for each lane."""
+    rows = cgutils.unpack_tuple(builder, vectors, LANES)
+    for _ in range(4):
+        rows = [
+            _shuffle(builder, rows[i], rows[i + 8], (half + j // 2 + LANES * (j % 2) for j in range(LANES)))
+            for i in range(8)
+            for half in (0, 8)
+        ]
+    for row, address in zip(rows, _strided(builder, data, index, _LONG(LANES), LANES, _FLOATS), strict=True):
+        builder.store(row, address, align=4)
+
+
+@_operation(types.none, "ai-")
+def store_sums(builder: Any, data: Any, index: Any, vectors: Any) -> None:
+    """Stores the sum over the lanes of each of a tuple of 4 vectors."""
+
+    def fold(first: Any, second: Any, low: list[int], step: int) -> Any:
+        high = [lane + step for lane in low]
+        return builder.fadd(_shuffle(builder, first, second, low), _shuffle(builder, first, second, high))
+
+    # The first two rounds stay inside groups of four lanes, where shuffles are cheap on every processor.
+    a, b, c, d = cgutils.unpack_tuple(builder, vectors, 4)
+    interleaved = [group + lane for group in range(0, LANES, 4) for lane in (0, LANES, 1, LANES + 1)]
+    paired = [group + lane for group in range(0, LANES, 4) for lane in (0, 1, LANES, LANES + 1)]
+    sums = fold(fold(a, b, interleaved, 2), fold(c, d, interleaved, 2), paired, 2)
+    for half in (8, 4):
+        sums = fold(sums, sums, list(range(half)), half)
+    builder.store(sums, _address(builder, data, index, _QUAD), align=4)
+
+
+@_operation(types.none, "ai")
+def prefetch(builder: Any, data: Any, index: Any) -> None:
+    address = _address(builder, data, index, ir.IntType(8))
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(3), _INT(1))
+
+
+@_operation(types.int64, "i")
+def lowest_bit(builder: Any, bits: Any) -> Any:
+    """The position of the lowest set bit."""
+    return builder.cttz(bits, ir.IntType(1)(1))
+
+
+@_operation(types.int64, "a")
+def take_ticket(builder: Any, counter: Any) -> Any:
+    """Atomically adds one to an int64 array's first element and returns what it held."""
+    return builder.atomic_rmw("add", counter, _LONG(1), "monotonic")
