@@ -2,16 +2,35 @@
 
 from __future__ import annotations
 
+import errno
 import json
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from .errors import InputError
 
 MAX_JSON_BYTES = 64 * 2**20
+
+_CURES = {
+    **dict.fromkeys([errno.ENOSPC, errno.EDQUOT, errno.EFBIG], "Free some space on that disk."),
+    **dict.fromkeys([errno.EACCES, errno.EPERM, errno.EROFS], "Choose a place that you may write to."),
+    **dict.fromkeys([errno.EEXIST, errno.ENOTDIR, errno.EISDIR, errno.ENAMETOOLONG], "Choose another name."),
+}
+
+
+@contextmanager
+def writing(place: Path) -> Iterator[None]:
+    """Turn the failures to write that a user can cure into an `InputError`."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _CURES:
+            raise
+        raise InputError(error.filename or place, str(error.strerror), _CURES[error.errno]) from error
 
 
 def replace_files(folder: Path, contents: Mapping[str, bytes]) -> None:

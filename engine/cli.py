@@ -1,0 +1,132 @@
+"""The command line. A command's module is imported only when it runs, so help and usage errors are instant."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import Field, fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .errors import InputError
+from .settings import Settings, flag
+
+SAMPLE = Path(__file__).resolve().parent.parent / "sample"
+SETTINGS = {setting.name: setting for setting in fields(Settings)}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later release adds an option.
+        super().__init__(allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # Before Python 3.14, -1e-05 passes for an option.
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit status: 0 done, 2 bad input or usage, 1 anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A Windows pipe cannot encode every file name.
+    options = build_parser().parse_args(arguments)
+    try:
+        return options.run(options) or 0
+    except InputError as error:
+        print(f"flashscan: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        hint = " To continue, run the same command with --resume." if "resume" in options else ""
+        print(f"flashscan: Stopped.{hint}", file=sys.stderr)
+        return 1
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="flashscan", description="Meshes with a few editable materials, from flash photos.")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, run: Any, help: str) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(name, help=help, description=help)
+        subparser.set_defaults(run=run)
+        return subparser
+
+    capture_help = "A folder of photos, with or without poses and masks, or a video"
+    reconstruct = command("reconstruct", _reconstruct, "Make meshes and materials from a capture")
+    reconstruct.add_argument("capture", type=Path, metavar="CAPTURE", help=capture_help)
+    sample = command("sample", _reconstruct, "Reconstruct the built-in sample capture")
+    sample.set_defaults(capture=SAMPLE)
+    for subparser in (reconstruct, sample):
+        _add_job_options(subparser)
+
+    render = command("render", _render, "Draw a result's surfels from other cameras, under a moved light")
+    render.add_argument("result", type=Path, metavar="OUT", help="A result folder")
+    render.add_argument("--cameras", type=Path, required=True, metavar="TRANSFORMS.json", help="The views to draw")
+    render.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="The folder for the pictures")
+    render.add_argument("--passes", action="store_true", help="Also write normals, depth and materials as .npz")
+    _add_setting(render, SETTINGS["device"])
+
+    check = command("check", _check, "Say what a capture holds and what is wrong with it, without fitting")
+    check.add_argument("capture", type=Path, metavar="CAPTURE", help=capture_help)
+    check.add_argument("--json", action="store_true", help="Print the findings as JSON")
+
+    command("doctor", _doctor, "Say which device will be used, and why the others will not")
+    return parser
+
+
+def _add_job_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help="The result folder")
+    for setting in SETTINGS.values():
+        _add_setting(parser, setting)
+    earlier = parser.add_mutually_exclusive_group()
+    earlier.add_argument("--resume", action="store_true", help="Continue an interrupted job with the same settings")
+    earlier.add_argument("--overwrite", action="store_true", help="Replace the result or interrupted job in OUT")
+    parser.add_argument("--progress-file", type=Path, metavar="FILE", help="Keep the job's progress here, as JSON")
+
+
+def _add_setting(parser: argparse.ArgumentParser, setting: Field[Any]) -> None:
+    about = setting.metadata
+    options: dict[str, Any] = {"default": setting.default, "help": about["help"]}
+    if "choices" in about:
+        choices = "; ".join(f"{value}: {text}" for value, text in about["choices"].items())
+        options |= {
+            "choices": list(about["choices"]),
+            "help": f"{about['help']} (default {setting.default}). {choices}",
+        }
+    elif "parts" in about:
+        options |= {"type": float, "nargs": len(about["parts"]), "metavar": about["parts"]}
+    elif isinstance(setting.default, bool):
+        options |= {"action": "store_true"}
+    else:
+        options |= {"type": int, "metavar": "N"}
+    parser.add_argument(flag(setting.name), **options)
+
+
+def _reconstruct(options: argparse.Namespace) -> None:
+    from .commands.job import Job, run_job
+    from .commands.tracker import Tracker
+
+    with Tracker(options.progress_file) as tracker:
+        settings = Settings(**{name: getattr(options, name) for name in SETTINGS})
+        run_job(Job(options.capture, options.output, settings, options.resume, options.overwrite), tracker)
+
+
+def _render(options: argparse.Namespace) -> None:
+    from .commands.render import render
+
+    render(options.result, options.cameras, options.output, passes=options.passes, device=options.device)
+
+
+def _check(options: argparse.Namespace) -> None:
+    from .commands.check import check
+
+    check(options.capture, as_json=options.json)
+
+
+def _doctor(options: argparse.Namespace) -> int:
+    from .commands.doctor import doctor
+
+    return 0 if doctor() else 1

@@ -1,0 +1,52 @@
+"""A model to and from the result folder."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..raster.interface import Discs
+from ..result import Basis, Result, Surfels, read_result, read_surfels
+from .model import Bases, Flash, Model
+from .naming import basis_names
+
+
+def describe_model(model: Model, origin: np.ndarray, unit: float) -> tuple[Result, Surfels]:
+    """A model in its working frame, as the result folder holds it: a point p becomes p · unit + origin."""
+    world = model.in_frame(torch.as_tensor(-origin / unit), 1 / unit)
+    rows = zip(basis_names(model.bases), model.bases.principled_values().tolist(), strict=True)
+    result = Result(
+        bases=[Basis(name, tuple(values[:3]), *values[3:]) for name, values in rows],
+        brdf=model.bases.brdf,
+        light_position=tuple(world.flash.offset.tolist()),
+        flash_watts=float(world.flash.watts),
+        origin=tuple(origin.tolist()),
+        unit=float(unit),
+    )
+    discs = world.discs
+    parts = discs.means, torch.nn.functional.normalize(discs.quats), discs.scales, discs.opacities
+    uv = torch.zeros(len(discs.means), 2)
+    return result, Surfels(*(part.detach().cpu().numpy() for part in (*parts, world.weights, world.detail, uv)))
+
+
+def load_model(folder: Path, device: torch.device | str = "cpu") -> tuple[Model, Result]:
+    """The model in its working frame, and the record whose `origin` and `unit` place it in the world."""
+    result, surfels = read_result(folder), read_surfels(folder)
+
+    def tensor(values: object) -> Tensor:
+        return torch.as_tensor(values, dtype=torch.float32, device=device)
+
+    values = tensor([(*basis.color, basis.roughness, basis.metallic) for basis in result.bases])
+    world = Model(
+        Discs(*map(tensor, (surfels.positions, surfels.rotations, surfels.scales, surfels.opacities))),
+        tensor(surfels.weights),
+        tensor(surfels.detail),
+        Bases(values[:, :3], values[:, 3] ** 2, values[:, 4], "paper")
+        if result.brdf == "paper"
+        else Bases(values[:, :3], values[:, 3], values[:, 4]),
+        Flash(tensor(result.light_position), result.flash_watts),
+    )
+    return world.in_frame(torch.tensor(result.origin, dtype=torch.float64), result.unit), result
