@@ -1,0 +1,146 @@
+"""Structure from motion on ready features: verified pairs into COLMAP's database, then its incremental mapper."""
+
+from __future__ import annotations
+
+import zlib  # noqa: F401  # isort: skip  # pycolmap's own zlib, if loaded first, makes OpenCV abort on writing a PNG
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+import pycolmap
+
+from .features import Features, likely_partners, match
+
+_PARTNERS = 5  # by appearance, for each photo
+_NEXT_BY_NAME = 2
+_NEAREST = 8  # by pose, once there is one
+_MIN_MATCHES = 15
+
+Pair = tuple[int, int]
+
+
+def reconstruct(
+    names: list[str],
+    cameras: list[pycolmap.Camera],
+    features: list[Features],
+    folder: Path,
+    report: Callable[[float], None],
+) -> pycolmap.Reconstruction:
+    """The largest model, perhaps empty. `cameras` has one entry a photo; photo i becomes image i + 1."""
+    graph = _PairGraph(names, cameras, features, folder / "database.db")
+    partners = likely_partners(features)
+    count = len(names)
+    pairs = [(i, j) for i in range(count) for j in partners[i][:_PARTNERS]]
+    pairs += [(i, j) for i in range(count) for j in range(i + 1, min(count, i + 1 + _NEXT_BY_NAME))]
+    graph.add(pairs, lambda done: report(0.05 + 0.3 * done))
+    model = _map(graph.path, folder, None, count, lambda done: report(0.35 + 0.3 * done))
+
+    # Poses show which photos really are neighbours, which closes loops; photos left out get a wider search.
+    posed = {image_id - 1 for image_id in model.reg_image_ids()}
+    left_out = [i for i in range(count) if i not in posed]
+    pairs = _neighbours_by_pose(model) + [(i, j) for i in left_out for j in partners[i][: 4 * _PARTNERS]]
+    graph.add(pairs, lambda done: report(0.65 + 0.15 * done))
+    if left_out:
+        start = model if 2 * len(posed) > count else None
+        model = _map(graph.path, folder, start, count, lambda done: report(0.8 + 0.1 * done))
+    return _polish(model, graph.path, folder) if model.num_reg_images() > 2 else model
+
+
+class _PairGraph:
+    """COLMAP's database, and which pairs have been tried."""
+
+    def __init__(self, names: list[str], cameras: list[pycolmap.Camera], features: list[Features], path: Path) -> None:
+        self.cameras, self.features, self.path = cameras, features, path
+        self.tried: set[Pair] = set()
+        with pycolmap.Database.open(path) as database, pycolmap.DatabaseTransaction(database):
+            for camera in {c.camera_id: c for c in cameras}.values():
+                database.write_camera(camera, use_camera_id=True)
+                rig = pycolmap.Rig(rig_id=camera.camera_id)
+                rig.add_ref_sensor(camera.sensor_id)
+                database.write_rig(rig, use_rig_id=True)
+            for number, (name, camera, photo) in enumerate(zip(names, cameras, features, strict=True), 1):
+                image = pycolmap.Image(name=name, camera_id=camera.camera_id, image_id=number)
+                database.write_image(image, use_image_id=True)
+                frame = pycolmap.Frame(frame_id=number, rig_id=camera.camera_id)
+                frame.add_data_id(image.data_id)
+                database.write_frame(frame, use_frame_id=True)
+                database.write_keypoints(number, photo.positions)
+
+    def add(self, pairs: Iterable[Pair], report: Callable[[float], None]) -> None:
+        fresh = sorted({(min(pair), max(pair)) for pair in pairs} - self.tried)
+        self.tried.update(fresh)
+        options = pycolmap.TwoViewGeometryOptions(min_num_inliers=_MIN_MATCHES, detect_watermark=False)
+        options.ransac.mergedict({"max_error": 3.0, "min_num_trials": 20, "max_num_trials": 500, "random_seed": 0})
+        with pycolmap.Database.open(self.path) as database, pycolmap.DatabaseTransaction(database):
+            for done, (i, j) in enumerate(fresh):
+                report(done / len(fresh))
+                first, second = self.features[i], self.features[j]
+                matches = match(first.unit_descriptors(), second.unit_descriptors())
+                if len(matches) < _MIN_MATCHES:
+                    continue
+                geometry = pycolmap.estimate_two_view_geometry(
+                    self.cameras[i], first.positions, self.cameras[j], second.positions, matches, options
+                )
+                database.write_matches(i + 1, j + 1, matches)
+                database.write_two_view_geometry(i + 1, j + 1, geometry)
+
+
+def _mapper_options() -> pycolmap.IncrementalPipelineOptions:
+    """Few, short adjustments while the model grows: `_polish` does the precise one."""
+    options = pycolmap.IncrementalPipelineOptions(
+        extract_colors=False,
+        random_seed=0,
+        num_threads=1,  # threads would make the result differ from run to run
+        max_num_models=4,
+        ba_local_max_num_iterations=5,
+        ba_local_max_refinements=1,
+        ba_global_frames_ratio=1.5,
+        ba_global_points_ratio=1.5,
+        ba_global_max_num_iterations=12,
+        ba_global_max_refinements=1,
+        ba_global_function_tolerance=1e-4,
+    )
+    options.mapper.mergedict({"ba_local_num_images": 4, "abs_pose_max_error": 8.0, "abs_pose_min_num_inliers": 20})
+    return options
+
+
+def _map(
+    database: Path, folder: Path, start: pycolmap.Reconstruction | None, count: int, report: Callable[[float], None]
+) -> pycolmap.Reconstruction:
+    registered = 0
+
+    def on_photo() -> None:
+        nonlocal registered
+        registered += 1
+        report(min(1.0, registered / count))
+
+    if start is not None:
+        start.write(folder)
+    models = pycolmap.incremental_mapping(
+        database, folder, folder / "models", _mapper_options(), folder if start else "", next_image_callback=on_photo
+    )
+    return max(models.values(), key=lambda m: m.num_reg_images(), default=start or pycolmap.Reconstruction())
+
+
+def _neighbours_by_pose(model: pycolmap.Reconstruction) -> list[Pair]:
+    ids = sorted(model.reg_image_ids())
+    axes = np.array([model.image(i).viewing_direction() for i in ids]).reshape(-1, 3)
+    nearest = np.argsort(-axes @ axes.T, axis=1)[:, 1 : _NEAREST + 1]
+    return [(i - 1, ids[j] - 1) for i, row in zip(ids, nearest, strict=True) for j in row]
+
+
+def _polish(model: pycolmap.Reconstruction, database: Path, folder: Path) -> pycolmap.Reconstruction:
+    """Triangulate all the matches, then adjust with a loss that ignores highlights, which slide over the surface."""
+    model = pycolmap.triangulate_points(model, database, folder, folder, clear_points=False, options=_mapper_options())
+    options = pycolmap.BundleAdjustmentOptions(print_summary=False)
+    options.ceres.loss_function_type = pycolmap.LossFunctionType.CAUCHY
+    options.ceres.loss_function_scale = 0.7
+    options.ceres.solver_options.mergedict({"max_num_iterations": 30, "function_tolerance": 1e-5, "num_threads": 1})
+    config = pycolmap.BundleAdjustmentConfig()
+    for image_id in model.reg_image_ids():
+        config.add_image(image_id)
+    config.fix_gauge(pycolmap.BundleAdjustmentGauge.TWO_CAMS_FROM_WORLD)
+    pycolmap.create_default_bundle_adjuster(options, config, model).solve()  # bundle_adjustment() turns logging back on
+    pycolmap.ObservationManager(model).filter_all_points3D(2.0, 2.0)
+    return model
