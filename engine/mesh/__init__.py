@@ -1,0 +1,1 @@
+"""From surfels to an asset: fusion, refinement, simplification, materials, UVs and baking."""

@@ -1,0 +1,126 @@
+"""The asset that an artist keeps, and the stages that make it from a fitted model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy.spatial import cKDTree
+
+from ..model.evidence import Evidence
+from ..model.model import Model
+from ..raster.interface import Rasterizer
+from ..views import Ground
+from .atlas import unwrap
+from .bake import detail_map, normal_map, tangents
+from .borders import simplify_and_cut, tidy_shares
+from .fusion import fuse
+from .outline import find_outlines
+from .refine import above, refine, relaxed
+from .refit import refit
+from .sightings import look_at, sight
+from .triangles import unit_vectors
+
+FINEST_TEXEL = 0.7  # pixels; the photos hold nothing finer, so a larger texture is interpolated
+ATLAS_FILL = 0.4  # about this share of a texture lies on the surface
+
+
+@dataclass(eq=False)
+class Asset:
+    """Closed meshes in the model's frame. Vertices are repeated along UV seams, which include material borders."""
+
+    positions: np.ndarray  # [V, 3]
+    normals: np.ndarray  # [V, 3] unit
+    tangents: np.ndarray  # [V, 3] unit; the bitangent is normal × tangent
+    uv: np.ndarray  # [V, 2] v downwards, as in glTF
+    faces: np.ndarray  # [F, 3]
+    face_basis: np.ndarray  # [F]
+    face_object: np.ndarray  # [F] objects are numbered from the largest down
+    materials: np.ndarray  # [K, 5] linear colour factor, roughness and metallic
+    textured: np.ndarray  # [K] bool, whether `detail_map` multiplies the colour
+    detail_map: np.ndarray | None  # [S, S, 3] uint8 sRGB, shared by the textured materials
+    normal_map: np.ndarray  # [S, S, 3] uint8, tangent space, green up
+
+    def nearest_uv(self, points: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        """[N, 2] for `points` [N, 3] in the model's frame, each on a nearby face of its `basis` [N] if there is any."""
+        uv = np.zeros((len(points), 2), np.float32)
+        spots = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6  # barycentric
+        for index in np.unique(basis):
+            own = self.face_basis == index
+            faces = self.faces[own] if own.any() else self.faces
+            tree = cKDTree((spots @ self.positions[faces]).reshape(-1, 3), balanced_tree=False)
+            uv[basis == index] = (spots @ self.uv[faces]).reshape(-1, 2)[tree.query(points[basis == index])[1]]
+        return uv
+
+
+@torch.no_grad()
+def build_asset(
+    model: Model,
+    evidence: list[Evidence],
+    rasterize: Rasterizer,
+    *,
+    faces: int,
+    texture_size: int,
+    ground: Ground | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Asset:
+    """`evidence` and `ground` are in the model's frame. Raises `fusion.NoSurface` if the surfels enclose nothing."""
+    bases = len(model.bases)
+    sightings = sight(model, evidence, rasterize, lambda share: progress(0.2 * share))
+    dense = relaxed(fuse(model.discs, sightings, ground))
+    progress(0.35)
+
+    look = look_at(sightings, dense.vertices, dense.normals, bases)
+    dense = refine(dense, look.normal, look.certainty, find_outlines(evidence), sightings.pixel, rounds=3)
+    progress(0.55)
+
+    shares = tidy_shares(dense, look.shares, look.certainty > 0.5)
+    mesh, face_basis = simplify_and_cut(dense, shares, faces)
+    mesh = above(mesh, ground)
+    progress(0.65)
+
+    useful_size = np.sqrt(mesh.areas.sum() / ATLAS_FILL) / (FINEST_TEXEL * sightings.pixel)
+    atlas, texels = unwrap(mesh, face_basis, min(texture_size, max(int(useful_size), 256)))
+    progress(0.75)
+
+    points, smooth = texels.blend(mesh.vertices, mesh.faces), texels.blend(mesh.normals, mesh.faces)
+    look = look_at(sightings, points, unit_vectors(smooth), bases)
+    at_vertices = look_at(sightings, mesh.vertices, mesh.normals, bases)
+    guess = texels.blend(mesh.filled(at_vertices.color, at_vertices.certainty > 0.5), mesh.faces)
+    certainty = look.certainty[:, None]
+    normal = unit_vectors(certainty * look.normal + (1 - certainty) * smooth)
+    color = certainty * look.color + (1 - certainty) * guess
+    progress(0.9)
+
+    materials = model.bases.principled_values().cpu().numpy().clip(0.0, 1.0)
+    textured, basis = _textured(model), face_basis[texels.face]
+    normal, color = refit(model, evidence, sightings, points, normal, color, basis, textured)
+    detail = None
+    if textured.any():
+        materials[:, :3], detail = detail_map(texels, color, basis, materials[:, :3], textured, texture_size)
+    tangent = tangents(mesh, atlas)
+    bumps = normal_map(texels, normal, smooth, texels.blend(tangent, atlas.faces), texture_size)
+    piece = mesh.pieces()
+    rank = np.argsort(np.argsort(-np.bincount(piece, mesh.areas)))
+    progress(1.0)
+    return Asset(
+        positions=mesh.vertices[atlas.source],
+        normals=mesh.normals[atlas.source],
+        tangents=tangent,
+        uv=atlas.uv,
+        faces=atlas.faces,
+        face_basis=face_basis,
+        face_object=rank[piece],
+        materials=materials,
+        textured=textured,
+        detail_map=detail,
+        normal_map=bumps,
+    )
+
+
+def _textured(model: Model) -> np.ndarray:
+    """[K] whether any surfel that a basis leads has detail."""
+    patterned = (model.detail - 1).abs().amax(1) > 1e-3
+    return torch.bincount(model.weights.argmax(1)[patterned], minlength=len(model.bases)).cpu().numpy() > 0

@@ -1,0 +1,80 @@
+"""Reduce the mesh to its face budget and cut it along the borders between materials."""
+
+from __future__ import annotations
+
+import fast_simplification
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .triangles import Mesh, groups, unit_vectors
+
+SMALLEST_PATCH = 24  # vertices of the dense mesh; a smaller patch of one material is noise
+FEWEST_FACES = 100
+
+
+def tidy_shares(mesh: Mesh, shares: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """[V, K] smooth, without specks, and carried over the unseen parts."""
+    shares = mesh.smoothed(mesh.filled(shares, seen), 2)
+    leader = shares.argmax(1)
+    patch = groups(mesh.edges[leader[mesh.edges[:, 0]] == leader[mesh.edges[:, 1]]], len(leader))
+    return mesh.smoothed(mesh.filled(shares, np.bincount(patch, seen)[patch] >= SMALLEST_PATCH, rounds=2), 1)
+
+
+def simplify_and_cut(dense: Mesh, shares: np.ndarray, budget: int) -> tuple[Mesh, np.ndarray]:
+    """A mesh of at most `budget` faces, if the shape allows so few, and each face's basis [F]."""
+    tree = cKDTree(dense.vertices, balanced_tree=False)
+    spacing = float(np.sqrt(2 * dense.areas.mean()))
+
+    def shares_at(points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        distance, index = tree.query(points, 4)
+        same_side = np.einsum("nki,ni->nk", dense.normals[index], normals).clip(1e-3)
+        weight = same_side / (distance + 0.3 * spacing) ** 2
+        return np.einsum("nk,nkb->nb", weight / weight.sum(1, keepdims=True), shares[index])
+
+    budget = max(budget, FEWEST_FACES)
+    mesh, target = dense, int(0.97 * budget)
+    for _ in range(6):
+        mesh = _simplified(mesh, target)
+        cut, values = mesh, shares_at(mesh.vertices, mesh.normals)
+        # Flat parts get large faces; a border across them needs smaller ones to follow its curve.
+        longest = max(2.5 * spacing, 1.5 * float(np.sqrt(2 * mesh.areas.mean())))
+        for _ in range(3):
+            start, end = cut.vertices[cut.edges.T]
+            long = np.flatnonzero(np.linalg.norm(end - start, axis=1) > longest)
+            middle = shares_at((start[long] + end[long]) / 2, unit_vectors(cut.normals[cut.edges[long]].sum(1)))
+            crossed = (values.argmax(1)[cut.edges[long]] != middle.argmax(1)[:, None]).any(1)
+            chosen = np.zeros(len(start), bool)
+            chosen[long[crossed]] = True
+            cut, values = cut.split(chosen, np.full(crossed.sum(), 0.5)), np.concatenate([values, middle[crossed]])
+        cut, basis = cut_borders(cut, values)
+        if len(cut.faces) <= budget:
+            break
+        target = max(int(0.98 * min(target, len(mesh.faces)) * budget / len(cut.faces)), FEWEST_FACES // 2)
+    return cut, basis
+
+
+def cut_borders(mesh: Mesh, shares: np.ndarray) -> tuple[Mesh, np.ndarray]:
+    """Split the edges where the leading share [V, K] changes, at the point where the two are equal."""
+    leader = shares.argmax(1)
+    chosen = leader[mesh.edges[:, 0]] != leader[mesh.edges[:, 1]]
+    a, b = mesh.edges[chosen].T
+    lead_a, lead_b = shares[a, leader[a]] - shares[a, leader[b]], shares[b, leader[b]] - shares[b, leader[a]]
+    along = np.clip(lead_a / np.maximum(lead_a + lead_b, 1e-9), 0.05, 0.95)
+    cut = mesh.split(chosen, along)
+    # Old vertices have the lower indices. A face without one lies where three materials meet, and takes any.
+    return cut, np.concatenate([leader, leader[a]])[cut.faces.min(1)]
+
+
+def _simplified(mesh: Mesh, faces: int) -> Mesh:
+    if len(mesh.faces) <= faces:
+        return mesh
+    # The simplifier's thresholds are absolute; at this scale it takes the cheapest edges first.
+    scale = SCALE / np.sqrt(mesh.areas.mean())
+    vertices, triangles = fast_simplification.simplify(mesh.vertices * scale, mesh.faces, target_count=faces, agg=AGG)
+    triangles = triangles.astype(np.int64)
+    # A collapse can leave two faces back to back.
+    _, index, repeats = np.unique(np.sort(triangles, 1), axis=0, return_inverse=True, return_counts=True)
+    return Mesh(vertices / scale, triangles).part(repeats[index.ravel()] == 1)
+
+
+SCALE, AGG = 0.02, 5

@@ -1,0 +1,158 @@
+"""Fuse the depth maps into a truncated signed distance field, fill what no camera saw, and take its surface."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import torch
+from scipy import ndimage
+from scipy.spatial import cKDTree
+from skimage.measure import marching_cubes
+
+from ..raster.interface import Discs
+from ..views import Ground
+from .kernels import for_slices, kernel
+from .sightings import FACING, Sightings, project
+from .triangles import Mesh, dot
+
+VOXEL = 1.3  # pixels
+MOST_VOXELS = 48_000_000
+BLOCK = 4  # voxels along a cell of the coarse grid
+TRUNCATION = 3.0  # voxels
+FREE_WEIGHT = 0.1  # of a view that looks through a voxel, against 1 for a view that faces the surface there
+SMALLEST_PIECE = 0.002  # of the whole area
+
+
+class NoSurface(ValueError):
+    def __init__(self) -> None:
+        super().__init__("The fit found no solid surface to make a mesh of")
+
+
+def fuse(discs: Discs, sightings: Sightings, ground: Ground | None) -> Mesh:
+    """A closed surface, with a vertex about every pixel."""
+    centres = _solid_centres(discs, sightings.pixel)
+    low, high = centres.min(0), centres.max(0)
+    # Large surfels reach beyond their centres, and an unseen side needs room to close.
+    margin = 0.04 * (high - low).max() + 3 * BLOCK * VOXEL * sightings.pixel
+    low, extent = low - margin, high - low + 2 * margin
+    voxel = max(VOXEL * sightings.pixel, float(extent.prod() / MOST_VOXELS) ** (1 / 3))
+    shape = tuple(np.ceil(extent / (BLOCK * voxel)).astype(int))
+
+    # Coarse cells tell inside from outside everywhere; voxels are fused only near the surface.
+    coarse = np.zeros(shape, np.float32)
+    inner = np.argwhere(np.pad(np.ones(np.subtract(shape, 2), bool), 1))
+    _fuse_into(coarse, inner, 1, low + voxel * (BLOCK - 1) / 2, BLOCK * voxel, 2.0, sightings, sweeps=200)
+    near = np.zeros(shape, bool)
+    near[tuple(((centres - low) / (BLOCK * voxel)).astype(int).T)] = True
+    near = ndimage.binary_dilation(near) | (ndimage.minimum_filter(coarse, 3) * ndimage.maximum_filter(coarse, 3) < 0)
+    near = np.pad(near[1:-1, 1:-1, 1:-1], 1)
+    field = torch.nn.functional.interpolate(torch.from_numpy(coarse)[None, None], scale_factor=BLOCK, mode="trilinear")
+    fine = field[0, 0].mul_(2.0 * BLOCK / TRUNCATION).clamp_(-1, 1).numpy()
+    _fuse_into(fine, np.argwhere(near) * BLOCK, BLOCK, low, voxel, TRUNCATION, sightings, sweeps=12)
+
+    if ground is not None:
+        y, z = (np.arange(fine.shape[axis]) * voxel * ground.normal[axis] for axis in (1, 2))
+        for x, plane in enumerate(fine):
+            below = ground.height - ground.normal @ low - x * voxel * ground.normal[0] - y[:, None] - z
+            np.maximum(plane, below / (TRUNCATION * voxel), out=plane)
+    if fine.min() >= 0:
+        raise NoSurface
+    fine[np.abs(fine) < 1e-3] = 1e-3  # A zero on a voxel would give faces of no area.
+    vertices, faces, _, _ = marching_cubes(fine, 0.0)
+    return without_debris(Mesh(vertices.astype(np.float64) * voxel + low, faces.astype(np.int64)))
+
+
+def without_debris(mesh: Mesh) -> Mesh:
+    """Drop floaters, which are tiny, and the shells of cavities, whose volume is negative."""
+    piece = mesh.pieces()
+    area = np.bincount(piece, mesh.areas)
+    volume = np.bincount(piece, dot(mesh.area_vectors, mesh.vertices[mesh.faces[:, 0]]))
+    keep = (volume > 0) & (area >= min(SMALLEST_PIECE * area.sum(), area.max()))
+    if not keep.any():
+        raise NoSurface
+    return mesh.part(keep[piece])
+
+
+def _solid_centres(discs: Discs, pixel: float) -> np.ndarray:
+    """[M, 3] without the faint, the lonely and the far away, any of which would blow up the grid."""
+    centres = discs.means[discs.opacities > 0.1].detach().cpu().numpy().astype(np.float64)
+    if len(centres) < 8:
+        raise NoSurface
+    radius = np.linalg.norm(centres - np.median(centres, 0), axis=1)
+    spacing = cKDTree(centres).query(centres, [5])[0][:, 0]
+    return centres[(radius <= 3 * np.quantile(radius, 0.9)) & (spacing <= 8 * max(float(np.median(spacing)), pixel))]
+
+
+def _fuse_into(
+    field: np.ndarray,
+    corners: np.ndarray,
+    side: int,
+    origin: np.ndarray,
+    voxel: float,
+    truncation: float,
+    sightings: Sightings,
+    sweeps: int,
+) -> None:
+    """Fuse the cubes of `side` voxels at `corners` [B, 3]. Those of their voxels that no view decides are diffused."""
+    for axis in range(3):
+        np.moveaxis(field, axis, 0)[[0, -1]] = 1.0
+    offsets = np.argwhere(np.ones((side,) * 3, bool))
+    strides = np.array([field.shape[1] * field.shape[2], field.shape[2], 1])
+    index = ((corners @ strides)[:, None] + offsets @ strides).ravel()
+    points = ((corners * voxel + origin).astype(np.float32)[:, None] + (offsets * voxel).astype(np.float32)).reshape(
+        -1, 3
+    )
+    sums = np.zeros((len(points), 3), np.float32)
+    views = sightings.projections, sightings.layout, sightings.depth, sightings.texels
+    for_slices(partial(_vote, *views, truncation * voxel), points, sums)
+    # One view that sees through a gap between surfels must not drill a tunnel.
+    known = sums[:, 2] > len(sightings.layout) // 40
+    flat = field.reshape(-1)
+    flat[index[known]] = sums[known, 0] / sums[known, 1]
+    _diffuse(flat, index[~known], strides[0], strides[1], sweeps)
+
+
+@kernel
+def _vote(
+    projections: np.ndarray,
+    layout: np.ndarray,
+    depth: np.ndarray,
+    texels: np.ndarray,
+    truncation: float,
+    points: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """`sums` [N, 3] gains weighted distance in truncations, weight, and the number of votes."""
+    batch = 512  # Neighbouring points read neighbouring pixels.
+    for first in range((len(points) + batch - 1) // batch):
+        for view in range(len(layout)):
+            start, width, height = layout[view, 0], layout[view, 1], layout[view, 2]
+            for i in range(first * batch, min((first + 1) * batch, len(points))):
+                column, row, distance = project(projections, view, points[i, 0], points[i, 1], points[i, 2])
+                if not (-0.5 < column < width - 0.5 and -0.5 < row < height - 0.5):
+                    continue
+                at = start + int(row + 0.5) * width + int(column + 0.5)
+                ahead = (depth[at] - distance) / truncation
+                if ahead <= -1:
+                    continue
+                facing = texels[at, FACING] * (1 / 255)
+                if ahead > 4 or ahead * facing > 1:
+                    value, weight = 1.0, FREE_WEIGHT
+                elif facing > 0:
+                    value, weight = ahead * facing, facing * facing * min(1.0, 2 + 2 * ahead)
+                else:
+                    continue
+                sums[i, 0] += weight * value
+                sums[i, 1] += weight + 1e-9
+                sums[i, 2] += 1
+
+
+@kernel
+def _diffuse(field: np.ndarray, unknown: np.ndarray, plane: int, row: int, sweeps: int) -> None:
+    """Over-relaxed sweeps of Laplace's equation, which spans an unseen opening like a soap film."""
+    relaxation = 1.85 if sweeps > 50 else 1.3
+    for _ in range(sweeps):
+        for i in unknown:
+            around = field[i - 1] + field[i + 1] + field[i - row] + field[i + row] + field[i - plane] + field[i + plane]
+            field[i] += relaxation * (around / 6 - field[i])

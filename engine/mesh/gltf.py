@@ -1,0 +1,114 @@
+"""An asset as binary glTF."""
+
+from __future__ import annotations
+
+import json
+import struct
+from collections import Counter
+from typing import Any
+
+import cv2
+import numpy as np
+
+from .asset import Asset
+
+_FLOAT, _UNSIGNED_INT = 5126, 5125
+_VERTEX_BUFFER, _INDEX_BUFFER = 34962, 34963
+_LINEAR, _TRILINEAR = 9729, 9987
+
+
+class _Buffer:
+    def __init__(self) -> None:
+        self.data = bytearray()
+        self.views: list[dict[str, Any]] = []
+        self.accessors: list[dict[str, Any]] = []
+
+    def view(self, data: bytes, **fields: int) -> int:
+        self.views.append({"buffer": 0, "byteOffset": len(self.data), "byteLength": len(data), **fields})
+        self.data += data + bytes(-len(data) % 4)
+        return len(self.views) - 1
+
+    def attribute(self, rows: np.ndarray) -> int:
+        rows = rows.astype("<f4")
+        limits = {"min": rows.min(0).tolist(), "max": rows.max(0).tolist()}
+        return self._accessor(rows, _VERTEX_BUFFER, componentType=_FLOAT, type=f"VEC{rows.shape[1]}", **limits)
+
+    def indices(self, values: np.ndarray) -> int:
+        return self._accessor(values.astype("<u4"), _INDEX_BUFFER, componentType=_UNSIGNED_INT, type="SCALAR")
+
+    def _accessor(self, values: np.ndarray, target: int, **fields: Any) -> int:
+        self.accessors.append(
+            {"bufferView": self.view(values.tobytes(), target=target), "count": len(values), **fields}
+        )
+        return len(self.accessors) - 1
+
+    def image(self, name: str, rgb: np.ndarray) -> dict[str, Any]:
+        png = cv2.imencode(".png", np.ascontiguousarray(rgb[..., ::-1]))[1].tobytes()
+        return {"name": name, "mimeType": "image/png", "bufferView": self.view(png)}
+
+
+def glb_bytes(asset: Asset, names: list[str], origin: np.ndarray, unit: float) -> bytes:
+    """One material per basis, called `names`. Blender's importer puts the point p at p · unit + origin."""
+    buffer = _Buffer()
+    positions = _y_up(asset.positions * unit + np.asarray(origin, np.float64))
+    normals = _y_up(asset.normals)
+    tangents = np.column_stack([_y_up(asset.tangents), np.ones(len(positions))])
+    meshes = []
+    taken: Counter[str] = Counter()
+    for piece in np.unique(asset.face_object):
+        own = asset.face_object == piece
+        primitives = []
+        for basis in np.unique(asset.face_basis[own]):
+            used, corners = np.unique(asset.faces[own & (asset.face_basis == basis)].ravel(), return_inverse=True)
+            columns = {"POSITION": positions, "NORMAL": normals, "TANGENT": tangents, "TEXCOORD_0": asset.uv}
+            attributes = {key: buffer.attribute(rows[used]) for key, rows in columns.items()}
+            primitives.append({"attributes": attributes, "indices": buffer.indices(corners), "material": int(basis)})
+        name = f"{names[np.bincount(asset.face_basis[own]).argmax()]} object"
+        taken[name] += 1
+        meshes.append({"name": name if taken[name] == 1 else f"{name} {taken[name]}", "primitives": primitives})
+
+    images = [buffer.image("Normal", asset.normal_map)]
+    if asset.detail_map is not None:
+        images.append(buffer.image("Detail", asset.detail_map))
+    document = {
+        "asset": {"version": "2.0", "generator": "Flash Scan"},
+        "scene": 0,
+        "scenes": [{"nodes": list(range(len(meshes)))}],
+        "nodes": [{"name": mesh["name"], "mesh": index} for index, mesh in enumerate(meshes)],
+        "meshes": meshes,
+        "materials": [_material(asset, basis, names[basis]) for basis in range(len(asset.materials))],
+        "images": images,
+        "textures": [{"source": index, "sampler": 0} for index in range(len(images))],
+        "samplers": [{"magFilter": _LINEAR, "minFilter": _TRILINEAR}],
+        "accessors": buffer.accessors,
+        "bufferViews": buffer.views,
+        "buffers": [{"byteLength": len(buffer.data)}],
+    }
+    text = json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
+    text += b" " * (-len(text) % 4)
+    chunks = (
+        struct.pack("<I4s", len(text), b"JSON") + text + struct.pack("<I4s", len(buffer.data), b"BIN") + buffer.data
+    )
+    return struct.pack("<4sII", b"glTF", 2, 12 + len(chunks)) + chunks
+
+
+def _material(asset: Asset, basis: int, name: str) -> dict[str, Any]:
+    *color, roughness, metallic = asset.materials[basis].tolist()
+    values: dict[str, Any] = {
+        "baseColorFactor": [*color, 1.0],
+        "roughnessFactor": roughness,
+        "metallicFactor": metallic,
+    }
+    if asset.textured[basis]:
+        values["baseColorTexture"] = {"index": 1}
+    return {
+        "name": name,
+        "pbrMetallicRoughness": values,
+        "normalTexture": {"index": 0},
+        "extras": {"flashscan_basis": basis},
+    }
+
+
+def _y_up(vectors: np.ndarray) -> np.ndarray:
+    """glTF's axes from Blender's."""
+    return vectors[:, [0, 2, 1]] * (1, 1, -1)

@@ -1,0 +1,69 @@
+"""Move the fused surface until it has the normals that the views show and the silhouettes that the masks show."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg
+
+from ..views import Ground
+from .outline import Outline, silhouette_gaps
+from .triangles import Mesh, dot, unit_vectors
+
+# Weights against 1 for each edge's slope.
+STAY = 0.02
+EXACT_OUTLINE = 0.5
+ROUGH_OUTLINE = 0.01
+
+
+def relaxed(mesh: Mesh, rounds: int = 3) -> Mesh:
+    """Even out the slivers and steps of marching cubes without shrinking the shape."""
+    once = mesh.smoothed(mesh.vertices, rounds)
+    normals = mesh.moved(once).normals
+    lost = mesh.smoothed(dot(mesh.vertices - once, normals), rounds)
+    return mesh.moved(once + normals * lost[:, None])
+
+
+def refine(
+    mesh: Mesh, normals: np.ndarray, certainty: np.ndarray, outlines: list[Outline], pixel: float, rounds: int
+) -> Mesh:
+    """Slide each vertex along its normal. `normals` [V, 3] are the wanted ones, believed as far as `certainty` [V]."""
+    count = len(mesh.vertices)
+    slide = unit_vectors(mesh.smoothed(mesh.normals, 2))
+    # An unseen part is asked for a blur of its own normals, which irons it.
+    belief = (certainty * np.clip(dot(normals, slide) * 4 - 1, 0, 1))[:, None]
+    wanted = unit_vectors(belief * normals + (1 - belief) * unit_vectors(mesh.smoothed(slide, 20)))
+
+    a, b = mesh.edges.T
+    across = unit_vectors(wanted[a] + wanted[b])
+    entries = np.stack([dot(across, slide[a]), -dot(across, slide[b])], 1)
+    slopes = sparse.csr_matrix((entries.ravel(), mesh.edges.ravel(), np.arange(len(a) + 1) * 2), (len(a), count))
+    stiffness = (slopes.T @ slopes).tocsr()
+    pull = slopes.T @ dot(across, mesh.vertices[b] - mesh.vertices[a])
+
+    def solve(weight: np.ndarray, target: np.ndarray, start: np.ndarray) -> np.ndarray:
+        system = stiffness + sparse.diags(weight)
+        return cg(system, pull + target, start, maxiter=40, M=sparse.diags(1 / system.diagonal()))[0]
+
+    stay = np.full(count, STAY)
+    shift = solve(stay, np.zeros(count), np.zeros(count))
+    swell = 0.0
+    for _ in range(rounds if outlines else 0):
+        current = mesh.moved(mesh.vertices + slide * shift[:, None])
+        found = [silhouette_gaps(current, slide, outline) for outline in outlines]
+        vertex, gap = (np.concatenate(column) for column in zip(*found, strict=True))
+        exact = np.repeat([outline.exact for outline in outlines], [len(vertices) for vertices, _ in found])
+        if exact.any():
+            # Surfels draw wider than they lie. What the silhouettes lack, the hollows lack too.
+            swell = float(np.median((shift[vertex] + gap)[exact]))
+        weight = np.where(exact, EXACT_OUTLINE, ROUGH_OUTLINE) / (1 + (gap / pixel) ** 2)
+        target = np.bincount(vertex, weight * (shift[vertex] + gap), count)
+        shift = solve(stay + np.bincount(vertex, weight, count), stay * swell + target, shift)
+    return mesh.moved(mesh.vertices + slide * shift[:, None])
+
+
+def above(mesh: Mesh, ground: Ground | None) -> Mesh:
+    if ground is None:
+        return mesh
+    sunk = np.maximum(ground.height - mesh.vertices @ ground.normal, 0.0)
+    return mesh.moved(mesh.vertices + sunk[:, None] * ground.normal)

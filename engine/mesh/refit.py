@@ -1,0 +1,247 @@
+"""Refit each texel's normal and colour to the photos, which are sharper than the surfels."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+import torch
+
+from ..model.brdf import BRDFS
+from ..model.evidence import Evidence
+from ..model.model import Model
+from .kernels import for_slices, helper, kernel
+from .sightings import DEPTH_TOLERANCE, FACING, Sightings, direction, project
+
+ANGLES = 1024  # table entries, evenly spaced in √(1 - cos) of the angle between normal and half vector
+FULL_SCALE = 16384.0  # stored √radiance of 1
+DARK = 0.004  # added to radiance under the root, so that noise in the dark does not count for more than it shows
+STEPS = 4
+
+
+class Tuning(NamedTuple):
+    noise: float = 0.015  # in √radiance; larger residuals count less and less
+    blur: float = 0.02  # radians by which the normal varies within a pixel
+    keep_normal: float = 0.3
+    keep_color: float = 0.02
+    keep_ambient: float = 2.0
+    rim: float = 0.2
+
+
+TUNING = Tuning()
+
+
+def refit(
+    model: Model,
+    evidence: list[Evidence],
+    sightings: Sightings,
+    points: np.ndarray,
+    normal: np.ndarray,
+    color: np.ndarray,
+    basis: np.ndarray,
+    textured: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Better `normal` and `color` [T, 3] at `points` [T, 3]. Only the `textured` [K] bases change colour."""
+    offset = model.flash.offset.detach().cpu().numpy()
+    lights = np.array([view.camera.position + offset @ view.camera.rotation for view in evidence], np.float32)
+    plain = model.bases.color.detach().cpu().numpy()
+    normal = np.array(normal, np.float32, order="C")
+    color = np.where(textured[basis, None], color, plain[basis]).astype(np.float32)
+    table = _reflectance(model) * np.float32(float(model.flash.watts) / (4 * math.pi))
+    photos = _photos(evidence, sightings)
+    views = sightings.projections, sightings.positions, lights, sightings.layout, sightings.depth, photos
+
+    def work(*texels: np.ndarray) -> None:
+        scratch = np.empty((len(evidence), 9), np.float32), np.empty((6, 7))
+        _solve(*views, sightings.pixel, table, textured, *texels, *scratch, TUNING)
+
+    for_slices(work, basis, points.astype(np.float32), normal, color)
+    return normal, color
+
+
+def _reflectance(model: Model) -> np.ndarray:
+    """[K, ANGLES, 2, 3] f · cos θ with the flash on the lens, as a constant and a part proportional to colour."""
+    bases = model.bases
+    color, roughness, metallic = (values.detach().cpu() for values in (bases.color, bases.roughness, bases.metallic))
+    cosine = (1 - torch.linspace(0, 1, ANGLES) ** 2).expand(len(bases), -1)
+
+    def reflected(color: torch.Tensor) -> torch.Tensor:
+        red, green, blue = color.T[..., None]
+        material = (red, green, blue), roughness[:, None], metallic[:, None]
+        return torch.stack(BRDFS[bases.brdf](*material, cosine, cosine, torch.ones(())), -1)
+
+    color = color.clamp(0.01, 1.0)
+    constant = reflected(color * 0)
+    return torch.stack([constant, (reflected(color) - constant) / color[:, None]], 2).numpy()
+
+
+def _photos(evidence: list[Evidence], sightings: Sightings) -> np.ndarray:
+    """[P, 4] uint16 √radiance, then trust in the high byte and one bit for each clipped channel."""
+    photos = np.zeros((len(sightings.depth), 4), np.uint16)
+    for view, (start, width, height) in zip(evidence, sightings.layout, strict=True):
+        pixels = slice(start, start + width * height)
+        # Pixels at a silhouette or a depth step mix two surfaces.
+        pure = sightings.texels[pixels, FACING].reshape(height, width) > 0
+        if view.mask is not None:
+            pure &= view.mask.float().numpy() > 0.98
+        if not view.exact_mask:
+            pure = cv2.erode(pure.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
+        direct = view.direct.float().numpy()[:, pure].T
+        trust = (view.trust.float().numpy()[pure] * 255).astype(np.uint16)
+        flags = trust * 256 + view.clipped.numpy()[:, pure].T @ np.array([1, 2, 4], np.uint16)
+        encoded = np.rint(np.sqrt((direct + DARK).clip(0, 15)) * FULL_SCALE)
+        photos[start + np.flatnonzero(pure)] = np.column_stack([encoded, flags])
+    return photos
+
+
+@kernel
+def _solve(
+    projections,
+    positions,
+    lights,
+    layout,
+    depth,
+    photos,
+    pixel,
+    table,
+    textured,
+    basis,
+    points,
+    normal,
+    color,
+    seen,
+    system,
+    tuning,
+) -> None:
+    for i in range(len(points)):
+        count = _observe(
+            projections, positions, lights, layout, depth, photos, pixel, points[i], normal[i], seen, tuning
+        )
+        if count >= 3:
+            _fit(seen, count, table[basis[i]], textured[basis[i]], normal[i], color[i], system, tuning)
+
+
+@helper
+def _observe(projections, positions, lights, layout, depth, photos, pixel, point, normal, seen, tuning) -> int:
+    """Fill a row of `seen` for each view of the point: half vector, √radiance, clipped, irradiance, weight."""
+    x, y, z = point[0], point[1], point[2]
+    count = 0
+    for view in range(len(layout)):
+        vx, vy, vz, _ = direction(positions, view, x, y, z)
+        facing = vx * normal[0] + vy * normal[1] + vz * normal[2]
+        if facing < tuning.rim:
+            continue
+        column, row, distance = project(projections, view, x, y, z)
+        width = layout[view, 1]
+        if not (0 <= column < width - 1 and 0 <= row < layout[view, 2] - 1):
+            continue
+        left, top = int(column), int(row)
+        total = red = green = blue = 0.0
+        clipped = 0
+        for tap in range(4):
+            right, down = tap & 1, tap >> 1
+            at = layout[view, 0] + (top + down) * width + left + right
+            if abs(depth[at] - distance) * max(facing, 0.5) < DEPTH_TOLERANCE * pixel:
+                weight = (1 - abs(left + right - column)) * (1 - abs(top + down - row)) * (photos[at, 3] >> 8)
+                total += weight
+                red += weight * photos[at, 0]
+                green += weight * photos[at, 1]
+                blue += weight * photos[at, 2]
+                clipped |= photos[at, 3]
+        if total < 64:
+            continue
+        lx, ly, lz, reach = direction(lights, view, x, y, z)
+        hx, hy, hz = vx + lx, vy + ly, vz + lz
+        length = 1 / np.sqrt(hx * hx + hy * hy + hz * hz)
+        lit = lx * normal[0] + ly * normal[1] + lz * normal[2]
+        if lit < 0.1:
+            continue
+        scale = 1 / (total * FULL_SCALE)
+        seen[count, 0], seen[count, 1], seen[count, 2] = hx * length, hy * length, hz * length
+        seen[count, 3], seen[count, 4], seen[count, 5] = red * scale, green * scale, blue * scale
+        seen[count, 6] = clipped & 7
+        # The table has the flash on the half vector; this puts back the light's own cosine.
+        seen[count, 7] = lit / ((lit + facing) * length * reach * reach)
+        seen[count, 8] = facing * (total / 255) ** 2
+        count += 1
+    return count
+
+
+@helper
+def _fit(seen, count, table, textured, normal, color, system, tuning) -> None:
+    """Robust Gauss-Newton on two tilts of the normal, stray light, and three √colours."""
+    nx, ny, nz = normal[0], normal[1], normal[2]
+    ux, uy, uz = (-ny, nx, 0.0) if abs(nz) < 0.7 else (0.0, -nz, ny)
+    length = 1 / np.sqrt(ux * ux + uy * uy + uz * uz)
+    ux, uy, uz = ux * length, uy * length, uz * length
+    wx, wy, wz = ny * uz - nz * uy, nz * ux - nx * uz, nx * uy - ny * ux
+    start = (np.sqrt(color[0] + 1e-4), np.sqrt(color[1] + 1e-4), np.sqrt(color[2] + 1e-4))
+    a = b = stray = 0.0
+    matte = table[ANGLES // 2, 1, 1]
+    for step in range(STEPS):
+        system[:] = 0
+        length = 1 / np.sqrt(1 + a * a + b * b)
+        noise = tuning.noise * (3.0 if step == 0 else 1.0)
+        for view in range(count):
+            hx, hy, hz = seen[view, 0], seen[view, 1], seen[view, 2]
+            hu, hw = hx * ux + hy * uy + hz * uz, hx * wx + hy * wy + hz * wz
+            cosine = (hx * nx + hy * ny + hz * nz + a * hu + b * hw) * length
+            if cosine < 0.05:
+                continue
+            angle = np.sqrt(max(1 - cosine, 1e-7))
+            entry = int(angle * (ANGLES - 1))
+            along = angle * (ANGLES - 1) - entry
+            by_a = (a * cosine * length - hu) * length / (2 * angle)
+            by_b = (b * cosine * length - hw) * length / (2 * angle)
+            light = seen[view, 7]
+            for c in range(3):
+                here = table[entry, 0, c] + color[c] * table[entry, 1, c]
+                rise = table[entry + 1, 0, c] + color[c] * table[entry + 1, 1, c] - here
+                value = np.sqrt(max((here + rise * along + stray * color[c] * matte) * light, 0.0) + DARK)
+                residual = seen[view, 3 + c] - value
+                if int(seen[view, 6]) >> c & 1 and residual < 0:
+                    continue
+                chain = light / (2 * value)
+                slope = chain * rise * (ANGLES - 1)
+                spread = noise * noise + 0.5 * (slope * tuning.blur) ** 2 + residual * residual
+                weight = seen[view, 8] * noise * noise / spread
+                ja, jb, js = slope * by_a, slope * by_b, chain * color[c] * matte
+                jc = chain * (table[entry, 1, c] + stray * matte) * 2 * np.sqrt(color[c] + 1e-4) if textured else 0.0
+                system[0, 0] += weight * ja * ja
+                system[0, 1] += weight * ja * jb
+                system[0, 2] += weight * ja * js
+                system[1, 1] += weight * jb * jb
+                system[1, 2] += weight * jb * js
+                system[2, 2] += weight * js * js
+                system[0, 6] += weight * ja * residual
+                system[1, 6] += weight * jb * residual
+                system[2, 6] += weight * js * residual
+                system[0, 3 + c] += weight * ja * jc
+                system[1, 3 + c] += weight * jb * jc
+                system[2, 3 + c] += weight * js * jc
+                system[3 + c, 3 + c] += weight * jc * jc
+                system[3 + c, 6] += weight * jc * residual
+        for k in range(6):
+            keep = tuning.keep_normal if k < 2 else tuning.keep_ambient if k == 2 else tuning.keep_color
+            system[k, k] += keep
+            system[k, 6] -= keep * ((a, b, stray)[k] if k < 3 else np.sqrt(color[k - 3] + 1e-4) - start[k - 3])
+        for k in range(6):  # Elimination on the upper triangle of a symmetric system.
+            for row in range(k + 1, 6):
+                factor = system[k, row] / system[k, k]
+                for column in range(row, 7):
+                    system[row, column] -= factor * system[k, column]
+        for k in range(5, -1, -1):
+            for column in range(k + 1, 6):
+                system[k, 6] -= system[k, column] * system[column, 6]
+            system[k, 6] /= system[k, k]
+        a += min(max(system[0, 6], -0.25), 0.25)
+        b += min(max(system[1, 6], -0.25), 0.25)
+        stray += system[2, 6]
+        for c in range(3):
+            color[c] = min(max(np.sqrt(color[c] + 1e-4) + system[3 + c, 6], 0.01), 1.0) ** 2 - 1e-4
+    length = 1 / np.sqrt(1 + a * a + b * b)
+    normal[0] = (nx + a * ux + b * wx) * length
+    normal[1] = (ny + a * uy + b * wy) * length
+    normal[2] = (nz + a * uz + b * wz) * length

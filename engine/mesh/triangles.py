@@ -1,0 +1,149 @@
+"""A triangle mesh with shared vertices, and what every stage asks of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+
+def unit_vectors(vectors: np.ndarray) -> np.ndarray:
+    """Rows of length 1; a zero row stays zero."""
+    return vectors / np.sqrt(np.maximum(dot(vectors, vectors), 1e-36))[..., None]
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def sum_by(index: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+    """[count, D] sums of the `rows` [N, D] that share an `index` [N]."""
+    return np.stack([np.bincount(index, column, count) for column in rows.T], 1)
+
+
+def link(pairs: np.ndarray, count: int) -> sparse.csr_matrix:
+    """The symmetric adjacency matrix of `pairs` [E, 2]."""
+    ones = np.ones(2 * len(pairs), np.float32)
+    return sparse.csr_matrix((ones, (pairs.ravel(), pairs[:, ::-1].ravel())), (count, count))
+
+
+def groups(pairs: np.ndarray, count: int) -> np.ndarray:
+    """[count] the index of the connected group that each node belongs to."""
+    return connected_components(link(pairs, count), directed=False)[1]
+
+
+def averaging(pairs: np.ndarray, count: int) -> sparse.csr_matrix:
+    """The matrix that replaces a node's value by the mean over the node and its neighbours."""
+    adjacency = link(pairs, count) + sparse.identity(count, np.float32, "csr")
+    return (sparse.diags(1 / np.asarray(adjacency.sum(1)).ravel()) @ adjacency).tocsr()
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    vertices: np.ndarray  # [V, 3] float64
+    faces: np.ndarray  # [F, 3] int64, anticlockwise from outside
+
+    @cached_property
+    def _edge_table(self) -> tuple[np.ndarray, np.ndarray]:
+        a, b = self.faces.ravel(), np.roll(self.faces, -1, 1).ravel()
+        count = len(self.vertices)
+        keys, index = np.unique(np.minimum(a, b) * count + np.maximum(a, b), return_inverse=True)
+        return np.stack(np.divmod(keys, count), 1), index.reshape(-1, 3)
+
+    @property
+    def edges(self) -> np.ndarray:
+        """[E, 2] vertices."""
+        return self._edge_table[0]
+
+    @property
+    def face_edges(self) -> np.ndarray:
+        """[F, 3] the edge from each corner to the next."""
+        return self._edge_table[1]
+
+    @cached_property
+    def face_pairs(self) -> np.ndarray:
+        """[P, 2] faces that share an edge."""
+        order = np.argsort(self.face_edges.ravel(), kind="stable")
+        same = np.diff(self.face_edges.ravel()[order]) == 0
+        return np.stack([order[:-1][same], order[1:][same]], 1) // 3
+
+    @cached_property
+    def area_vectors(self) -> np.ndarray:
+        """[F, 3] each face's normal times its area."""
+        a, b, c = (self.vertices[corner] for corner in self.faces.T)
+        return np.cross(b - a, c - a) / 2
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        return np.sqrt(dot(self.area_vectors, self.area_vectors))
+
+    @cached_property
+    def normals(self) -> np.ndarray:
+        """[V, 3] unit."""
+        total = sum(sum_by(corner, self.area_vectors, len(self.vertices)) for corner in self.faces.T)
+        normals = unit_vectors(np.asarray(total))
+        normals[dot(normals, normals) < 0.5] = (0.0, 0.0, 1.0)
+        return normals
+
+    @cached_property
+    def _averaging(self) -> sparse.csr_matrix:
+        return averaging(self.edges, len(self.vertices))
+
+    def smoothed(self, values: np.ndarray, rounds: int) -> np.ndarray:
+        """Values [V, ...] averaged with their neighbours' `rounds` times."""
+        for _ in range(rounds):
+            values = self._averaging @ values
+        return values
+
+    def filled(self, values: np.ndarray, known: np.ndarray, rounds: int = 30) -> np.ndarray:
+        """Values [V, D] carried smoothly along the surface from the `known` vertices to the others."""
+        if known.all() or not known.any():
+            return values
+        sources = np.flatnonzero(known)
+        nearest = dijkstra(self._averaging, indices=sources, unweighted=True, min_only=True, return_predecessors=True)[
+            2
+        ]
+        values = values[np.where(nearest < 0, sources[0], nearest)]
+        rows = self._averaging[~known]
+        for _ in range(rounds):
+            values[~known] = rows @ values
+        return values
+
+    def moved(self, vertices: np.ndarray) -> Mesh:
+        """The same faces on new positions, keeping what was worked out about their connections."""
+        mesh = Mesh(vertices, self.faces)
+        kept = ("_edge_table", "_averaging", "face_pairs")
+        vars(mesh).update({name: value for name, value in vars(self).items() if name in kept})
+        return mesh
+
+    def part(self, keep: np.ndarray) -> Mesh:
+        """The faces in `keep` [F], without the vertices that they do not use."""
+        used = np.zeros(len(self.vertices), bool)
+        used[self.faces[keep]] = True
+        return Mesh(self.vertices[used], (np.cumsum(used) - 1)[self.faces[keep]])
+
+    def pieces(self) -> np.ndarray:
+        """[F] the connected piece that each face belongs to."""
+        return groups(self.edges, len(self.vertices))[self.faces[:, 0]]
+
+    def split(self, chosen: np.ndarray, along: np.ndarray) -> Mesh:
+        """Add a vertex on each `chosen` [E] edge, `along` [chosen] of the way. New vertices come last, in edge order."""
+        start, end = self.vertices[self.edges[chosen].T]
+        vertices = np.concatenate([self.vertices, start + (end - start) * along[:, None]])
+        added = np.where(chosen, len(self.vertices) + np.cumsum(chosen) - 1, -1)[self.face_edges]  # [F, 3]
+        cuts = (added >= 0).sum(1)
+        # Turn each face so that its first edge is the odd one out.
+        first = np.where(cuts == 1, added.argmax(1), added.argmin(1))
+        turn = (first[:, None] + np.arange(3)) % 3
+        corners = np.concatenate([np.take_along_axis(table, turn, 1) for table in (self.faces, added)], 1)
+        patterns = (
+            [[0, 1, 2]],
+            [[0, 3, 2], [3, 1, 2]],
+            [[0, 1, 4], [0, 4, 5], [5, 4, 2]],
+            [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
+        )
+        faces = [corners[cuts == count][:, pattern].reshape(-1, 3) for count, pattern in enumerate(patterns)]
+        return Mesh(vertices, np.concatenate(faces))
