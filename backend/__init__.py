@@ -1,0 +1,1 @@
+"""Running the engine from Blender: its environment, its jobs and their progress. No bpy, no threads."""

@@ -1,0 +1,144 @@
+"""Commands run one after another in child processes, and polled without ever blocking."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..engine.progress import Progress, State
+
+GRACE_SECONDS = 10.0  # for a cancelled engine to save its checkpoint
+_TAIL_BYTES = 65_536
+
+
+@dataclass(frozen=True)
+class Step:
+    stage: str
+    command: Sequence[str | Path]
+    starts_at: float = 0.0  # the share of the job that lies before it
+
+
+class Job:
+    """Holds no Blender data, so undo and loading a file cannot touch it."""
+
+    def __init__(self) -> None:
+        self._scratch = tempfile.TemporaryDirectory(prefix="flashscan-", ignore_cleanup_errors=True)
+        self.scratch = Path(self._scratch.name)
+        self.log = self.scratch / "output.txt"
+        self.log.touch()
+        self.state: State = "running"
+        self.progress = Progress()
+        self.process: subprocess.Popen[bytes] | None = None
+        self._steps: list[Step] = []
+        self._kill_at: float | None = None
+        self._start_failure = ""
+
+    def start(self, *steps: Step) -> None:
+        self._steps = list(steps)
+        self._next_step()
+
+    @property
+    def stopping(self) -> bool:
+        return self._kill_at is not None
+
+    def poll(self) -> None:
+        if self.state != "running" or self.process is None:
+            return
+        status = self.process.poll()
+        if status is None:
+            if self._kill_at is not None and time.monotonic() > self._kill_at:
+                self._end_process(force=True)
+        elif status == 0 and not self._steps:
+            self.state = "done"
+        elif self.stopping:
+            self.state = "cancelled"
+        elif status == 0:
+            self._next_step()
+        else:
+            self.state = "failed"
+
+    def cancel(self) -> None:
+        if not self.stopping:
+            self._kill_at = time.monotonic() + GRACE_SECONDS
+            self._end_process(force=False)
+
+    def close(self, patience: float = 0.0) -> None:
+        """End the process, waiting `patience` seconds for it to save its work, and drop the log."""
+        if self.process is not None:
+            self.cancel()
+            try:
+                self.process.wait(patience)
+            except subprocess.TimeoutExpired:
+                self._end_process(force=True)
+                self.process.wait()
+        self._scratch.cleanup()
+
+    def output(self) -> list[str]:
+        """The last lines that the commands printed."""
+        try:
+            with self.log.open("rb") as file:
+                file.seek(max(0, self.log.stat().st_size - _TAIL_BYTES))
+                text = file.read().decode(errors="replace")
+        except OSError:
+            return []
+        return [line.rstrip() for line in text.splitlines() if line.strip()]
+
+    def failure(self) -> str:
+        """Why the job failed, for the user."""
+        if self._start_failure or self.process is None:
+            return self._start_failure
+        if self.process.returncode < 0:
+            return (
+                f"The engine was ended by signal {-self.process.returncode}, perhaps for lack of memory. "
+                "Close other programs or choose a lower quality."
+            )
+        last = (self.output() or [f"The engine stopped with status {self.process.returncode}."])[-1].strip()
+        if "No module named" in last:
+            return f"{last}. This Python lacks a package: install the engine, or choose another in the preferences."
+        return last
+
+    def _next_step(self) -> None:
+        step = self._steps.pop(0)
+        self.progress = Progress(stage=step.stage, fraction=step.starts_at)
+        try:
+            # Output goes to a file: a pipe that nobody drains would stall the child.
+            with self.log.open("ab") as log:
+                self.process = subprocess.Popen(
+                    [str(word) for word in step.command],
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=subprocess.STDOUT,
+                    cwd=self.scratch,
+                    env=_child_environment(),
+                    start_new_session=sys.platform != "win32",
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+        except OSError as error:
+            self.state = "failed"
+            self._start_failure = (
+                f"{step.command[0]}: cannot be started ({error.strerror}). Choose a working Python in the preferences."
+            )
+
+    def _end_process(self, force: bool) -> None:
+        if self.process is None or self.process.poll() is not None:
+            return
+        if sys.platform == "win32":
+            self.process.terminate()
+        else:
+            # The whole group, so that no grandchild outlives the job.
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGKILL if force else signal.SIGTERM)
+
+
+def _child_environment() -> dict[str, str]:
+    # These two would lead another Python to Blender's packages.
+    inherited = {name: value for name, value in os.environ.items() if name not in ("PYTHONHOME", "PYTHONPATH")}
+    return inherited | {"PYTHONUNBUFFERED": "1", "PYTHONIOENCODING": "utf-8", "NO_COLOR": "1"}

@@ -1,0 +1,81 @@
+"""One run of `flashscan reconstruct`: its folder, its job, and the note by which it is resumed."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from ..engine.errors import InputError
+from ..engine.files import json_bytes, read_json, replace_files
+from ..engine.progress import read_progress
+from ..engine.result import CHECKPOINT_FILE
+from ..engine.settings import Settings
+from .environment import engine_command
+from .job import Job, Step
+
+_LAST_RUN_FILE = "last-run.json"
+
+
+@dataclass(frozen=True)
+class Run:
+    capture: Path
+    folder: Path
+    settings: Settings
+
+
+def new_run(capture: Path, results: Path, settings: Settings) -> Run:
+    """Claims a folder in `results` that no earlier run has used."""
+    if not capture.exists():
+        raise InputError(capture, "does not exist", "Choose a folder of photos or a video.")
+    cure = "Choose another results folder in the preferences."
+    if results.resolve().is_relative_to(capture.resolve()):
+        raise InputError(results, "lies inside the capture", cure)
+    name = (capture.stem if capture.is_file() else capture.name)[:40]
+    try:
+        results.mkdir(parents=True, exist_ok=True)
+        candidates = (results / f"{name}-{number}" for number in itertools.count(1))
+        return Run(capture, next(filter(_claim, candidates)), settings)
+    except OSError as error:
+        raise InputError(results, f"cannot be written ({error.strerror})", cure) from error
+
+
+def _claim(folder: Path) -> bool:
+    try:
+        folder.mkdir()
+    except FileExistsError:
+        return False
+    return True
+
+
+def remember(run: Run, home: Path) -> None:
+    """Kept outside the .blend file, so that a run can be resumed after a crash or a restart."""
+    note = {"capture": str(run.capture), "folder": str(run.folder), "settings": asdict(run.settings)}
+    replace_files(home, {_LAST_RUN_FILE: json_bytes(note)})
+
+
+def resumable_run(home: Path) -> Run | None:
+    try:
+        note = read_json(home / _LAST_RUN_FILE, "")
+        run = Run(Path(note["capture"]), Path(note["folder"]), Settings(**note["settings"]))
+        return run if (run.folder / CHECKPOINT_FILE).is_file() else None
+    except (InputError, KeyError, TypeError, OSError):
+        return None
+
+
+class Reconstruction(Job):
+    def __init__(self, python: Path, run: Run, resume: bool = False) -> None:
+        super().__init__()
+        self.run = run
+        self.file_changed = False  # another .blend file has been opened since the start
+        self._progress_file = self.scratch / "progress.json"
+        options = [*run.settings.arguments(), *(["--resume"] if resume else [])]
+        arguments = [run.capture, "-o", run.folder, "--progress-file", self._progress_file, *options]
+        self.start(Step("Starting the engine", engine_command(python, "reconstruct", *map(str, arguments))))
+
+    def poll(self) -> None:
+        super().poll()
+        self.progress = read_progress(self._progress_file) or self.progress
+
+    def failure(self) -> str:
+        return self.progress.message or super().failure()

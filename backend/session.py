@@ -1,0 +1,94 @@
+"""What the engine is doing in this Blender. It lives outside the .blend file, beyond the reach of undo."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..engine.result import CHECKPOINT_FILE
+from .environment import Installation
+from .inspection import CaptureCheck
+from .job import Job
+from .reconstruction import Reconstruction, Run
+
+_QUIT_SECONDS = 5.0  # the engine saves its checkpoint within this time
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+    is_error: bool = False
+    log: Path | None = None
+
+
+@dataclass
+class Session:
+    job: Job | None = None  # running
+    check: CaptureCheck | None = None  # runs beside the job, and then keeps its findings
+    notice: Notice | None = None
+    resumable: Run | None = None
+    finished: Path | None = None  # a result that is not in the scene yet
+    import_when_idle: bool = False
+    _ended_job: Job | None = None  # kept for its log
+    _checking: bool = False
+
+    @property
+    def busy(self) -> bool:
+        return self.job is not None or self._checking or self.import_when_idle
+
+    def start(self, job: Job) -> None:
+        if self._ended_job is not None:
+            self._ended_job.close()
+        self.job, self._ended_job, self.notice = job, None, None
+
+    def start_check(self, check: CaptureCheck | None) -> None:
+        if self.check is not None:
+            self.check.close()
+        self.check, self._checking = check, check is not None
+
+    def poll(self) -> None:
+        if self.check is not None and self._checking:
+            self.check.poll()
+            if self.check.state != "running":
+                self._checking = False
+                self.check.conclude()
+        if self.job is not None:
+            self.job.poll()
+            if self.job.state != "running":
+                self._ended_job, self.job = self.job, None
+                self._conclude(self._ended_job)
+
+    def file_changed(self) -> None:
+        """A result must not drop into a file that it was not made for."""
+        self.import_when_idle = False
+        self.start_check(None)
+        if isinstance(self.job, Reconstruction):
+            self.job.file_changed = True
+
+    def close(self) -> None:
+        self.start_check(None)
+        for job in (self.job, self._ended_job):
+            if job is not None:
+                job.close(_QUIT_SECONDS)
+        vars(self).update(vars(Session()))
+
+    def _conclude(self, job: Job) -> None:
+        if isinstance(job, Reconstruction):
+            self.resumable = job.run if (job.run.folder / CHECKPOINT_FILE).is_file() else None
+            with contextlib.suppress(OSError):
+                job.run.folder.rmdir()  # only if the engine wrote nothing
+        if job.state == "failed":
+            self.notice = Notice(job.failure(), is_error=True, log=job.log)
+        elif job.state == "cancelled":
+            self.notice = Notice("Cancelled.")
+        elif isinstance(job, Reconstruction):
+            self.finished, self.import_when_idle = job.run.folder, not job.file_changed
+        elif isinstance(job, Installation):
+            job.environment.mark_ready(True)
+            self.notice = Notice("The engine is installed.")
+        else:
+            self.notice = Notice("\n".join(job.output()))
+
+
+session = Session()

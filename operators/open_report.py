@@ -1,0 +1,33 @@
+from pathlib import Path
+
+import bpy
+from bpy.types import Context
+
+from ..engine.errors import InputError
+from ..engine.result import SHEET_FILE
+from ..scene import scans
+from .base import Verb
+
+
+class OpenReport(Verb):
+    bl_idname = "flashscan.open_report"
+    bl_label = "Open Report"
+    bl_description = "Show the sheet that compares a photo with the result, in a new window"
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str | None:
+        return None if scans.active_scan(context) else "There is no scan"
+
+    def run(self, context: Context) -> None:
+        path = Path(scans.active_scan(context).flashscan.folder, SHEET_FILE)
+        if not path.is_file():
+            raise InputError(path, "does not exist", "If the result folder has moved, open the sheet from there.")
+        image = bpy.data.images.load(str(path), check_existing=True)
+        bpy.ops.wm.window_new()
+        window = context.window_manager.windows[-1]
+        area = window.screen.areas[0]
+        area.type = "IMAGE_EDITOR"
+        area.spaces.active.image = image
+        region = next(region for region in area.regions if region.type == "WINDOW")
+        with context.temp_override(window=window, area=area, region=region):
+            bpy.ops.image.view_all(fit_view=True)

@@ -1,0 +1,91 @@
+"""Meshes in and out, through Blender's own glTF importer and exporter."""
+
+from __future__ import annotations
+
+import json
+import struct
+import tempfile
+from pathlib import Path
+
+import bpy
+from bpy.types import Object
+
+from ..engine.errors import InputError
+from ..engine.files import MAX_JSON_BYTES, replace_files
+
+_CURE = "Reconstruct again, or copy the whole result folder once more."
+
+
+def import_model(path: Path) -> list[Object]:
+    """The new objects, in no collection yet. A failed import leaves nothing behind."""
+    _need_gltf(path)
+    _refuse_outside_files(path)
+    before = _importable_data()
+    try:
+        bpy.ops.import_scene.gltf(filepath=str(path), merge_vertices=True, import_pack_images=True)
+    except RuntimeError as error:
+        bpy.data.batch_remove(_importable_data() - before)
+        raise InputError(path, f"is damaged ({_last_line(error)})", _CURE) from error
+    objects = sorted((data for data in _importable_data() - before if isinstance(data, Object)), key=lambda o: o.name)
+    for obj in objects:
+        for collection in obj.users_collection:
+            collection.objects.unlink(obj)
+    return objects
+
+
+def export_glb(objects: list[Object], path: Path, scene: bpy.types.Scene) -> None:
+    """The objects as they are now, modifiers included, even while hidden. A failure leaves an older file whole."""
+    _need_gltf(path)
+    hidden = [obj for obj in objects if obj.hide_viewport]
+    chosen = bpy.data.collections.new(path.stem)
+    scene.collection.children.link(chosen)
+    try:
+        for obj in objects:
+            chosen.objects.link(obj)
+            obj.hide_viewport = False  # Blender does not evaluate a hidden object.
+        with tempfile.TemporaryDirectory() as scratch:
+            draft = Path(scratch, "draft.glb")
+            bpy.ops.export_scene.gltf(
+                filepath=str(draft),
+                export_format="GLB",
+                collection=chosen.name,
+                use_active_scene=True,
+                export_apply=True,
+                export_tangents=True,
+                export_animations=False,
+            )
+            replace_files(path.parent, {path.name: draft.read_bytes()})
+    except OSError as error:
+        raise InputError(path, f"cannot be written ({error.strerror})", "Choose another place.") from error
+    finally:
+        bpy.data.collections.remove(chosen)
+        for obj in hidden:
+            obj.hide_viewport = True
+
+
+def _need_gltf(path: Path) -> None:
+    if "io_scene_gltf2" not in bpy.context.preferences.addons:
+        raise InputError(path, "needs Blender's glTF add-on", "Enable “glTF 2.0 format” in the preferences.")
+
+
+def _refuse_outside_files(path: Path) -> None:
+    """glTF may name any file on the disk as a texture, which would then be packed into the .blend file."""
+    try:
+        with path.open("rb") as file:
+            magic, _, _, length, _ = struct.unpack("<4s4I", file.read(20))
+            if magic != b"glTF" or length > MAX_JSON_BYTES:
+                raise ValueError("not a binary glTF file")
+            gltf = json.loads(file.read(length))
+        if any("uri" in entry for kind in ("buffers", "images") for entry in gltf.get(kind, [])):
+            raise ValueError("it refers to other files")
+    except (OSError, struct.error, ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(path, f"is damaged ({error})", _CURE) from error
+
+
+def _importable_data() -> set[bpy.types.ID]:
+    return {*bpy.data.objects, *bpy.data.meshes, *bpy.data.materials, *bpy.data.images}
+
+
+def _last_line(error: Exception) -> str:
+    lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location:")]
+    return lines[-1] if lines else "unreadable"

@@ -1,0 +1,50 @@
+"""The add-on's preferences and its own folders."""
+
+import os
+from pathlib import Path
+
+import bpy
+from bpy.props import StringProperty
+
+ADDON = __package__.rpartition(".")[0]
+
+
+class Preferences(bpy.types.AddonPreferences):
+    bl_idname = ADDON
+
+    python: StringProperty(  # type: ignore[valid-type]
+        name="Own Python",
+        description="A Python that has the engine's packages, for example with CUDA. Empty uses the installed engine",
+        subtype="FILE_PATH",
+    )
+    results: StringProperty(  # type: ignore[valid-type]
+        name="Results Folder",
+        description="Each run gets a new folder in here. Empty uses “Flash Scan” in your home folder",
+        subtype="DIR_PATH",
+    )
+
+    def draw(self, context: bpy.types.Context) -> None:
+        self.layout.use_property_split = True
+        self.layout.prop(self, "results", placeholder=str(self.results_folder()))
+        self.layout.prop(self, "python", placeholder="None: use the installed engine")
+        self.layout.label(text="Flash Scan is in the 3D Viewport's sidebar (N).", icon="INFO")
+
+    def own_python(self) -> Path | None:
+        return absolute_path(self.python) if self.python else None
+
+    def results_folder(self) -> Path:
+        # Not in the extension's user folder, which uninstalling deletes.
+        return absolute_path(self.results) if self.results else Path.home() / "Flash Scan"
+
+
+def preferences() -> Preferences:
+    return bpy.context.preferences.addons[ADDON].preferences
+
+
+def user_folder() -> Path:
+    return Path(bpy.utils.extension_path_user(ADDON, create=True))
+
+
+def absolute_path(text: str) -> Path:
+    """Links are kept: a venv's Python is a link that must not be followed."""
+    return Path(os.path.abspath(os.path.expanduser(bpy.path.abspath(text))))

@@ -1,0 +1,100 @@
+"""What the add-on stores in a .blend file."""
+
+from dataclasses import Field, fields
+from pathlib import Path
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProperty, PointerProperty, StringProperty
+
+from ..engine.settings import Settings
+from . import scans
+from .preferences import absolute_path
+
+_PHOTO_SUFFIXES = {*bpy.path.extensions_image, ".heic", ".heif", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf"}
+_RELATIVE_PATHS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+
+
+def switch_name(setting: str) -> str:
+    """The check box of a setting that may be left out."""
+    return f"use_{setting}"
+
+
+def _setting_properties(setting: Field[Any]) -> dict[str, Any]:
+    about = setting.metadata
+    common = {"name": about["label"], "description": about["help"], "options": set()}
+    if "parts" in about:
+        return {
+            switch_name(setting.name): BoolProperty(**common),
+            setting.name: FloatVectorProperty(size=len(about["parts"]), **common),
+        }
+    if "choices" in about:
+        items = [(value, _choice_label(value), help) for value, help in about["choices"].items()]
+        return {setting.name: EnumProperty(items=items, default=setting.default, **common)}
+    if isinstance(setting.default, bool):
+        return {setting.name: BoolProperty(default=setting.default, **common)}
+    return {setting.name: IntProperty(default=setting.default, min=about["low"], max=about["high"], **common)}
+
+
+def _choice_label(value: str) -> str:
+    return value.upper() if value in ("cpu", "cuda") else value.title()
+
+
+def _capture_changed(self: "SceneProperties", context: bpy.types.Context) -> None:
+    bpy.ops.flashscan.check_capture()
+
+
+class SceneProperties(bpy.types.PropertyGroup):
+    """`scene.flashscan`: the capture, and one property for each field of `Settings`."""
+
+    capture: StringProperty(  # type: ignore[valid-type]
+        name="Capture",
+        description="A folder of flash photos, any photo in it, or a video",
+        subtype="FILE_PATH",
+        options=_RELATIVE_PATHS,
+        update=_capture_changed,
+    )
+
+    def capture_path(self) -> Path | None:
+        if not self.capture:
+            return None
+        path = absolute_path(self.capture)
+        return path.parent if path.suffix.lower() in _PHOTO_SUFFIXES and path.is_file() else path
+
+    def settings(self) -> Settings:
+        chosen = [setting.name for setting in fields(Settings) if getattr(self, switch_name(setting.name), True)]
+        return Settings(**{name: getattr(self, name) for name in chosen})
+
+
+for _setting in fields(Settings):
+    SceneProperties.__annotations__.update(_setting_properties(_setting))
+
+
+class ScanProperties(bpy.types.PropertyGroup):
+    """`collection.flashscan`: where an imported result came from."""
+
+    version: IntProperty(description="The format of this scan's data; 0 in other collections")  # type: ignore[valid-type]
+    folder: StringProperty(description="The result folder")  # type: ignore[valid-type]
+    capture: StringProperty(description="Where the photos were")  # type: ignore[valid-type]
+    warnings: StringProperty(description="The report's warnings, one on each line")  # type: ignore[valid-type]
+    show: EnumProperty(  # type: ignore[valid-type]
+        name="Show",
+        description="What the viewport and renders show",
+        items=[
+            ("MESHES", "Meshes", "The finished meshes"),
+            ("SURFELS", "Surfels", "The small discs that were fitted to the photos, with the same materials"),
+        ],
+        options=set(),
+        get=lambda self: int(scans.shows_surfels(self.id_data)),
+        set=lambda self, value: scans.show_surfels(self.id_data, bool(value)),
+    )
+
+
+def register() -> None:
+    bpy.types.Scene.flashscan = PointerProperty(type=SceneProperties)
+    bpy.types.Collection.flashscan = PointerProperty(type=ScanProperties)
+
+
+def unregister() -> None:
+    del bpy.types.Scene.flashscan
+    del bpy.types.Collection.flashscan

@@ -1,0 +1,184 @@
+"""The built zip, installed in a throw-away profile of the real bpy module. Needs no torch."""
+
+import importlib
+import json
+import os
+import shutil
+import struct
+import subprocess
+import sys
+import time
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[2]
+ADDON = "bl_ext.user_default.flashscan"
+
+
+class Addon:
+    name = ADDON
+
+    def __init__(self, bpy):
+        self.bpy = bpy
+
+    def __call__(self, module):
+        return importlib.import_module(f"{ADDON}.{module}")
+
+    @property
+    def session(self):
+        return self("backend.session").session
+
+    @property
+    def preferences(self):
+        return self.bpy.context.preferences.addons[ADDON].preferences
+
+    def wait(self, until=None, seconds=30):
+        """Stand in for the timer, which never fires in the bpy module."""
+        deadline = time.monotonic() + seconds
+        while True:
+            idle = self("operators.watch").tick() is None
+            if until() if until else idle:
+                return
+            assert time.monotonic() < deadline, self.session
+            time.sleep(0.02)
+
+    def load(self, folder):
+        self.bpy.ops.flashscan.import_result(directory=str(folder))
+        return self("scene.scans").active_scan(self.bpy.context)
+
+
+@pytest.fixture(scope="session")
+def extension_zip(tmp_path_factory):
+    path = tmp_path_factory.mktemp("dist") / "flashscan.zip"
+    subprocess.run([sys.executable, ROOT / "scripts" / "build_extension.py", "-o", path], check=True)
+    return path
+
+
+@pytest.fixture(scope="session")
+def blender(extension_zip):
+    import bpy  # Not at the top: this file can load before the throw-away profile is set.
+
+    profile = Path(os.environ["BLENDER_USER_RESOURCES"]).resolve()  # never the developer's own
+    assert Path(bpy.utils.user_resource("EXTENSIONS")).resolve().is_relative_to(profile)
+    bpy.ops.extensions.package_install_files(filepath=str(extension_zip), repo="user_default", enable_on_install=True)
+    return bpy
+
+
+@pytest.fixture
+def addon(blender, tmp_path):
+    blender.ops.wm.read_homefile(use_empty=True)
+    blender.ops.preferences.addon_enable(module=ADDON)
+    addon = Addon(blender)
+    addon.preferences.results = str(tmp_path / "results")
+    addon.preferences.python = ""
+    home = addon("scene.preferences").user_folder()
+    yield addon
+    blender.ops.preferences.addon_disable(module=ADDON)
+    shutil.rmtree(home)
+
+
+@pytest.fixture
+def write_result(addon, tmp_path):
+    """Two unit tiles facing -y: at x < 0 a red one whose upper half is darker, at x > 0 a plain green one."""
+    formats = addon("engine.result")
+
+    def write(name="tiles", normal=(128, 128, 255), red=(0.8, 0.1, 0.1), capture=None):
+        bases = [
+            formats.Basis("Red matte", red, 0.7, 0.0),
+            formats.Basis("Green matte", (0.1, 0.6, 0.1), 0.8, 0.0),
+            formats.Basis("Gold metal", (1.0, 0.7, 0.3), 0.3, 1.0),  # on no mesh
+        ]
+        result = formats.Result(bases, "principled", (0.1, -0.2, 0.05), 200.0, capture=capture or name)
+        pose = np.array([[1, 0, 0, 0], [0, 0, -1, -3], [0, 1, 0, 0], [0, 0, 0, 1]], float)
+        cameras = [
+            formats.PhotoCamera("photos/front.jpg", 48, 24, 72.0, 72.0, 24.0, 12.0, pose),
+            formats.PhotoCamera("photos\\odd.jpg", 300, 400, 500.0, 450.0, 130.0, 230.0, pose),
+        ]
+        files = formats.result_files(result, _tile_surfels(formats), cameras)
+        files["model.glb"] = _tile_glb(bases, normal)
+        files["report.json"] = json.dumps({"warnings": ["No photo saw\nthe back."]}).encode()
+        folder = tmp_path / name
+        folder.mkdir()
+        for file, content in files.items():
+            (folder / file).write_bytes(content)
+        return folder
+
+    return write
+
+
+def _tile_surfels(formats):
+    x, z = (axis.ravel() for axis in np.meshgrid(np.linspace(-0.975, 0.975, 40), np.linspace(-0.475, 0.475, 20)))
+    count = len(x)
+    depth = np.random.default_rng(0).uniform(-1e-3, 1e-3, count)
+    rotations = np.tile([0.5**0.5, 0.5**0.5, 0, 0], (count, 1))
+    rotations[::2, 1] *= -1  # A fit's normals point either way.
+    return formats.Surfels(
+        positions=np.column_stack([x, depth, z]),
+        rotations=rotations,
+        scales=np.full((count, 2), 0.03),
+        opacities=np.full(count, 0.95),
+        weights=np.where(x[:, None] < 0, [0.8, 0.1, 0.1], [0.1, 0.8, 0.1]),
+        detail=np.ones((count, 3)),
+        uv=np.column_stack([x % 1, 0.5 - z]),  # glTF's: v runs down
+    )
+
+
+def _png(pixels):
+    def chunk(kind, body):
+        return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
+
+    header = struct.pack(">2I5B", pixels.shape[1], pixels.shape[0], 8, 2, 0, 0, 0)
+    rows = b"".join(b"\0" + row.astype(np.uint8).tobytes() for row in pixels)
+    return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", zlib.compress(rows)) + chunk(b"IEND", b"")
+
+
+def _tile_glb(bases, normal):
+    square = np.array([[0, -0.5, 0], [1, -0.5, 0], [1, 0.5, 0], [0, -0.5, 0], [1, 0.5, 0], [0, 0.5, 0]])  # y up
+    arrays = [square - [1, 0, 0], square, np.tile([0, 0, 1], (6, 1)), square[:, :2] * [1, -1] + [0, 0.5]]
+    pattern = np.full((16, 16, 3), 255)
+    pattern[:8] = 137  # a quarter, in linear light
+    blobs = [array.astype("<f4").tobytes() for array in arrays] + [_png(pattern), _png(np.full((4, 4, 3), normal))]
+    binary, views = b"", []
+    for blob in blobs:
+        views.append({"buffer": 0, "byteOffset": len(binary), "byteLength": len(blob)})
+        binary += blob + b"\0" * (-len(blob) % 4)
+    materials = [
+        {
+            "name": basis.name,
+            "extras": {"flashscan_basis": index},
+            "normalTexture": {"index": 1},
+            "pbrMetallicRoughness": {
+                "baseColorFactor": [*basis.color, 1],
+                "roughnessFactor": basis.roughness,
+                "metallicFactor": basis.metallic,
+            },
+        }
+        for index, basis in enumerate(bases)
+    ]
+    materials[0]["pbrMetallicRoughness"]["baseColorTexture"] = {"index": 0}
+    gltf = {
+        "asset": {"version": "2.0"},
+        "scene": 0,
+        "scenes": [{"nodes": [0, 1]}],
+        "nodes": [{"name": "Left", "mesh": 0}, {"name": "Right", "mesh": 1}],
+        "meshes": [
+            {"primitives": [{"attributes": {"POSITION": tile, "NORMAL": 2, "TEXCOORD_0": 3}, "material": tile}]}
+            for tile in (0, 1)
+        ],
+        "materials": materials,
+        "textures": [{"source": 0}, {"source": 1}],
+        "images": [{"bufferView": view, "mimeType": "image/png"} for view in (4, 5)],
+        "accessors": [
+            {"bufferView": view, "componentType": 5126, "count": 6, "type": f"VEC{array.shape[1]}"}
+            for view, array in enumerate(arrays)
+        ],
+        "bufferViews": views,
+        "buffers": [{"byteLength": len(binary)}],
+    }
+    text = json.dumps(gltf).encode()
+    text += b" " * (-len(text) % 4)
+    body = struct.pack("<I4s", len(text), b"JSON") + text + struct.pack("<I4s", len(binary), b"BIN\0") + binary
+    return struct.pack("<4s2I", b"glTF", 2, 12 + len(body)) + body

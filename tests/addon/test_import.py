@@ -1,0 +1,98 @@
+import shutil
+
+import bpy
+import numpy as np
+import pytest
+from bpy_extras.object_utils import world_to_camera_view
+from mathutils import Vector
+
+
+def test_a_result_becomes_one_collection(addon, write_result):
+    scan = addon.load(write_result())
+    assert list(bpy.context.scene.collection.children) == [scan] and not bpy.context.scene.collection.objects
+    assert {obj.name for obj in scan.all_objects} == {"Left", "Right", "tiles Surfels", "tiles Flash", "front", "odd"}
+    surfels = scan.objects["tiles Surfels"]
+    assert surfels.hide_viewport and surfels.hide_render and scan.objects["Left"].visible_get()
+    assert scan.flashscan.warnings == "No photo saw the back."
+    assert scan.objects["tiles Flash"].matrix_world.translation[:] == pytest.approx((0.1, -2.95, 0.2))
+
+
+def test_cameras_project_like_their_photos(addon, write_result):
+    camera = addon.load(write_result()).all_objects["odd"]
+    bpy.context.view_layer.objects.active = camera
+    camera.select_set(True)
+    bpy.ops.flashscan.look_through()
+    scene = bpy.context.scene
+    assert (scene.camera, bpy.data.objects["tiles Flash"].parent) == (camera, camera)
+    assert (scene.render.resolution_x, scene.render.resolution_y) == (300, 400)
+    for x, y, z in np.random.default_rng(0).uniform(-1, 1, (5, 3)):
+        across, up, _ = world_to_camera_view(scene, camera, Vector((x, y, z)))
+        expected = (130 + 500 * x / (y + 3), 230 - 450 * z / (y + 3))
+        assert (300 * across, 400 * (1 - up)) == pytest.approx(expected, abs=0.01)
+
+
+def test_importing_twice_shares_nothing(addon, write_result):
+    scans, folder = addon("scene.scans"), write_result()
+    first, second = addon.load(folder), addon.load(folder)
+    assert not set(first.all_objects) & set(second.all_objects)
+    assert not set(scans.materials(first)) & set(scans.materials(second))
+    second.flashscan.show = "SURFELS"
+    discs = scans.parts(second, "surfels")[0].evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    used = {discs.materials[face.material_index].original for face in discs.polygons}
+    assert used == {obj.active_material for obj in scans.meshes(second)}
+
+
+def test_only_an_earlier_run_of_the_same_capture_is_hidden(addon, write_result):
+    for name, capture in (("draft", "vase"), ("other", "shoe"), ("final", "vase")):
+        addon.load(write_result(name, capture=capture))
+    assert [layer.name for layer in bpy.context.view_layer.layer_collection.children if layer.exclude] == ["draft"]
+    assert "draft" in addon.session.notice.text
+    bpy.context.view_layer.objects.active = bpy.data.objects["other Flash"]
+    assert addon("scene.scans").active_scan(bpy.context).name == "other"
+
+
+@pytest.mark.parametrize("moved", [False, True])
+def test_only_the_untouched_start_up_cube_is_hidden(addon, write_result, moved):
+    bpy.ops.mesh.primitive_cube_add(location=(moved, 0, 0))
+    addon.load(write_result())
+    assert bpy.data.objects["Cube"].visible_get() == moved
+
+
+def test_a_saved_scan_needs_no_result_folder(addon, write_result, tmp_path):
+    folder = write_result()
+    addon.load(folder)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "scan.blend"))
+    shutil.rmtree(folder)
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "scan.blend"))
+    assert sorted(image.size[0] for image in bpy.data.images) == [4, 16]
+    assert len(addon("scene.scans").materials(bpy.data.collections["tiles"])) == 3
+    with pytest.raises(RuntimeError, match="report.png: does not exist"):
+        bpy.ops.flashscan.open_report()
+
+
+def test_without_meshes_the_surfels_are_shown(addon, write_result):
+    folder = write_result()
+    (folder / "model.glb").unlink()
+    assert addon.load(folder).flashscan.show == "SURFELS"
+    assert not bpy.ops.flashscan.export_mesh.poll()
+
+
+@pytest.mark.parametrize(
+    ("file", "damage", "message"),
+    [
+        ("result.json", lambda data: data.replace(b'format": 1', b'format": 99'), "Update Flash Scan"),
+        ("surfels.ply", lambda data: data[:-7], "surfels.ply: is damaged"),
+        ("cameras.json", lambda data: b"{", "cameras.json: is damaged"),
+        ("model.glb", lambda data: data[:10], "model.glb: is damaged"),
+        ("model.glb", lambda data: data[:-40], "model.glb: is damaged"),
+        ("model.glb", lambda data: data.replace(b'"POSITION": 1', b'"POSITION": 9'), "model.glb: is damaged"),
+        ("model.glb", lambda data: data.replace(b'"bufferView": 4', b'"uri": "../a.b"'), "refers to other files"),
+    ],
+)
+def test_a_damaged_result_is_named_and_changes_nothing(addon, write_result, file, damage, message):
+    path = write_result() / file
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(RuntimeError, match=message):
+        addon.load(path.parent)
+    assert message in addon.session.notice.text
+    assert not [*bpy.data.objects, *bpy.data.collections, *bpy.data.materials]

@@ -1,0 +1,98 @@
+"""What Cycles draws of an imported scan."""
+
+import bpy
+import numpy as np
+import pytest
+
+# Rows and columns of the front photo, clear of the tiles' edges.
+UPPER_LEFT, LOWER_LEFT, RIGHT = np.s_[2:9, 2:21], np.s_[15:22, 2:21], np.s_[2:22, 27:46]
+
+
+@pytest.fixture
+def render(addon, tmp_path):
+    def render():
+        """[24, 48, 3] linear, rows from the top, lit by the flash alone."""
+        bpy.ops.flashscan.look_through()
+        scene = bpy.context.scene
+        scene.render.engine, scene.render.threads_mode, scene.render.threads = "CYCLES", "FIXED", 1
+        scene.cycles.samples, scene.cycles.use_denoising, scene.cycles.max_bounces = 8, False, 0
+        scene.render.image_settings.file_format = "OPEN_EXR"
+        scene.render.filepath = str(tmp_path / "render.exr")
+        bpy.ops.render.render(write_still=True)
+        image = bpy.data.images.load(scene.render.filepath)
+        pixels = np.array(image.pixels).reshape(24, 48, 4)[::-1, :, :3]
+        bpy.data.images.remove(image)
+        return pixels
+
+    return render
+
+
+def sockets(addon, name):
+    return addon("scene.materials").editable_sockets(bpy.data.materials[name])
+
+
+@pytest.mark.parametrize("show", ["MESHES", "SURFELS"])
+def test_recolouring_changes_one_material_and_keeps_its_pattern(addon, write_result, render, show):
+    addon.load(write_result()).flashscan.show = show
+    before = render()
+    bpy.data.materials["Red matte"].node_tree.nodes.active.outputs[0].default_value = (0.1, 0.1, 0.8, 1)
+    blue = render()
+    for part in (UPPER_LEFT, LOWER_LEFT):
+        assert before[part].mean((0, 1)).argmax() == 0
+        assert blue[part][..., ::-1] == pytest.approx(before[part], rel=0.02)
+    assert 0.2 < blue[UPPER_LEFT][..., 2].mean() / blue[LOWER_LEFT][..., 2].mean() < 0.33
+    assert blue[RIGHT] == pytest.approx(before[RIGHT], abs=1e-5)
+
+    principled = bpy.data.materials["Green matte"].node_tree.nodes["Principled BSDF"]
+    principled.inputs["Base Color"].default_value = (0.6, 0.1, 0.1, 1)
+    both = render()
+    assert (blue[RIGHT].argmax(2) == 1).all() and (both[RIGHT].argmax(2) == 0).all()
+    assert both[:, :21] == pytest.approx(blue[:, :21], abs=1e-5)
+
+
+def test_the_normal_map_tilts_the_meshes_but_not_the_surfels(addon, write_result, render):
+    addon.load(write_result("flat", capture="same"))
+    flat = render()
+    scan = addon.load(write_result("tilted", normal=(225, 128, 210), capture="same"))
+    meshes = render()
+    scan.flashscan.show = "SURFELS"
+    surfels = render()
+    for part in (UPPER_LEFT, LOWER_LEFT, RIGHT):
+        assert surfels[part].mean() == pytest.approx(flat[part].mean(), rel=0.04)
+        assert meshes[part].mean() < 0.9 * flat[part].mean()
+
+
+def test_the_flash_is_as_bright_as_fitted(addon, write_result, render):
+    addon.load(write_result())
+    principled = bpy.data.materials["Green matte"].node_tree.nodes["Principled BSDF"]
+    principled.inputs["Specular IOR Level"].default_value = 0
+    to_flash = np.array([0.1, -2.95, 0.2]) - [(36.5 - 24) / 24, 0, (12 - 18.5) / 24]
+    distance = np.linalg.norm(to_flash)
+    expected = 0.6 / np.pi * (2.95 / distance) * 200 / (4 * np.pi * distance**2)
+    assert render()[18, 36, 1] == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("red", [(0.8, 0.1, 0.1), (1.0, 1.0, 1.0)])
+def test_each_basis_has_one_principled_bsdf_and_three_values(addon, write_result, red):
+    materials = addon("scene.scans").materials(addon.load(write_result(red=red)))
+    assert [material.name for material in materials] == ["Red matte", "Green matte", "Gold metal"]
+    fitted = [(*red, 0.7, 0), (0.1, 0.6, 0.1, 0.8, 0), (1, 0.7, 0.3, 0.3, 1)]
+    for material, expected in zip(materials, fitted, strict=True):
+        assert [node.type for node in material.node_tree.nodes].count("BSDF_PRINCIPLED") == 1
+        color, roughness, metallic = (socket.default_value for socket in sockets(addon, material.name).values())
+        assert (*color[:3], roughness, metallic) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["Red matte", "Green matte"])
+def test_solid_view_follows_an_edit(addon, write_result, name):
+    addon.load(write_result())
+    sockets(addon, name)["Color"].default_value = (0.2, 0.3, 0.9, 1)
+    shown = bpy.data.materials[name].evaluated_get(bpy.context.evaluated_depsgraph_get())
+    assert shown.diffuse_color[:3] == pytest.approx((0.2, 0.3, 0.9))
+
+
+def test_a_value_that_the_users_nodes_compute_is_not_offered(addon, write_result):
+    addon.load(write_result())
+    tree = bpy.data.materials["Green matte"].node_tree
+    tree.links.new(tree.nodes.new("ShaderNodeTexNoise").outputs[0], sockets(addon, "Green matte")["Roughness"])
+    assert sockets(addon, "Green matte")["Roughness"] is None
