@@ -125,7 +125,7 @@ def _matrix(to_xyz: np.ndarray) -> np.ndarray | None:
     return None if np.allclose(matrix, np.eye(3), atol=2e-3) else matrix
 
 
-# HDR puts diffuse white at 75% of the HLG signal, or at 203 cd/m². We put it at a half, which keeps a stop of highlights.
+# HDR puts diffuse white at 75% of the HLG signal, or at 203 cd/m². We put it at a half, to keep some highlights.
 def _hlg(values: np.ndarray) -> np.ndarray:
     scene = np.where(values <= 0.5, values**2 / 3, (np.exp((values - 0.55991073) / 0.17883277) + 0.28466892) / 12)
     return scene * 0.5 / 0.26496

@@ -50,7 +50,7 @@ def list_folder(root: Path, work_folder: Path | None = None) -> Listing:
 
 
 def list_beside(folder: Path) -> Listing:
-    """The poses and masks next to a folder of photos. The parent may hold anything, so only likely names are entered."""
+    """The poses and masks next to a folder of photos. The parent may hold anything: only likely names count."""
     listing = Listing(folder.parent)
     _walk(folder.parent, listing, {folder.resolve()}, beside=True)
     listing.masks = [path for path in listing.masks if path.parent != folder.parent]

@@ -10,12 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..views import Capture, View
-from .develop import develop, for_each, working_sizes
-from .folder import WORK_MARK
+from ..views import Capture
 from .lens import turn_matrix
 from .photos import Photo, preview
-from .survey import Progress, Shot, Survey, survey_capture
+from .reading import Progress, claim, open_capture, read_shots
+from .survey import Shot, Survey
 
 FEWEST_PHOTOS = 3
 
@@ -35,13 +34,13 @@ def load_capture(
     the highest corner of what to keep. `progress` gets a stage's name and its share that is done.
     """
     work_folder = Path(work_folder)
-    survey = survey_capture(Path(path), work_folder)
+    survey = open_capture(Path(path), work_folder, progress)
     if survey.pose_file is None:
         _require_enough(len(survey.shots), survey)
-        _solve(survey, _marked(work_folder), progress)
+        _solve(survey, claim(work_folder), progress)
     assert survey.pose_file is not None
 
-    developed = _develop_all(survey, resolution, progress)
+    developed, _ = read_shots(survey, resolution, progress)
     _require_enough(len(developed), survey)
     shots, views = list(developed), list(developed.values())
     photos = [shot.photo for shot in shots]
@@ -60,7 +59,7 @@ def load_capture(
     if box is not None or all(view.mask is None for view in views):
         from .solve.subject import find_subject
 
-        capture = find_subject(capture, _marked(work_folder), keep_ground=keep_ground, box=box, progress=progress)
+        capture = find_subject(capture, claim(work_folder), keep_ground=keep_ground, box=box, progress=progress)
     return capture
 
 
@@ -73,12 +72,6 @@ def exposures(photos: Sequence[Photo]) -> list[float]:
 
     gain = filled([photo.exif.iso for photo in photos]) / filled([photo.exif.f_number for photo in photos]) ** 2
     return (gain / np.median(gain)).tolist()
-
-
-def _marked(work_folder: Path) -> Path:
-    work_folder.mkdir(parents=True, exist_ok=True)
-    (work_folder / WORK_MARK).touch()
-    return work_folder
 
 
 def _require_enough(count: int, survey: Survey) -> None:
@@ -101,20 +94,6 @@ def _solve(survey: Survey, work_folder: Path, progress: Progress) -> None:
     poses = {pose.name: pose for pose in survey.pose_file.poses}
     for shot in survey.shots:
         shot.pose = poses.get(shot.photo.name)
-
-
-def _develop_all(survey: Survey, resolution: int, progress: Progress) -> dict[Shot, View]:
-    progress("Reading photos", 0.0)
-    shots = [shot for shot in survey.shots if shot.pose]
-    sizes = working_sizes(shots, resolution)
-    developed = {}
-    for index, view in enumerate(for_each(lambda shot: develop(shot, sizes[shot.photo.camera_key]), shots)):
-        if isinstance(view, InputError):
-            survey.warnings.append(f"Left out: {view}")
-        else:
-            developed[shots[index]] = view
-        progress("Reading photos", (index + 1) / len(shots))
-    return developed
 
 
 def _light_on_sensor(position: np.ndarray | None, shots: Sequence[Shot]) -> np.ndarray | None:

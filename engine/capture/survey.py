@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,8 +12,6 @@ from .names import listed, match_masks, match_photos
 from .photos import PHOTO_SUFFIXES, Photo, open_photo
 from .poses import Pose, PoseFile
 from .transforms import read_transforms
-
-Progress = Callable[[str, float], None]
 
 
 @dataclass(eq=False)
@@ -33,6 +30,14 @@ class Survey:
     videos: list[Path] = field(default_factory=list)  # only where they stand in for photos
     pose_file: PoseFile | None = None
     warnings: list[str] = field(default_factory=list)
+
+    def leave_out(self, faults: list[InputError]) -> None:
+        """Notes the files that could not be used. They only stop the run if nothing remains."""
+        if faults and not self.shots:
+            raise faults[0]
+        self.warnings += [f"Left out: {fault}" for fault in faults[:10]]
+        if len(faults) > 10:
+            self.warnings.append(f"{len(faults) - 10} more files were left out.")
 
 
 _FEWEST_BESIDE_VIDEO = 8  # fewer pictures than this next to a video are snapshots, not the capture
@@ -166,7 +171,8 @@ def _photos_around(posed: dict[Path, Pose], listing: Listing) -> list[Path]:
     others = [
         path
         for path in listing.photos
-        if shot_key(path) not in taken and (path.parent in folders or (common != listing.root and common in path.parents))
+        if shot_key(path) not in taken
+        and (path.parent in folders or (common != listing.root and common in path.parents))
     ]
     return [*posed, *one_per_shot(others)]
 
@@ -184,14 +190,11 @@ def _open_shots(photos: list[Path], posed: dict[Path, Pose], listing: Listing, s
     faults = []
     for path in sorted(set(photos) - set(masks.values())):
         try:
-            survey.shots.append(shot := Shot(open_photo(path, _name(path, listing.root)), posed.get(path)))
-            if path in masks:
-                shot.mask = open_photo(masks[path], _name(masks[path], listing.root))
+            mask = open_photo(masks[path], _name(masks[path], listing.root)) if path in masks else None
+            survey.shots.append(Shot(open_photo(path, _name(path, listing.root)), posed.get(path), mask))
         except InputError as error:
             faults.append(error)
-    if not survey.shots:
-        raise faults[0]
-    survey.warnings += [f"Left out: {fault}" for fault in faults]
+    survey.leave_out(faults)
     survey.shots.sort(key=lambda shot: shot.photo.name)
 
 
