@@ -1,0 +1,46 @@
+"""A surface's covered pixels as spots that light can be traced to."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..surface import Surface
+from .occluders import Occluders, Spots, dot, take
+
+MIN_COVERAGE = 0.02
+MIN_LIFT = 1.0  # in pixels: a coarse picture knows its depths less well than the surfels' size suggests
+
+
+class Receivers:
+    """The P covered pixels of `surface`, lit from `light` [3] in its camera's frame. All is in the grid's frame."""
+
+    def __init__(self, occluders: Occluders, surface: Surface, light: Tensor) -> None:
+        camera = surface.camera
+        self.shape = camera.height, camera.width
+        self._device = surface.alpha.device
+        self.pixels = ((surface.alpha > MIN_COVERAGE) & (surface.depth > 0)).flatten().nonzero()[:, 0].cpu()
+        self.row = self.pixels // camera.width
+        self.column = self.pixels - self.row * camera.width
+        self.lens = occluders.to_grid(camera.position)
+        self.light = occluders.to_grid(camera.position + light.detach().cpu().double().numpy() @ camera.rotation)
+
+        to_world = torch.from_numpy(np.ascontiguousarray(camera.rotation.T)).float()
+        x, y = (self.column + 0.5 - camera.cx) / camera.fx, (self.row + 0.5 - camera.cy) / camera.fy
+        rays = to_world @ torch.stack([x, y, torch.ones_like(x)])
+        depth = self.gather(surface.depth) / occluders.cell
+        self.footprint = depth / camera.fx  # [P] the width of a pixel
+        self.view = -rays * dot(rays, rays).rsqrt()  # [3, P] towards the lens
+        lift = (MIN_LIFT * self.footprint).clamp(min=occluders.lift)
+        normal = to_world @ self.gather(surface.normal)
+        self.spots = Spots(self.lens + rays * depth, normal, self.gather(surface.features[:5]), lift)
+
+    def gather(self, planes: Tensor) -> Tensor:
+        """[..., P] of [..., H, W]."""
+        return take(planes.detach().cpu().float().flatten(-2), self.pixels)
+
+    def scatter(self, values: Tensor, background: float) -> Tensor:
+        """[..., H, W] of [..., P], on the surface's device."""
+        planes = values.new_full((*values.shape[:-1], self.shape[0] * self.shape[1]), background)
+        return planes.index_copy_(-1, self.pixels, values).unflatten(-1, self.shape).to(self._device)
