@@ -86,7 +86,7 @@ class Settings:
                 continue
             words.append(flag(setting.name))
             if "parts" in setting.metadata:
-                words += [f"{number:.12f}" for number in value]  # argparse would take -1e-05 for an option
+                words += map(repr, value)
             elif not isinstance(value, bool):
                 words.append(str(value))
         return words

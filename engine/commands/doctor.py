@@ -25,5 +25,5 @@ def doctor() -> bool:
     from ..raster.select import choose_backend
 
     backend = choose_backend("auto")
-    print(f"Device: {backend.device.type} ({backend.name})", *backend.notes, sep="\n")
+    print(f"Device: {backend.name}", *backend.notes, sep="\n")
     return True

@@ -68,7 +68,9 @@ class Job:
         if self.folder.resolve().is_relative_to(self.capture.resolve()):
             cause = "lies inside the capture, where its pictures would be taken for photos"
             raise InputError(self.folder, cause, "Choose a folder beside the capture.")
-        if self.folder.exists() and not (self.folder / JOB_FILE).exists():
+        if (self.folder / JOB_FILE).exists():
+            self._read_record()  # Another program may have a file of that name.
+        elif self.folder.exists():
             ours = progress_file.resolve() if progress_file else None
             if any(path.name not in CLUTTER and path.resolve() != ours for path in self.folder.iterdir()):
                 raise InputError(self.folder, "holds files that are not Flash Scan's", "Choose a new or empty folder.")

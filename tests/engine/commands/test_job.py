@@ -1,0 +1,151 @@
+"""What happens to an output folder, with the long work replaced by a few writes."""
+
+import sys
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from filelock import FileLock
+from flashscan.engine.camera import Camera
+from flashscan.engine.commands.job import Job, run_job
+from flashscan.engine.commands.tracker import Tracker
+from flashscan.engine.errors import InputError
+from flashscan.engine.settings import Settings
+from flashscan.engine.views import View
+
+
+def photo(name, grey=0.5, x=0.0):
+    pose = np.eye(4)
+    pose[0, 3] = x
+    return View(name, Camera(8, 8, 8, 8, 4, 4, pose), np.full((8, 8, 3), grey, np.float16))
+
+
+class Work:
+    def __init__(self):
+        self.views, self.interrupt, self.resumed = [photo("a"), photo("b")], False, []
+
+    def __call__(self, job, tracker):
+        if not self.views:
+            raise InputError(job.capture, "holds no photos", "Add some.")
+        job.begin(self.views)
+        self.resumed.append(job.resuming)
+        job.checkpoint.write_text("half")
+        if self.interrupt:
+            raise KeyboardInterrupt
+        (job.folder / "result.json").write_text(str(len(self.resumed)))
+        job.finish()
+
+
+@pytest.fixture
+def work(monkeypatch):
+    work = Work()
+    module = SimpleNamespace(reconstruct=work, summary=lambda report, folder: "")
+    monkeypatch.setitem(sys.modules, "flashscan.engine.commands.reconstruct", module)
+    return work
+
+
+@pytest.fixture
+def job(tmp_path):
+    (tmp_path / "capture").mkdir()
+    return Job(tmp_path / "capture", tmp_path / "out", Settings(box=(0, 0, 0, 1, 1, 1)))
+
+
+@pytest.fixture
+def interrupted(job, work):
+    work.interrupt = True
+    with pytest.raises(KeyboardInterrupt):
+        run(job)
+    work.interrupt = False
+    return job
+
+
+def run(job, progress_file=None, **changes):
+    with Tracker(progress_file) as tracker:
+        run_job(replace(job, **changes), tracker)
+
+
+@pytest.mark.parametrize("flags", [{}, {"overwrite": True}, {"resume": True}])
+def test_a_folder_of_the_users_is_never_touched(job, work, flags):
+    job.folder.mkdir()
+    (job.folder / "model.glb").write_text("mine")
+    with pytest.raises(InputError, match="not Flash Scan's"):
+        run(job, **flags)
+    assert [path.name for path in job.folder.iterdir()] == ["model.glb"]
+
+
+def test_another_programs_job_file_does_not_make_a_folder_ours(job, work):
+    job.folder.mkdir()
+    (job.folder / "job.json").write_text("{}")
+    with pytest.raises(InputError, match="not written by Flash Scan"):
+        run(job, overwrite=True)
+    assert {path.name: path.read_text() for path in job.folder.iterdir()} == {"job.json": "{}"}
+
+
+def test_nothing_is_written_into_the_capture(job, work):
+    with pytest.raises(InputError, match="inside the capture"):
+        run(job, folder=job.capture / "out")
+    assert not any(job.capture.iterdir())
+
+
+def test_a_file_is_no_output_folder(job, work):
+    job.folder.write_text("mine")
+    with pytest.raises(InputError, match="Choose another name"):
+        run(job)
+
+
+def test_the_progress_file_may_lie_in_a_new_folder(job, work):
+    run(job, progress_file=job.folder / "progress.json")
+    assert work.resumed == [False]
+
+
+def test_a_finished_result_is_replaced_only_on_request(job, work):
+    run(job)
+    assert not job.checkpoint.exists()
+    with pytest.raises(InputError, match="already holds a result.*--overwrite"):
+        run(job)
+    with pytest.raises(InputError, match="already holds a result"):
+        run(job, resume=True, capture=job.folder / "log.txt")
+    run(job, resume=True)
+    assert (job.folder / "result.json").read_text() == "1"
+    run(job, overwrite=True)
+    assert (job.folder / "result.json").read_text() == "2"
+
+
+def test_an_interrupted_job_resumes_on_request_and_on_any_device(interrupted, work):
+    with pytest.raises(InputError, match="unfinished job.*--resume"):
+        run(interrupted)
+    run(interrupted, resume=True, settings=replace(interrupted.settings, device="cpu"))
+    assert work.resumed == [False, True]
+
+
+@pytest.mark.parametrize("flags", [{}, {"resume": True}])
+def test_a_job_that_died_before_its_first_checkpoint_starts_again(interrupted, work, flags):
+    interrupted.checkpoint.unlink()
+    run(interrupted, **flags)
+    assert work.resumed == [False, False]
+
+
+def test_resuming_notices_changed_settings(interrupted):
+    with pytest.raises(InputError, match="--seed was 0, not 5"):
+        run(interrupted, resume=True, settings=replace(interrupted.settings, seed=5))
+
+
+@pytest.mark.parametrize("second", [[], [photo("b", grey=0.6)], [photo("b", x=1)], [photo("b"), photo("c")]])
+def test_resuming_notices_changed_photos(interrupted, work, second):
+    work.views[1:] = second
+    with pytest.raises(InputError, match="not as it was"):
+        run(interrupted, resume=True)
+
+
+def test_a_capture_that_fails_to_load_costs_no_checkpoint(interrupted, work):
+    work.views = []
+    with pytest.raises(InputError):
+        run(interrupted, overwrite=True)
+    assert interrupted.checkpoint.exists()
+    assert "holds no photos" in (interrupted.folder / "log.txt").read_text()
+
+
+def test_two_jobs_cannot_share_a_folder(interrupted):
+    with FileLock(interrupted.folder / ".lock"), pytest.raises(InputError, match="in use by another job"):
+        run(interrupted, resume=True)

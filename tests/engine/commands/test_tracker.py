@@ -1,0 +1,46 @@
+import signal
+from types import SimpleNamespace
+
+import pytest
+from flashscan.engine.commands.tracker import Tracker
+from flashscan.engine.errors import InputError
+from flashscan.engine.progress import Progress, read_progress
+
+
+def test_time_left_ignores_start_up_and_the_steps_before_a_resume(tmp_path):
+    clock, file = SimpleNamespace(now=0.0), tmp_path / "progress.json"
+    with Tracker(file, lambda: clock.now) as tracker:
+        advance = tracker.stage("Fitting", 0.8)
+        clock.now = 100
+        advance(0.5)
+        assert read_progress(file) == Progress("running", "Fitting", 0.4, None)
+        clock.now = 110
+        advance(0.75)
+        assert read_progress(file).seconds_left == pytest.approx(20)
+        advance(0.1)
+        tracker.stage("Meshing", 0.5)(1.0)
+        assert tracker.progress.fraction == pytest.approx(0.8)
+    assert tracker.seconds["Fitting"] == 110
+    assert read_progress(file) == Progress("done", "Done", 1.0, 0.0)
+
+
+def test_terminating_cancels(tmp_path):
+    before = signal.getsignal(signal.SIGTERM)
+    with pytest.raises(KeyboardInterrupt), Tracker(tmp_path / "progress.json"):
+        signal.raise_signal(signal.SIGTERM)
+    assert read_progress(tmp_path / "progress.json").state == "cancelled"
+    assert signal.getsignal(signal.SIGTERM) == before
+
+
+def test_an_unforeseen_error_reaches_the_reader(tmp_path):
+    with pytest.raises(RuntimeError), Tracker(tmp_path / "progress.json"):
+        raise RuntimeError("out of luck")
+    progress = read_progress(tmp_path / "progress.json")
+    assert progress.state == "failed" and "out of luck" in progress.message
+
+
+def test_a_file_of_the_users_is_not_taken_for_progress(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match="not a progress file"), Tracker(tmp_path / "notes.txt"):
+        pass
+    assert (tmp_path / "notes.txt").read_text() == "mine"
