@@ -16,10 +16,11 @@ from .receivers import Receivers
 
 MAX_BOUNCES = 3
 MAX_REFLECTANCE = 4.0  # caps f · cos θ of a mirrored highlight, which would be a firefly; white paper has 1/π
+MIRRORED_ROUGHNESS = 0.3  # a sharper highlight, seen in a mirror, is too rare a find
 SURVIVAL = 2.0  # a path goes on with this times the share of the light that it still carries
 WAVE = 65_536  # paths traced at once
 # Paths per pixel and sample.
-DIFFUSE_PATHS, COAT_PATHS, METAL_PATHS = 0.5, 0.25, 2.0
+DIFFUSE_PATHS, COAT_PATHS, METAL_PATHS = 0.25, 0.125, 1.5
 DIFFUSE_WIDTH, GLOSSY_WIDTH = 8.0, 4.0
 DIFFUSE_TURN, GLOSSY_TURN = 0.7, 0.5
 
@@ -36,6 +37,8 @@ def bounce(
     features start with Principled values. Only the arriving light is filtered, so textures stay sharp.
     """
     receivers = Receivers(occluders, surface, light)
+    if not len(receivers.spots):
+        return receivers.scatter(torch.zeros(3, 0), 0.0)
     tracer = _Tracer(occluders, receivers, seed)
     roughness, metallic = receivers.spots.material[3:].clamp(0.0, 1.0)
     diffuse, glossy = lobe_albedos(receivers.spots, receivers.view)
@@ -49,27 +52,26 @@ def bounce(
     sums = tracer.gather(paths, glossy=True)
     spread = (roughness / 0.3).clamp(0.3, 2.0) * paths ** (-1 / 3)
     radiance += glossy * denoise(receivers, sums, GLOSSY_TURN * spread.sqrt(), GLOSSY_WIDTH * spread)
-    return receivers.scatter(radiance * (watts / occluders.cell**2), 0.0)
+    return receivers.scatter(radiance * (watts / occluders.unit**2), 0.0)
 
 
 class _Tracer:
-    """Follows paths from the receivers, under a flash of one watt in the grid's frame."""
+    """Follows paths from the receivers, under a flash of one watt in the tracer's frame."""
 
     def __init__(self, occluders: Occluders, receivers: Receivers, seed: int) -> None:
         self.occluders, self.receivers = occluders, receivers
         self.generator = torch.Generator().manual_seed(seed)
-        self.rank = _z_order(receivers.row, receivers.column, max(receivers.shape))
 
     def gather(self, paths: Tensor, glossy: bool) -> Tensor:
         """[4, P] the summed radiance arriving through one lobe, and the number of paths, on average `paths` [P]."""
         receivers = self.receivers
-        # Along the Z curve, neighbours take consecutive runs of one sequence: the filter finds their union even.
-        ends = (take(paths, self.rank).double().cumsum(0) + self._random(1)).long()
+        # Neighbours take consecutive runs of one sequence: the filter finds their union even.
+        ends = (paths.double().cumsum(0) + self._random(1)).long()
         counts = ends.diff(prepend=ends.new_zeros(1))
-        owners = self.rank.repeat_interleave(counts)
+        owners = torch.repeat_interleave(counts)
         shift = self._random(2)[:, None]
         sums = torch.zeros(4, len(paths))
-        sums[3, self.rank] = counts.float()
+        sums[3] = counts
         for first in range(0, len(owners), WAVE):
             owner = owners[first : first + WAVE]
             random = (torch.arange(first, first + len(owner)) * _STRIDES + shift).frac().float()
@@ -121,7 +123,7 @@ class _Tracer:
         if glossy.any():
             red, green, blue, roughness, metallic = spots.material
             cosines = n_dot_l, dot(spots.normal, view), dot(towards, view)
-            full = torch.stack(principled((red, green, blue), roughness, metallic, *cosines))
+            full = torch.stack(principled((red, green, blue), roughness.clamp(min=MIRRORED_ROUGHNESS), metallic, *cosines))
             reflected = torch.where(glossy, full * (MAX_REFLECTANCE / full.mean(0)).clamp(max=1.0), reflected)
         bright = (reflected.sum(0) > 0).nonzero()[:, 0]
         lit = torch.zeros(len(spots))
@@ -134,10 +136,3 @@ class _Tracer:
 
 def _lambert(spots: Spots) -> Tensor:
     return spots.material[:3] * (1.0 - spots.material[4])
-
-
-def _z_order(row: Tensor, column: Tensor, size: int) -> Tensor:
-    """[P] the pixels' indices along the Morton curve."""
-    numbers = torch.arange(size)
-    spaced = torch.stack([(numbers >> bit & 1) << 2 * bit for bit in range(size.bit_length())]).sum(0)
-    return torch.from_numpy((2 * take(spaced, row) + take(spaced, column)).numpy().argsort())

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import torch
-from numba import njit, prange
+from numba import prange
 from torch import Tensor
 
+from ...raster.jit import inline, kernel, worker
 from .receivers import Receivers
 
 PLANE_TOLERANCE = 3.0  # pixels off the tangent plane
+_BATCHES = 16
 
 
 def denoise(receivers: Receivers, sums: Tensor, tolerance: Tensor, width: Tensor) -> Tensor:
@@ -19,49 +23,76 @@ def denoise(receivers: Receivers, sums: Tensor, tolerance: Tensor, width: Tensor
     """
     spots = receivers.spots
     limits = torch.stack([(PLANE_TOLERANCE * receivers.footprint) ** -2, tolerance**-2])
-    guide = torch.cat([spots.point, spots.normal, limits, width[None]]).T.contiguous().numpy()
-    slots = np.full(receivers.shape, -1, np.int32)
-    slots.reshape(-1)[receivers.pixels.numpy()] = np.arange(len(spots))
-    values = sums.T.contiguous().numpy()
-    step = 1
-    while (width > step - 1).any():
-        values, source = np.empty_like(values), values
-        _blur(slots, receivers.row.numpy(), receivers.column.numpy(), guide, step, source, values)
-        step *= 2
-    total = torch.from_numpy(values).T
+    guide = np.ascontiguousarray(torch.cat([spots.point, spots.normal, limits, width[None]]).numpy().T)
+    values = np.ascontiguousarray(sums.numpy().T)
+    spare = np.empty_like(values)
+
+    # A border as wide as the longest step spares the kernel all bounds checks.
+    steps = [1 << power for power in range(int(np.log2(float(width.max()) + 1.0) + 0.999))]
+    border = max(steps, default=1)
+    stride = receivers.shape[1] + border
+    places = ((receivers.row + border) * stride + receivers.column).numpy()
+    slots = np.full((receivers.shape[0] + 2 * border) * stride, -1, np.int32)
+    slots[places] = np.arange(len(spots))
+    for step in steps:
+        _blur(slots, places, guide, step, step, values, spare)
+        _blur(slots, places, guide, step, step * stride, spare, values)
+    total = torch.from_numpy(np.ascontiguousarray(values.T))
     return total[:3] / total[3].clamp(min=1e-12)
 
 
-@njit(cache=True, error_model="numpy", fastmath=True, parallel=True)
+@kernel
 def _blur(
-    slots: np.ndarray,  # [H, W] each pixel's place in the lists, or -1
-    rows: np.ndarray,  # [P]
-    columns: np.ndarray,  # [P]
+    slots: np.ndarray,  # the flattened picture: each pixel's index in the lists, or -1
+    places: np.ndarray,  # [P] in that picture
     guide: np.ndarray,  # [P, 9] point, normal, the two tolerances' inverse squares, width
-    step: int,
+    step: int,  # in pixels
+    jump: int,  # the same step in `slots`, across or down
     source: np.ndarray,  # [P, 4]
     target: np.ndarray,  # [P, 4] out
 ) -> None:
-    for here in prange(len(guide)):
+    for batch in prange(_BATCHES):
+        first, last = batch * len(places) // _BATCHES, (batch + 1) * len(places) // _BATCHES
+        _blur_run(slots, places, guide, step, jump, source, target, first, last)
+
+
+@worker
+def _blur_run(
+    slots: np.ndarray,
+    places: np.ndarray,
+    guide: np.ndarray,
+    step: int,
+    jump: int,
+    source: np.ndarray,
+    target: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    half, slope = np.float32(0.5), np.float32(0.5 / step)
+    for pixel in range(first, last):
+        here = np.uint64(pixel)  # unsigned indices skip numba's test for negative ones
         red, green, blue, paths = source[here, 0], source[here, 1], source[here, 2], source[here, 3]
         # The last pass fades in, so that the width is continuous.
-        side = 0.5 * min((guide[here, 8] + 1.0 - step) / step, 1.0)
-        for tap in range(9 if side > 0 else 0):
-            down, right = tap // 3 - 1, tap % 3 - 1
-            row, column = rows[here] + step * down, columns[here] + step * right
-            if tap == 4 or not (0 <= row < slots.shape[0] and 0 <= column < slots.shape[1]):
-                continue
-            there = slots[row, column]
-            if there < 0:
-                continue
-            height, turn = np.float32(0.0), np.float32(0.0)
-            for axis in range(3):
-                height += (guide[there, axis] - guide[here, axis]) * guide[here, 3 + axis]
-                turn += (guide[there, 3 + axis] - guide[here, 3 + axis]) ** 2
-            likeness = max(1.0 - height * height * guide[here, 6] - turn * guide[here, 7], 0.0)
-            weight = likeness * likeness * (side * side if down and right else side)
-            red += weight * source[there, 0]
-            green += weight * source[there, 1]
-            blue += weight * source[there, 2]
-            paths += weight * source[there, 3]
+        side = min(guide[here, 8] * slope + (slope - half), half)
+        if side > 0:
+            for place in (places[here] - jump, places[here] + jump):
+                slot = slots[np.uint64(place)]
+                if slot >= 0:
+                    there = np.uint64(slot)
+                    weight = side * _likeness(guide, here, there)
+                    red += weight * source[there, 0]
+                    green += weight * source[there, 1]
+                    blue += weight * source[there, 2]
+                    paths += weight * source[there, 3]
         target[here, 0], target[here, 1], target[here, 2], target[here, 3] = red, green, blue, paths
+
+
+@inline
+def _likeness(guide: np.ndarray, here: Any, there: Any) -> Any:
+    height, turn = np.float32(0.0), np.float32(0.0)
+    for axis in range(3):
+        height += (guide[there, axis] - guide[here, axis]) * guide[here, 3 + axis]
+        difference = guide[there, 3 + axis] - guide[here, 3 + axis]
+        turn += difference * difference
+    likeness = max(np.float32(1.0) - height * height * guide[here, 6] - turn * guide[here, 7], np.float32(0.0))
+    return likeness * likeness

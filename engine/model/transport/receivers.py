@@ -7,32 +7,36 @@ import torch
 from torch import Tensor
 
 from ..surface import Surface
-from .occluders import Occluders, Spots, dot, take
+from .occluders import LIFT, Occluders, Spots, dot, take
 
 MIN_COVERAGE = 0.02
 MIN_LIFT = 1.0  # in pixels: a coarse picture knows its depths less well than the surfels' size suggests
 
+_Z_COLUMN, _Z_ROW = (sum((np.arange(256) >> (2 * bit + odd) & 1) << bit for bit in range(4)) for odd in (0, 1))
+
 
 class Receivers:
-    """The P covered pixels of `surface`, lit from `light` [3] in its camera's frame. All is in the grid's frame."""
+    """The P covered pixels of `surface`, lit from `light` [3] in its camera's frame.
+
+    They are listed so that neighbours in the list are neighbours in the picture. All is in the tracer's frame.
+    """
 
     def __init__(self, occluders: Occluders, surface: Surface, light: Tensor) -> None:
         camera = surface.camera
         self.shape = camera.height, camera.width
         self._device = surface.alpha.device
-        self.pixels = ((surface.alpha > MIN_COVERAGE) & (surface.depth > 0)).flatten().nonzero()[:, 0].cpu()
-        self.row = self.pixels // camera.width
-        self.column = self.pixels - self.row * camera.width
-        self.lens = occluders.to_grid(camera.position)
-        self.light = occluders.to_grid(camera.position + light.detach().cpu().double().numpy() @ camera.rotation)
+        self.row, self.column = _along_z_curve(((surface.alpha > MIN_COVERAGE) & (surface.depth > 0)).cpu().numpy())
+        self.pixels = self.row * camera.width + self.column
+        self.lens = occluders.to_frame(camera.position)
+        self.light = occluders.to_frame(camera.position + light.detach().cpu().double().numpy() @ camera.rotation)
 
         to_world = torch.from_numpy(np.ascontiguousarray(camera.rotation.T)).float()
         x, y = (self.column + 0.5 - camera.cx) / camera.fx, (self.row + 0.5 - camera.cy) / camera.fy
         rays = to_world @ torch.stack([x, y, torch.ones_like(x)])
-        depth = self.gather(surface.depth) / occluders.cell
+        depth = self.gather(surface.depth) / occluders.unit
         self.footprint = depth / camera.fx  # [P] the width of a pixel
         self.view = -rays * dot(rays, rays).rsqrt()  # [3, P] towards the lens
-        lift = (MIN_LIFT * self.footprint).clamp(min=occluders.lift)
+        lift = (MIN_LIFT * self.footprint).clamp(min=LIFT)
         normal = to_world @ self.gather(surface.normal)
         self.spots = Spots(self.lens + rays * depth, normal, self.gather(surface.features[:5]), lift)
 
@@ -44,3 +48,11 @@ class Receivers:
         """[..., H, W] of [..., P], on the surface's device."""
         planes = values.new_full((*values.shape[:-1], self.shape[0] * self.shape[1]), background)
         return planes.index_copy_(-1, self.pixels, values).unflatten(-1, self.shape).to(self._device)
+
+
+def _along_z_curve(covered: np.ndarray) -> tuple[Tensor, Tensor]:
+    """Rows and columns [P] of the true pixels: tile by tile, and along the Morton curve in each 16 × 16 tile."""
+    padded = np.pad(covered, [(0, -size % 16) for size in covered.shape])
+    down, across = padded.shape[0] // 16, padded.shape[1] // 16
+    tile, place = np.divmod(np.flatnonzero(padded.reshape(down, 16, across, 16)[:, _Z_ROW, :, _Z_COLUMN].transpose(1, 2, 0)), 256)
+    return torch.from_numpy(tile // across * 16 + _Z_ROW[place]), torch.from_numpy(tile % across * 16 + _Z_COLUMN[place])
