@@ -1,0 +1,140 @@
+"""Tells subject from background by turns: a classifier judges pixels, and their visual hull teaches the next one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy.special import expit
+
+from ...camera import Camera
+from .background import Picture, TableMap, blur, pixel_rays
+from .cues import TABLE_MATCH, PixelClassifier, pixel_cues, without_guess
+from .hull import Voxels, main_parts, votes
+from .layout import Plane
+
+_GRID_SIDES = (80, 90, 100, 110, 140)  # one a round
+_FORGIVEN = 0.1  # the share of photos that may call a part of the subject background
+_GENEROUS = 0.3  # the same, for the space that is not trusted to be empty
+_FRAMED = 0.4  # the share of photos that must frame a part of the subject, relative to the best-framed spot
+_CENTRAL = 0.85  # the same for some spot of each object; what fails is clutter
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Where the subject may be, in a world where the cameras aim at the origin and frame about a unit sphere."""
+
+    table: Plane | None
+    box: np.ndarray | None  # [2, 3], the user's lowest and highest corner
+
+    def in_box(self, points: np.ndarray) -> np.ndarray:
+        if self.box is None:
+            return np.zeros(points.shape[:-1], bool)
+        return ((points >= self.box[0]) & (points <= self.box[1])).all(-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Segmenter:
+    """Works for any photo of the capture, whether or not it was learnt from."""
+
+    hull: Voxels
+    generous_hull: Voxels
+    table_map: TableMap | None
+    classifier: PixelClassifier
+
+    def log_odds(self, picture: Picture) -> np.ndarray:
+        """[H, W], above 0 for the subject. The pixels place the outline; the hull settles what they leave open."""
+        inside = signed_distance(self.hull.silhouette(picture.camera))
+        clear = _clear_of(self.generous_hull.silhouette(picture.camera), picture)
+        own = self.classifier.log_odds(pixel_cues(picture, clear, self.table_map))
+        prior = np.where(inside > 0, np.minimum(0.7 * inside, 2.5), 1.5 * np.minimum(inside + 1, 0))
+        return blur(own + prior, 0.7)
+
+
+def learn_subject(pictures: list[Picture], region: Region, report: Callable[[float], None]) -> Segmenter | None:
+    """None if the photos agree on no subject."""
+    cameras = [picture.camera for picture in pictures]
+    cues, subject, background = _examples_from_aim(pictures, region.table)
+    generous = table_map = None
+    for done, side in enumerate(_GRID_SIDES):
+        report(done / len(_GRID_SIDES))
+        if not (any(weight.any() for weight in subject) and any(weight.any() for weight in background)):
+            return None
+        classifier = PixelClassifier(cues, subject, background)
+        doubts = [expit(-2 * classifier.log_odds(own)) * p.valid for own, p in zip(cues, pictures, strict=True)]
+        del cues
+        hull, generous = carve(cameras, doubts, region, side, generous)
+        if not hull.filled.any():
+            return None
+        if done + 1 == len(_GRID_SIDES):
+            break
+
+        # A part of the subject that is taken for background confirms itself in the next round, so in doubt it is not.
+        clear = [_clear_of(generous.silhouette(picture.camera), picture) for picture in pictures]
+        if region.table is not None and done % 2 == 0:
+            table_map = TableMap(region.table, pictures, clear)
+        cues = [pixel_cues(picture, own, table_map) for picture, own in zip(pictures, clear, strict=True)]
+        subject, background = [], []
+        for picture, doubt, sure in zip(pictures, doubts, clear, strict=True):
+            inside = signed_distance(hull.silhouette(picture.camera))
+            subject.append((inside > 1) & picture.valid)
+            outside = (inside < -1) & picture.valid & ((done >= 2) | (doubt > 0.5) | (sure > 0))
+            # Most examples come from near the outline, where the shadows and the hard cases are.
+            background.append(outside * (0.1 + np.exp(np.minimum(inside, 0) / 6)))
+    assert generous is not None
+    return Segmenter(hull, generous, table_map, classifier)
+
+
+def carve(
+    cameras: list[Camera], doubts: list[np.ndarray], region: Region, side: int, earlier: Voxels | None
+) -> tuple[Voxels, Voxels]:
+    """What nearly all photos take for the subject, and what most do. `doubts` [H, W] are 1 on the background."""
+    low, high = np.full(3, -1.5), np.full(3, 1.5)
+    if earlier is not None:
+        low, high = earlier.bounds(0.05 + earlier.step)
+    elif region.box is not None:
+        low, high = np.minimum(low, region.box[0].clip(-3)), np.maximum(high, region.box[1].clip(max=3))
+    voxels = Voxels.spanning(low, high, side)
+    points = voxels.centres()
+    framed, doubt = votes(points, cameras, doubts)
+    framed /= max(framed.max(), 1e-9)
+    boxed = region.in_box(points)
+    possible = framed >= np.where(boxed, _FRAMED / 2, _FRAMED)
+    if region.table is not None:
+        possible &= region.table.above(points) > -voxels.step / 2
+    wanted = (boxed | (framed >= _CENTRAL)) & (doubt < _FORGIVEN)
+    strict, generous = possible & (doubt < _FORGIVEN), possible & (doubt < _GENEROUS)
+    return main_parts(voxels.where(strict), wanted[strict]), main_parts(voxels.where(generous), wanted[generous])
+
+
+def signed_distance(mask: np.ndarray) -> np.ndarray:
+    """[H, W] float32 pixels to the outline, positive inside."""
+    inside, outside = (cv2.distanceTransform(side.astype(np.uint8), cv2.DIST_L2, 3) for side in (mask, ~mask))
+    return np.where(mask, inside - 0.5, 0.5 - outside).clip(-1e4, 1e4)
+
+
+def _clear_of(silhouette: np.ndarray, picture: Picture) -> np.ndarray:
+    return ((signed_distance(silhouette) < -3) & picture.valid).astype(np.float32)
+
+
+def _examples_from_aim(pictures: list[Picture], table: Plane | None) -> tuple[list[np.ndarray], ...]:
+    """Cues, and weights as subject and as background: the middle holds the subject, unless it shows the table."""
+    half_side = np.median(
+        [np.linalg.norm(c.position) * min(c.width / c.fx, c.height / c.fy) / 2 for c in (p.camera for p in pictures)]
+    )
+    misses = []  # how far each pixel's ray passes from the origin, in halves of the typical frame's short side
+    for picture in pictures:
+        rays, position = pixel_rays(picture.camera), picture.camera.position.astype(np.float32)
+        along = (rays @ position) ** 2 / (3 * cv2.transform(rays * rays, np.full((1, 3), 1 / 3)))
+        misses.append(np.sqrt(np.maximum(position @ position - along, 0)) / float(half_side))
+    outer = [(np.clip(miss, 0.3, 1) ** 2 * p.valid).astype(np.float32) for miss, p in zip(misses, pictures, strict=True)]
+    table_map = TableMap(table, pictures, outer) if table else None
+    cues = [without_guess(pixel_cues(*pair, table_map)).copy() for pair in zip(pictures, outer, strict=True)]
+    subject, background = [], []
+    for own, miss, picture in zip(cues, misses, pictures, strict=True):
+        on_table = own[..., TABLE_MATCH] > 0.6
+        subject.append(np.maximum(1 - (miss / 0.8) ** 2, 0) * (picture.valid & ~on_table))
+        background.append(((miss > 1) | on_table) & picture.valid)
+    return cues, subject, background

@@ -1,0 +1,96 @@
+"""Masks for a capture that came without any, and the user's box."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...views import Capture, View
+from .mask_files import MaskFile
+from .outline import fitted_mask
+from .segment import learn_subject
+from .stage import Selection, Stage
+
+_METHOD_VERSION = 1  # saved masks of another version are derived again
+_STAGE = "Finding the subject"
+
+
+def find_subject(
+    capture: Capture,
+    work_folder: Path,
+    *,
+    keep_ground: bool,
+    box: Sequence[float] | None,
+    progress: Callable[[str, float], None],
+) -> Capture:
+    """The capture with masks, only the subject's points, and its table if it has one.
+
+    `box` is the lowest and the highest corner of what to keep. Masks that came with the capture are only cut to it.
+    """
+    progress(_STAGE, 0.0)
+    stage = Stage(capture, box)
+    ground, warnings = capture.ground, list(capture.warnings)
+    if any(view.mask is not None for view in capture.views):
+        selection = Selection(stage, stage.hull_of(capture.views), keep_ground=False)
+        views = [_cut(view, selection) for view in capture.views]
+    else:
+        views = _derive(capture, stage, work_folder / "masks", keep_ground, lambda done: progress(_STAGE, done))
+        ground = stage.ground(capture.views, views)
+        if keep_ground and ground is None:
+            warnings.append("No table was found, so none is kept. Stand the subject on a patterned surface.")
+    progress(_STAGE, 1.0)
+    return replace(capture, views=views, points=stage.points_in(views, keep_ground), ground=ground, warnings=warnings)
+
+
+def _derive(
+    capture: Capture, stage: Stage, folder: Path, keep_ground: bool, report: Callable[[float], None]
+) -> list[View]:
+    files = [MaskFile(folder, view) for view in capture.views]
+    edited = [file.is_edited() for file in files]
+    source = _fingerprint(capture, stage, keep_ground)
+    stale = [not own and file.source() != source for file, own in zip(files, edited, strict=True)]
+    hidden: list[np.ndarray | None] = [None] * len(files)
+    if any(stale) or stage.region.box is not None:  # what hides a boxed subject is not in the files
+        pictures = [stage.picture(view) for view in stage.spread(capture.views)]
+        segmenter = learn_subject(pictures, stage.region, lambda done: report(0.7 * done))
+        if segmenter is None:
+            cure = "Keep the subject in the middle of every photo, against a background that differs, or add masks."
+            raise InputError(stage.label, "no subject could be told from the background", cure)
+        selection = Selection(stage, segmenter.hull, keep_ground)
+        for index, (view, file) in enumerate(zip(capture.views, files, strict=True)):
+            report(0.7 + 0.3 * index / len(files))
+            if not edited[index]:
+                mask = fitted_mask(segmenter.log_odds(stage.picture(view)), view.color)
+                mask, hidden[index] = selection.apply(view, mask)
+                file.write(mask, source)
+    return [_masked(view, file.read(), out) for view, file, out in zip(capture.views, files, hidden, strict=True)]
+
+
+def _cut(view: View, selection: Selection) -> View:
+    if view.mask is None:
+        return view
+    kept, hidden = selection.apply(view, np.ones(view.mask.shape, np.float32))
+    return replace(_masked(view, kept, hidden), mask=(view.mask * kept).astype(np.float16))
+
+
+def _masked(view: View, mask: np.ndarray, hidden: np.ndarray | None) -> View:
+    valid = view.valid
+    if valid is not None:
+        mask = mask * valid
+    if hidden is not None and hidden.any():
+        valid = ~hidden if valid is None else valid & ~hidden
+    return replace(view, color=(view.color * mask[..., None]).astype(np.float16), mask=mask.astype(np.float16), valid=valid)
+
+
+def _fingerprint(capture: Capture, stage: Stage, keep_ground: bool) -> str:
+    box = stage.region.box
+    digest = hashlib.sha256(ascii((_METHOD_VERSION, keep_ground, None if box is None else box.tolist())).encode())
+    for view in capture.views:
+        digest.update(ascii((view.name, view.color.shape)).encode() + view.color[::8, ::8].tobytes())
+        digest.update(view.camera.world_to_camera.astype(np.float32).tobytes())
+    return digest.hexdigest()
