@@ -9,30 +9,32 @@ from sklearn.neural_network import MLPClassifier
 from .background import Picture, TableMap, blur, fill_smoothly, grey
 
 TABLE_MATCH = 0  # the cue that is near 1 where the table's pattern shows
-_OWN_CUES = 8  # the first cues do not depend on a guess of where the background is
 _SAMPLES = 30_000  # of each class
 _OPPONENT = np.array([[1 / 3, 1 / 3, 1 / 3], [1.5, -1.5, 0.0], [0.75, 0.75, -1.5]])  # brightness and two hues
 
 
-def pixel_cues(picture: Picture, background: np.ndarray, table_map: TableMap | None) -> np.ndarray:
-    """[H, W, cues] float32, each of about unit size. `background` [H, W] says how surely each pixel shows it."""
-    pattern = table_map.seen_from(picture.camera) if table_map else np.zeros_like(picture.color)
-    color = cv2.transform(picture.color, _OPPONENT)
-    unexplained = cv2.transform(picture.color - pattern, _OPPONENT)
-    residual = unexplained - fill_smoothly(unexplained, background, 4)
+def first_cues(picture: Picture, table_map: TableMap | None) -> np.ndarray:
+    """[H, W, 4] float32 that need no guess of the outline: how well the table's pattern matches, and the colour."""
+    match = np.zeros(picture.valid.shape, np.float32)
+    if table_map is not None:
+        pattern = table_map.seen_from(picture.camera)
+        seen, expected = (image - blur(image, 2) for image in (grey(picture.color), grey(pattern)))
+        match = blur(seen * expected, 3) / np.sqrt((blur(seen**2, 3) + 2e-4) * (blur(expected**2, 3) + 2e-4))
+    return np.dstack([match, cv2.transform(picture.color, _OPPONENT)])
+
+
+def pixel_cues(picture: Picture, clear: np.ndarray, table_map: TableMap | None) -> np.ndarray:
+    """[H, W, 8] float32: the colour, and how it differs from the background, which shows where `clear` [H, W] is 1.
+
+    No cue looks at a pixel's near neighbours. With one that did, the classifier would learn the hull's errors.
+    """
+    color = unexplained = cv2.transform(picture.color, _OPPONENT)
+    if table_map is not None:
+        unexplained = color - cv2.transform(table_map.seen_from(picture.camera), _OPPONENT)
+    residual = unexplained - fill_smoothly(unexplained, clear, 4)
     misfit = np.sqrt(grey(residual * residual))
-    usual_misfit = fill_smoothly(misfit[..., None], background, 4)[..., 0]
-
-    seen, expected = (image - blur(image, 2) for image in (grey(picture.color), grey(pattern)))
-    contrast, expected_contrast = blur(seen * seen, 2), blur(expected * expected, 2)
-    match = blur(seen * expected, 2) / np.sqrt((contrast + 1e-4) * (expected_contrast + 1e-4))
-
-    sizes = [np.log(size + 0.03) + 2 for size in (misfit, blur(misfit, 1.5), usual_misfit, np.sqrt(expected_contrast))]
-    return np.dstack([match, np.log(np.sqrt(contrast) + 0.02) + 2, color, blur(color, 2), residual, *sizes])
-
-
-def without_guess(cues: np.ndarray) -> np.ndarray:
-    return cues[..., :_OWN_CUES]
+    usual_misfit = fill_smoothly(misfit[..., None], clear, 5)
+    return np.dstack([color, residual, np.log(misfit + 0.03) + 2, np.log(usual_misfit + 0.03) + 2])
 
 
 class PixelClassifier:

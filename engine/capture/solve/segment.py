@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from ...camera import Camera
 from .background import Picture, TableMap, blur, pixel_rays
-from .cues import TABLE_MATCH, PixelClassifier, pixel_cues, without_guess
+from .cues import TABLE_MATCH, PixelClassifier, first_cues, pixel_cues
 from .hull import Voxels, main_parts, votes
 from .layout import Plane
 
@@ -73,16 +73,17 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
 
         # A part of the subject that is taken for background confirms itself in the next round, so in doubt it is not.
         clear = [_clear_of(generous.silhouette(picture.camera), picture) for picture in pictures]
-        if region.table is not None and done % 2 == 0:
-            table_map = TableMap(region.table, pictures, clear)
-        cues = [pixel_cues(picture, own, table_map) for picture, own in zip(pictures, clear, strict=True)]
-        subject, background = [], []
+        subject, background, table_weights = [], [], []
         for picture, doubt, sure in zip(pictures, doubts, clear, strict=True):
             inside = signed_distance(hull.silhouette(picture.camera))
-            subject.append((inside > 1) & picture.valid)
-            outside = (inside < -1) & picture.valid & ((done >= 2) | (doubt > 0.5) | (sure > 0))
+            subject.append((inside > 1.5) & picture.valid)
+            outside = (inside < 0) & picture.valid & ((done >= 1) | (doubt > 0.5) | (sure > 0))
             # Most examples come from near the outline, where the shadows and the hard cases are.
             background.append(outside * (0.1 + np.exp(np.minimum(inside, 0) / 6)))
+            table_weights.append((doubt * (0.1 + (inside < 0)) + 0.02 * (inside < 4) * picture.valid).astype(np.float32))
+        if region.table is not None and done % 2 == 0:
+            table_map = TableMap(region.table, pictures, clear, table_weights)
+        cues = [pixel_cues(picture, own, table_map) for picture, own in zip(pictures, clear, strict=True)]
     assert generous is not None
     return Segmenter(hull, generous, table_map, classifier)
 
@@ -130,8 +131,8 @@ def _examples_from_aim(pictures: list[Picture], table: Plane | None) -> tuple[li
         along = (rays @ position) ** 2 / (3 * cv2.transform(rays * rays, np.full((1, 3), 1 / 3)))
         misses.append(np.sqrt(np.maximum(position @ position - along, 0)) / float(half_side))
     outer = [(np.clip(miss, 0.3, 1) ** 2 * p.valid).astype(np.float32) for miss, p in zip(misses, pictures, strict=True)]
-    table_map = TableMap(table, pictures, outer) if table else None
-    cues = [without_guess(pixel_cues(*pair, table_map)).copy() for pair in zip(pictures, outer, strict=True)]
+    table_map = TableMap(table, pictures, outer, outer) if table else None
+    cues = [first_cues(picture, table_map) for picture in pictures]
     subject, background = [], []
     for own, miss, picture in zip(cues, misses, pictures, strict=True):
         on_table = own[..., TABLE_MATCH] > 0.6
