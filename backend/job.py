@@ -103,7 +103,7 @@ class Job:
         last = (self.output() or [f"The engine stopped with status {self.process.returncode}."])[-1].strip()
         if "No module named" in last:
             return f"{last}. This Python lacks a package: install the engine, or choose another in the preferences."
-        return last
+        return last.removeprefix("flashscan: ")
 
     def _next_step(self) -> None:
         step = self._steps.pop(0)

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..engine.errors import InputError
 from ..engine.files import json_bytes, read_json, replace_files
 from ..engine.progress import read_progress
-from ..engine.result import CHECKPOINT_FILE
+from ..engine.result import CHECKPOINT_FILE, JOB_FILE, RESULT_FILE
 from ..engine.settings import Settings
 from .environment import engine_command
 from .job import Job, Step
@@ -22,6 +22,16 @@ class Run:
     capture: Path
     folder: Path
     settings: Settings
+
+    def has_result(self) -> bool:
+        return (self.folder / RESULT_FILE).is_file()
+
+    def has_checkpoint(self) -> bool:
+        return (self.folder / CHECKPOINT_FILE).is_file()
+
+    def is_unfinished(self) -> bool:
+        """Even without a checkpoint, the folder keeps the poses and masks that were found."""
+        return self.has_checkpoint() or ((self.folder / JOB_FILE).is_file() and not self.has_result())
 
 
 def new_run(capture: Path, results: Path, settings: Settings) -> Run:
@@ -58,7 +68,7 @@ def resumable_run(home: Path) -> Run | None:
     try:
         note = read_json(home / _LAST_RUN_FILE, "")
         run = Run(Path(note["capture"]), Path(note["folder"]), Settings(**note["settings"]))
-        return run if (run.folder / CHECKPOINT_FILE).is_file() else None
+        return run if run.is_unfinished() else None
     except (InputError, KeyError, TypeError, OSError):
         return None
 

@@ -6,9 +6,8 @@ import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..engine.result import CHECKPOINT_FILE
 from .environment import Installation
-from .inspection import CaptureCheck
+from .inspection import CaptureCheck, EngineTest
 from .job import Job
 from .reconstruction import Reconstruction, Run
 
@@ -75,20 +74,25 @@ class Session:
 
     def _conclude(self, job: Job) -> None:
         if isinstance(job, Reconstruction):
-            self.resumable = job.run if (job.run.folder / CHECKPOINT_FILE).is_file() else None
-            with contextlib.suppress(OSError):
-                job.run.folder.rmdir()  # only if the engine wrote nothing
+            self._keep_outcome(job)
         if job.state == "failed":
             self.notice = Notice(job.failure(), is_error=True, log=job.log)
         elif job.state == "cancelled":
             self.notice = Notice("Cancelled.")
-        elif isinstance(job, Reconstruction):
-            self.finished, self.import_when_idle = job.run.folder, not job.file_changed
         elif isinstance(job, Installation):
             job.environment.mark_ready(True)
             self.notice = Notice("The engine is installed.")
-        else:
+        elif isinstance(job, EngineTest):
             self.notice = Notice("\n".join(job.output()))
+
+    def _keep_outcome(self, job: Reconstruction) -> None:
+        run = job.run
+        worth_resuming = run.has_checkpoint() if job.state == "failed" else run.is_unfinished()
+        self.resumable = run if worth_resuming else None
+        if run.has_result():  # A job whose meshing failed still leaves its surfels.
+            self.finished, self.import_when_idle = run.folder, job.state == "done" and not job.file_changed
+        with contextlib.suppress(OSError):
+            run.folder.rmdir()  # only if the engine wrote nothing
 
 
 session = Session()

@@ -35,7 +35,7 @@ class ExportMesh(Verb):
                 self, event, title=f"Replace {self._path().name}?", confirm_text="Replace", icon="WARNING"
             )
         folder = Path(bpy.data.filepath).parent if bpy.data.is_saved else Path.home()
-        self.filepath = str(folder / f"{bpy.path.clean_name(scans.active_scan(context).name)}.glb")
+        self.filepath = str(folder / f"{bpy.path.clean_name(scans.polled_scan(context).name)}.glb")
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 
@@ -59,7 +59,7 @@ class ExportMesh(Verb):
             raise InputError(path.parent, "no file name was given", "Type a name for the file.")
         if path.exists() and not self.overwrite:
             raise InputError(path, "exists already", "Choose another name, or pass overwrite=True.")
-        export_glb(scans.meshes(scans.active_scan(context)), path, context.scene)
+        export_glb(scans.meshes(scans.polled_scan(context)), path, context.scene)
         self.report({"INFO"}, f"Exported {path}")
 
     def _path(self) -> Path:

@@ -20,7 +20,7 @@ class LookThrough(Verb):
         return None if scan is not None and scans.cameras(scan) else "There is no scan with cameras"
 
     def run(self, context: Context) -> None:
-        scan = scans.active_scan(context)
+        scan = scans.polled_scan(context)
         cameras, current = scans.cameras(scan), context.scene.camera
         view = getattr(context.space_data, "region_3d", None)
         if context.active_object in cameras and context.active_object.select_get():

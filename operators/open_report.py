@@ -19,7 +19,7 @@ class OpenReport(Verb):
         return None if scans.active_scan(context) else "There is no scan"
 
     def run(self, context: Context) -> None:
-        path = Path(scans.active_scan(context).flashscan.folder, SHEET_FILE)
+        path = Path(scans.polled_scan(context).flashscan.folder, SHEET_FILE)
         if not path.is_file():
             raise InputError(path, "does not exist", "If the result folder has moved, open the sheet from there.")
         image = bpy.data.images.load(str(path), check_existing=True)

@@ -1,13 +1,17 @@
 """What the panels share. Blender's labels do not wrap, so paragraphs are broken into lines here."""
 
+import re
 from collections.abc import Callable
+from dataclasses import fields
 
 import blf
 from bpy.types import Context, UILayout
 
+from ..engine.settings import Settings, flag
+
 _MARGINS = 74  # pixels that the tabs, the panel and a box take from the sidebar
 _ICON = 22
-MAX_LINES = 14
+MAX_LINES = 30
 
 
 class Sidebar:
@@ -20,13 +24,20 @@ def paragraph(layout: UILayout, context: Context, text: str, icon: str = "NONE")
     scale = context.preferences.system.ui_scale or 1.0
     blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
     room = context.region.width - (_MARGINS + _ICON * (icon != "NONE")) * scale
-    lines = wrap(text[:2000], lambda line: blf.dimensions(0, line)[0] <= room)
+    lines = wrap(in_panel_words(text[:2000]), lambda line: blf.dimensions(0, line)[0] <= room)
     if len(lines) > MAX_LINES:  # The cure comes last.
         lines[3 : 4 - MAX_LINES] = ["…"]
     column = layout.column(align=True)
     column.scale_y = 0.8
     for index, line in enumerate(lines):
         column.label(text=line, icon="BLANK1" if index and icon != "NONE" else icon, translate=False)
+
+
+def in_panel_words(text: str) -> str:
+    """The engine's messages name options of the command line."""
+    words = {flag(setting.name): setting.metadata["label"] for setting in fields(Settings)}
+    words["--overwrite"] = "Reconstruct"
+    return re.sub(r"(?<![\w/\\])--[a-z-]+", lambda option: words.get(option[0], option[0]), text)
 
 
 def wrap(text: str, fits: Callable[[str], bool]) -> list[str]:

@@ -37,7 +37,7 @@ class MainPanel(Sidebar, Panel):
             _draw_notice(layout.box(), context, session.notice)
         if session.finished is not None:
             box = layout.box()
-            paragraph(box, context, f"{session.finished.name} is finished.", "CHECKMARK")
+            paragraph(box, context, f"{session.finished.name} has a result that is not in this scene.")
             box.operator("flashscan.import_result", text="Add to Scene", icon="ADD").directory = str(session.finished)
         if session.job is None:
             column = layout.column(align=True)

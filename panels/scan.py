@@ -16,10 +16,10 @@ class ScanPanel(Sidebar, Panel):
         return scans.active_scan(context) is not None
 
     def draw_header(self, context: Context) -> None:
-        self.layout.label(text=scans.active_scan(context).name, icon="OUTLINER_COLLECTION", translate=False)
+        self.layout.label(text=scans.polled_scan(context).name, icon="OUTLINER_COLLECTION", translate=False)
 
     def draw(self, context: Context) -> None:
-        layout, scan = self.layout, scans.active_scan(context)
+        layout, scan = self.layout, scans.polled_scan(context)
         layout.row().prop(scan.flashscan, "show", expand=True)
         column = layout.column(align=True)
         column.operator("flashscan.export_mesh", text="Export Mesh…", icon="EXPORT")
@@ -42,9 +42,11 @@ def _draw_material(column: UILayout, material: Material) -> None:
     """The very sockets of the material editor, not copies."""
     title = column.split(factor=0.65, align=True)
     title.prop(material, "name", text="")
-    for label, socket in editable_sockets(material).items():
-        place, text = (title, "") if label == "Color" else (column, label)
+    sliders = column.row(align=True)
+    places = {"Base Color": (title, ""), "Roughness": (sliders, "Rough"), "Metallic": (sliders, "Metal")}
+    for name, socket in editable_sockets(material).items():
+        place, text = places[name]
         if socket is None:
-            place.label(text=f"{text}: set by nodes" if text else "Nodes")
+            place.label(text=text, icon="NODETREE")
         else:
             place.prop(socket, "default_value", text=text, slider=True)

@@ -22,7 +22,9 @@ def new_material(basis: Basis) -> Material:
     material = bpy.data.materials.new(basis.name)
     if bpy.app.version < (5, 0):
         material.use_nodes = True
-    inputs = _first(material.node_tree, "BSDF_PRINCIPLED").inputs
+    principled = _first(material.node_tree, "BSDF_PRINCIPLED")
+    assert principled is not None
+    inputs = principled.inputs
     inputs["Base Color"].default_value = (*basis.color, 1.0)
     inputs["Roughness"].default_value = basis.roughness
     inputs["Metallic"].default_value = basis.metallic
@@ -45,16 +47,17 @@ def make_editable(material: Material) -> None:
             tree.links.new(uv.outputs["UV"], node.inputs["Vector"])
         elif node.type == "NORMAL_MAP":
             _spare_surfels(tree, node)
+    for node in tree.nodes:
+        node.select = False
     _drive_solid_view(material)
 
 
 def editable_sockets(material: Material) -> dict[str, NodeSocket | None]:
-    """Label to the socket that holds the value, or None where the user's own nodes compute it."""
+    """The socket that holds each Principled input's value, or None where the user's own nodes compute it."""
     principled = _first(material.node_tree, "BSDF_PRINCIPLED") if material.node_tree else None
     if principled is None:
         return {}
-    names = {"Color": "Base Color", "Roughness": "Roughness", "Metallic": "Metallic"}
-    return {label: _constant(principled.inputs[name]) for label, name in names.items()}
+    return {name: _constant(principled.inputs[name]) for name in ("Base Color", "Roughness", "Metallic")}
 
 
 def _constant(socket: NodeSocket) -> NodeSocket | None:
@@ -103,7 +106,7 @@ def _spare_surfels(tree: NodeTree, normal_map: Node) -> None:
 def _drive_solid_view(material: Material) -> None:
     """Solid shading ignores nodes, and would not show an edit."""
     sockets = editable_sockets(material)
-    targets = [("diffuse_color", channel, sockets["Color"]) for channel in range(3)]
+    targets = [("diffuse_color", channel, sockets["Base Color"]) for channel in range(3)]
     targets += [("roughness", -1, sockets["Roughness"]), ("metallic", -1, sockets["Metallic"])]
     for name, index, socket in targets:
         if socket is None:

@@ -8,7 +8,9 @@ import tempfile
 from pathlib import Path
 
 import bpy
+import numpy as np
 from bpy.types import Object
+from mathutils import Matrix
 
 from ..engine.errors import InputError
 from ..engine.files import MAX_JSON_BYTES, replace_files
@@ -30,6 +32,9 @@ def import_model(path: Path) -> list[Object]:
     for obj in objects:
         for collection in obj.users_collection:
             collection.objects.unlink(obj)
+        obj.rotation_mode = "XYZ"
+        if obj.type == "MESH" and obj.data.vertices and obj.data.users == 1:
+            _put_origin_at_base(obj)
     return objects
 
 
@@ -61,6 +66,16 @@ def export_glb(objects: list[Object], path: Path, scene: bpy.types.Scene) -> Non
         bpy.data.collections.remove(chosen)
         for obj in hidden:
             obj.hide_viewport = True
+
+
+def _put_origin_at_base(obj: Object) -> None:
+    """So that it turns and scales where it stands."""
+    points = np.empty((len(obj.data.vertices), 3), np.float32)
+    obj.data.vertices.foreach_get("co", points.ravel())
+    low, high = points.min(0), points.max(0)
+    shift = Matrix.Translation((*(low[:2] + high[:2]) / 2, low[2]))
+    obj.data.transform(shift.inverted())
+    obj.matrix_basis @= shift
 
 
 def _need_gltf(path: Path) -> None:

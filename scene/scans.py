@@ -27,6 +27,13 @@ def active_scan(context: bpy.types.Context) -> Collection | None:
     return (owners or found)[-1] if found else None
 
 
+def polled_scan(context: bpy.types.Context) -> Collection:
+    """The active scan, where a `poll` has made sure of one."""
+    scan = active_scan(context)
+    assert scan is not None
+    return scan
+
+
 def parts(scan: Collection, part: str) -> list[Object]:
     return [obj for obj in scan.all_objects if obj.get(PART) == part]
 

@@ -62,14 +62,14 @@ def _disc_tree(name: str, materials: list[Material]) -> NodeTree:
         return add("GeometryNodeStoreNamedAttribute", {0: geometry, "Name": name, "Value": value}, **options)
 
     visible = add("ShaderNodeMath", {0: attribute("opacity", "FLOAT"), 1: RIM_OPACITY}, operation="GREATER_THAN")
-    placement = {
+    placement: dict[str | int, Any] = {
         "Points": add("NodeGroupInput", {}),
         "Selection": visible,
         "Instance": add("GeometryNodeMeshCircle", {"Vertices": _CORNERS}, fill_type="NGON"),
         "Rotation": attribute("rotation", "QUATERNION"),
         "Scale": attribute("size", "FLOAT_VECTOR"),
     }
-    discs = add("GeometryNodeRealizeInstances", {0: add("GeometryNodeInstanceOnPoints", {**placement})})
+    discs = add("GeometryNodeRealizeInstances", {0: add("GeometryNodeInstanceOnPoints", placement)})
     discs = store(discs, UV_MAP, attribute("texel", "FLOAT_VECTOR"), data_type="FLOAT2", domain="CORNER")
     discs = store(discs, IS_SURFEL, 1.0, data_type="FLOAT")
     basis = attribute("basis", "INT")

@@ -29,7 +29,8 @@ def test_the_file_holds_the_edits_and_only_this_scans_meshes(addon, write_result
 
     assert scan.objects["Left"].hide_viewport == (show == "SURFELS") and set(bpy.data.collections) == collections
     gltf = read_gltf(tmp_path / "my scan é.glb")
-    assert {node["name"]: node.get("translation") for node in gltf["nodes"]} == {"Left": None, "Right": [0, 2, 0]}
+    places = {node["name"]: node["translation"] for node in gltf["nodes"]}
+    assert places == {"Left": [-0.5, -0.5, 0], "Right": [0.5, 2, 0]}
     assert "cameras" not in gltf and len(gltf["images"]) == 2
     assert {material["name"] for material in gltf["materials"]} == set(edits)
     for material in gltf["materials"]:

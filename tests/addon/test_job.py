@@ -36,6 +36,9 @@ report("running")
 for _ in range(3000):
     if (capture / "finish").exists():
         shutil.copytree(capture.parent / "tiles", out, dirs_exist_ok=True)
+        if (capture / "no surface").exists():
+            (out / "model.glb").unlink()
+            sys.exit(report("failed", "There are no meshes.") or 2)
         (out / "checkpoint.npz").unlink()
         sys.exit(report("done"))
     time.sleep(0.02)
@@ -131,6 +134,14 @@ def test_a_failure_is_explained_and_leaves_no_empty_folder(addon, capture, tmp_p
     notice = addon.session.notice
     assert notice.is_error and message in notice.text and notice.log.is_file()
     assert not list((tmp_path / "results").iterdir())
+
+
+def test_surfels_are_offered_when_meshing_fails(addon, capture):
+    (capture / "no surface").touch()
+    start(addon)
+    finish(addon, capture)
+    assert addon.session.notice.text == "There are no meshes." and not bpy.data.objects
+    assert addon.load(addon.session.finished).flashscan.show == "SURFELS"
 
 
 def test_a_missing_python_is_explained(addon, capture, tmp_path):

@@ -86,7 +86,7 @@ def test_each_basis_has_one_principled_bsdf_and_three_values(addon, write_result
 @pytest.mark.parametrize("name", ["Red matte", "Green matte"])
 def test_solid_view_follows_an_edit(addon, write_result, name):
     addon.load(write_result())
-    sockets(addon, name)["Color"].default_value = (0.2, 0.3, 0.9, 1)
+    sockets(addon, name)["Base Color"].default_value = (0.2, 0.3, 0.9, 1)
     shown = bpy.data.materials[name].evaluated_get(bpy.context.evaluated_depsgraph_get())
     assert shown.diffuse_color[:3] == pytest.approx((0.2, 0.3, 0.9))
 

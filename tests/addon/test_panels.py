@@ -14,3 +14,9 @@ def test_wrapping_loses_nothing_and_breaks_paths_at_folders(addon):
     text = "/photos/vase/IMG_0001.jpg: is cut short.\nCopy it again: abcdefghijklmnopq"
     lines = addon("panels.layout").wrap(text, lambda line: len(line) <= 16)
     assert lines == ["/photos/vase/", "IMG_0001.jpg: is", "cut short.", "Copy it again:", "abcdefghijklmnop", "q"]
+
+
+def test_messages_name_the_panels_controls_not_options(addon):
+    text = "--faces: too few. Try --keep-ground on /a/--box, or use --overwrite to start again."
+    expected = "Faces: too few. Try Keep Ground on /a/--box, or use Reconstruct to start again."
+    assert addon("panels.layout").in_panel_words(text) == expected
