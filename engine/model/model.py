@@ -56,3 +56,14 @@ class Model:
         means = ((self.discs.means.double() - origin.to(self.discs.means.device)) / unit).float()
         discs = replace(self.discs, means=means, scales=self.discs.scales / unit)
         return replace(self, discs=discs, flash=Flash(self.flash.offset / unit, self.flash.watts / unit**2))
+
+
+def surfel_axes(quats: Tensor) -> Tensor:
+    """[N, 3, 3]: each surfel's two tangents and its normal, as rows."""
+    w, x, y, z = torch.nn.functional.normalize(quats, dim=1).T
+    entries = [
+        *(1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)),
+        *(2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)),
+        *(2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)),
+    ]
+    return torch.stack(entries, 1).view(-1, 3, 3)

@@ -12,6 +12,7 @@ from ..raster.interface import Discs
 from ..result import Basis, Result, Surfels, read_result, read_surfels
 from .model import Bases, Flash, Model
 from .naming import basis_names
+from .surface import OneSided
 
 
 def describe_model(model: Model, origin: np.ndarray, unit: float) -> tuple[Result, Surfels]:
@@ -40,8 +41,9 @@ def load_model(folder: Path, device: torch.device | str = "cpu") -> tuple[Model,
         return torch.as_tensor(values, dtype=torch.float32, device=device)
 
     values = tensor([(*basis.color, basis.roughness, basis.metallic) for basis in result.bases])
+    kind = Discs if result.brdf == "paper" else OneSided
     world = Model(
-        Discs(*map(tensor, (surfels.positions, surfels.rotations, surfels.scales, surfels.opacities))),
+        kind(*map(tensor, (surfels.positions, surfels.rotations, surfels.scales, surfels.opacities))),
         tensor(surfels.weights),
         tensor(surfels.detail),
         Bases(values[:, :3], values[:, 3] ** 2, values[:, 4], "paper")

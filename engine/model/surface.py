@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
@@ -12,6 +13,25 @@ from ..raster.interface import Discs, Rasterizer
 
 # Below this cosine the blended plane meets the ray too flatly to say where.
 GRAZING = 0.2
+FULLY_FACING = 0.5  # cosine
+
+
+class OneSided(Discs):
+    """Surfels that show only from the side of their normal, and fade as they turn edge-on.
+
+    The rasterizer's screen filter makes even an edge-on surfel over a pixel wide. Outlines come out fat, and a fit
+    makes up for it by shrinking the shape; the fade prevents that, and spares the rasterizer all back faces.
+    """
+
+
+def faded(opacity: Sequence[Tensor], mean: Sequence[Tensor], quat: Sequence[Tensor], lens: Sequence[Tensor]) -> tuple:
+    """The opacities of `OneSided` surfels as seen from `lens`. Arguments are planes, so that the fit can fuse this."""
+    w, x, y, z = quat
+    twice = 2.0 / (w * w + x * x + y * y + z * z)
+    dx, dy, dz = (lens[axis] - mean[axis] for axis in range(3))
+    along = twice * ((x * z + w * y) * dx + (y * z - w * x) * dy - (x * x + y * y) * dz) + dz
+    cosine = along * (dx * dx + dy * dy + dz * dz).rsqrt()
+    return ((opacity[0] * (cosine / FULLY_FACING).clamp(min=0.0, max=1.0),),)
 
 
 @dataclass(eq=False)
@@ -39,6 +59,10 @@ def pixel_rays(camera: Camera, device: torch.device) -> Tensor:
 
 def see_surface(discs: Discs, features: Tensor, camera: Camera, rasterize: Rasterizer) -> Surface:
     """Blend `features` [N, D] and the geometry into `camera`'s pixels."""
+    if isinstance(discs, OneSided):
+        lens = discs.means.new_tensor(camera.position)
+        opacities = faded([discs.opacities], discs.means.unbind(1), discs.quats.unbind(1), lens.unbind())[0][0]
+        discs = Discs(discs.means, discs.quats, discs.scales, opacities)
     raster = rasterize(discs, features, camera)
     coverage = raster.alpha.clamp(min=1e-6)
     facing = -(raster.normal * pixel_rays(camera, coverage.device)).sum(0)

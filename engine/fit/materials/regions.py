@@ -1,0 +1,106 @@
+"""Merging patches of surface into materials, by what each merge costs the fit and by how alike they look."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .trials import FINISHES
+
+# A pair is one material while its mismatch stays under 1; each of these alone makes it 1.
+COLOR_GAP = 20.0  # CIELAB distance, with lightness halved
+COST_RISE = 0.25  # of the smaller region's error
+ERROR_FLOOR = 0.001  # per sighting; keeps a near-perfect fit from making every rise look large
+APART = 1.5  # regions that do not touch must match this much better
+PATTERN_SHARE = 0.03  # of the surface; a smaller region of another colour is a pattern on the one that it touches
+SPECK_SHARE = 0.004  # no region this small is a material
+MAX_MATERIALS = 10
+HALF_METAL_DOUBT = 0.1  # few real things are half metal, so that finish must fit this much better
+
+_ROUGHNESS, _METALLIC = FINISHES.numpy().T
+_DOUBT = 1 + HALF_METAL_DOUBT * (_METALLIC == 0.5) + 0.02 * (_METALLIC == 1)
+
+
+@dataclass(eq=False)
+class Regions:
+    """All arrays add up when regions merge."""
+
+    costs: np.ndarray  # [R, F] of each finish
+    labs: np.ndarray  # [R, F, 3] CIELAB colour under each finish, times the sightings
+    sightings: np.ndarray  # [R]
+    contacts: np.ndarray  # [R, R] pairs of neighbouring surfels
+
+    def __len__(self) -> int:
+        return len(self.sightings)
+
+    def best_finishes(self) -> np.ndarray:
+        return (self.costs * _DOUBT).argmin(1)
+
+    def mismatch(self, i: int) -> tuple[np.ndarray, np.ndarray]:
+        """[R] twice: how far each region is from region `i` in colour, and in finish."""
+        index, costs = np.arange(len(self)), self.costs * _DOUBT
+        joint = (costs + costs[i]).argmin(1)
+        counts = self.sightings.clip(min=1)[:, None]
+        color = np.linalg.norm(
+            (self.labs[index, joint] / counts - self.labs[i, joint] / counts[i]) * [0.5, 1, 1], axis=1
+        )
+
+        own, least = costs.argmin(1), costs.min(1)
+        rise = costs[index, joint] + costs[i, joint] - least - least[i]
+        error = least + ERROR_FLOOR * counts[:, 0]
+        finish = rise / np.minimum(error, error[i]) / COST_RISE
+        # A shiny material fits neighbouring finishes very differently, yet to an artist they are the same.
+        gap = (
+            np.abs(np.log(_ROUGHNESS[own] / _ROUGHNESS[own[i]])) / 0.4
+            + np.abs(_METALLIC[own] - _METALLIC[own[i]]) / 0.4
+        )
+        return color / COLOR_GAP, np.minimum(finish, gap)
+
+    def merge(self, kept: int, gone: int) -> None:
+        """Region `gone` is left empty."""
+        for values in (self.costs, self.labs, self.sightings, self.contacts, self.contacts.T):
+            values[kept] += values[gone]
+            values[gone] = 0
+        self.contacts[kept, kept] = 0
+
+
+def merge_regions(regions: Regions) -> np.ndarray:
+    """Merge in place, and return [R] the region that each has become part of."""
+    count, total = len(regions), max(regions.sightings.sum(), 1)
+    owner, alive = np.arange(count), np.ones(count, bool)
+    color, finish = np.array([regions.mismatch(i) for i in range(count)]).transpose(1, 0, 2)
+    while alive.sum() > 1:
+        live = np.flatnonzero(alive)
+        pairs = np.ix_(live, live)
+        pair = _next_merge(color[pairs], finish[pairs], regions.sightings[live] / total, regions.contacts[pairs])
+        if pair is None:
+            break
+        gone, kept = live[list(pair)]
+        regions.merge(kept, gone)
+        owner[owner == gone], alive[gone] = kept, False
+        color[kept], finish[kept] = color[:, kept], finish[:, kept] = regions.mismatch(kept)
+    return owner
+
+
+def _next_merge(
+    color: np.ndarray, finish: np.ndarray, share: np.ndarray, contacts: np.ndarray
+) -> tuple[int, int] | None:
+    """The region to give up and the one to take it, by the first rule that has a pair to offer."""
+    touching, small = contacts > 0, share[:, None]
+    mismatch = np.hypot(color, finish)
+    smaller = (small <= share) & ~np.eye(len(share), dtype=bool)
+    border = contacts / contacts.sum(1, keepdims=True).clip(min=1)
+    rules = (
+        # Small patches go first: what they say of their finish is unsure until they have grown.
+        (touching & (mismatch < 1), (mismatch + 0.1) * np.sqrt(small)),
+        (touching & (small < SPECK_SHARE), mismatch / border.clip(min=1e-3)),
+        (mismatch * APART < 1, mismatch),
+        ((border > 0.3) & (small < PATTERN_SHARE) & (finish < 2), mismatch),
+        (np.broadcast_to(small < SPECK_SHARE, color.shape), mismatch),
+        (np.full(color.shape, len(share) > MAX_MATERIALS), (finish + 0.3 * color) * np.sqrt(small) / (0.1 + border)),
+    )
+    for allowed, order in rules:
+        if (candidates := allowed & smaller).any():
+            return divmod(int(np.where(candidates, order, np.inf).argmin()), len(share))
+    return None

@@ -1,0 +1,153 @@
+"""The paper's fit. Step numbers are those of a 20,000-step run, and scale with the run's length."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...model.model import Bases, Model, surfel_axes
+from ...raster.interface import Discs, Raster
+from ...settings import Preset
+from ..calibration import Calibration, Lighting
+from ..parameters import Parameters
+from ..stage import Stage
+from ..surfels import discs_of, new_surfels, snapshot
+from ..targets import Target
+from .basis_control import basis_to_remove, initial_bases, pair_to_merge
+from .losses import entropy, normal_error, picture_errors, surfel_radiance
+
+PARTS = frozenset({"specular weight", "softmax", "sparsity", "mask", "basis control"})
+FULL_RUN = 20_000
+TEMPERATURE = 0.0125
+MASK, NORMAL, SURFEL_ENTROPY, IMAGE_ENTROPY = 1.0, 0.1, 0.1, 0.01
+DISTORTION = 0.1  # per radius of the subject; the authors' 1000 applies to another measure of depth
+RATES = {"opacity_logits": 0.05, "log_scales": 0.005, "quats": 0.001, "weight_logits": 0.0005}
+GROW_ABOVE, CULL_BELOW = 1e-4, 0.025
+
+
+class PaperRecipe:
+    def __init__(self, stage: Stage, quality: Preset, seed: int, without: frozenset[str] = frozenset()) -> None:
+        self.stage, self.quality, self.parts = stage, quality, PARTS - without
+        self.targets = stage.targets(1)
+        self.calibration = Calibration(stage, self.targets)
+        self.bases = Parameters(logits=initial_bases(self.targets, seed).logit().to(stage.device))
+        self.random = np.random.default_rng(seed)
+        points = stage.sparse_points()[0]
+        if len(points) < 100 and stage.silhouettes:
+            cells = np.argwhere(stage.silhouettes.field(*stage.box, 0.025) < 0.01)
+            cells = self.random.permutation(cells)[: quality.surfels // 10]
+            points = stage.box[0] + 0.025 * (cells + self.random.uniform(-0.5, 0.5, cells.shape))
+        directions = self.random.normal(size=points.shape)
+        self.surfels = new_surfels(points, directions / np.linalg.norm(directions, axis=1)[:, None], 0.1, stage.device)
+        self.surfels["weight_logits"] = torch.zeros(len(points), len(self.bases), device=stage.device)
+        self.ring = 1.1 * stage.distance
+        self._temperature = TEMPERATURE if "softmax" in self.parts else 1.0
+
+    def prepare(self, step: int, fresh: bool) -> None:
+        at = self._paper_step(step)
+        due = at // 500 > self._paper_step(step - 1) // 500 and not fresh
+        if due and at <= 15_000:
+            self._control_density()
+        if due and at >= 6_000 and "basis control" in self.parts:
+            self._control_bases()
+        if due or fresh:
+            self._pull = torch.zeros(2, len(self.surfels), device=self.stage.device)  # sum and count
+
+    def loss(self, step: int, target: Target) -> Tensor:
+        at, camera, frame = self._paper_step(step), target.camera, self.stage.capture.views[target.index].camera
+        sparse, geometric = "sparsity" in self.parts, at >= 5_000
+        weights, lighting = self._weights(), self.calibration.lighting(target)
+        self._screen_gradient = weights.new_zeros(len(self.surfels), 2)
+        self._half_frame = weights.new_tensor([frame.width / 2, frame.height / 2])
+        raster = self._draw(target, lighting, weights, sparse and at >= 9_000, geometric, self._screen_gradient)
+
+        _, loss, mask = picture_errors(raster, target, lighting, at >= 1_000 and "specular weight" in self.parts)
+        if "mask" in self.parts:
+            loss = loss + MASK * mask
+        if raster.distortion is not None:
+            loss = loss + NORMAL * normal_error(raster, camera) + DISTORTION * raster.distortion.sum()
+        loss = loss / (frame.width * frame.height)
+        if sparse and at >= 5_000:
+            loss = loss + SURFEL_ENTROPY * entropy(weights)[0][0] / len(self.surfels)
+        if sparse and at >= 9_000:
+            loss = loss + IMAGE_ENTROPY * entropy(raster.features[4:])[0][0] / raster.alpha.detach().sum().clamp(min=1)
+        return loss
+
+    def update(self, step: int) -> None:
+        at = self._paper_step(step)
+        pull = (self._screen_gradient * self._half_frame).norm(dim=1)
+        self._pull += torch.stack([pull, pull > 0])
+        self.surfels.step(RATES | {"means": 1.6e-4 * self.ring * 0.01 ** (at / 30_000)})
+        self.bases.step({"logits": 0.005})
+        self.calibration.step(0.1 ** (at / FULL_RUN))
+
+    def trace(self, targets: list[Target]) -> None:
+        """The paper knows neither shadows nor bounce light."""
+
+    def predict(self, target: Target, lighting: Lighting) -> tuple[Tensor, Tensor]:
+        raster = self._draw(target, lighting, self._weights(), False, False, None)
+        return picture_errors(raster, target, lighting, False)[:2]
+
+    @torch.no_grad()
+    def model(self) -> Model:
+        values, discs = self._basis_values(), snapshot(self.surfels, Discs)
+        bases = Bases(values[:, :3], values[:, 3], values[:, 4], "paper")
+        return Model(
+            discs, self._weights().T.contiguous(), torch.ones_like(discs.means), bases, self.calibration.flash()
+        )
+
+    def _paper_step(self, step: int) -> int:
+        return step * FULL_RUN // self.quality.steps
+
+    def _weights(self) -> Tensor:
+        """[K, N]."""
+        return (self.surfels["weight_logits"].T / self._temperature).contiguous().softmax(0)
+
+    def _basis_values(self) -> Tensor:
+        """[K, 5]. σ stays above 0.01, below which no pixel could resolve the lobe."""
+        values = self.bases["logits"].sigmoid()
+        return torch.cat([values[:, :3], values[:, 3:4].clamp(min=0.01), values[:, 4:]], 1)
+
+    def _draw(
+        self, target: Target, lighting: Lighting, weights: Tensor, with_weights: bool, extras: bool, pull: Tensor | None
+    ) -> Raster:
+        discs = discs_of(self.surfels)
+        features = surfel_radiance(discs, weights, self._basis_values(), target.camera, lighting)
+        features = (torch.cat([features, weights]) if with_weights else features).T.contiguous()
+        return self.stage.backend.rasterize(discs, features, target.camera, extras=extras, screen_gradient=pull)
+
+    @torch.no_grad()
+    def _control_density(self) -> None:
+        """Clone small surfels that are pulled at, split large ones, and cull the faint."""
+        surfels, pull = self.surfels, self._pull[0] / self._pull[1].clamp(min=1)
+        kept = torch.nonzero(surfels["opacity_logits"].sigmoid() >= CULL_BELOW)[:, 0]
+        if not len(kept):
+            return
+        room = min(max(self.quality.surfels - len(kept), 0), int((pull[kept] > GROW_ABOVE).sum()))
+        grown = pull[kept].topk(room).indices
+        surfels.keep(torch.cat([kept, kept[grown]]))
+        twins = torch.cat([grown, len(kept) + torch.arange(room, device=kept.device)])
+        large = twins[surfels["log_scales"][twins].amax(1).exp() > 0.01 * self.ring]
+        offsets = pull.new_tensor(self.random.normal(size=(len(large), 2))) * surfels["log_scales"][large].exp()
+        surfels["means"][large] += (offsets[..., None] * surfel_axes(surfels["quats"][large])[:, :2]).sum(1)
+        surfels["log_scales"][large] -= math.log(1.6)
+
+    @torch.no_grad()
+    def _control_bases(self) -> None:
+        if pair := pair_to_merge(self._basis_values(), self.surfels["means"].detach(), self._weights()):
+            logits = self.surfels["weight_logits"]
+            # Weights add after the softmax, so logits combine by log-sum-exp.
+            logits[:, pair[0]] = (logits[:, list(pair)] / self._temperature).logsumexp(1) * self._temperature
+            self._drop_basis(pair[1])
+        discs, weights = discs_of(self.surfels), self._weights().T.contiguous()
+        unseen = basis_to_remove(self.stage.backend.rasterize(discs, weights, t.camera).features for t in self.targets)
+        if unseen is not None:
+            self._drop_basis(unseen)
+
+    def _drop_basis(self, basis: int) -> None:
+        others = torch.tensor([index for index in range(len(self.bases)) if index != basis], device=self.stage.device)
+        self.bases.keep(others)
+        self.surfels.keep(others, ("weight_logits",), axis=1)

@@ -1,0 +1,74 @@
+"""The light that the fit treats as given, and the photos with all but the flash's direct light taken out."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..model.evidence import Evidence
+from ..model.model import Flash, Model
+from ..model.surface import Surface, pixel_rays, see_surface
+from ..model.transport import Ground, Occluders, bounce, shadow
+from .calibration import Lighting
+from .picture import tone_curve
+from .stage import Stage
+from .targets import BOUNCE_SCALE, Target, decode
+
+AT_THE_LENS = 2.0  # pixels on the subject; a flash nearer to the lens than this casts no shadow that it could see
+
+
+@torch.no_grad()
+def trace_light(stage: Stage, model: Model, materials: Tensor, targets: list[Target], seed: int) -> None:
+    """Store in each target the shadows and the bounce light that `model` has there with `materials` [N, 5]."""
+    flash = model.flash
+    occluders = Occluders(model.discs, materials, ground_of(stage, flash))
+    for target in targets:
+        surface = see_surface(model.discs, materials, target.camera, stage.backend.rasterize)
+        target.light[:3] = bounce(occluders, surface, flash.offset, BOUNCE_SCALE, 1, seed + target.index)
+        if flash.offset.norm() > AT_THE_LENS * stage.pixel:
+            target.light[3] = shadow(occluders, surface, flash.offset)
+
+
+def ground_of(stage: Stage, flash: Flash) -> Ground | None:
+    """The table, with the albedo that gives it its colour in the photos under this flash."""
+    ground = stage.capture.ground
+    if ground is None:
+        return None
+    offsets = np.array([view.camera.position for view in stage.capture.views]) - ground.normal * ground.height
+    irradiance = np.median((offsets @ ground.normal).clip(min=0) / np.linalg.norm(offsets, axis=1) ** 3)
+    albedo = ground.color * 4 * math.pi**2 / max(flash.watts * irradiance, 1e-9)
+    return Ground(torch.tensor(ground.normal).float(), ground.height, torch.tensor(albedo.clip(0, 0.9)).float())
+
+
+@torch.no_grad()
+def evidence_of(target: Target, surface: Surface, lighting: Lighting, exact_mask: bool) -> Evidence:
+    """Run `picture.develop` backwards. `surface` is the model in this view, with its materials as features."""
+    coverage = target.mask if target.masked else surface.alpha
+    if (response := lighting.response) is None:
+        radiance = decode(target.color)
+    else:
+        rays = pixel_rays(target.camera, response.device)
+        gain = (response[15] * rays[:2].square().sum(0)).exp() * response[:3, None, None]
+        room = response[3:15].view(3, 4)
+        room_light = (room[:, :1, None] + torch.einsum("ca,ahw->chw", room[:, 1:], surface.normal)).clamp(min=0)
+        radiance = decode(_undo_tone_curve(target.color, response[16])) / gain
+        radiance = radiance * (1 if target.masked else coverage) - coverage * surface.features[:3] * room_light
+    direct = radiance - coverage * target.light[:3].float() * (lighting.flash[3] / BOUNCE_SCALE)
+    trust = target.valid * (10 * target.light[3].float() - 9).clamp(min=0)
+    return Evidence(
+        target.camera,
+        direct.clamp(min=0).to("cpu", torch.float16),
+        trust.to("cpu", torch.float16),
+        target.clipped.cpu(),
+        target.photo[4].cpu() if target.masked else None,
+        exact_mask,
+    )
+
+
+def _undo_tone_curve(display: Tensor, contrast: Tensor) -> Tensor:
+    levels = torch.linspace(0, 1, 1024, device=display.device)
+    inverse = np.interp(levels.cpu(), tone_curve(levels, contrast).cpu(), levels.cpu())
+    return display.new_tensor(inverse)[(display.clamp(0, 1) * 1023).round().long()]

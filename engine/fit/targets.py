@@ -1,0 +1,81 @@
+"""Photos as the fit compares with them: cropped to the subject, reduced, and encoded for display."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..camera import Camera
+from ..views import View
+
+MARGIN = 8  # pixels around the subject
+CLIPPED = 0.97  # of the sensor's range, in linear light
+BOUNCE_SCALE = 1000.0  # watts; radiance per single watt is too small for float16
+
+
+def encode(linear: Tensor) -> Tensor:
+    """The sRGB curve, continued above 1. Usable in a `Formula`."""
+    return (linear * 12.92).where(linear < 0.0031308, linear.clamp(min=0.003) ** (1 / 2.4) * 1.055 - 0.055)
+
+
+def decode(display: Tensor) -> Tensor:
+    return torch.where(display < 0.04045, display / 12.92, ((display.clamp(min=0.04) + 0.055) / 1.055) ** 2.4)
+
+
+@dataclass(eq=False)
+class Target:
+    index: int  # of the view
+    camera: Camera  # in the working frame
+    # [6, H, W] float16: display colour (3), the display value above which it is clipped, mask, and 1 where valid
+    photo: Tensor
+    masked: bool  # if not, the mask plane is 1 and says nothing
+    light: Tensor  # [4, H, W] float16: radiance bounced from a flash of BOUNCE_SCALE (3), and 1 where the flash is not blocked
+
+    @property
+    def color(self) -> Tensor:
+        return self.photo[:3].float()
+
+    @property
+    def clipped(self) -> Tensor:
+        return self.photo[:3] > self.photo[3]
+
+    @property
+    def mask(self) -> Tensor:
+        return self.photo[4].float()
+
+    @property
+    def valid(self) -> Tensor:
+        return self.photo[5].float()
+
+
+def make_target(index: int, view: View, reduction: int, outline: np.ndarray, device: torch.device) -> Target:
+    """`outline` [N, 3] are points of the subject: what they cover is kept even where the mask has missed it."""
+    camera = view.camera
+    pixels, depth = camera.project(outline)
+    pixels = pixels[depth > 0]
+    if view.mask is not None and view.mask.any():
+        rows, columns = np.flatnonzero(view.mask.any(1)), np.flatnonzero(view.mask.any(0))
+        pixels = np.r_[pixels, [[columns[0], rows[0]], [columns[-1] + 1, rows[-1] + 1]]]
+    size = np.array([camera.width, camera.height])
+    low, high = (pixels.min(0), pixels.max(0)) if len(pixels) else (0 * size, size)
+    low = np.clip(low - MARGIN, 0, np.maximum(size - 4 * reduction, 0)).astype(int)
+    reduced = np.maximum((np.clip(high + MARGIN, low + 4 * reduction, size) - low).astype(int) // reduction, 1)
+    (left, top), (width, height) = low.tolist(), (reduced * reduction).tolist()
+    window = np.s_[top : top + height, left : left + width]
+
+    planes = torch.ones(5, height, width)
+    planes[:3] = torch.from_numpy(view.color[window]).permute(2, 0, 1)
+    if view.mask is not None:
+        planes[3] = torch.from_numpy(view.mask[window])
+    if view.valid is not None:
+        planes[4] = torch.from_numpy(cv2.erode(view.valid[window].astype(np.uint8), np.ones((3, 3), np.uint8)))
+    color, mask, valid = torch.nn.functional.avg_pool2d(planes, reduction).split([3, 1, 1])
+    photo = torch.cat([encode(color), encode(CLIPPED * mask), mask, valid > 0.999]).to(device, torch.float16)
+    light = torch.zeros_like(photo[:4])
+    light[3] = 1
+    cropped = camera.cropped(left, top, width, height).resized(width // reduction, height // reduction)
+    return Target(index, cropped, photo, view.mask is not None, light)

@@ -1,0 +1,70 @@
+"""Finished pictures of a model, with cast shadows and bounce light."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from ..camera import Camera
+from ..raster.interface import Rasterizer
+from .brdf import BRDFS
+from .model import Model, surfel_axes
+from .shading import flash_radiance, shade
+from .surface import see_surface
+from .transport import Occluders, bounce, shadow
+
+BOUNCE_SAMPLES = 32
+
+
+@dataclass(eq=False)
+class Picture:
+    rgb: Tensor  # [3, H, W] linear, premultiplied; the rest is not
+    alpha: Tensor  # [H, W]
+    normal: Tensor  # [3, H, W] in the world
+    depth: Tensor  # [H, W]
+    base_color: Tensor  # [3, H, W]
+    roughness: Tensor  # [H, W]
+    metallic: Tensor  # [H, W]
+    weights: Tensor  # [K, H, W]
+
+
+class Renderer:
+    """The model should be about unit size and near the origin, as the fit leaves it."""
+
+    def __init__(self, model: Model, rasterize: Rasterizer) -> None:
+        self.model, self.rasterize = model, rasterize
+        self._materials = model.materials()
+        # The paper's BRDF was fitted to photos with their bounce light in, and the paper casts no shadows.
+        self._occluders = None if model.bases.brdf == "paper" else Occluders(model.discs, self._materials)
+
+    @torch.no_grad()
+    def draw(self, camera: Camera, light: Tensor | None = None) -> Picture:
+        """`light` [3] is in the camera's frame; the fitted flash if None."""
+        model, watts = self.model, self.model.flash.watts
+        light = (model.flash.offset if light is None else light).to(self._materials)
+        surface = see_surface(model.discs, torch.cat([self._materials, model.weights], 1), camera, self.rasterize)
+        features, surface = surface.features, replace(surface, features=surface.features[:5])
+        if self._occluders is None:
+            rgb = self._shade_each_surfel(camera, light)
+        else:
+            direct = shade(surface, light, watts) * shadow(self._occluders, surface, light)
+            rgb = (direct + bounce(self._occluders, surface, light, watts, BOUNCE_SAMPLES)) * surface.alpha
+        normal = torch.einsum("ca,chw->ahw", light.new_tensor(camera.rotation), surface.normal)
+        return Picture(rgb, surface.alpha, normal, surface.depth, features[:3], features[3], features[4], features[5:])
+
+    def _shade_each_surfel(self, camera: Camera, light: Tensor) -> Tensor:
+        """As the paper renders: blend the bases' BRDFs on each surfel, shade it, then rasterize the radiance."""
+        model, bases = self.model, self.model.bases
+        pose = light.new_tensor(camera.world_to_camera)
+        point = (model.discs.means @ pose[:3, :3].T + pose[:3, 3]).T
+        normal = pose[:3, :3] @ surfel_axes(model.discs.quats)[:, 2].T
+        normal = torch.where((normal * point).sum(0) < 0, normal, -normal)
+        color, roughness, metallic = bases.color.T[..., None], bases.roughness[:, None], bases.metallic[:, None]
+        (r, g, b), (nx, ny, nz), (x, y, z), (lx, ly, lz) = color, normal, point, light
+        radiance = flash_radiance(
+            BRDFS[bases.brdf], (r, g, b), roughness, metallic, (nx, ny, nz), (x, y, z), (lx, ly, lz), model.flash.watts
+        )
+        blended = (torch.stack(radiance) * model.weights.T).sum(1).T.contiguous()
+        return self.rasterize(model.discs, blended, camera).features
