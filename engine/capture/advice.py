@@ -19,10 +19,10 @@ from .photos import Photo, resize, scaled
 from .survey import Shot
 
 _BLURRY = 0.5  # of the capture's median sharpness
-_OVER_EXPOSED = 0.2  # of the subject; highlights alone stay well below
+_OVER_EXPOSED = 0.4  # of the subject; highlights, or a vivid colour that clips one channel, stay below
 _WIDEST_GAP = 100  # degrees around the subject
 _LOWEST_TOP_VIEW = 15  # degrees above the horizon
-_FIXED_LIGHT = 0.2  # see `shading_change`
+_FIXED_LIGHT = 0.4  # `shading_change` is near 0.2 under a sun or a sky, and near 1 under a flash
 _FEW_PHOTOS = 20
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..views import Capture
 from .lens import turn_matrix
-from .photos import Photo, preview
+from .photos import Photo, preview, scaled
 from .reading import Progress, claim, open_capture, read_shots
 from .survey import Shot, Survey
 
@@ -87,13 +87,23 @@ def _solve(survey: Survey, work_folder: Path, progress: Progress) -> None:
     def described(photo: Photo) -> SolvePhoto:
         ratio = photo.exif.focal_per_diagonal
         focal = ratio * math.hypot(*photo.size) if ratio else None
-        return SolvePhoto(photo.name, *photo.size, focal, photo.camera_key, partial(preview, photo))
+        x, y = (turn_matrix(-photo.orientation.turns) @ [0, -1, 0])[:2]
+        up = (float(-x if photo.orientation.mirrored else x), float(y))
+        return SolvePhoto(photo.name, *photo.size, focal, photo.camera_key, partial(_read_or_blank, photo), up)
 
     model = solve_poses([described(shot.photo) for shot in survey.shots], work_folder, progress)
     survey.pose_file = from_reconstruction(model, work_folder)
     poses = {pose.name: pose for pose in survey.pose_file.poses}
     for shot in survey.shots:
         shot.pose = poses.get(shot.photo.name)
+
+
+def _read_or_blank(photo: Photo, longest_side: int) -> np.ndarray:
+    """A damaged photo must not stop the others from being posed. It is reported when all are read."""
+    try:
+        return preview(photo, longest_side)
+    except InputError:
+        return np.zeros((*scaled(photo.size, longest_side / max(photo.size))[::-1], 3), np.uint8)
 
 
 def _light_on_sensor(position: np.ndarray | None, shots: Sequence[Shot]) -> np.ndarray | None:

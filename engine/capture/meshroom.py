@@ -24,7 +24,7 @@ def read_meshroom(path: Path) -> PoseFile:
         raise InputError(path, str(error), _CURE) from error
     except KeyError as error:
         raise InputError(path, f"the entry {error} is missing", _CURE) from error
-    except (TypeError, AttributeError) as error:
+    except (TypeError, AttributeError, IndexError) as error:
         raise InputError(path, "is not laid out as Meshroom writes it", _CURE) from error
     if not poses:
         raise InputError(path, "holds no posed photo", _CURE)
@@ -43,9 +43,7 @@ def _poses(content: dict[str, Any]) -> list[Pose]:
         name = view["path"].strip().replace("\\", "/")
         pose = _world_to_camera(placements[str(view["poseId"])]["transform"], name)
         if "rigId" in view and str(view.get("isPoseIndependant")).lower() in ("false", "0"):
-            pose = (
-                _world_to_camera(dict(enumerate(rigs[str(view["rigId"])]))[int(view["subPoseId"])]["pose"], name) @ pose
-            )
+            pose = _world_to_camera(rigs[str(view["rigId"])][int(view["subPoseId"])]["pose"], name) @ pose
         poses.append(Pose(name, _lens(intrinsics[str(view["intrinsicId"])], version), pose))
     return poses
 
