@@ -28,7 +28,7 @@ from .tracker import Tracker
 log = logging.getLogger(__name__)
 
 # Only the progress bar depends on these.
-LOADING_STAGE_SHARE = 0.04
+LOADING_SHARES = {"Solving poses": 0.25, "Finding the subject": 0.08}  # of the work that is left; others are brief
 MESHING_IN_STEPS = 1000  # meshing takes about as long as this many steps of the fit
 
 
@@ -56,11 +56,12 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
     result = replace(result, capture=str(job.capture.resolve()), settings=asdict(settings))
 
     def publish(meshes: dict[str, bytes], *warnings: str) -> dict[str, Any]:
-        tracker.stage("Writing the result", 1.0)
+        advance = tracker.stage("Writing the result", 1.0)
         report = _report(capture, fitted, backend, result, surfels)
         report["warnings"] += warnings
         files = {SHEET_FILE: draw_sheet(fitted, backend.rasterize, report), **meshes}
         files |= result_files(result, surfels, [_photo_camera(view) for view in capture.views])
+        advance(0.9)
         report |= _costs(job, tracker, fitted)
         replace_files(job.folder, {REPORT_FILE: json_bytes(report), **files})
         return report
@@ -115,7 +116,7 @@ def _loading_stages(tracker: Tracker) -> Callable[[str, float], None]:
 
     def advance(name: str, done: float) -> None:
         if name not in stages:
-            stages[name] = tracker.stage(name, LOADING_STAGE_SHARE, estimate=False)
+            stages[name] = tracker.stage(name, LOADING_SHARES.get(name, 0.03), estimate=False)
         stages[name](done)
 
     return advance

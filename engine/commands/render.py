@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import re
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from PIL.PngImagePlugin import PngInfo
 from tqdm import tqdm
 
 from ..capture.color import to_srgb8
+from ..capture.photos import PHOTO_SUFFIXES
 from ..capture.transforms import read_frames
 from ..errors import InputError
 from ..files import replace_files, writing
@@ -49,7 +51,8 @@ def picture_stems(file_paths: list[str]) -> list[str]:
     stems: dict[str, str] = {}
     for file_path in file_paths:
         name = re.split(r"[/\\:]", file_path)[-1]
-        first = stem = re.sub(r"\.[A-Za-z][A-Za-z0-9]{1,3}$", "", name) or "frame"
+        bare, suffix = os.path.splitext(name)
+        first = stem = (bare if suffix.lower() in PHOTO_SUFFIXES else name) or "frame"
         copies = 1
         while stem.casefold() in stems:
             copies += 1
