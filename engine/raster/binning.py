@@ -8,97 +8,132 @@ import numpy as np
 from numba import prange
 
 from .jit import inline, kernel, worker
-from .layout import BIN_BLOCKS, RECORD_DEPTH, Bins
+from .layout import BIN_BLOCKS, CHANNELS, DEPTH, DEPTH_BITS, ENTRY, GRADIENT_ROW, LOW_HALF, REACH, SURFEL, Bins
+from .memory import peek, poke
+from .simd import count_bits
 
 Array = np.ndarray
-ENTRY_BITS = 0xFFFFFFFF  # of an element of `Bins.order`
-DIGITS = 256
-_EVERY_ROW = 0x0101010101010101
+DIGITS = 256  # of the radix sort
 
 
 @inline
-def _blocks_in_bin(left: int, top: int, right: int, bottom: int) -> int:
-    """The blocks of a box, given relative to the bin's corner."""
-    columns = (2 << min(right, BIN_BLOCKS - 1)) - (1 << max(left, 0))
-    rows = (256 << (BIN_BLOCKS * min(bottom, BIN_BLOCKS - 1))) - (1 << (BIN_BLOCKS * max(top, 0)))
-    return (columns * _EVERY_ROW) & rows
+def _box(boxes: Array, surfel: int) -> Any:
+    at = np.uint64(surfel)
+    return np.int64(boxes[0, at]), np.int64(boxes[1, at]), np.int64(boxes[2, at]), np.int64(boxes[3, at])
 
 
 @worker
-def _visit(boxes: Array, depth_bits: Array, across: int, cursors: Array, bins: Any, part: int, parts: int) -> None:
-    """Counts one part's entries, by bin and by surfel, or writes them once `bins` has room for them."""
-    count, writing = boxes.shape[1], len(bins.surfels) > 0
+def _count_part(boxes: Array, corners: Array, totals: Array, part: int, parts: int) -> None:
+    count, stride = boxes.shape[1], corners.shape[1]
+    spare_rows = pairs = 0
     for surfel in range(count * part // parts, count * (part + 1) // parts):
-        left, top, right, bottom = boxes[0, surfel], boxes[1, surfel], boxes[2, surfel], boxes[3, surfel]
-        first_column, first_row = left // BIN_BLOCKS, top // BIN_BLOCKS
-        last_column = right // BIN_BLOCKS
-        entries = (last_column - first_column + 1) * (bottom // BIN_BLOCKS - first_row + 1)
-        if not writing:
-            bins.surfel_starts[surfel + 1] = entries
-        column, row = first_column, first_row
-        for index in range(entries):  # one flat loop mispredicts less than two
-            entry = cursors[row * across + column]
-            cursors[row * across + column] = entry + 1
-            if writing:
-                x, y = column * BIN_BLOCKS, row * BIN_BLOCKS
-                bins.surfels[entry] = surfel
-                bins.blocks[entry] = _blocks_in_bin(left - x, top - y, right - x, bottom - y)
-                bins.order[entry] = (np.int64(depth_bits[surfel, RECORD_DEPTH]) << 32) | entry
-                bins.by_surfel[bins.surfel_starts[surfel] + index] = entry
+        left, top, right, bottom = _box(boxes, surfel)
+        pairs += (right + 1 - left) * (bottom + 1 - top)
+        left, top, right, bottom = (
+            left // BIN_BLOCKS,
+            top // BIN_BLOCKS,
+            right // BIN_BLOCKS + 1,
+            bottom // BIN_BLOCKS + 1,
+        )
+        spare_rows += max((right - left) * (bottom - top) - 1, 0)
+        # Running sums along both axes turn these four marks into a one in every bin of the box.
+        poke(corners, top * stride + left, peek(corners, top * stride + left) + 1)
+        poke(corners, top * stride + right, peek(corners, top * stride + right) - 1)
+        poke(corners, bottom * stride + left, peek(corners, bottom * stride + left) - 1)
+        poke(corners, bottom * stride + right, peek(corners, bottom * stride + right) + 1)
+    totals[0], totals[1] = spare_rows, pairs
+
+
+@kernel
+def _count(boxes: Array, corners: Array, totals: Array) -> None:
+    for part in prange(len(corners)):
+        _count_part(boxes, corners[part], totals[part], np.int64(part), len(corners))
+
+
+@inline
+def _bits(first: int, last: int) -> int:
+    return (2 << min(last, BIN_BLOCKS - 1)) - (1 << max(first, 0))
+
+
+@worker
+def _write_part(boxes: Array, records: Array, cursors: Array, spare: int, bins: Any, part: int, parts: int) -> None:
+    count, across = boxes.shape[1], cursors.shape[1]
+    for surfel in range(count * part // parts, count * (part + 1) // parts):
+        left, top, right, bottom = _box(boxes, surfel)
+        depth_bits = peek(records, surfel * records.shape[1] + CHANNELS + DEPTH)
+        first_column, last_column = left // BIN_BLOCKS, right // BIN_BLOCKS
+        column, row, gradient_row = first_column, top // BIN_BLOCKS, surfel
+        while row <= bottom // BIN_BLOCKS:  # one flat loop mispredicts less than two
+            entry = peek(cursors, row * across + column)
+            poke(cursors, row * across + column, entry + 1)
+            x, y, fields = column * BIN_BLOCKS, row * BIN_BLOCKS, bins.entries[np.uint64(entry)]
+            fields[DEPTH_BITS], fields[SURFEL], fields[GRADIENT_ROW] = depth_bits, surfel, gradient_row
+            fields[REACH] = _bits(top - y, bottom - y) << BIN_BLOCKS | _bits(left - x, right - x)
+            if gradient_row != surfel:
+                bins.owners[np.uint64(spare)] = surfel
+                spare += 1
+            gradient_row = count + spare
             row += column == last_column
             column = first_column if column == last_column else column + 1
 
 
 @kernel
-def _visit_all(boxes: Array, depth_bits: Array, across: int, cursors: Array, bins: Any) -> None:
+def _write(boxes: Array, records: Array, cursors: Array, first_spares: Array, bins: Any) -> None:
     for part in prange(len(cursors)):
-        _visit(boxes, depth_bits, across, cursors[part], bins, np.int64(part), len(cursors))
+        _write_part(boxes, records, cursors[part], first_spares[part], bins, np.int64(part), len(cursors))
 
 
-def fill_bins(records: Array, boxes: Array, across: int, down: int, threads: int) -> Bins:
-    """A counting sort by bin. Each bin lists its surfels by index, whatever the number of threads."""
-    surfel_starts = np.zeros(len(records) + 1, np.int64)
-    starts = np.zeros(across * down + 1, np.int64)
-
-    def with_room(entries: int, queue: Array) -> Bins:
-        columns = (np.empty(entries, kind) for kind in (np.int32, np.int64, np.int64, np.uint32))
-        return Bins(starts, queue, *columns, surfel_starts)  # type: ignore[call-arg]
-
-    depth_bits = records.view(np.int32)  # positive floats sort as their bits do
-    counts = np.zeros((threads, across * down), np.int64)
-    _visit_all(boxes, depth_bits, across, counts, with_room(0, starts))
-    totals = counts.sum(0)
-    np.cumsum(totals, out=starts[1:])
-    np.cumsum(surfel_starts, out=surfel_starts)
-    if starts[-1] > ENTRY_BITS:
+def fill_bins(records: Array, boxes: Array, across: int, down: int, threads: int) -> tuple[Bins, int]:
+    """The bins, each listing its surfels by index, and the most pairs there can be."""
+    corners, totals = np.zeros((threads, down + 1, across + 1), np.int64), np.zeros((threads, 2), np.int64)
+    _count(boxes, corners, totals)
+    counts = corners.cumsum(1).cumsum(2)[:, :-1, :-1].reshape(threads, -1)  # [threads, bins]
+    sizes, spares = counts.sum(0), totals[:, 0]
+    starts = np.concatenate([[0], sizes.cumsum()])
+    if len(records) + starts[-1] > np.iinfo(np.int32).max:
         raise MemoryError("The surfels cover too many pixels to be drawn")
-    bins = with_room(starts[-1], np.argsort(-totals))
-    if starts[-1]:
-        _visit_all(boxes, depth_bits, across, starts[:-1] + counts.cumsum(0) - counts, bins)
-    return bins
+    entries, order = np.empty((starts[-1], ENTRY), np.int32), np.empty(starts[-1], np.int64)
+    bins = Bins(starts, np.argsort(-sizes), entries, order, np.empty(spares.sum(), np.int32))
+    cursors = np.ascontiguousarray(starts[:-1] + counts.cumsum(0) - counts).reshape(threads, down, across)
+    _write(boxes, records.view(np.int32), cursors, spares.cumsum() - spares, bins)
+    return bins, int(totals[:, 1].sum())
 
 
-@worker
-def sort_by_depth(order: Array, spare: Array, histogram: Array) -> None:
-    """A stable radix sort on the upper 32 bits, with as few passes as their range needs."""
-    count = len(order)
-    low, high = ENTRY_BITS, 0
+@inline
+def sort_by_depth(bins: Any, start: int, count: int, reaches: Array, spare: Array, histogram: Array) -> int:
+    """Fills one bin's part of `bins.order`, lists rank << 16 | REACH in `reaches`, and returns the number of pairs.
+
+    The sort is a stable radix sort, with as few passes as the bin's range of depths needs.
+    """
+    source, target = reaches, spare
+    low, high = LOW_HALF, 0
     for index in range(count):
-        low, high = min(low, order[index] >> 32), max(high, order[index] >> 32)
-    source, target, shift = order, spare, 0
+        bits = peek(bins.entries, (start + index) * ENTRY + DEPTH_BITS)  # positive floats sort as their bits do
+        low, high = min(low, bits), max(high, bits)
+        poke(source, index, bits << 32 | (start + index))
+    shift = 0
     while (high - low) >> shift > 0:
         for digit in range(DIGITS):
-            histogram[digit] = 0
+            poke(histogram, digit, 0)
         for index in range(count):
-            histogram[(((source[index] >> 32) - low) >> shift) & (DIGITS - 1)] += 1
+            digit = ((peek(source, index) >> 32) - low) >> shift & (DIGITS - 1)
+            poke(histogram, digit, peek(histogram, digit) + 1)
         total = 0
         for digit in range(DIGITS):
-            histogram[digit], total = total, total + histogram[digit]
+            total, before = total + peek(histogram, digit), total
+            poke(histogram, digit, before)
         for index in range(count):
-            digit = (((source[index] >> 32) - low) >> shift) & (DIGITS - 1)
-            target[np.uint64(histogram[digit])] = source[index]
-            histogram[digit] += 1
+            item = peek(source, index)
+            digit = ((item >> 32) - low) >> shift & (DIGITS - 1)
+            place = peek(histogram, digit)
+            poke(target, place, item)
+            poke(histogram, digit, place + 1)
         source, target, shift = target, source, shift + 8
-    if shift & 8:
-        for index in range(count):
-            order[index] = spare[index]
+    pairs = 0
+    for rank in range(count):
+        at = (peek(source, rank) & LOW_HALF) * ENTRY
+        poke(bins.order, start + rank, peek(bins.entries, at + GRADIENT_ROW) << 32 | peek(bins.entries, at + SURFEL))
+        reach = peek(bins.entries, at + REACH)
+        poke(reaches, rank, rank << 2 * BIN_BLOCKS | reach)
+        pairs += count_bits(reach >> BIN_BLOCKS) * count_bits(reach % (1 << BIN_BLOCKS))
+    return pairs

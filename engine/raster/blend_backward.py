@@ -1,13 +1,12 @@
-"""The gradient of blending, back to front.
+"""The gradient of blending, back to front, in batches and short loops like the forward pass.
 
-With u, v, w, dx and dy as in `meet`, and du, dv, dw the loss's derivatives by the first three, an entry's SHAPE_SUMS
-are the sums over its pixels of
+With q = alpha · ∂loss/∂alpha and the names of `meet`, an entry's row of sums over its pixels holds
 
-    du·dx, du·dy, du, dv·dx, dv·dy, dv, dw, dw·u, dw·v    where the ray decides alpha,
-    q·off_x, q·off_y                                      where the low-pass blob does,
-    q = alpha · ∂loss/∂alpha                              everywhere.
+    q·u·u, q·u·v, q·v·v, q·u, q·v, q·ρ·u, q·ρ·v    where the ray decides alpha,
+    q·off_x, q·off_y                               where the low-pass blob does,
+    q, the weight, and ∂loss/∂depth through distortion and median,
 
-Every entry has its own row of sums, so threads share nothing and the result does not depend on their number.
+and then the gradient of each channel.
 """
 
 from __future__ import annotations
@@ -17,189 +16,174 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from .binning import ENTRY_BITS
-from .blend_forward import LOOK_AHEAD, load_channels, load_surfel, meet
+from . import layout
+from .blend_forward import LOOK_AHEAD, PIXEL_X, PIXEL_Y, alpha_at, fill_table, meet
 from .jit import inline, kernel, worker
-from .layout import (
-    ALPHA,
-    BIN,
-    BIN_BLOCKS,
-    BLOCK,
-    BLOCKS,
-    CHANNEL_GROUP,
-    DEPTH,
-    DEPTH_SUM,
-    LAST_RANK,
-    MEDIAN_RANK,
-    RECORD,
-    SHAPE_SUMS,
-    STATE,
-    TRANSMITTANCE,
-)
+from .layout import BIN, BIN_BLOCKS, BLOCK, BLOCKS, CHANNELS, DEPTH, GROUP, MAX_CHANNELS, STATE
+from .memory import combine, fetch_and_add, load_square, load_transposed, load_vectors, peek, prefetch, store_group
 from .rules import MAX_ALPHA
-from .simd import (
-    LANES,
-    equal,
-    load,
-    load_one,
-    load_square,
-    lowest_bit,
-    prefetch,
-    splat,
-    store,
-    store_sums,
-    take_ticket,
-    where,
-)
+from .simd import LANES, equal, from_bits, lane_sums, load, load_one, splat, store, where
 
 Array = np.ndarray
+_BATCH = 32
 
-# Running values of each pixel, laid out like the saved state. "Behind" sums over the surfels already undone.
-_LIGHT, _LOSS_BEHIND, _WEIGHT_BEHIND, _DEPTH_BALANCE = range(4)
-
-
-@inline
-def _read_plane(image: Array, plane: int, left: int, top: int, upstream: Array, channel: int) -> None:
-    """Copies one bin of an image plane to a channel of `upstream` [BLOCKS, channels, LANES]."""
-    _, height, width = image.shape
-    for block in range(BLOCKS):
-        x, y = left + block % BIN_BLOCKS * BLOCK, top + block // BIN_BLOCKS * BLOCK
-        at = (block * upstream.shape[1] + channel) * LANES
-        if x + BLOCK <= width and y + BLOCK <= height:
-            store(upstream, at, load_square(image, (plane * height + y) * width + x, width))
-        else:
-            for lane in range(LANES):
-                row, column = y + lane // BLOCK, x + lane % BLOCK
-                upstream[block, channel, lane] = image[plane, row, column] if row < height and column < width else 0.0
+# A thread's `work` array: these vectors for each pair of the batch, then the block's upstream gradients.
+_DISTANCE, _U, _V, _OFF_X, _OFF_Y, _ALPHA, _D_WEIGHT, _WEIGHT, _D_DEPTH, _PAIR = range(0, 10 * LANES, LANES)
+_Q = _ALPHA  # takes its place
+_UPSTREAM = _BATCH * _PAIR
+_DISTORTION, _MEDIAN = MAX_CHANNELS, MAX_CHANNELS + 1
+_FIRST_CHANNELS = (layout.ALPHA, DEPTH, layout.PLANE, layout.NORMAL, layout.FEATURES, _DISTORTION, _MEDIAN)
+BACKWARD_WORK = _UPSTREAM + (MAX_CHANNELS + LANES) * LANES
 
 
 @inline
-def _undo_bin(
-    records: Array, features: Array, bins: Any, order: Array, left: int, top: int, extras: bool, buffers: Any
-) -> None:
-    upstream, state, running, values, by_channel, sums = buffers
-    channels, width = upstream.shape[1], sums.shape[1]
-    blended = width - SHAPE_SUMS
-    for rank in range(len(order) - 1, -1, -1):
-        entry = order[np.uint64(rank)] & ENTRY_BITS
-        remaining = bins.blocks[entry]
-        if remaining == 0:
-            continue
-        next_entry = order[max(rank - LOOK_AHEAD, 0)] & ENTRY_BITS
-        prefetch(records, bins.surfels[next_entry] * RECORD)
-        prefetch(features, bins.surfels[next_entry] * features.shape[1])
-        surfel = load_surfel(records, bins.surfels[entry], left, top)
-        load_channels(records, features, bins.surfels[entry], values)
-        zu, zv = surfel[2]
-        u_dx = u_dy = u_sum = v_dx = v_dy = v_sum = w_sum = w_u = w_v = blob_x = blob_y = q_sum = splat(0.0)
-        while remaining:
-            block = lowest_bit(remaining)
-            remaining &= remaining - 1
-            hit, alpha, by_ray, (dx, dy, u, v, inverse, off_x, off_y) = meet(surfel, block)
-            pixel, at = block * STATE, block * channels * LANES
-            shown = hit & (load(state, pixel + LAST_RANK * LANES) >= rank)
-            alpha = where(shown, alpha, 0.0)
-            through = 1.0 / (1.0 - alpha)
-            before = load(running, pixel + _LIGHT * LANES) * through
-            store(running, pixel + _LIGHT * LANES, before)
-            weight = alpha * before
+def _read_block(images: Any, left: int, top: int, work: Array) -> None:
+    for output in range(len(images)):
+        image = images[output]
+        planes, height, width = image.shape
+        for plane in range(planes):
+            at = _UPSTREAM + (_FIRST_CHANNELS[output] + plane) * LANES
+            if left + BLOCK <= width and top + BLOCK <= height:
+                store(work, at, load_square(image, (plane * height + top) * width + left, width))
+            else:
+                lane = 0
+                while lane < LANES:
+                    x, y = left + lane % BLOCK, top + lane // BLOCK
+                    work[at + lane] = image[plane, y, x] if x < width and y < height else 0.0
+                    lane += 1
 
-            d_weight, group = splat(0.0), 0
-            while group < blended:
-                part = splat(-0.0)
-                for offset in range(CHANNEL_GROUP):
-                    channel = group + offset
-                    given = load(upstream, at + channel * LANES)
-                    part += given * load_one(values, channel)
-                    store(by_channel, channel * LANES, load(by_channel, channel * LANES) + given * weight)
-                d_weight += part
-                group += CHANNEL_GROUP
-            if extras:
-                depth, d_distortion = load_one(values, DEPTH), 2.0 * load(upstream, at + blended * LANES)
-                weight_behind = load(running, pixel + _WEIGHT_BEHIND * LANES)
-                # Both balances are the sum in front of this surfel less the sum behind it.
-                weight_balance = 1.0 - before - weight_behind
-                depth_balance = load(running, pixel + _DEPTH_BALANCE * LANES) - weight * depth
-                store(running, pixel + _WEIGHT_BEHIND * LANES, weight_behind + weight)
-                store(running, pixel + _DEPTH_BALANCE * LANES, depth_balance - weight * depth)
-                d_weight += d_distortion * (depth * weight_balance - depth_balance)
-                is_median = equal(load(state, pixel + MEDIAN_RANK * LANES), rank)
-                d_median = where(is_median, load(upstream, at + (blended + 1) * LANES), 0.0)
-                d_depth = d_distortion * weight * weight_balance + d_median
-                store(by_channel, DEPTH * LANES, load(by_channel, DEPTH * LANES) + d_depth)
 
-            behind = load(running, pixel + _LOSS_BEHIND * LANES)
-            store(running, pixel + _LOSS_BEHIND * LANES, behind + weight * d_weight)
-            q = where(alpha < MAX_ALPHA, weight * d_weight - alpha * through * behind, 0.0)
-            q_sum += q
-            q_blob = where(by_ray, 0.0, q)
-            blob_x += q_blob * off_x
-            blob_y += q_blob * off_y
-            inverse = where(by_ray & shown, inverse, 0.0)
-            pull = q * (inverse * inverse)
-            dw = pull * ((u * u + v * v) * inverse)
-            du, dv = -(pull * u + zu * dw), -(pull * v + zv * dw)
-            u_dx, u_dy, u_sum = u_dx + du * dx, u_dy + du * dy, u_sum + du
-            v_dx, v_dy, v_sum = v_dx + dv * dx, v_dy + dv * dy, v_sum + dv
-            w_sum, w_u, w_v = w_sum + dw, w_u + dw * u, w_v + dw * v
+@inline
+def _retrace(table: Array, batch: Array, x: Any, y: Any, work: Array) -> None:
+    """Finds each pair's geometry and alpha again, and the loss's derivative by its weight."""
+    width = table.shape[1]
+    for index in range(len(batch)):
+        distance, by_ray, u, v, off_x, off_y, _ = meet(table, (peek(batch, index) >> LANES) * width, x, y)
+        at = index * _PAIR
+        store(work, at + _DISTANCE, distance)
+        store(work, at + _U, where(by_ray, u, 0.0))
+        store(work, at + _V, where(by_ray, v, 0.0))
+        store(work, at + _OFF_X, where(by_ray, 0.0, off_x))
+        store(work, at + _OFF_Y, where(by_ray, 0.0, off_y))
+    for index in range(len(batch)):
+        pair, at = peek(batch, index), index * _PAIR
+        alpha = alpha_at(table, (pair >> LANES) * width, load(work, at + _DISTANCE))
+        store(work, at + _ALPHA, where(from_bits(pair), alpha, 0.0))
+        store(work, at + _D_WEIGHT, 0.0)
+    channel = 0
+    while CHANNELS + channel < width:
+        upstream = load_vectors(work, _UPSTREAM + channel * LANES)
+        for index in range(len(batch)):
+            at = index * _PAIR + _D_WEIGHT
+            term = combine(upstream, table, (peek(batch, index) >> LANES) * width + CHANNELS + channel)
+            store(work, at, load(work, at) + term)
+        channel += GROUP
 
-        row = entry * width
-        store_sums(sums, row, (u_dx, u_dy, u_sum, v_dx))
-        store_sums(sums, row + 4, (v_dy, v_sum, w_sum, w_u))
-        store_sums(sums, row + 8, (w_v, blob_x, blob_y, q_sum))
-        group = 0
-        while group < blended:
-            at = group * LANES
-            first, second = load(by_channel, at), load(by_channel, at + LANES)
-            third, fourth = load(by_channel, at + 2 * LANES), load(by_channel, at + 3 * LANES)
-            store_sums(sums, row + SHAPE_SUMS + group, (first, second, third, fourth))
-            for offset in range(CHANNEL_GROUP):
-                store(by_channel, at + offset * LANES, 0.0)
-            group += CHANNEL_GROUP
+
+@inline
+def _peel(table: Array, batch: Array, extras: bool, median_rank: Any, running: Any, work: Array) -> Any:
+    """Takes the batch off the pixels, back to front, which gives each pair's weight and q."""
+    darkness, loss_behind, weight_behind, depth_balance = running  # darkness is one over the transmittance
+    for index in range(len(batch) - 1, -1, -1):
+        at = index * _PAIR
+        alpha, d_weight = load(work, at + _ALPHA), load(work, at + _D_WEIGHT)
+        hidden_loss = loss_behind * darkness
+        darkness *= 1.0 - alpha
+        light = 1.0 / darkness
+        weight = alpha * light
+        if extras:
+            rank = peek(batch, index) >> LANES
+            depth = load_one(table, rank * table.shape[1] + CHANNELS + DEPTH)
+            d_distortion = 2.0 * load(work, _UPSTREAM + _DISTORTION * LANES)
+            # Each balance is the sum in front of this surfel less the sum behind it.
+            weight_balance = 1.0 - light - weight_behind
+            d_weight += d_distortion * (depth * (weight_balance + weight) - depth_balance)
+            weight_behind, depth_balance = weight_behind + weight, depth_balance - 2.0 * weight * depth
+            d_median = where(equal(median_rank, rank), load(work, _UPSTREAM + _MEDIAN * LANES), 0.0)
+            store(work, at + _D_DEPTH, d_distortion * weight * weight_balance + d_median)
+        loss_behind += weight * d_weight
+        store(work, at + _WEIGHT, weight)
+        store(work, at + _Q, where(alpha < MAX_ALPHA, weight * (d_weight - hidden_loss), 0.0))
+    return darkness, loss_behind, weight_behind, depth_balance
+
+
+@inline
+def _add_sums(batch: Array, work: Array, totals: Array) -> None:
+    """Adds to `totals`, which gives each group of an entry's row a whole vector."""
+    stride = totals.shape[1]
+    for index in range(len(batch)):
+        at, row = index * _PAIR, (peek(batch, index) >> LANES) * stride
+        q, u, v, distance = load(work, at + _Q), load(work, at + _U), load(work, at + _V), load(work, at + _DISTANCE)
+        qu, qv = q * u, q * v
+        by_ray = qu * u, qu * v, qv * v, qu, qv, qu * distance, qv * distance
+        by_blob = q * load(work, at + _OFF_X), q * load(work, at + _OFF_Y)
+        others = q, load(work, at + _WEIGHT), load(work, at + _D_DEPTH)
+        store(totals, row, load(totals, row) + lane_sums(by_ray + by_blob + others))
+    group = 1
+    while group * LANES < stride:
+        by_pixel = load_transposed(work, _UPSTREAM + (group - 1) * GROUP * LANES, LANES)  # channels across the lanes
+        for index in range(len(batch)):
+            row = (peek(batch, index) >> LANES) * stride + group * LANES
+            store(totals, row, load(totals, row) + combine(by_pixel, work, index * _PAIR + _WEIGHT))
+        group += 1
+
+
+@inline
+def _hand_over(bins: Any, start: int, count: int, totals: Array, sums: Array) -> None:
+    width, stride = sums.shape[1], totals.shape[1]
+    for rank in range(count):
+        row = peek(bins.order, start + min(rank + LOOK_AHEAD, count - 1)) >> 32
+        prefetch(sums, row * width)
+        prefetch(sums, row * width + width - 1)
+        row, group = peek(bins.order, start + rank) >> 32, 0
+        while group * GROUP < width:
+            store_group(sums, row * width + group * GROUP, load(totals, rank * stride + group * LANES))
+            group += 1
 
 
 @worker
-def _undo_bins(
-    records: Array, features: Array, bins: Any, given: Any, states: Array, sums: Array, tickets: Array, scratch: Any
+def _unblend_bins(
+    records: Array, bins: Any, pairs: Any, images: Any, across: int, sums: Array, counter: Array, own: Any
 ) -> None:
-    upstream, running, values, by_channel = scratch
-    images, first_channels, across, extras = given
-    values[ALPHA] = 1.0
+    table, work, totals = own
+    extras = len(images[-2]) + len(images[-1]) > 0
+    for at in range(BACKWARD_WORK // LANES):
+        store(work, at * LANES, 0.0)
     while True:
-        ticket = take_ticket(tickets)
-        if ticket >= len(states):
+        ticket = fetch_and_add(counter, 0, 1)
+        if ticket >= len(pairs.starts):
             return
-        index, state = bins.queue[ticket], states[ticket]
-        left, top = index % across * BIN, index // across * BIN
-        for output in range(len(images)):
-            for plane in range(len(images[output])):
-                _read_plane(images[output], plane, left, top, upstream, first_channels[output] + plane)
-        for pixel in range(0, BLOCKS * STATE, STATE):
-            store(running, pixel + _LIGHT * LANES, abs(load(state, pixel + TRANSMITTANCE * LANES)))
-            store(running, pixel + _LOSS_BEHIND * LANES, 0.0)
-            store(running, pixel + _WEIGHT_BEHIND * LANES, 0.0)
-            store(running, pixel + _DEPTH_BALANCE * LANES, load(state, pixel + DEPTH_SUM * LANES))
-        order = bins.order[bins.starts[index] : bins.starts[index + 1]]
-        buffers = upstream, state, running, values, by_channel, sums
-        _undo_bin(records, features, bins, order, left, top, extras, buffers)
+        index = peek(bins.queue, ticket)
+        start, count = peek(bins.starts, index), peek(bins.starts, index + 1) - peek(bins.starts, index)
+        fill_table(records, bins, start, count, table)
+        for at in range(count * totals.shape[1] // LANES):
+            store(totals, at * LANES, 0.0)
+        for block in range(BLOCKS):
+            first, end = pairs.starts[ticket, block], pairs.starts[ticket, block + 1]
+            if first == end:
+                continue
+            left = index % across * BIN + block % BIN_BLOCKS * BLOCK
+            top = index // across * BIN + block // BIN_BLOCKS * BLOCK
+            _read_block(images, left, top, work)
+            x, y, state = load(PIXEL_X, 0) + left, load(PIXEL_Y, 0) + top, (ticket * BLOCKS + block) * STATE
+            darkness = 1.0 / load(pairs.states, state + layout.TRANSMITTANCE)
+            running = darkness, splat(0.0), splat(0.0), load(pairs.states, state + layout.DEPTH_SUM)
+            while end > first:
+                batch = pairs.shown[max(first, end - _BATCH) : end]
+                _retrace(table, batch, x, y, work)
+                running = _peel(table, batch, extras, load(pairs.states, state + layout.MEDIAN_RANK), running, work)
+                _add_sums(batch, work, totals)
+                end -= _BATCH
+        _hand_over(bins, start, count, totals, sums)
 
 
 @kernel
 def unblend(
-    records: Array,
-    features: Array,
-    bins: Any,
-    images: Any,
-    first_channels: Array,
-    across: int,
-    extras: bool,
-    states: Array,
-    sums: Array,
-    tickets: Array,
-    scratch: Any,
+    records: Array, bins: Any, pairs: Any, images: Any, across: int, sums: Array, counter: Array, scratch: Any
 ) -> None:
-    """Fills the row of `sums` of each entry that showed, from the gradients `images`, each [planes or 0, H, W]."""
-    upstream, running, values, by_channel = scratch
-    for thread in prange(len(upstream)):
-        own = upstream[thread], running[thread], values[thread], by_channel[thread]
-        _undo_bins(records, features, bins, (images, first_channels, across, extras), states, sums, tickets, own)
+    """Fills each entry's row of `sums` from the seven outputs' gradients, `images`, each [planes or 0, H, W]."""
+    tables, work, totals = scratch
+    for thread in prange(len(tables)):
+        _unblend_bins(
+            records, bins, pairs, images, across, sums, counter, (tables[thread], work[thread], totals[thread])
+        )

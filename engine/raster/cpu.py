@@ -13,11 +13,12 @@ from torch.autograd.function import once_differentiable
 
 from ..camera import Camera
 from .binning import DIGITS, fill_bins
-from .blend_backward import unblend
-from .blend_forward import blend
+from .blend_backward import BACKWARD_WORK, unblend
+from .blend_forward import FORWARD_WORK, blend
 from .interface import Discs, Raster, check_shapes
-from .layout import ALPHA, BIN, BLOCKS, CHANNEL_GROUP, DEPTH, FEATURES, NORMAL, PLANE, RECORD, SHAPE_SUMS, STATE
-from .projection import pack_camera, project, unproject
+from .layout import ALPHA, BIN, BLOCKS, CHANNELS, DEPTH, FEATURES, GROUP, NORMAL, PLANE, STATE, Pairs
+from .projection import pack_camera, project
+from .projection_backward import unproject
 from .simd import LANES
 
 
@@ -32,7 +33,8 @@ def rasterize(
 ) -> Raster:
     check_shapes(discs, features, screen_gradient)
     inputs = discs.means, discs.quats, discs.scales, discs.opacities, features
-    alpha, depth, plane, normal, blended, *rest = _Rasterize.apply(*inputs, camera, extras, screen_gradient, near)
+    keep = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)
+    alpha, depth, plane, normal, blended, *rest = _Rasterize.apply(*inputs, camera, extras, screen_gradient, near, keep)
     distortion, median = rest or (None, None)
     return Raster(blended, alpha, normal, depth, plane, distortion, median)
 
@@ -49,12 +51,6 @@ def _empty(*shape: int) -> np.ndarray:
     return memory[start : start + size].reshape(shape)
 
 
-def _zeros(*shape: int) -> np.ndarray:
-    array = _empty(*shape)
-    array.fill(0)
-    return array
-
-
 def _array(tensor: Tensor) -> np.ndarray:
     return tensor.detach().to(torch.float32).contiguous().numpy()
 
@@ -69,58 +65,59 @@ def _whole_vectors(tensor: Tensor) -> np.ndarray:
 class _Rasterize(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, *arguments: Any) -> tuple[Tensor, ...]:
-        *inputs, camera, extras, screen_gradient, near = arguments
-        shape, features = tuple(_whole_vectors(tensor) for tensor in inputs[:4]), _array(inputs[4])
-        count, threads = len(shape[0]), numba.get_num_threads()
+        *inputs, camera, extras, screen_gradient, near, keep = arguments
+        surfels = tuple(_whole_vectors(tensor) for tensor in inputs)
+        (count, features), threads = surfels[4].shape, numba.get_num_threads()
+        planes = FEATURES + features
         view = pack_camera(camera, near)
-        records, boxes = _empty(count, RECORD), np.empty((4, count), np.int32)
-        project(shape, view, records, boxes, threads)
+        records, boxes = _empty(count, CHANNELS + _round_up(planes, GROUP)), _empty(4, count)
+        project(surfels, view, records, boxes, threads)
         across = math.ceil(camera.width / BIN)
-        bins = fill_bins(records, boxes, across, math.ceil(camera.height / BIN), threads)
+        bins, most_pairs = fill_bins(records, boxes, across, math.ceil(camera.height / BIN), threads)
 
-        planes, extra_planes = FEATURES + features.shape[1], 2 if extras else 0
-        channels = _round_up(planes, CHANNEL_GROUP)
         sizes = np.diff(bins.starts)
-        image = _empty(planes + extra_planes, camera.height, camera.width)
-        states = _empty(np.count_nonzero(sizes), BLOCKS * STATE)
-        scratch = (
-            _empty(threads, BLOCKS, channels + extra_planes, LANES),
-            _zeros(threads, _round_up(channels, 2 * LANES)),
-            np.empty((threads, sizes.max(initial=0)), np.int64),
-            np.empty((threads, DIGITS), np.int64),
+        fullest, kept_bins = int(sizes.max(initial=0)), np.count_nonzero(sizes) if keep else 0
+        pairs = Pairs(
+            np.empty(most_pairs if keep else 0, np.int64),
+            np.empty((kept_bins, BLOCKS + 1), np.int64),
+            _empty(kept_bins, BLOCKS, STATE),
         )
-        blend(records, features, bins, bool(extras), image, states, np.zeros(1, np.int64), scratch)
+        image = _empty(planes + 2 * extras, camera.height, camera.width)
+        scratch = (
+            _empty(threads, _round_up(fullest + 1, LANES), records.shape[1]),
+            _empty(threads, FORWARD_WORK),
+            np.empty((threads, 3, max(fullest, DIGITS) + LANES), np.int64),
+        )
+        blend(records, bins, planes, image, pairs, np.zeros(2, np.int64), scratch)
 
         ctx.set_materialize_grads(False)
         ctx.save_for_backward(*inputs)  # so that torch notices if they change before the backward pass
-        ctx.kept = shape, features, view, records, bins, states, across, channels, screen_gradient
+        ctx.kept = surfels, view, records, boxes, bins, pairs, across, fullest, screen_gradient
         outputs = image[ALPHA], image[DEPTH], image[PLANE], image[NORMAL:FEATURES], image[FEATURES:planes]
         return tuple(torch.from_numpy(output) for output in (*outputs, *image[planes:]))
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, *upstream: Tensor | None) -> tuple[Tensor | None, ...]:
-        shape, features, view, records, bins, states, across, channels, screen_gradient = ctx.kept
-        count, threads = len(ctx.saved_tensors[0]), numba.get_num_threads()
-        extras = any(gradient is not None for gradient in upstream[5:])
+        surfels, view, records, boxes, bins, pairs, across, fullest, screen_gradient = ctx.kept
+        count, threads, width = len(ctx.saved_tensors[0]), numba.get_num_threads(), records.shape[1]
         images = tuple(
             _empty(0, 0, 0) if gradient is None else _array(gradient if gradient.dim() == 3 else gradient[None])
             for gradient in (*upstream, None, None)[:7]
         )
-        first_channels = np.array([ALPHA, DEPTH, PLANE, NORMAL, FEATURES, channels, channels + 1], np.int64)
-        sums = _empty(len(bins.surfels), SHAPE_SUMS + channels)
+        sums = _empty(len(records) + len(bins.owners), width)
         scratch = (
-            _zeros(threads, BLOCKS, channels + 2 * extras, LANES),
-            _empty(threads, BLOCKS * STATE),
-            _zeros(threads, _round_up(channels, 2 * LANES)),
-            _zeros(threads, channels * LANES),
+            _empty(threads, _round_up(fullest + 1, LANES), width),
+            _empty(threads, BACKWARD_WORK),
+            _empty(threads, fullest, width // GROUP * LANES),
         )
-        tickets = np.zeros(1, np.int64)
-        unblend(records, features, bins, images, first_channels, across, extras, states, sums, tickets, scratch)
+        unblend(records, bins, pairs, images, across, sums, np.zeros(1, np.int64), scratch)
 
-        gradients = tuple(_empty(len(records), width) for width in (3, 4, 2, 1, features.shape[1], 2))
-        unproject(shape, view, bins, sums, gradients, _empty(threads, LANES, _round_up(sums.shape[1] + 1, LANES)))
-        means, quats, scales, opacities, by_feature, screen = (torch.from_numpy(array[:count]) for array in gradients)
+        gradients = tuple(_empty(len(records), size) for size in (3, 4, 2, 1, surfels[4].shape[1], 2))
+        splits = np.arange(threads + 1, dtype=np.int64) * (len(records) // LANES) // threads * LANES
+        spare_splits = bins.owners.searchsorted(splits.astype(np.int32))
+        unproject(surfels, view, boxes, bins.owners, sums, gradients, splits, spare_splits)
+        means, quats, scales, opacities, features, screen = (torch.from_numpy(array[:count]) for array in gradients)
         if screen_gradient is not None:
             screen_gradient.copy_(screen)
-        return means, quats, scales, opacities[:, 0], by_feature, None, None, None, None
+        return means, quats, scales, opacities[:, 0], features, None, None, None, None, None

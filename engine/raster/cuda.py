@@ -91,7 +91,7 @@ def self_check(device: torch.device) -> str | None:
         return f"{error.name} is not installed"
     except Exception as error:  # a missing compiler, a wrong driver, too little memory: each raises its own kind
         reason = str(error).strip().partition("\n")[0]
-        return f"gsplat failed to draw a test scene; it may lack a matching CUDA toolkit ({type(error).__name__}: {reason})"
+        return f"gsplat could not draw; it may lack a matching CUDA toolkit ({type(error).__name__}: {reason})"
     for name, expected in _probe(cpu.rasterize, torch.device("cpu")).items():
         if found[name].shape != expected.shape or not (found[name] - expected).norm() <= _TOLERANCE * expected.norm():
             return f"gsplat and the CPU disagree on the {name} of a test scene"
@@ -117,6 +117,6 @@ def _probe(rasterizer: Rasterizer, device: torch.device) -> dict[str, Tensor]:
     raster = rasterizer(Discs(*leaves[:4]), leaves[4], camera, extras=True, screen_gradient=screen)
     images = {f"{field.name} image": getattr(raster, field.name) for field in fields(raster)}
     upstream = [image.new_tensor(random.normal(size=image.shape)) for image in images.values()]
-    torch.autograd.backward(list(images.values()), upstream)
-    gradients = {f"gradient of the {name}": leaf.grad for name, leaf in zip(arrays, leaves, strict=True)}
-    return {name: value.detach().cpu() for name, value in (images | gradients | {"screen gradient": screen}).items()}
+    gradients = torch.autograd.grad(list(images.values()), leaves, upstream)
+    results = images | {f"gradient of the {name}": value for name, value in zip(arrays, gradients, strict=True)}
+    return {name: value.detach().cpu() for name, value in (results | {"screen gradient": screen}).items()}

@@ -9,13 +9,11 @@ from typing import Any
 
 import numba
 
-_KERNEL_SOURCES = ("jit", "rules", "simd", "layout", "projection", "binning", "blend_forward", "blend_backward")
-
 
 def _fingerprint() -> str:
     digest = hashlib.sha256(__name__.encode())  # cached code names its modules, and the package has two names
-    for name in _KERNEL_SOURCES:
-        digest.update(Path(__file__).with_name(f"{name}.py").read_bytes())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
     return digest.hexdigest()[:12]
 
 

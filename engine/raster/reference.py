@@ -91,9 +91,10 @@ def rasterize(
 ) -> Raster:
     pose, intrinsics = discs.means.new_tensor(camera.world_to_camera), discs.means.new_tensor(camera.intrinsics)
     projected = project(discs, pose, intrinsics, camera.width, camera.height, near)
-    # A copy that only the rays read keeps the low-pass blob out of the screen gradient.
-    projected = projected._replace(transforms=projected.transforms.clone())
-    report_screen_gradient(projected.transforms, screen_gradient)
+    # A copy that the screen centres do not depend on keeps the low-pass blob out of the screen gradient.
+    transforms = projected.transforms.clone()
+    projected = projected._replace(transforms=transforms, depths=transforms[:, 2, 2])
+    report_screen_gradient(transforms, screen_gradient)
     plane = (projected.normals * (discs.means @ pose[:3, :3].T + pose[:3, 3])).sum(1, keepdim=True)
     channels = torch.cat([projected.normals, projected.depths[:, None], plane, features], 1)
     image, alpha, distortion, median = blend(projected, discs.opacities, channels, camera.width, camera.height)

@@ -17,9 +17,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 16
 
-_FLOAT, _INT, _LONG = ir.FloatType(), ir.IntType(32), ir.IntType(64)
-_FLOATS, _INTS, _BITS = (ir.VectorType(element, LANES) for element in (_FLOAT, _INT, ir.IntType(1)))
-_FUSE = ("contract",)  # allows fused multiply-add but, unlike fast-math, keeps NaN meaningful
+FLOAT, INT, LONG = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+FLOATS, _INTS, _BITS = (ir.VectorType(element, LANES) for element in (FLOAT, INT, ir.IntType(1)))
+FUSE = ("contract",)  # allows fused multiply-add but, unlike fast-math, keeps NaN meaningful
 
 
 class _VectorType(types.Type):
@@ -31,25 +31,25 @@ class _MaskType(types.Type):
 
 
 vector, mask = _VectorType(f"{__name__}.vector"), _MaskType(f"{__name__}.mask")
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, FLOATS))
 register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
     picks = list(lanes)
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(picks)), picks))
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT, len(picks)), picks))
 
 
-def _broadcast(builder: Any, scalar: Any) -> Any:
-    single = builder.insert_element(ir.VectorType(scalar.type, LANES)(ir.Undefined), scalar, _INT(0))
-    return _shuffle(builder, single, single, [0] * LANES)
+def broadcast(builder: Any, scalar: Any) -> Any:
+    single = builder.insert_element(ir.VectorType(scalar.type, LANES)(ir.Undefined), scalar, INT(0))
+    return shuffle(builder, single, single, [0] * LANES)
 
 
 def _floats(value: float) -> Any:
-    return _FLOATS([value] * LANES)
+    return FLOATS([value] * LANES)
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
@@ -61,7 +61,7 @@ def _lowering(emit: Callable[..., Any], kinds: str) -> Callable[..., Any]:
         values = []
         for kind, given, value in zip(kinds, signature.args, arguments, strict=True):
             if kind == "v" and given != vector:
-                value = _broadcast(builder, context.cast(builder, value, given, types.float32))
+                value = broadcast(builder, context.cast(builder, value, given, types.float32))
             elif kind == "i":
                 value = context.cast(builder, value, given, types.int64)
             elif kind == "a":
@@ -73,7 +73,7 @@ def _lowering(emit: Callable[..., Any], kinds: str) -> Callable[..., Any]:
     return lower
 
 
-def _operation(result: Any, kinds: str) -> Callable[[Callable[..., Any]], Any]:
+def operation(result: Any, kinds: str) -> Callable[[Callable[..., Any]], Any]:
     """Makes a function that emits LLVM callable from kernels, without its first argument."""
 
     def define(emit: Callable[..., Any]) -> Any:
@@ -110,9 +110,9 @@ def _unary(function: Any, operand: Any, emit: Callable[..., Any]) -> None:
     lower_builtin(function, type(operand))(_lowering(emit, "-"))
 
 
-_binary([operator.add, operator.iadd], vector, vector, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
-_binary([operator.sub, operator.isub], vector, vector, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
-_binary([operator.mul, operator.imul], vector, vector, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
+_binary([operator.add, operator.iadd], vector, vector, lambda builder, a, b: builder.fadd(a, b, flags=FUSE))
+_binary([operator.sub, operator.isub], vector, vector, lambda builder, a, b: builder.fsub(a, b, flags=FUSE))
+_binary([operator.mul, operator.imul], vector, vector, lambda builder, a, b: builder.fmul(a, b, flags=FUSE))
 _binary([operator.truediv], vector, vector, lambda builder, a, b: builder.fdiv(a, b))
 # Every comparison with NaN is false.
 _binary([operator.lt], vector, mask, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
@@ -123,52 +123,52 @@ _binary([operator.and_], mask, mask, lambda builder, a, b: builder.and_(a, b))
 _binary([operator.or_], mask, mask, lambda builder, a, b: builder.or_(a, b))
 _unary(operator.invert, mask, lambda builder, a: builder.xor(a, _BITS([1] * LANES)))
 _unary(operator.neg, vector, lambda builder, a: builder.fsub(_floats(-0.0), a))
-_unary(abs, vector, lambda builder, a: _call(builder, "llvm.fabs.v16f32", _FLOATS, a))
+_unary(abs, vector, lambda builder, a: call(builder, "llvm.fabs.v16f32", FLOATS, a))
 
 
-@_operation(vector, "v")
+@operation(vector, "v")
 def splat(builder: Any, value: Any) -> Any:
     return value
 
 
-@_operation(vector, "-vv")
+@operation(vector, "-vv")
 def where(builder: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     return builder.select(condition, chosen, otherwise)
 
 
-@_operation(mask, "vv")
+@operation(mask, "vv")
 def equal(builder: Any, a: Any, b: Any) -> Any:
     return builder.fcmp_ordered("==", a, b)
 
 
-@_operation(vector, "vv")
+@operation(vector, "vv")
 def minimum(builder: Any, a: Any, b: Any) -> Any:
     """Gives `b` where either is NaN."""
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
-@_operation(vector, "vv")
+@operation(vector, "vv")
 def maximum(builder: Any, a: Any, b: Any) -> Any:
     """Gives `b` where either is NaN."""
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@_operation(vector, "v")
+@operation(vector, "v")
 def sqrt(builder: Any, value: Any) -> Any:
-    return _call(builder, "llvm.sqrt.v16f32", _FLOATS, value)
+    return call(builder, "llvm.sqrt.v16f32", FLOATS, value)
 
 
-@_operation(vector, "v")
+@operation(vector, "v")
 def floor(builder: Any, value: Any) -> Any:
-    return _call(builder, "llvm.floor.v16f32", _FLOATS, value)
+    return call(builder, "llvm.floor.v16f32", FLOATS, value)
 
 
-@_operation(vector, "v")
+@operation(vector, "v")
 def ceil(builder: Any, value: Any) -> Any:
-    return _call(builder, "llvm.ceil.v16f32", _FLOATS, value)
+    return call(builder, "llvm.ceil.v16f32", FLOATS, value)
 
 
-@_operation(vector, "v")
+@operation(vector, "v")
 def exp2(builder: Any, power: Any) -> Any:
     """2 to a power between -120 and 120, within 3 parts in 10 million."""
     rounder = _floats(1.5 * 2**23)  # adding it leaves the nearest integer in the low bits
@@ -176,129 +176,72 @@ def exp2(builder: Any, power: Any) -> Any:
     fraction = builder.fsub(power, builder.fsub(shifted, rounder))
     series = _floats(1.3264727e-3)
     for coefficient in (9.6715129e-3, 5.5507337e-2, 2.4022242e-1, 6.9314698e-1, 1.0):
-        series = builder.fadd(builder.fmul(series, fraction, flags=_FUSE), _floats(coefficient), flags=_FUSE)
+        series = builder.fadd(builder.fmul(series, fraction, flags=FUSE), _floats(coefficient), flags=FUSE)
     exponent = builder.shl(builder.bitcast(shifted, _INTS), _INTS([23] * LANES))
-    return builder.bitcast(builder.add(builder.bitcast(series, _INTS), exponent), _FLOATS)
+    return builder.bitcast(builder.add(builder.bitcast(series, _INTS), exponent), FLOATS)
 
 
-@_operation(vector, "v")
+@operation(vector, "v")
 def log2_bound(builder: Any, value: Any) -> Any:
     """At least the base-2 logarithm of a positive value, and less than 0.09 above it."""
-    bits = builder.sitofp(builder.bitcast(value, _INTS), _FLOATS)
+    bits = builder.sitofp(builder.bitcast(value, _INTS), FLOATS)
     return builder.fsub(builder.fmul(bits, _floats(2.0**-23)), _floats(127 - 0.087))
 
 
-@_operation(types.int64, "-")
-def any_lane(builder: Any, condition: Any) -> Any:
-    """1 or 0."""
-    return builder.zext(_call(builder, "llvm.vector.reduce.or.v16i1", ir.IntType(1), condition), _LONG)
+@operation(types.int64, "-")
+def to_bits(builder: Any, condition: Any) -> Any:
+    """A mask as an integer, one bit a lane."""
+    return builder.zext(builder.bitcast(condition, ir.IntType(LANES)), LONG)
 
 
-def _address(builder: Any, data: Any, index: Any, kind: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
+@operation(mask, "i")
+def from_bits(builder: Any, bits: Any) -> Any:
+    return builder.bitcast(builder.trunc(bits, ir.IntType(LANES)), _BITS)
 
 
-@_operation(vector, "ai")
-def load(builder: Any, data: Any, index: Any) -> Any:
-    return builder.load(_address(builder, data, index, _FLOATS), align=4)
-
-
-@_operation(vector, "ai")
-def load_one(builder: Any, data: Any, index: Any) -> Any:
-    """One element in every lane."""
-    return _broadcast(builder, builder.load(_address(builder, data, index, _FLOAT)))
-
-
-@_operation(types.none, "aiv")
-def store(builder: Any, data: Any, index: Any, value: Any) -> None:
-    builder.store(value, _address(builder, data, index, _FLOATS), align=4)
-
-
-@_operation(types.none, "aiv")
-def store_integers(builder: Any, data: Any, index: Any, value: Any) -> None:
-    """Into an int32 array. The values must fit."""
-    builder.store(builder.fptosi(value, _INTS), _address(builder, data, index, _INTS), align=4)
-
-
-_QUAD = ir.VectorType(_FLOAT, 4)
-
-
-def _strided(builder: Any, data: Any, index: Any, stride: Any, count: int, kind: Any) -> list[Any]:
-    return [_address(builder, data, builder.add(index, builder.mul(stride, _LONG(i))), kind) for i in range(count)]
-
-
-@_operation(vector, "aii")
-def load_strided(builder: Any, data: Any, index: Any, stride: Any) -> Any:
-    value = _FLOATS(ir.Undefined)
-    for lane, address in enumerate(_strided(builder, data, index, stride, LANES, _FLOAT)):
-        value = builder.insert_element(value, builder.load(address), _INT(lane))
-    return value
-
-
-@_operation(types.none, "aiiv")
-def store_strided(builder: Any, data: Any, index: Any, stride: Any, value: Any) -> None:
-    for lane, address in enumerate(_strided(builder, data, index, stride, LANES, _FLOAT)):
-        builder.store(builder.extract_element(value, _INT(lane)), address)
-
-
-@_operation(vector, "aii")
-def load_square(builder: Any, data: Any, index: Any, stride: Any) -> Any:
-    """Four rows of four elements."""
-    a, b, c, d = (builder.load(address, align=4) for address in _strided(builder, data, index, stride, 4, _QUAD))
-    return _shuffle(builder, _shuffle(builder, a, b, range(8)), _shuffle(builder, c, d, range(8)), range(LANES))
-
-
-@_operation(types.none, "aiiv")
-def store_square(builder: Any, data: Any, index: Any, stride: Any, value: Any) -> None:
-    for row, address in enumerate(_strided(builder, data, index, stride, 4, _QUAD)):
-        builder.store(_shuffle(builder, value, value, range(4 * row, 4 * row + 4)), address, align=4)
-
-
-@_operation(types.none, "ai-")
-def store_transposed(builder: Any, data: Any, index: Any, vectors: Any) -> None:
-    """Stores a tuple of 16 vectors as 16 records, one for each lane."""
-    rows = cgutils.unpack_tuple(builder, vectors, LANES)
-    for _ in range(4):
-        rows = [
-            _shuffle(builder, rows[i], rows[i + 8], (half + j // 2 + LANES * (j % 2) for j in range(LANES)))
-            for i in range(8)
-            for half in (0, 8)
-        ]
-    for row, address in zip(rows, _strided(builder, data, index, _LONG(LANES), LANES, _FLOATS), strict=True):
-        builder.store(row, address, align=4)
-
-
-@_operation(types.none, "ai-")
-def store_sums(builder: Any, data: Any, index: Any, vectors: Any) -> None:
-    """Stores the sum over the lanes of each of a tuple of 4 vectors."""
-
-    def fold(first: Any, second: Any, low: list[int], step: int) -> Any:
+@operation(vector, "-")
+def lane_sums(builder: Any, vectors: Any) -> Any:
+    """Lane i is the sum of the lanes of vector i, of a tuple of up to 16. Any further lanes mean nothing."""
+    # The rounds with the most work stay inside groups of four lanes, where shuffles are cheap on every processor.
+    rounds = [
+        ([group + lane for group in range(0, LANES, 4) for lane in (0, LANES, 1, LANES + 1)], 2),
+        ([group + lane for group in range(0, LANES, 4) for lane in (0, 1, LANES, LANES + 1)], 2),
+        *[([group + lane for group in range(0, 2 * LANES, 8) for lane in range(4)], 4)] * 2,
+    ]
+    rows = cgutils.unpack_tuple(builder, vectors)
+    for low, step in rounds:
         high = [lane + step for lane in low]
-        return builder.fadd(_shuffle(builder, first, second, low), _shuffle(builder, first, second, high))
-
-    # The first two rounds stay inside groups of four lanes, where shuffles are cheap on every processor.
-    a, b, c, d = cgutils.unpack_tuple(builder, vectors, 4)
-    interleaved = [group + lane for group in range(0, LANES, 4) for lane in (0, LANES, 1, LANES + 1)]
-    paired = [group + lane for group in range(0, LANES, 4) for lane in (0, 1, LANES, LANES + 1)]
-    sums = fold(fold(a, b, interleaved, 2), fold(c, d, interleaved, 2), paired, 2)
-    for half in (8, 4):
-        sums = fold(sums, sums, list(range(half)), half)
-    builder.store(sums, _address(builder, data, index, _QUAD), align=4)
+        pairs = zip(rows[::2], [*rows[1::2], rows[-1]], strict=False)
+        rows = [builder.fadd(shuffle(builder, a, b, low), shuffle(builder, a, b, high)) for a, b in pairs]
+    return rows[0]
 
 
-@_operation(types.none, "ai")
-def prefetch(builder: Any, data: Any, index: Any) -> None:
-    address = _address(builder, data, index, ir.IntType(8))
-    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(3), _INT(1))
+@operation(types.int64, "i")
+def count_bits(builder: Any, bits: Any) -> Any:
+    return builder.ctpop(bits)
 
 
-@_operation(types.int64, "i")
+@operation(types.int64, "i")
 def lowest_bit(builder: Any, bits: Any) -> Any:
     """The position of the lowest set bit."""
     return builder.cttz(bits, ir.IntType(1)(1))
 
 
-@_operation(types.int64, "a")
-def take_ticket(builder: Any, counter: Any) -> Any:
-    """Atomically adds one to an int64 array's first element and returns what it held."""
-    return builder.atomic_rmw("add", counter, _LONG(1), "monotonic")
+def pointer(builder: Any, data: Any, index: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
+
+
+@operation(vector, "ai")
+def load(builder: Any, data: Any, index: Any) -> Any:
+    return builder.load(pointer(builder, data, index, FLOATS), align=4)
+
+
+@operation(types.none, "aiv")
+def store(builder: Any, data: Any, index: Any, value: Any) -> None:
+    builder.store(value, pointer(builder, data, index, FLOATS), align=4)
+
+
+@operation(vector, "ai")
+def load_one(builder: Any, data: Any, index: Any) -> Any:
+    """One element in every lane."""
+    return broadcast(builder, builder.load(pointer(builder, data, index, FLOAT)))
