@@ -48,8 +48,8 @@ def measure(color: np.ndarray, mask: np.ndarray | None) -> Quality:
         inverted = bool(border.mean() > 0.8 and middle.mean() < 0.5)
         left, top, width, height = cv2.boundingRect(inside)
         color, inside = (part[top : top + height, left : left + width] for part in (color, inside))
-    if not inside.any():
-        return Quality(None, 0.0, mask is not None, False)
+    if inverted or not inside.any():
+        return Quality(None, 0.0, mask is not None, inverted)
     red, green, blue = cv2.split(color.astype(np.float32))
     clipped = cv2.mean((cv2.max(cv2.max(red, green), blue) > 0.985).astype(np.uint8), inside)[0]
     return Quality(_sharpness(np.sqrt(red + green + blue), inside), clipped, mask is not None, inverted)
@@ -159,18 +159,17 @@ def _unseen_sides(names: Sequence[str], rotations: Sequence[np.ndarray]) -> list
     """The underside is not asked for: most subjects stand on it."""
     right, down, forward = np.moveaxis(np.array(rotations), 1, 0)
     up = -down.mean(axis=0)
-    if np.linalg.norm(up) < 0.3:  # the subject was turned over, or the camera rolled freely: no side is the top
-        up = np.linalg.eigh(forward.T @ forward)[1][:, 0]
-        seen_from_above = True
-    else:
-        # People hold a camera level, so up is square to its right; the pictures' own up settles a narrow arc.
-        level = np.linalg.solve(right.T @ right / len(right) + 0.02 * np.eye(3), up)
-        up = level / np.linalg.norm(level)
-        seen_from_above = (-forward @ up).max() > np.sin(np.radians(_LOWEST_TOP_VIEW))
+    if np.linalg.norm(up) < 0.3:  # seen from straight above, turned over, or shot at any roll: up is unknown
+        one_sided = np.linalg.norm(forward.mean(axis=0)) > 0.7
+        return ["All photos show the subject from one direction. Add some from its other sides."] if one_sided else []
+    # People hold a camera level, so up is square to its right; the pictures' own up settles a narrow arc.
+    up = np.linalg.solve(right.T @ right / len(right) + 0.02 * np.eye(3), up)
+    up /= np.linalg.norm(up)
+    seen_from_above = (-forward @ up).max() > np.sin(np.radians(_LOWEST_TOP_VIEW))
     advice = [] if seen_from_above else ["No photo shows the top of the subject. Add some from above."]
-    beside = np.flatnonzero(np.abs(forward @ up) < np.sin(np.radians(70)))
+    beside = np.flatnonzero(np.abs(forward @ up) < np.sin(np.radians(75)))
     if len(beside) < 2:
-        return [*advice, "No photo shows the sides of the subject. Add some from lower down, all around it."]
+        return advice
     x, y = np.linalg.svd(up[None])[2][1:] @ forward[beside].T
     bearings = np.degrees(np.arctan2(y, x))
     order = bearings.argsort()

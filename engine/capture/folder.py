@@ -43,6 +43,11 @@ def list_folder(root: Path, work_folder: Path | None = None) -> Listing:
     except OSError as error:
         raise InputError(root, f"cannot be opened ({error.strerror})", "Check its permissions.") from error
     _walk(root, listing, {work_folder.resolve()} if work_folder else set())
+    files = set(listing.photos)
+    listing.masks += [
+        path for path in listing.photos if path.suffix.lower() == ".png" and path.with_suffix("") in files
+    ]
+    listing.photos = sorted(files - set(listing.masks))  # a.jpg.png beside a.jpg is its mask
     stems = {path.with_suffix("") for path in listing.photos}
     listing.photos = [path for path in listing.photos if not _is_render_pass(path, stems)]
     listing.videos = [path for path in listing.videos if path.with_suffix("") not in stems]  # clips of Live Photos

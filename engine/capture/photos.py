@@ -17,6 +17,7 @@ from ..errors import InputError
 from . import color
 from .exif import Exif, read_exif
 from .orientation import Orientation
+from .tiff import decode_deep, decode_tiff, is_deep_tiff, open_tiff
 
 RAW_SUFFIXES = (".dng", ".cr2", ".cr3", ".crw", ".nef", ".nrw", ".arw", ".srf", ".sr2", ".raf", ".orf", ".rw2")
 RAW_SUFFIXES += (".pef", ".srw", ".3fr", ".iiq", ".rwl", ".erf", ".mrw")
@@ -90,6 +91,8 @@ def open_photo(path: Path, name: str) -> Photo:
 
             size, has_alpha = open_exr(path)
             return Photo(path, name, size, has_alpha=has_alpha)
+        if is_deep_tiff(path):
+            return Photo(path, name, *open_tiff(path))
         with _open(path) as image:
             orientation = _orientation(image)
             size = orientation.swap(image.size) if image.format in _DECODED_UPRIGHT else image.size
@@ -112,6 +115,10 @@ def decode(photo: Photo, at_least: tuple[int, int] | None = None) -> Pixels:
 
             values, alpha, space = decode_exr(photo.path)
             return Pixels(_straight(values, alpha), alpha, space)
+        if is_deep_tiff(photo.path):
+            values, space, premultiplied = decode_tiff(photo.path)
+            values, alpha = _split(values)
+            return Pixels(_straight(values, alpha) if premultiplied else values, alpha, space)
         with _open(photo.path) as image:
             return _decode_image(image, photo, at_least)
 
@@ -127,6 +134,7 @@ def preview(photo: Photo, longest_side: int) -> np.ndarray:
 
 
 _DECODED_UPRIGHT = ("TIFF", "HEIF")
+_ORIENTATION = ExifTags.Base.Orientation
 _FAULTS = (OSError, ValueError, SyntaxError, EOFError, RuntimeError, KeyError, TypeError, struct.error, cv2.error)
 
 
@@ -160,9 +168,6 @@ def _orientation(image: Image.Image) -> Orientation:
     return Orientation()
 
 
-_ORIENTATION = ExifTags.Base.Orientation
-
-
 def _decode_image(image: Image.Image, photo: Photo, at_least: tuple[int, int] | None) -> Pixels:
     space = _color_space(image, photo)
     upright = image.format in _DECODED_UPRIGHT
@@ -174,14 +179,14 @@ def _decode_image(image: Image.Image, photo: Photo, at_least: tuple[int, int] | 
             image = _to_srgb(image)
         mode = "RGBA" if image.has_transparency_data else "RGB"
         values = np.asarray(image if image.mode == mode else image.convert(mode))
-    elif values.dtype.kind == "f" and not image.info.get("icc_profile"):
-        space = color.from_gamma(1.0)
-    if upright:
-        values = photo.orientation.stored(values)
+    return Pixels(*_split(photo.orientation.stored(values) if upright else values), space or color.SRGB)
+
+
+def _split(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Colour [H, W, 3] and alpha from any number of channels."""
     values = np.atleast_3d(values)
     alpha = values[..., -1] if values.shape[2] in (2, 4) else None
-    values = values[..., :3] if values.shape[2] >= 3 else np.repeat(values[..., :1], 3, axis=2)
-    return Pixels(values, alpha, space or color.SRGB)
+    return values[..., :3] if values.shape[2] >= 3 else np.repeat(values[..., :1], 3, axis=2), alpha
 
 
 def _draft(image: Image.Image, at_least: tuple[int, int]) -> None:
@@ -200,23 +205,11 @@ def _deep_values(image: Image.Image, path: Path) -> np.ndarray | None:
         import pillow_heif
 
         return np.array(pillow_heif.open_heif(path, convert_hdr_to_8bit=False))
-    tiff_tags = getattr(image, "tag_v2", {})
     if image.format == "PNG":
         with path.open("rb") as file:
-            bits = file.read(25)[24]
-    else:
-        bits = np.max(tiff_tags.get(ExifTags.Base.BitsPerSample, 8))
-    if bits <= 8 or image.mode == "CMYK":
-        return None
-    values = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
-    if values is None or values.dtype not in (np.uint16, np.float32):
-        raise ValueError("damaged, or of an unusual sample format")
-    if values.ndim == 2:
-        return values
-    values = cv2.cvtColor(values, cv2.COLOR_BGRA2RGBA if image.has_transparency_data else cv2.COLOR_BGR2RGB)
-    if tiff_tags.get(ExifTags.Base.ExtraSamples) == (1,):
-        values[..., :3] = _straight(values[..., :3], values[..., 3])
-    return values
+            if file.read(25)[24] > 8:
+                return decode_deep(path)
+    return None
 
 
 def _straight(premultiplied: np.ndarray, alpha: np.ndarray | None) -> np.ndarray:

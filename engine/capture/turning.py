@@ -16,7 +16,7 @@ from .color import to_srgb8
 from .develop import develop, spread
 from .lens import Lens, same_shape
 from .masks import read_mask
-from .matching import fit_the_poses, match_spots, partner
+from .matching import fit_the_poses, in_front, match_spots, partner
 from .names import listed
 from .photos import Photo, preview, resize, scaled
 from .survey import Shot, Survey
@@ -76,7 +76,7 @@ def _poses_look_upright(open_cases: list[Shot], shots: list[Shot]) -> bool | Non
     """Under the right reading, the spots that neighbouring photos share lie where their poses allow."""
     posed = [shot for shot in shots if shot.pose]
     cameras = [shot.pose.lens_for(shot.photo.size).pinhole(shot.pose.world_to_camera) for shot in posed if shot.pose]
-    support = {False: 0, True: 0}
+    support, convex = {False: 8, True: 8}, {False: 8, True: 8}  # not 0, so that a few chance matches decide nothing
     for shot in spread(open_cases, _SAMPLES):
         pair = shot, posed[partner(posed.index(shot), cameras, 10)[0]]
         for upright in support:
@@ -88,8 +88,12 @@ def _poses_look_upright(open_cases: list[Shot], shots: list[Shot]) -> bool | Non
             except InputError:
                 break  # reported when all photos are read
             spots = match_spots(to_srgb8(first.color), to_srgb8(second.color))
-            support[upright] += int(fit_the_poses(first.camera, second.camera, *spots).sum())
-    return _clear_winner(support[False] + 8, support[True] + 8)
+            fitting = fit_the_poses(first.camera, second.camera, *spots)
+            support[upright] += int(fitting.sum())
+            convex[upright] += int((fitting & in_front(first.camera, second.camera, *spots)).sum())
+    winner = _clear_winner(support[False], support[True])
+    # Through a long lens a half turn fits nearly as well, but turns the subject inside out.
+    return _clear_winner(convex[False], convex[True]) if winner is None else winner
 
 
 def _settle_masks(survey: Survey) -> None:

@@ -1,0 +1,66 @@
+import av
+import cv2
+import numpy as np
+import pytest
+
+from flashscan.engine.capture.check import check_capture
+from flashscan.engine.capture.orientation import Orientation
+from flashscan.engine.capture.photos import decode, open_photo
+from flashscan.engine.capture.video import choose_frames, extract_frames
+from flashscan.engine.errors import InputError
+
+
+def film(path, frames, rotation=0, transfer=1):
+    with av.open(str(path), "w") as file:
+        stream = file.add_stream("libx264", rate=30, options={"crf": "10", "preset": "ultrafast"})
+        stream.height, stream.width = frames[0].shape[:2]
+        context = stream.codec_context
+        context.colorspace, context.color_primaries, context.color_trc = 1, 1, transfer
+        stream.set_display_rotation(rotation)
+        for values in frames:
+            frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(values), "rgb24")
+            file.mux(stream.encode(frame.reformat(format="yuv420p", dst_colorspace="ITU709")))
+        file.mux(stream.encode())
+    return path
+
+
+def test_frames_are_spaced_by_motion_not_by_time():
+    motion = np.concatenate([np.zeros(300), np.ones(100)])
+    chosen = choose_frames(motion, np.ones(400), 10)
+    assert len(chosen) == 10 and chosen[0] >= 300
+    assert set(np.diff(chosen)) <= {9, 10, 11}
+
+
+def test_sharp_frames_are_chosen_and_kept_for_the_next_run(studio):
+    wall = cv2.resize(np.random.default_rng(0).integers(0, 255, (32, 400, 3), np.uint8), None, fx=3, fy=3)
+    frames = [wall[:, 3 * index : 3 * index + 128] for index in range(320)]
+    frames = [cv2.blur(frame, (9, 9)) if index % 2 else frame for index, frame in enumerate(frames)]
+    video = film(studio.path("my clip.MOV"), frames)
+    files = list(extract_frames([video], studio.work, lambda fraction: None).values())
+    numbers = np.array([int(file.stem) for file in files])
+    assert len(numbers) >= 70 and not (numbers % 2).any() and np.diff(numbers).max() <= 10
+    written = files[0].stat().st_mtime_ns
+    assert list(extract_frames([video], studio.work, lambda fraction: None).values()) == files
+    assert files[0].stat().st_mtime_ns == written
+
+
+@pytest.mark.parametrize(("rotation", "tag"), [(0, 1), (-90, 6), (90, 8), (180, 3)])
+def test_rotation_and_colour(studio, rotation, tag):
+    video = film(studio.path("a.mp4"), [np.full((48, 64, 3), (200, 60, 30), np.uint8)] * 2, rotation)
+    photo = open_photo(next(iter(extract_frames([video], studio.work, lambda fraction: None).values())), "a")
+    assert photo.size == (64, 48) and photo.orientation == Orientation.from_exif(tag)
+    np.testing.assert_allclose(decode(photo).values[9, 9], (200, 60, 30), atol=4)
+
+
+def test_hdr_video_is_made_linear(studio):
+    video = film(studio.path("a.mp4"), [np.full((48, 64, 3), 128, np.uint8)] * 2, transfer=18)
+    photo = open_photo(next(iter(extract_frames([video], studio.work, lambda fraction: None).values())), "a")
+    assert decode(photo).linear().mean() == pytest.approx(0.5 * (1 / 12) / 0.265, abs=0.008)
+
+
+def test_check_takes_a_video_or_its_folder(studio):
+    video = film(studio.path("a.mp4"), [studio.encode(studio.trace(studio.camera(9 * i))[0]) for i in range(9)])
+    assert check_capture(video)["photos"] == check_capture(studio.root)["photos"] == 9
+    video.write_bytes(b"not a video")
+    with pytest.raises(InputError, match="cannot be read as a video"):
+        check_capture(video)
