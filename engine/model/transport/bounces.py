@@ -15,14 +15,14 @@ from .occluders import Occluders, Spots, dot, take
 from .receivers import Receivers
 
 MAX_BOUNCES = 3
-MAX_REFLECTANCE = 4.0  # caps f · cos θ of a mirrored highlight, which would be a firefly; white paper has 1/π
+MAX_REFLECTANCE = 3.0  # caps f · cos θ of a mirrored highlight, which would be a firefly; white paper has 1/π
 MIRRORED_ROUGHNESS = 0.3  # a sharper highlight, seen in a mirror, is too rare a find
 SURVIVAL = 2.0  # a path goes on with this times the share of the light that it still carries
 WAVE = 65_536  # paths traced at once
-# Paths per pixel and sample.
-DIFFUSE_PATHS, COAT_PATHS, METAL_PATHS = 0.25, 0.125, 1.5
-DIFFUSE_WIDTH, GLOSSY_WIDTH = 8.0, 4.0
-DIFFUSE_TURN, GLOSSY_TURN = 0.7, 0.5
+DIFFUSE_PATHS, COAT_PATHS, METAL_PATHS = 0.25, 0.125, 1.5  # per pixel and sample
+# The filter's reach at one sample, in pixels and as a difference of normals. It narrows as paths are added.
+DIFFUSE_WIDTH, GLOSSY_WIDTH = 7.0, 4.5
+DIFFUSE_TURN, GLOSSY_TURN = 1.0, 0.8
 
 # The R2 sequence: any run of it covers the unit square evenly.
 _STRIDES = torch.tensor([[0.7548776662466927], [0.5698402909980532]], dtype=torch.float64)
@@ -33,7 +33,7 @@ def bounce(
 ) -> Tensor:
     """[3, H, W] indirect radiance, not premultiplied, from a flash at `light` [3] in the camera's frame.
 
-    `samples` is about the number of paths per pixel: 1 is enough inside a fit, 32 for a picture. The surface's
+    Time grows with `samples`: 1 is enough inside a fit, 32 for a picture. The surface's
     features start with Principled values. Only the arriving light is filtered, so textures stay sharp.
     """
     receivers = Receivers(occluders, surface, light)
@@ -123,7 +123,9 @@ class _Tracer:
         if glossy.any():
             red, green, blue, roughness, metallic = spots.material
             cosines = n_dot_l, dot(spots.normal, view), dot(towards, view)
-            full = torch.stack(principled((red, green, blue), roughness.clamp(min=MIRRORED_ROUGHNESS), metallic, *cosines))
+            full = torch.stack(
+                principled((red, green, blue), roughness.clamp(min=MIRRORED_ROUGHNESS), metallic, *cosines)
+            )
             reflected = torch.where(glossy, full * (MAX_REFLECTANCE / full.mean(0)).clamp(max=1.0), reflected)
         bright = (reflected.sum(0) > 0).nonzero()[:, 0]
         lit = torch.zeros(len(spots))

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import torch
 from torch import Tensor
 
 from ..surface import Surface
-from .occluders import Occluders, dot, take
+from .occluders import Occluders, take
 from .receivers import Receivers
 
 

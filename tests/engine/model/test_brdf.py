@@ -3,7 +3,6 @@ import math
 
 import pytest
 import torch
-
 from flashscan.engine.model.brdf import BRDFS, paper, principled
 
 

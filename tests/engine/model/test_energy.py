@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 import torch
+from flashscan.engine.model import brdf, energy
 from scipy.optimize import least_squares
 from scipy.stats import qmc
-
-from flashscan.engine.model import brdf, energy
 
 ROUGHNESS, COSINE = np.meshgrid(np.linspace(0.03, 1, 25), (np.arange(32) + 0.5) / 32, indexing="ij")
 ALPHA = ROUGHNESS**2
