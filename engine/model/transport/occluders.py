@@ -20,7 +20,7 @@ _FAR = 1e12
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """An endless matte plane in the world: the points p with normal · p = height. The subject is on the normal's side."""
+    """An endless matte plane: the world's points p with normal · p = height. The subject is on the normal's side."""
 
     normal: Tensor  # [3] unit
     height: float
