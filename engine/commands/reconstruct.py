@@ -124,8 +124,8 @@ def _loading_stages(tracker: Tracker) -> Callable[[str, float], None]:
 
 def _photo_camera(view: View) -> PhotoCamera:
     camera = view.camera
-    lens = map(float, (camera.fx, camera.fy, camera.cx, camera.cy))
-    return PhotoCamera(view.name, int(camera.width), int(camera.height), *lens, transform_matrix=camera.blender_pose)
+    lens = float(camera.fx), float(camera.fy), float(camera.cx), float(camera.cy)
+    return PhotoCamera(view.name, int(camera.width), int(camera.height), *lens, camera.blender_pose)
 
 
 def _report(capture: Capture, fitted: Fitted, backend: Backend, result: Result, surfels: Surfels) -> dict[str, Any]:
