@@ -10,11 +10,12 @@ from scipy.spatial.transform import Rotation
 from torch import Tensor
 
 from ...raster.interface import Discs
+from ..surface import FULLY_FACING
 from .tree import FAINT, build_tree, spatial_order, walk_rays
 
 # Lengths in the tracer's frame, whose unit is the median surfel's standard deviation.
-THICKNESS = 0.3  # the rasterizer's screen filter shows a surfel even edge-on, and fitted outlines rely on that
-LIFT = 1.5  # how far a surface's own surfels stray above it
+THICKNESS = 0.1
+LIFT = 1.2  # how far a surface's own surfels stray above it
 _FAR = 1e12
 
 
@@ -73,7 +74,9 @@ class Occluders:
         centres, quats, scales, opacities, looks = (part[order] for part in (centres, quats, scales, opacities, looks))
         axes = Rotation.from_quat(quats[:, [1, 2, 3, 0]]).as_matrix() if len(means) else np.empty((0, 3, 3))
         sigmas = np.pad(scales / self.unit, ((0, 0), (0, 1))).clip(THICKNESS)
-        self._tree = build_tree(centres, axes, sigmas, opacities[:, 0])
+        # Surfels fade edge-on as they do in a picture, or shadows would be fatter than the outlines that were fitted.
+        # They block from both sides, since the side that faces the light may be one that no photo saw.
+        self._tree = build_tree(centres, axes, sigmas, opacities[:, 0], THICKNESS / FULLY_FACING)
 
         # The ground is the last entry, which the index -1 of a ray that met no surfel reads.
         self._ground = None

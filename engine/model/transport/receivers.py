@@ -12,7 +12,9 @@ from .occluders import LIFT, Occluders, Spots, dot, take
 MIN_COVERAGE = 0.02
 MIN_LIFT = 1.0  # in pixels: a coarse picture knows its depths less well than the surfels' size suggests
 
-_Z_COLUMN, _Z_ROW = (sum((np.arange(256) >> (2 * bit + odd) & 1) << bit for bit in range(4)) for odd in (0, 1))
+# A place on the Morton curve interleaves the bits of the column and the row.
+_BITS = np.arange(256)[:, None] >> np.arange(8) & 1
+_Z_COLUMN, _Z_ROW = _BITS[:, 0::2] @ [1, 2, 4, 8], _BITS[:, 1::2] @ [1, 2, 4, 8]
 
 
 class Receivers:

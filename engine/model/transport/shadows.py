@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import torch
 from torch import Tensor
+from torch.nn.functional import avg_pool2d
 
 from ..surface import Surface
-from .occluders import Occluders, take
+from .occluders import Occluders
 from .receivers import Receivers
 
 
@@ -19,9 +21,11 @@ def shadow(occluders: Occluders, surface: Surface, light: Tensor) -> Tensor:
     spots = receivers.spots
     lit = occluders.transmittance(spots, receivers.light)
 
-    # A pixel on an outline blends two depths, and its point hangs behind the nearer surface. What hides that point
-    # from the lens as well is no shadow, so a flash at the lens casts none.
+    # A pixel on an outline blends two depths, so its point hangs behind the nearer surface, hidden from the lens too.
+    # It takes its neighbours' shadow instead, which also means that a flash at the lens casts none.
     dim = (lit < 1).nonzero()[:, 0]
-    seen = occluders.transmittance(spots.take(dim), receivers.lens)
-    lit[dim] = ((take(lit, dim) + 1e-3) / (seen + 1e-3)).clamp(max=1.0)
-    return receivers.scatter(lit, 1.0)
+    seen = torch.ones_like(lit).index_copy_(0, dim, occluders.transmittance(spots.take(dim), receivers.lens))
+    lit = torch.minimum(lit, seen)
+    nearby = receivers.gather(avg_pool2d(receivers.scatter(torch.stack([lit, seen]), 0.0), 3, stride=1, padding=1))
+    borrowed = (nearby[0] + 1e-4) / (nearby[1] + 1e-4)
+    return receivers.scatter((lit + (1.0 - seen) * borrowed).clamp(max=1.0), 1.0)

@@ -26,6 +26,7 @@ class Tree(NamedTuple):
     boxes: np.ndarray  # [nodes, 6, 16] the low and high corners of each node's children; node 0 is the root
     children: np.ndarray  # [nodes, 2] the first child and how many; numbers from `nodes` on are leaves
     leaves: np.ndarray  # [leaves, 14, 16]
+    fade: float  # dims grazing hits: alpha takes the factor min(1, fade · cosine to the third axis / its sigma)
 
 
 def spatial_order(points: np.ndarray) -> np.ndarray:
@@ -46,7 +47,7 @@ def spatial_order(points: np.ndarray) -> np.ndarray:
     return order[order < count]
 
 
-def build_tree(centres: np.ndarray, axes: np.ndarray, sigmas: np.ndarray, opacities: np.ndarray) -> Tree:
+def build_tree(centres: np.ndarray, axes: np.ndarray, sigmas: np.ndarray, opacities: np.ndarray, fade: float) -> Tree:
     """From Gaussians in `spatial_order`: `centres` [N, 3], `axes` [N, 3, 3] as columns, `sigmas` [N, 3] along them."""
     cutoff = 2.0 * np.log(opacities / FAINT)
     whitening = (axes / sigmas[:, None]).transpose(0, 2, 1).reshape(-1, 9)
@@ -54,7 +55,8 @@ def build_tree(centres: np.ndarray, axes: np.ndarray, sigmas: np.ndarray, opacit
     reach = np.sqrt(cutoff[:, None] * np.square(axes * sigmas[:, None]).sum(2))
     level = _in_lanes(np.column_stack([centres - reach, centres + reach]))
 
-    levels, sizes = [], [len(leaves)]
+    levels: list[np.ndarray] = []
+    sizes = [len(leaves)]
     while not levels or len(level) > 1:
         level = _in_lanes(np.column_stack([np.fmin.reduce(level[:, :3], 2), np.fmax.reduce(level[:, 3:], 2)]))
         levels.insert(0, level)
@@ -62,7 +64,7 @@ def build_tree(centres: np.ndarray, axes: np.ndarray, sigmas: np.ndarray, opacit
     children = []
     for start, below in zip(np.cumsum(sizes[:-1]), sizes[1:], strict=True):
         children += [(start + first, min(LANES, below - first)) for first in range(0, below, LANES)]
-    return Tree(np.concatenate(levels), np.array(children, np.int64), leaves)
+    return Tree(np.concatenate(levels), np.array(children, np.int64), leaves, fade)
 
 
 def _in_lanes(table: np.ndarray) -> np.ndarray:
@@ -77,6 +79,7 @@ def walk_rays(
     boxes: np.ndarray,
     children: np.ndarray,
     leaves: np.ndarray,
+    fade: float,
     rays: np.ndarray,  # [11, R] origin, unit direction, the normal at the origin, lift, length
     seed: int,
     results: np.ndarray,  # [R] out
@@ -91,7 +94,7 @@ def walk_rays(
         stack, floats = np.empty(_STACK, np.int64), np.empty(_STACK + 2 * LANES, np.float32)
         for first in range(batch * _RUN, len(results), _BATCHES * _RUN):
             for ray in range(first, min(first + _RUN, len(results))):
-                result, hit = _walk(boxes, children, leaves, rays, ray, seed, len(hits) > 0, stack, floats)
+                result, hit = _walk(boxes, children, leaves, fade, rays, ray, seed, len(hits) > 0, stack, floats)
                 results[ray] = result
                 if len(hits):
                     hits[ray] = hit
@@ -102,6 +105,7 @@ def _walk(
     boxes: np.ndarray,
     children: np.ndarray,
     leaves: np.ndarray,
+    fade: float,
     rays: np.ndarray,
     ray: int,
     seed: int,
@@ -156,7 +160,8 @@ def _walk(
         lanes = _lane_bits((miss < load(leaves, at + _CUTOFF * LANES)) & (peak > start) & (peak < end) & above)
         if lanes:
             store(floats, _STACK, peak)
-            store(floats, _STACK + LANES, load(leaves, at + _OPACITY * LANES) * exp2(miss * -_HALF_LOG2_E))
+            opacity = load(leaves, at + _OPACITY * LANES) * minimum(abs(dw) * fade, 1.0)
+            store(floats, _STACK + LANES, opacity * exp2(miss * -_HALF_LOG2_E))
         while lanes:
             lane = lowest_bit(lanes)
             lanes &= lanes - 1
@@ -200,11 +205,13 @@ def _random(a: int, b: int) -> float:
     return mixed / 2.0**32
 
 
-@intrinsic
-def _lane_bits(typing_context: Any, mask: Any) -> Any:
+def _type_lane_bits(typing_context: Any, mask: Any) -> Any:
     """A mask as an integer, one bit a lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.zext(builder.bitcast(arguments[0], ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(mask), emit
+
+
+_lane_bits: Any = intrinsic(_type_lane_bits)

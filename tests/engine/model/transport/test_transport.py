@@ -65,7 +65,7 @@ def test_a_shadow_has_the_true_outline_and_a_soft_edge(ball):
     towards = torch.nn.functional.normalize(surface.points() - planes(light), dim=0)
     beyond = (torch.linalg.cross(towards, planes(CENTRE - light), dim=0).norm(dim=0) - 1) / (4 / FOCAL)  # in pixels
     lit, seen = shadow(ball, surface, light)[surface.alpha > 0], beyond[surface.alpha > 0]
-    assert lit[seen < -1.5].max() < 0.02 and lit[seen > 1.5].min() > 0.98
+    assert lit[seen < -1.5].max() < 0.05 and lit[seen > 1.5].min() > 0.98
     assert ((1 - lit).sum() - (seen < 0).sum()).abs() < 0.75 * (seen.abs() < 0.5).sum()
     assert ((lit > 0.1) & (lit < 0.9)).sum() > 20
 

@@ -24,8 +24,9 @@ def cloud(count, rays=300):
     alpha = opacities * np.exp(-0.5 * ((offset - peak[..., None] * heading) ** 2).sum(2))
     ahead = np.einsum("rni,ri->rn", centres - origin[:, None], direction) > 0.5
     alpha *= (alpha > tree.FAINT) & (peak > 0.5) & (peak < length[:, None]) & ahead
+    alpha *= np.minimum(1, 2.0 * np.abs(heading[..., 2]))
     table = np.column_stack([origin, direction, direction, np.full(rays, 0.5), length]).T
-    return tree.build_tree(centres, axes, sigmas, opacities), np.ascontiguousarray(table, np.float32), alpha, peak
+    return tree.build_tree(centres, axes, sigmas, opacities, 2.0), np.ascontiguousarray(table, np.float32), alpha, peak
 
 
 @pytest.mark.parametrize("count", [0, 1, 16, 17, 257, 5000])
