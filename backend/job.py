@@ -36,6 +36,7 @@ class Job:
         self.log.touch()
         self.state: State = "running"
         self.progress = Progress()
+        self._started = time.monotonic()
         self.process: subprocess.Popen[bytes] | None = None
         self._steps: list[Step] = []
         self._kill_at: float | None = None
@@ -48,6 +49,10 @@ class Job:
     @property
     def stopping(self) -> bool:
         return self._kill_at is not None
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
 
     def poll(self) -> None:
         if self.state != "running" or self.process is None:

@@ -108,6 +108,8 @@ def _draw_job(layout: UILayout, context: Context, job: Job) -> None:
     text = f"{progress.fraction:.0%}"
     if progress.seconds_left is not None:
         text += f", about {format_duration(progress.seconds_left)} left"
+    else:  # A clock shows that a long, silent stage is alive.
+        text += ", {}:{:02} so far".format(*divmod(int(job.seconds), 60))
     layout.progress(factor=progress.fraction, text=text)
     if isinstance(job, Installation):
         layout.label(text=(job.output() or [""])[-1].strip(), translate=False)

@@ -49,6 +49,6 @@ def _basis_materials(result: Result, objects: list[Object]) -> list[Material]:
     used = [slot.material for obj in objects for slot in obj.material_slots if slot.material]
     imported = {material.get("flashscan_basis"): material for material in used}
     materials = [imported.get(index) or new_material(basis) for index, basis in enumerate(result.bases)]
-    for material in materials:
-        make_editable(material)
+    for material, basis in zip(materials, result.bases, strict=True):
+        make_editable(material, basis)
     return materials

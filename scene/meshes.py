@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import struct
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import bpy
@@ -14,6 +15,7 @@ from mathutils import Matrix
 
 from ..engine.errors import InputError
 from ..engine.files import MAX_JSON_BYTES, replace_files
+from .recoloring import baked
 
 _CURE = "Reconstruct again, or copy the whole result folder once more."
 
@@ -48,7 +50,9 @@ def export_glb(objects: list[Object], path: Path, scene: bpy.types.Scene) -> Non
         for obj in objects:
             chosen.objects.link(obj)
             obj.hide_viewport = False  # Blender does not evaluate a hidden object.
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, ExitStack() as bakes:
+            for material in {slot.material for obj in objects for slot in obj.material_slots if slot.material}:
+                bakes.enter_context(baked(material))
             draft = Path(scratch, "draft.glb")
             bpy.ops.export_scene.gltf(
                 filepath=str(draft),

@@ -6,10 +6,11 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Material, Node, NodeSocket, NodeTree, Object
+from bpy.types import Material, NodeSocket, NodeTree, Object
 
 from ..engine.result import Surfels
 from .materials import IS_SURFEL, UV_MAP
+from .nodes import add_node
 from .scans import PART
 
 # A disc is opaque, so it ends where its Gaussian has faded to this opacity.
@@ -53,7 +54,7 @@ def _disc_tree(name: str, materials: list[Material]) -> NodeTree:
         tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
 
     def add(kind: str, inputs: dict[str | int, Any], **options: Any) -> NodeSocket:
-        return _add_node(tree, kind, inputs, options).outputs[0]
+        return add_node(tree, kind, inputs, **options).outputs[0]
 
     def attribute(name: str, kind: str) -> NodeSocket:
         return add("GeometryNodeInputNamedAttribute", {"Name": name}, data_type=kind)
@@ -76,19 +77,5 @@ def _disc_tree(name: str, materials: list[Material]) -> NodeTree:
     for index, material in enumerate(materials):
         leads = add("ShaderNodeMath", {0: basis, 1: index, 2: 0.5}, operation="COMPARE")
         discs = add("GeometryNodeSetMaterial", {0: discs, "Selection": leads, "Material": material})
-    _add_node(tree, "NodeGroupOutput", {0: discs}, {})
+    add_node(tree, "NodeGroupOutput", {0: discs})
     return tree
-
-
-def _add_node(tree: NodeTree, kind: str, inputs: dict[str | int, Any], options: dict[str, Any]) -> Node:
-    """Each input is a socket to link or a value. Nodes are laid out in the order of their making."""
-    node = tree.nodes.new(kind)
-    node.location = (170 * len(tree.nodes), -120 * (len(tree.nodes) % 3))
-    for option, value in options.items():
-        setattr(node, option, value)
-    for key, value in inputs.items():
-        if isinstance(value, NodeSocket):
-            tree.links.new(value, node.inputs[key])
-        else:
-            node.inputs[key].default_value = value
-    return node

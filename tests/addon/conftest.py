@@ -85,7 +85,8 @@ def write_result(addon, tmp_path):
     """Two unit tiles facing -y: at x < 0 a red one whose upper half is darker, at x > 0 a plain green one."""
     formats = addon("engine.result")
 
-    def write(name="tiles", normal=(128, 128, 255), red=(0.8, 0.1, 0.1), capture=None):
+    def write(name="tiles", normal=(128, 128, 255), red=(0.8, 0.1, 0.1), capture=None, white_marks=False):
+        """With `white_marks` the red tile's upper half is white instead."""
         bases = [
             formats.Basis("Red matte", red, 0.7, 0.0),
             formats.Basis("Green matte", (0.1, 0.6, 0.1), 0.8, 0.0),
@@ -98,7 +99,7 @@ def write_result(addon, tmp_path):
             formats.PhotoCamera("photos\\odd.jpg", 300, 400, 500.0, 450.0, 130.0, 230.0, pose),
         ]
         files = formats.result_files(result, _tile_surfels(formats), cameras)
-        files["model.glb"] = _tile_glb(bases, normal)
+        files["model.glb"] = _tile_glb(bases, normal, white_marks)
         files["report.json"] = json.dumps({"warnings": ["No photo saw\nthe back."]}).encode()
         folder = tmp_path / name
         folder.mkdir()
@@ -135,11 +136,13 @@ def _png(pixels):
     return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", zlib.compress(rows)) + chunk(b"IEND", b"")
 
 
-def _tile_glb(bases, normal):
+def _tile_glb(bases, normal, white_marks):
     square = np.array([[0, -0.5, 0], [1, -0.5, 0], [1, 0.5, 0], [0, -0.5, 0], [1, 0.5, 0], [0, 0.5, 0]])  # y up
     arrays = [square - [1, 0, 0], square, np.tile([0, 0, 1], (6, 1)), square[:, :2] * [1, -1] + [0, 0.5]]
     pattern = np.full((16, 16, 3), 255)
     pattern[:8] = 137  # a quarter, in linear light
+    if white_marks:
+        pattern[:8], pattern[8:] = 255, (243, 94, 94)  # times 0.9, the ground is (0.8, 0.1, 0.1)
     blobs = [array.astype("<f4").tobytes() for array in arrays] + [_png(pattern), _png(np.full((4, 4, 3), normal))]
     binary, views = b"", []
     for blob in blobs:
@@ -159,6 +162,8 @@ def _tile_glb(bases, normal):
         for index, basis in enumerate(bases)
     ]
     materials[0]["pbrMetallicRoughness"]["baseColorTexture"] = {"index": 0}
+    if white_marks:
+        materials[0]["pbrMetallicRoughness"]["baseColorFactor"] = [0.9, 0.9, 0.9, 1]
     gltf = {
         "asset": {"version": "2.0"},
         "scene": 0,

@@ -46,6 +46,16 @@ def test_the_file_holds_the_edits_and_only_this_scans_meshes(addon, write_result
     assert (pattern.pixels[0], pattern.pixels[-2]) == pytest.approx((1, 137 / 255))
 
 
+def test_unedited_light_marks_leave_any_exporter_as_they_came(addon, write_result, tmp_path):
+    addon.load(write_result(white_marks=True))
+    bpy.ops.flashscan.export_mesh(filepath=str(tmp_path / "ours.glb"))
+    bpy.ops.export_scene.gltf(filepath=str(tmp_path / "blenders.glb"), use_visible=True)
+    for name in ("ours.glb", "blenders.glb"):
+        red = next(entry for entry in read_gltf(tmp_path / name)["materials"] if entry["name"] == "Red matte")
+        assert red["pbrMetallicRoughness"]["baseColorFactor"] == pytest.approx([0.9, 0.9, 0.9, 1])
+        assert "baseColorTexture" in red["pbrMetallicRoughness"]
+
+
 def test_an_existing_file_is_replaced_only_on_request(addon, write_result, tmp_path):
     addon.load(write_result())
     path = tmp_path / "mine.glb"

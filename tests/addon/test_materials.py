@@ -50,6 +50,28 @@ def test_recolouring_changes_one_material_and_keeps_its_pattern(addon, write_res
     assert both[:, :21] == pytest.approx(blue[:, :21], abs=1e-5)
 
 
+def test_a_ground_under_lighter_marks_takes_the_chosen_colour_and_exports_alike(addon, write_result, render, tmp_path):
+    addon.load(write_result("plain", red=(0.1, 0.2, 0.8), capture="same"))
+    plain_blue = render()
+    bpy.data.materials["Red matte"].name = "Reference"
+    scan = addon.load(write_result(white_marks=True, capture="same"))
+    color = sockets(addon, "Red matte")["Base Color"]
+    assert color.default_value[:3] == pytest.approx((0.8, 0.1, 0.1))
+    color.default_value = (0.1, 0.2, 0.8, 1)
+    images = len(bpy.data.images)
+    bpy.ops.flashscan.export_mesh(filepath=str(tmp_path / "blue.glb"))
+    assert len(bpy.data.images) == images
+    blue = render()
+    assert blue[LOWER_LEFT] == pytest.approx(plain_blue[LOWER_LEFT], rel=0.08)
+    assert blue[UPPER_LEFT].mean() > 1.7 * blue[LOWER_LEFT].mean()
+
+    bpy.data.batch_remove(addon("scene.scans").meshes(scan))
+    bpy.ops.import_scene.gltf(filepath=str(tmp_path / "blue.glb"))
+    exported = render()
+    for part in (UPPER_LEFT, LOWER_LEFT, RIGHT):
+        assert exported[part] == pytest.approx(blue[part], rel=0.02)
+
+
 def test_the_normal_map_tilts_the_meshes_but_not_the_surfels(addon, write_result, render):
     addon.load(write_result("flat", capture="same"))
     flat = render()
