@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +23,7 @@ from .survey import Shot
 _UNMASKED_SPAN = 0.6  # of the frame
 _LONGEST_FRAME = 2.5  # times the resolution
 _MEASURED_MASKS = 25  # for each camera; their median is close to that of all
+_MEMORY = 4.5e9  # bytes, for all views
 _THREADS = 2  # each holds one decoded photo
 
 Result = TypeVar("Result")
@@ -63,14 +65,22 @@ def working_sizes(shots: Sequence[Shot], resolution: int) -> dict[str, tuple[int
     return sizes
 
 
+def affordable_share(shots: Sequence[Shot], sizes: dict[str, tuple[int, int]]) -> float:
+    """The factor, at most 1, by which these sizes must shrink for all views to fit in memory."""
+    masked = any(shot.mask or shot.photo.has_alpha for shot in shots)
+    bytes_per_pixel = 9 if masked else 16  # while the subject is found, each view exists with and without its mask
+    needed = bytes_per_pixel * sum(math.prod(sizes[shot.photo.camera_key]) for shot in shots)
+    return min(1.0, math.sqrt(_MEMORY / max(needed, 1)))
+
+
 def read_picture(shot: Shot, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray | None]:
     """Linear colour times mask [H, W, 3] and mask [H, W], float32, as stored."""
     # A JPEG's own reduction averages encoded values, which dims highlights: leave the last halving to us.
     pixels = decode(shot.photo, (2 * size[0], 2 * size[1]))
-    color, mask = pixels.linear(), _mask(shot, pixels)
+    color = pixels.linear()
+    mask = _mask(shot, pixels.coverage(), (color.shape[1], color.shape[0]))
     if mask is None:
         return resize(color, size), None
-    mask = resize(mask, (color.shape[1], color.shape[0]))
     cv2.multiply(color, cv2.merge([mask] * 3), dst=color)
     return resize(color, size), resize(mask, size)
 
@@ -108,20 +118,22 @@ def sensor_camera(shot: Shot, size: tuple[int, int]) -> tuple[Lens, Camera]:
     return lens, lens.pinhole(pose)
 
 
-def _mask(shot: Shot, pixels: Pixels | None) -> np.ndarray | None:
-    alpha = pixels.coverage() if pixels else None
+def _mask(shot: Shot, alpha: np.ndarray | None, size: tuple[int, int]) -> np.ndarray | None:
+    """Laid on the stored photo. `alpha` has this size already."""
     if shot.mask is None:
         return alpha
-    mask = read_mask(shot.mask)
     if shot.mask_upright:
-        mask = np.ascontiguousarray(shot.photo.orientation.stored(shot.mask.orientation.upright(mask)))
+        own, photo = shot.mask.orientation, shot.photo.orientation
+        mask = np.ascontiguousarray(photo.stored(own.upright(read_mask(shot.mask, own.swap(photo.swap(size))))))
+    else:
+        mask = read_mask(shot.mask, size)
     # Both describe one outline, so their product would count its soft edge twice.
-    return mask if alpha is None else np.minimum(resize(mask, (alpha.shape[1], alpha.shape[0])), alpha)
+    return mask if alpha is None else np.minimum(mask, alpha)
 
 
 def _span(shot: Shot) -> float | None:
     """The longest side of the subject's bounding box, as a share of the frame's."""
-    mask = _mask(shot, None if shot.mask else decode(shot.photo))
+    mask = _mask(shot, None if shot.mask else decode(shot.photo).coverage(), shot.photo.size)
     if mask is None:
         return None
     *_, width, height = cv2.boundingRect((mask > 0.5).astype(np.uint8))

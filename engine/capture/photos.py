@@ -44,13 +44,18 @@ class Photo:
 class Pixels:
     """A decoded file, before any interpretation."""
 
-    values: np.ndarray  # [H, W, 3] uint8, uint16 or float
+    values: np.ndarray  # [H, W, 1 or 3] uint8, uint16 or float
     alpha: np.ndarray | None = None  # [H, W], of the same type
     space: color.ColorSpace = color.SRGB
 
     def linear(self) -> np.ndarray:
         """[H, W, 3] float32 in 0..1, not multiplied by alpha."""
-        return self.space.linear(np.ascontiguousarray(self.values))
+        return self.space.linear(self.rgb())
+
+    def rgb(self) -> np.ndarray:
+        if self.values.shape[2] == 1:
+            return np.repeat(self.values, 3, axis=2)
+        return np.ascontiguousarray(self.values)
 
     def coverage(self) -> np.ndarray | None:
         """[H, W] float32. None if opaque throughout, as editors often save plain photos."""
@@ -62,7 +67,7 @@ class Pixels:
 
 def unit_range(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "u":
-        return values.astype(np.float32) / np.float32(np.iinfo(values.dtype).max)
+        return np.divide(values, np.iinfo(values.dtype).max, dtype=np.float32)
     return np.clip(np.nan_to_num(values.astype(np.float32)), 0, 1)
 
 
@@ -129,7 +134,7 @@ def preview(photo: Photo, longest_side: int) -> np.ndarray:
     pixels = decode(photo, size)
     alpha = pixels.coverage()
     if alpha is None and pixels.space is color.SRGB and pixels.values.dtype == np.uint8:
-        return np.array(resize(pixels.values, size))
+        return np.array(resize(pixels.rgb(), size))
     return color.to_srgb8(resize(pixels.linear() if alpha is None else pixels.linear() * alpha[..., None], size))
 
 
@@ -177,16 +182,16 @@ def _decode_image(image: Image.Image, photo: Photo, at_least: tuple[int, int] | 
             _draft(image, at_least)
         if space is None:
             image = _to_srgb(image)
-        mode = "RGBA" if image.has_transparency_data else "RGB"
+        mode = "RGBA" if image.has_transparency_data else "L" if image.mode in ("1", "L") else "RGB"
         values = np.asarray(image if image.mode == mode else image.convert(mode))
     return Pixels(*_split(photo.orientation.stored(values) if upright else values), space or color.SRGB)
 
 
 def _split(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """Colour [H, W, 3] and alpha from any number of channels."""
+    """Colour and alpha from any number of channels."""
     values = np.atleast_3d(values)
     alpha = values[..., -1] if values.shape[2] in (2, 4) else None
-    return values[..., :3] if values.shape[2] >= 3 else np.repeat(values[..., :1], 3, axis=2), alpha
+    return values[..., : 3 if values.shape[2] >= 3 else 1], alpha
 
 
 def _draft(image: Image.Image, at_least: tuple[int, int]) -> None:

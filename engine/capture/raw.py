@@ -42,8 +42,7 @@ def develop_raw(path: Path, half_size: bool) -> np.ndarray:
             user_flip=0,
         )
     left, top, width, height = (value // round(full_width / values.shape[1]) for value in crop)
-    values = values[top : top + height, left : left + width]
-    return values if values.shape[2] == 3 else np.repeat(values[..., :1], 3, axis=2)
+    return values[top : top + height, left : left + width]
 
 
 @contextmanager

@@ -8,9 +8,9 @@ from pathlib import Path
 from ..errors import InputError
 from ..views import View
 from .advice import Quality, measure, photo_advice, pose_advice
-from .develop import develop, for_each, read_picture, working_sizes
+from .develop import affordable_share, develop, for_each, read_picture, working_sizes
 from .folder import WORK_MARK
-from .photos import Photo, open_photo
+from .photos import Photo, open_photo, scaled
 from .survey import Shot, Survey, survey_capture
 from .turning import settle_orientations
 
@@ -39,6 +39,12 @@ def read_shots(survey: Survey, resolution: int, progress: Progress) -> tuple[dic
     """The views of the posed photos and the quality of all. Unusable photos leave the survey; advice joins it."""
     progress("Reading photos", 0.0)
     sizes = working_sizes(survey.shots, resolution)
+    if (share := affordable_share(survey.shots, sizes)) < 1:
+        sizes = {key: scaled(size, share) for key, size in sizes.items()}
+        survey.warnings.append(
+            f"To fit in memory, the {len(survey.shots)} photos are read at {share:.0%} of this quality's size. "
+            "Use fewer photos for more detail."
+        )
 
     def read(shot: Shot) -> tuple[View | None, Quality]:
         size = sizes[shot.photo.camera_key]

@@ -50,10 +50,10 @@ def test_unseen_sides(studio):
 
 @pytest.mark.parametrize("sun", [None, (0.6, 0.0, 0.8)])
 def test_a_light_that_stays_put_is_noticed(studio, sun):
-    advice = advise(studio, [studio.camera(20 * i, size=(300, 240)) for i in range(4)], sun, light_known=False)
+    advice = advise(studio, [studio.camera(20 * i, size=(400, 400)) for i in range(4)], sun, light_known=False)
     assert ("light does not seem to move" in advice) == (sun is not None)
 
 
 def test_a_flash_changes_the_shading_measurably(studio):
-    cameras = [studio.camera(20 * i, size=(300, 240)) for i in range(4)]
+    cameras = [studio.camera(20 * i, size=(400, 400)) for i in range(4)]
     assert shading_change([View("", camera, studio.trace(camera, grain=30)[0]) for camera in cameras]) > 0.5

@@ -60,6 +60,14 @@ def test_resizing_is_linear_and_applies_alpha_once(studio, also_mask_file):
     np.testing.assert_allclose(view.color[5, 5], [0.15, 0.15, 0], atol=1e-3)
 
 
+def test_views_shrink_to_fit_in_memory(studio, monkeypatch):
+    studio.shoot()
+    monkeypatch.setattr("flashscan.engine.capture.develop._MEMORY", 4 * 48 * 32 * 9)
+    capture = studio.load()
+    assert capture.views[0].color.shape == (32, 48, 3)
+    assert "read at 50%" in str(capture.warnings)
+
+
 def test_exposure_follows_iso_and_aperture_but_not_the_shutter(studio):
     studio.shoot(masks=MASKS)
     settings = [(100, 4.0, 0.01), (100, 4.0, 0.1), (200, 4.0, 0.01), (100, 8.0, 0.01)]
