@@ -62,14 +62,21 @@ def table_hits(camera: Camera, table: Plane) -> tuple[np.ndarray, np.ndarray]:
 class TableMap:
     """The table from straight above, in a world of unit size around the origin. Far parts are squeezed to fit."""
 
-    def __init__(self, table: Plane, pictures: list[Picture], clear: list[np.ndarray], weights: list[np.ndarray]) -> None:
+    def __init__(
+        self,
+        table: Plane,
+        pictures: list[Picture],
+        clear: list[np.ndarray],
+        weights: list[np.ndarray],
+        earlier: TableMap | None = None,
+    ) -> None:
         """The light is measured where `clear` [H, W] is high, and the pattern is averaged by `weights` [H, W]."""
         self.table = table
         self.axes = np.linalg.svd(table.normal[None])[2][1:].astype(np.float32)  # [2, 3], along the table
         steps = (np.arange(_MAP_SIDE, dtype=np.float32) + 0.5) * 2 / _MAP_SIDE - 1
         spots = np.tan(steps * np.pi / 2) * 1.5
         cells = np.stack(np.meshgrid(spots, spots), -1) @ self.axes + (table.normal * table.height).astype(np.float32)
-        samples = [self._sample(cells, *each) for each in zip(pictures, clear, weights, strict=True)]
+        samples = [self._sample(cells, earlier, *each) for each in zip(pictures, clear, weights, strict=True)]
 
         self.pattern = np.zeros((_MAP_SIDE, _MAP_SIDE, 3), np.float32)
         for tolerance in (10.0, 0.3, 0.12):  # a mean that ignores ever more of what disagrees: subject, shadows, glare
@@ -88,13 +95,18 @@ class TableMap:
         cells[~meets] = -9
         return cv2.remap(self.pattern, cells.astype(np.float32), None, cv2.INTER_CUBIC)  # type: ignore[call-overload]
 
-    def _sample(self, cells: np.ndarray, picture: Picture, clear: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _sample(
+        self, cells: np.ndarray, earlier: TableMap | None, picture: Picture, clear: np.ndarray, weight: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         camera = picture.camera
         x, y, depth = cv2.split(cv2.transform(cells, camera.intrinsics @ camera.world_to_camera[:3]))
         ahead = depth > 1e-3
         depth = np.maximum(depth, 1e-3)
         x, y = (np.clip(along / depth - 0.5, -9, 3e4) for along in (x, y))
-        pattern = picture.color - fill_smoothly(picture.color, clear, 4)
+        light = picture.color - earlier.seen_from(camera) if earlier else picture.color
+        pattern = picture.color - fill_smoothly(light, clear, 4)
         # Pixels per area of table: near and steep photos show it best.
         sharpness = max(float(self.table.above(camera.position)), 0.0) * 10 / np.maximum(depth, 1.0) ** 3
-        return cv2.remap(pattern, x, y, cv2.INTER_CUBIC), cv2.remap(weight, x, y, cv2.INTER_LINEAR) * sharpness * ahead
+        return cv2.remap(pattern, x, y, cv2.INTER_CUBIC), cv2.remap(
+            weight.astype(np.float32), x, y, cv2.INTER_LINEAR
+        ) * sharpness * ahead

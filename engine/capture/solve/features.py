@@ -67,9 +67,7 @@ def likely_partners(features: list[Features]) -> list[list[int]]:
     shortlists = np.argsort(-alike, axis=1)[:, : min(_SHORTLIST, len(features) - 1)].tolist()
     pairs = {(min(i, j), max(i, j)) for i, shortlist in enumerate(shortlists) for j in shortlist}
     counts = {(i, j): len(match(quick[i], quick[j])) for i, j in pairs}
-    return [
-        sorted(shortlist, key=lambda j: -counts[min(i, j), max(i, j)]) for i, shortlist in enumerate(shortlists)
-    ]
+    return [sorted(shortlist, key=lambda j: -counts[min(i, j), max(i, j)]) for i, shortlist in enumerate(shortlists)]
 
 
 def _summaries(features: list[Features]) -> np.ndarray:

@@ -62,7 +62,9 @@ def votes(points: np.ndarray, cameras: list[Camera], doubts: list[np.ndarray]) -
     """For points [N, 3]: the share of photos that frame each, and those photos' mean doubt [H, W] at its pixel."""
     framed, doubt = np.zeros((2, len(points)), np.float32)
     for camera, picture in zip(cameras, doubts, strict=True):
-        _gather(np.ascontiguousarray(points, np.float64), _projection(camera), picture.astype(np.float32), framed, doubt)
+        _gather(
+            np.ascontiguousarray(points, np.float64), _projection(camera), picture.astype(np.float32), framed, doubt
+        )
     return framed / len(cameras), doubt / np.maximum(framed, 1)
 
 

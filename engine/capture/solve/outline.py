@@ -22,7 +22,9 @@ def fitted_mask(log_odds: np.ndarray, color: np.ndarray) -> np.ndarray:
     inside = signed_distance(mask)
 
     # Near the outline a pixel is a blend of the colours just inside and just outside.
-    subject, background = (_mean_of(encoded, side, 1.2 * reach) for side in (inside > 0.6 * reach, inside < -0.6 * reach))
+    subject, background = (
+        _mean_of(encoded, side, 1.2 * reach) for side in (inside > 0.6 * reach, inside < -0.6 * reach)
+    )
     span = subject - background
     contrast = grey(span * span)
     blend = (grey((encoded - background) * span) / (contrast + 1e-9)).clip(0, 1)

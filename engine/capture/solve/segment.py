@@ -10,13 +10,14 @@ import numpy as np
 from scipy.special import expit
 
 from ...camera import Camera
-from .background import Picture, TableMap, blur, pixel_rays
-from .cues import TABLE_MATCH, PixelClassifier, first_cues, pixel_cues
+from .background import Picture, TableMap, pixel_rays
+from .cues import TABLE_MATCH, Cues, PixelClassifier, first_cues, pixel_cues
+from .edges import spread_to_edges
 from .hull import Voxels, main_parts, votes
 from .layout import Plane
 
 _GRID_SIDES = (80, 90, 100, 110, 140)  # one a round
-_FORGIVEN = 0.1  # the share of photos that may call a part of the subject background
+_FORGIVEN = 0.07  # the share of photos that may call a part of the subject background
 _GENEROUS = 0.3  # the same, for the space that is not trusted to be empty
 _FRAMED = 0.4  # the share of photos that must frame a part of the subject, relative to the best-framed spot
 _CENTRAL = 0.85  # the same for some spot of each object; what fails is clutter
@@ -47,23 +48,27 @@ class Segmenter:
     def log_odds(self, picture: Picture) -> np.ndarray:
         """[H, W], above 0 for the subject. The pixels place the outline; the hull settles what they leave open."""
         inside = signed_distance(self.hull.silhouette(picture.camera))
-        clear = _clear_of(self.generous_hull.silhouette(picture.camera), picture)
+        clear = _clear_of(self.generous_hull, picture)
         own = self.classifier.log_odds(pixel_cues(picture, clear, self.table_map))
-        prior = np.where(inside > 0, np.minimum(0.7 * inside, 2.5), 1.5 * np.minimum(inside + 1, 0))
-        return blur(own + prior, 0.7)
+        prior = _deep(inside + 1) + 1.5 * np.minimum(inside + 1, 0)
+        return spread_to_edges((own + prior).clip(-3, 3), picture.color)
 
 
 def learn_subject(pictures: list[Picture], region: Region, report: Callable[[float], None]) -> Segmenter | None:
     """None if the photos agree on no subject."""
     cameras = [picture.camera for picture in pictures]
     cues, subject, background = _examples_from_aim(pictures, region.table)
+    distances = [np.zeros(picture.valid.shape, np.float32) for picture in pictures]
     generous = table_map = None
     for done, side in enumerate(_GRID_SIDES):
         report(done / len(_GRID_SIDES))
         if not (any(weight.any() for weight in subject) and any(weight.any() for weight in background)):
             return None
         classifier = PixelClassifier(cues, subject, background)
-        doubts = [expit(-2 * classifier.log_odds(own)) * p.valid for own, p in zip(cues, pictures, strict=True)]
+        doubts = [
+            expit(-2 * spread_to_edges(classifier.log_odds(own) + _deep(inside), picture.color)) * picture.valid
+            for own, inside, picture in zip(cues, distances, pictures, strict=True)
+        ]
         del cues
         hull, generous = carve(cameras, doubts, region, side, generous)
         if not hull.filled.any():
@@ -71,19 +76,21 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
         if done + 1 == len(_GRID_SIDES):
             break
 
+        distances = [signed_distance(hull.silhouette(camera)) for camera in cameras]
         # A part of the subject that is taken for background confirms itself in the next round, so in doubt it is not.
-        clear = [_clear_of(generous.silhouette(picture.camera), picture) for picture in pictures]
+        clear = [_clear_of(generous, picture) for picture in pictures]
         subject, background, table_weights = [], [], []
-        for picture, doubt, sure in zip(pictures, doubts, clear, strict=True):
-            inside = signed_distance(hull.silhouette(picture.camera))
-            subject.append((inside > 1.5) & picture.valid)
-            outside = (inside < 0) & picture.valid & ((done >= 1) | (doubt > 0.5) | (sure > 0))
+        for picture, doubt, inside, sure in zip(pictures, doubts, distances, clear, strict=True):
+            # Drawn to the photo's edges, the labels cannot drift with the hull from round to round.
+            label = spread_to_edges(np.sign(inside), picture.color)
             # Most examples come from near the outline, where the shadows and the hard cases are.
-            background.append(outside * (0.1 + np.exp(np.minimum(inside, 0) / 6)))
-            table_weights.append((doubt * (0.1 + (inside < 0)) + 0.02 * (inside < 4) * picture.valid).astype(np.float32))
-        if region.table is not None and done % 2 == 0:
-            table_map = TableMap(region.table, pictures, clear, table_weights)
-        cues = [pixel_cues(picture, own, table_map) for picture, own in zip(pictures, clear, strict=True)]
+            weight = (0.1 + np.exp(-np.abs(inside) / 6)) * picture.valid
+            subject.append(weight * (label > 0.25))
+            background.append(weight * ((label < -0.25) & ((done > 0) | (doubt > 0.5) | (sure > 0))))
+            table_weights.append(doubt * np.where(inside < 0, 1, 0.1) + 0.02 * ((inside < 4) & picture.valid))
+        if region.table is not None and done < 3:
+            table_map = TableMap(region.table, pictures, clear, table_weights, table_map)
+        cues = [pixel_cues(picture, sure, table_map) for picture, sure in zip(pictures, clear, strict=True)]
     assert generous is not None
     return Segmenter(hull, generous, table_map, classifier)
 
@@ -116,11 +123,18 @@ def signed_distance(mask: np.ndarray) -> np.ndarray:
     return np.where(mask, inside - 0.5, 0.5 - outside).clip(-1e4, 1e4)
 
 
-def _clear_of(silhouette: np.ndarray, picture: Picture) -> np.ndarray:
-    return ((signed_distance(silhouette) < -3) & picture.valid).astype(np.float32)
+def _deep(inside: np.ndarray) -> np.ndarray:
+    """Log odds for lying well within the hull, so that a dark crack or a highlight does not drill through it."""
+    return np.clip(0.5 * (inside - 2), 0, 2.5)
 
 
-def _examples_from_aim(pictures: list[Picture], table: Plane | None) -> tuple[list[np.ndarray], ...]:
+def _clear_of(hull: Voxels, picture: Picture) -> np.ndarray:
+    return ((signed_distance(hull.silhouette(picture.camera)) < -3) & picture.valid).astype(np.float32)
+
+
+def _examples_from_aim(
+    pictures: list[Picture], table: Plane | None
+) -> tuple[list[Cues], list[np.ndarray], list[np.ndarray]]:
     """Cues, and weights as subject and as background: the middle holds the subject, unless it shows the table."""
     half_side = np.median(
         [np.linalg.norm(c.position) * min(c.width / c.fx, c.height / c.fy) / 2 for c in (p.camera for p in pictures)]
@@ -130,12 +144,14 @@ def _examples_from_aim(pictures: list[Picture], table: Plane | None) -> tuple[li
         rays, position = pixel_rays(picture.camera), picture.camera.position.astype(np.float32)
         along = (rays @ position) ** 2 / (3 * cv2.transform(rays * rays, np.full((1, 3), 1 / 3)))
         misses.append(np.sqrt(np.maximum(position @ position - along, 0)) / float(half_side))
-    outer = [(np.clip(miss, 0.3, 1) ** 2 * p.valid).astype(np.float32) for miss, p in zip(misses, pictures, strict=True)]
+    outer = [
+        (np.clip(miss, 0.3, 1) ** 2 * p.valid).astype(np.float32) for miss, p in zip(misses, pictures, strict=True)
+    ]
     table_map = TableMap(table, pictures, outer, outer) if table else None
     cues = [first_cues(picture, table_map) for picture in pictures]
     subject, background = [], []
     for own, miss, picture in zip(cues, misses, pictures, strict=True):
-        on_table = own[..., TABLE_MATCH] > 0.6
+        on_table = own.values[..., TABLE_MATCH] > 0.6
         subject.append(np.maximum(1 - (miss / 0.8) ** 2, 0) * (picture.valid & ~on_table))
         background.append(((miss > 1) | on_table) & picture.valid)
     return cues, subject, background

@@ -84,7 +84,9 @@ def _masked(view: View, mask: np.ndarray, hidden: np.ndarray | None) -> View:
         mask = mask * valid
     if hidden is not None and hidden.any():
         valid = ~hidden if valid is None else valid & ~hidden
-    return replace(view, color=(view.color * mask[..., None]).astype(np.float16), mask=mask.astype(np.float16), valid=valid)
+    return replace(
+        view, color=(view.color * mask[..., None]).astype(np.float16), mask=mask.astype(np.float16), valid=valid
+    )
 
 
 def _fingerprint(capture: Capture, stage: Stage, keep_ground: bool) -> str:
