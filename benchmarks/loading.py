@@ -17,7 +17,6 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-
 from flashscan.engine.capture.load import load_capture
 from flashscan.engine.settings import PRESETS
 

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..views import View
 from .lens import Lens, turn_matrix
 from .masks import read_mask
-from .photos import Pixels, decode, resize, scaled
+from .photos import decode, resize, scaled
 from .survey import Shot
 
 _UNMASKED_SPAN = 0.6  # of the frame

@@ -42,7 +42,8 @@ def list_folder(root: Path, work_folder: Path | None = None) -> Listing:
         os.scandir(root).close()
     except OSError as error:
         raise InputError(root, f"cannot be opened ({error.strerror})", "Check its permissions.") from error
-    _walk(root, listing, {work_folder.resolve()} if work_folder else set())
+    ours = {work_folder.resolve(), work_folder.resolve().parent} if work_folder else set()  # and the result around it
+    _walk(root, listing, ours - {root.resolve()})
     files = set(listing.photos)
     listing.masks += [
         path for path in listing.photos if path.suffix.lower() == ".png" and path.with_suffix("") in files
@@ -113,7 +114,7 @@ def _walk(folder: Path, listing: Listing, seen: set[Path], beside: bool = False)
             likely = among_masks or MASK_FOLDER.fullmatch(entry.name) or _MODEL_FOLDER.fullmatch(entry.name)
             if not _SKIPPED_FOLDER.fullmatch(entry.name) and (likely or not beside):
                 _walk(path, listing, seen, beside)
-        elif entry.name.startswith("."):
+        elif entry.name.startswith(".") or (entry.name == "report.png" and "report.json" in names):
             continue
         elif path.suffix.lower() in PHOTO_SUFFIXES:
             (listing.masks if among_masks or MASK_ENDING.search(path.stem) else listing.photos).append(path)

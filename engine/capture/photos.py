@@ -19,11 +19,11 @@ from .exif import Exif, read_exif
 from .orientation import Orientation
 from .tiff import decode_deep, decode_tiff, is_deep_tiff, open_tiff
 
-RAW_SUFFIXES = (".dng", ".cr2", ".cr3", ".crw", ".nef", ".nrw", ".arw", ".srf", ".sr2", ".raf", ".orf", ".rw2")
-RAW_SUFFIXES += (".pef", ".srw", ".3fr", ".iiq", ".rwl", ".erf", ".mrw")
+RAW_SUFFIXES: tuple[str, ...] = (".dng", ".cr2", ".cr3", ".crw", ".nef", ".nrw", ".arw", ".srf", ".sr2", ".raf", ".orf")
+RAW_SUFFIXES += (".rw2", ".pef", ".srw", ".3fr", ".iiq", ".rwl", ".erf", ".mrw")
 # Of several files with one stem, the first in this order stands for the photo.
-PHOTO_SUFFIXES = (".exr", ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".heic", ".heif", ".hif")
-PHOTO_SUFFIXES += (".avif", ".webp", ".bmp", *RAW_SUFFIXES)
+PHOTO_SUFFIXES: tuple[str, ...] = (".exr", ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".heic", ".heif")
+PHOTO_SUFFIXES += (".hif", ".avif", ".webp", ".bmp", *RAW_SUFFIXES)
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,12 +108,12 @@ def _choose_poses(listing: Listing, survey: Survey) -> dict[Path, Pose]:
         if path.parent in training and path.suffix.lower() == ".json" and path.stem.lower() != "transforms_train":
             continue  # it may include the test views
         try:
-            file = read_pose_file(path)
+            read = read_pose_file(path)
         except InputError as error:
             faults.append(error)
             continue
         near = path if path.is_dir() else path.parent
-        candidates.append((file, match_photos([pose.name for pose in file.poses], listing.photos, near)))
+        candidates.append((read, match_photos([pose.name for pose in read.poses], listing.photos, near)))
 
     def rank(candidate: tuple[PoseFile, list[Path | None]]) -> tuple:
         file, photos = candidate

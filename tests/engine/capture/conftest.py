@@ -5,10 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 import pytest
-from PIL import Image
-
 from flashscan.engine.camera import Camera
 from flashscan.engine.capture.load import load_capture
+from PIL import Image
 
 BALLS = [((0.0, 0.0, 0.0), 0.7), ((0.6, 0.5, 0.45), 0.35)]
 

@@ -1,7 +1,6 @@
 import cv2
 import numpy as np
 import pytest
-
 from flashscan.engine.capture.advice import pose_advice, shading_change
 from flashscan.engine.capture.check import check_capture
 from flashscan.engine.capture.photos import Photo

@@ -4,7 +4,6 @@ import sys
 import cv2
 import numpy as np
 import pytest
-
 from flashscan.engine.capture.check import check_capture
 from flashscan.engine.errors import InputError
 
@@ -112,6 +111,23 @@ def test_a_damaged_photo_is_left_out_by_name(studio, keep):
     capture = studio.load()
     studio.assert_true_to_scene(capture, count=3)
     assert any("Left out" in warning and "01.png" in warning for warning in capture.warnings)
+
+
+def test_the_solver_gets_photos_as_the_sensor_saw_them(studio, monkeypatch):
+    def stop(photos, work_folder, progress):
+        raise LookupError(photos)
+
+    monkeypatch.setattr("flashscan.engine.capture.solve.poses.solve_poses", stop)
+    for tag in (1, 3, 6, 8):
+        file = studio.save(f"{tag}.jpg", np.full((240, 360, 3), 99, np.uint8), {274: tag, 41989: 50})
+    file.write_bytes(file.read_bytes()[:-900])
+    with pytest.raises(LookupError) as stopped:
+        studio.load()
+    photos = stopped.value.args[0]
+    assert [photo.up for photo in photos] == [(0, -1), (0, 1), (-1, 0), (1, 0)]
+    assert {photo.read(90).shape for photo in photos} == {(60, 90, 3)}
+    assert [photo.read(90).max() for photo in photos] == [99, 99, 99, 0]
+    assert photos[0].focal_pixels == pytest.approx(500)
 
 
 def test_missing_and_empty_folders(studio):

@@ -6,11 +6,10 @@ import OpenEXR
 import pillow_heif
 import pytest
 import tifffile
-from PIL import Image, ImageCms
-
 from flashscan.engine.capture.orientation import Orientation
 from flashscan.engine.capture.photos import decode, open_photo, preview
 from flashscan.engine.errors import InputError
+from PIL import Image, ImageCms
 
 ORIENTATION = 274
 ROWS, COLUMNS = np.mgrid[:48, :64]

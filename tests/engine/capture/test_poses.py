@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 import pycolmap
 import pytest
-
 from flashscan.engine.capture.lens import Lens, Polynomial
 from flashscan.engine.capture.survey import read_pose_file
 from flashscan.engine.capture.transforms import read_frames

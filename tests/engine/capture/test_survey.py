@@ -4,7 +4,6 @@ import unicodedata
 
 import numpy as np
 import pytest
-
 from flashscan.engine.capture.survey import survey_capture
 from flashscan.engine.errors import InputError
 
@@ -65,6 +64,12 @@ def test_junk_pairs_and_results_are_not_photos(studio):
     survey = survey_capture(studio.root, studio.root / "work")
     assert [shot.photo.name for shot in survey.shots] == ["JPG/b.jpg", "a.JPG"]
     assert not survey.warnings and not survey.videos
+
+
+def test_an_unfinished_result_inside_the_capture_is_not_photos(studio):
+    studio.save("a.jpg", GREY)
+    studio.save("out/preview.png", GREY)
+    assert names(studio.root, studio.root / "out" / "work") == ["a.jpg"]
 
 
 def test_training_poses_win_and_reduced_copies_are_ignored(studio):

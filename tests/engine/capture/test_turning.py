@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from PIL import Image, ImageOps
-
 from flashscan.engine.capture.orientation import Orientation
+from PIL import Image, ImageOps
 
 ORIENTATION = 274
 MASKS = [f"masks/{index:02d}.png" for index in range(4)]

@@ -2,7 +2,6 @@ import av
 import cv2
 import numpy as np
 import pytest
-
 from flashscan.engine.capture.check import check_capture
 from flashscan.engine.capture.orientation import Orientation
 from flashscan.engine.capture.photos import decode, open_photo
