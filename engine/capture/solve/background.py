@@ -32,7 +32,7 @@ def grey(color: np.ndarray) -> np.ndarray:
 
 def fill_smoothly(values: np.ndarray, weights: np.ndarray, level: int) -> np.ndarray:
     """The weighted mean of `values` [H, W, C] over about 2**level pixels, and over more where weights are lacking."""
-    pyramid = [np.dstack([values * weights[..., None], weights]).astype(np.float32)]
+    pyramid: list[np.ndarray] = [np.dstack([values * weights[..., None], weights]).astype(np.float32)]
     while min(pyramid[-1].shape[:2]) > 2 or len(pyramid) <= level:
         pyramid.append(cv2.pyrDown(pyramid[-1]))
     filled = pyramid[-1][..., :-1] / (pyramid[-1][..., -1:] + 1e-9)

@@ -42,7 +42,8 @@ def pixel_cues(picture: Picture, clear: np.ndarray, table_map: TableMap | None) 
     if table_map is not None:
         # Something hides the table where its pattern is due and shows nowhere near, even if it has the table's colour.
         match, due = _pattern_match(picture.color, pattern)
-        hidden = due * np.clip(2 - 3 * cv2.dilate(match, np.ones((13, 13), np.uint8)), 0, 1)
+        near = np.ones((max(match.shape) // 28 | 1,) * 2, np.uint8)
+        hidden = due * np.clip(2 - 3 * cv2.dilate(match, near), 0, 1)
         unshadowed = np.clip(2 + 4 * residual[..., 0], 0, 1)
         head_start = 3 * hidden * unshadowed - 2 * np.clip(5 * match - 3, 0, 1)
     misfit = np.sqrt(grey(residual * residual))

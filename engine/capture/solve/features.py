@@ -34,7 +34,7 @@ def detect(photo: np.ndarray) -> Features:
     grey = cv2.cvtColor(np.ascontiguousarray(photo), cv2.COLOR_RGB2GRAY)
     # The contrast threshold is low so that the count decides, and smooth or dim subjects get their share.
     sift = cv2.SIFT.create(FEATURE_COUNT, contrastThreshold=0.006, enable_precise_upscale=True)
-    keypoints, descriptors = sift.detectAndCompute(grey, None)
+    keypoints, descriptors = sift.detectAndCompute(grey, None)  # type: ignore[call-overload]
     size = (grey.shape[1], grey.shape[0])
     if not keypoints:
         return Features(np.zeros((0, 2), np.float32), np.zeros((0, 128), np.uint8), size)

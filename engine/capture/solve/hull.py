@@ -40,7 +40,7 @@ class Voxels:
 
     def depth(self, camera: Camera) -> np.ndarray:
         """[H, W] float32, of the nearest voxel; infinite outside the silhouette."""
-        nearness = np.zeros((camera.height, camera.width), np.float32)
+        nearness: np.ndarray = np.zeros((camera.height, camera.width), np.float32)
         if len(self._shell):
             _splat(self._shell, _projection(camera), nearness)
             typical = np.median(nearness[nearness > 0]) if nearness.any() else 0.0
@@ -80,7 +80,7 @@ def _projection(camera: Camera) -> np.ndarray:
 
 
 @numba.njit(inline="always")
-def _pixel(point: np.ndarray, matrix: np.ndarray, shape: tuple[int, int]) -> tuple[int, int, float]:
+def _pixel(point: np.ndarray, matrix: np.ndarray, shape: tuple[int, ...]) -> tuple[int, int, float]:
     """Row, column and inverse depth; the last is 0 outside the frame."""
     x, y, z = point[0], point[1], point[2]
     depth = matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2] * z + matrix[2, 3]

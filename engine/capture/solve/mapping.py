@@ -13,7 +13,7 @@ import pycolmap
 from .features import Features, likely_partners, match
 
 _PARTNERS = 5  # by appearance, for each photo
-_NEXT_BY_NAME = 2
+_SPARSE_COUNT = 80  # photos that cover a subject without much overlap to spare
 _NEAREST = 8  # by pose, once there is one
 _MIN_MATCHES = 15
 
@@ -31,15 +31,17 @@ def reconstruct(
     graph = _PairGraph(names, cameras, features, folder / "database.db")
     partners = likely_partners(features)
     count = len(names)
-    pairs = [(i, j) for i in range(count) for j in partners[i][:_PARTNERS]]
-    pairs += [(i, j) for i in range(count) for j in range(i + 1, min(count, i + 1 + _NEXT_BY_NAME))]
+    # In a dense capture the closest photos are too alike to measure depth, so partners are picked further apart.
+    stride = int(np.clip(count // _SPARSE_COUNT, 1, 6))
+    pairs = [(i, j) for i in range(count) for j in partners[i][::stride][:_PARTNERS]]
+    pairs += [(i, i + step) for step in (1, 2 * stride) for i in range(count - step)]
     graph.add(pairs, lambda done: report(0.05 + 0.3 * done))
     model = _map(graph.path, folder, None, count, lambda done: report(0.35 + 0.3 * done))
 
     # Poses show which photos really are neighbours, which closes loops; photos left out get a wider search.
     posed = {image_id - 1 for image_id in model.reg_image_ids()}
     left_out = [i for i in range(count) if i not in posed]
-    pairs = _neighbours_by_pose(model) + [(i, j) for i in left_out for j in partners[i][: 4 * _PARTNERS]]
+    pairs = _neighbours_by_pose(model, stride) + [(i, j) for i in left_out for j in partners[i][: 4 * _PARTNERS]]
     graph.add(pairs, lambda done: report(0.65 + 0.15 * done))
     if left_out:
         start = model if 2 * len(posed) > count else None
@@ -123,10 +125,10 @@ def _map(
     return max(models.values(), key=lambda m: m.num_reg_images(), default=start or pycolmap.Reconstruction())
 
 
-def _neighbours_by_pose(model: pycolmap.Reconstruction) -> list[Pair]:
+def _neighbours_by_pose(model: pycolmap.Reconstruction, stride: int) -> list[Pair]:
     ids = sorted(model.reg_image_ids())
     axes = np.array([model.image(i).viewing_direction() for i in ids]).reshape(-1, 3)
-    nearest = np.argsort(-axes @ axes.T, axis=1)[:, 1 : _NEAREST + 1]
+    nearest = np.argsort(-axes @ axes.T, axis=1)[:, 1::stride][:, :_NEAREST]
     return [(i - 1, ids[j] - 1) for i, row in zip(ids, nearest, strict=True) for j in row]
 
 

@@ -109,7 +109,7 @@ def _stand_upright(model: pycolmap.Reconstruction, photos: list[SolvePhoto]) -> 
     images = [model.image(i) for i in sorted(model.reg_image_ids())]
     cameras = []
     for image in images:
-        lens, pose = image.camera, np.vstack([image.cam_from_world().matrix(), [0, 0, 0, 1]])
+        lens, pose = model.camera(image.camera_id), np.vstack([image.cam_from_world().matrix(), [0, 0, 0, 1]])
         focal = lens.focal_length
         cameras.append(Camera(lens.width, lens.height, focal, focal, lens.width / 2, lens.height / 2, pose))
     ups = np.array([photos[image.image_id - 1].up for image in images], float)

@@ -69,7 +69,7 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
             expit(-2 * spread_to_edges(classifier.log_odds(own) + _deep(inside), picture.color)) * picture.valid
             for own, inside, picture in zip(cues, distances, pictures, strict=True)
         ]
-        del cues
+        cues.clear()  # the largest thing in memory
         hull, generous = carve(cameras, doubts, region, side, generous)
         if not hull.filled.any():
             return None

@@ -131,7 +131,7 @@ class Selection:
         table = self._table(view)
         if not self.unwanted.filled.any():
             return np.maximum(mask, table), None
-        camera, size = self.stage.camera(view), mask.shape[::-1]
+        camera, size = self.stage.camera(view), (view.camera.width, view.camera.height)
         near, other = self.wanted.depth(camera), self.unwanted.depth(camera)
         inside, inside_other = (resize(signed_distance(np.isfinite(depth)), size) for depth in (near, other))
         in_front = resize((other < near - 4 * self.wanted.step).astype(np.float32), size) > 0.5
