@@ -10,7 +10,7 @@ class LookThrough(Verb):
     bl_label = "Look Through Camera"
     bl_description = (
         "Use the selected camera of this scan, or else the next one: "
-        "set the scene's camera and resolution to its photo's, and move the flash there"
+        "set the scene's camera and resolution, and move the flash there"
     )
     bl_options = {"UNDO"}
 

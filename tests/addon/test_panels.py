@@ -1,6 +1,69 @@
 from dataclasses import fields
+from types import SimpleNamespace
 
 import bpy
+
+ICONS = set(bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items.keys())
+
+
+class Layout:
+    """The bpy module has no window, so this records what is drawn, and holds each call to Blender's own API."""
+
+    def __init__(self):
+        self.drawn = []
+
+    def __getattr__(self, name):
+        parameters = set(bpy.types.UILayout.bl_rna.functions[name].parameters.keys())
+
+        def call(*arguments, **options):
+            assert set(options) <= parameters and options.get("icon", "NONE") in ICONS
+            self.drawn.append(options.get("text", ""))
+            if name == "operator":
+                group, verb = arguments[0].split(".")
+                self.drawn.append(getattr(getattr(bpy.ops, group), verb).get_rna_type().name)
+                return SimpleNamespace()
+            if name == "prop":
+                self.drawn.append(arguments[0].bl_rna.properties[arguments[1]].name)
+            return (self, self) if name == "panel" else self
+
+        return call
+
+
+def sidebar(addon):
+    context = SimpleNamespace(
+        scene=bpy.context.scene,
+        view_layer=bpy.context.view_layer,
+        preferences=bpy.context.preferences,
+        region=SimpleNamespace(width=2000),
+        space_data=SimpleNamespace(shading=bpy.context.scene.display.shading),
+    )
+    layout = Layout()
+    for panel in addon("panels").CLASSES:
+        if not hasattr(panel, "poll") or panel.poll(context):
+            panel.draw(SimpleNamespace(layout=layout), context)
+    return set(layout.drawn)
+
+
+def test_each_state_offers_its_next_step(addon, write_result):
+    drawn = sidebar(addon)
+    assert {"Install Engine", "Allow Online Access", "Import Result"} <= drawn and "Reconstruct" not in drawn
+
+    addon.preferences.python = "/some/python"
+    labels = {setting.metadata["label"] for setting in fields(addon("engine.settings").Settings)}
+    assert {"Reconstruct", "Try the Sample", *labels} <= sidebar(addon)
+
+    job = addon("backend.job").Job()
+    job.progress = addon("engine.progress").Progress("running", "Fitting", 0.4, 130)
+    addon.session.start(job)
+    drawn = sidebar(addon)
+    assert {"Fitting", "40%, about 2 min left", "Cancel"} <= drawn and "Reconstruct" not in drawn
+
+    job.state = "failed"
+    addon.session.poll()
+    assert {"That did not work", "Open Log"} <= sidebar(addon)
+
+    addon.load(write_result())
+    assert {"Export Mesh", "No photo saw the back.", "Rough", "Metal"} <= sidebar(addon)
 
 
 def test_every_setting_is_a_property_with_its_default_and_help(addon):
