@@ -13,17 +13,18 @@ from ..model.evidence import Evidence
 from ..model.model import Model
 from ..raster.interface import Rasterizer
 from ..views import Ground
-from .atlas import unwrap
+from .atlas import Texels, unwrap
 from .bake import detail_map, normal_map, tangents
 from .borders import simplify_and_cut, tidy_shares
 from .fusion import fuse
 from .outline import find_outlines
 from .refine import above, refine, relaxed
-from .refit import refit
-from .sightings import look_at, sight
-from .triangles import unit_vectors
+from .refit import Photos
+from .sightings import Look, Sightings, look_at, sight
+from .triangles import Mesh, dot, unit_vectors
 
 FINEST_TEXEL = 0.7  # pixels; the photos hold nothing finer, so a larger texture is interpolated
+VOXELS_PER_FACE, FEWEST_VOXELS, MOST_VOXELS = 250, 25_000_000, 64_000_000  # limits on the fusion grid
 ATLAS_FILL = 0.4  # about this share of a texture lies on the surface
 
 
@@ -67,36 +68,36 @@ def build_asset(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Asset:
     """`evidence` and `ground` are in the model's frame. Raises `fusion.NoSurface` if the surfels enclose nothing."""
-    bases = len(model.bases)
-    sightings = sight(model, evidence, rasterize, lambda share: progress(0.2 * share))
-    dense = relaxed(fuse(model.discs, sightings, ground))
-    progress(0.35)
+    bases, textured = len(model.bases), _textured(model)
+    sightings = sight(model, evidence, rasterize, lambda share: progress(0.1 * share))
+    dense = relaxed(fuse(model.discs, sightings, ground, min(max(VOXELS_PER_FACE * faces, FEWEST_VOXELS), MOST_VOXELS)))
+    progress(0.25)
 
+    # First to the surfels' normals; then, once the points lie where the photos agree, to the photos' own.
+    outlines, photos = find_outlines(evidence), Photos(model, evidence, sightings, textured)
     look = look_at(sightings, dense.vertices, dense.normals, bases)
-    dense = refine(dense, look.normal, look.certainty, find_outlines(evidence), sightings.pixel, rounds=3)
+    shares = tidy_shares(dense, look.shares, look.certainty > 0.5)
+    first = refine(dense, look.normal, look.certainty, outlines, sightings.pixel)
+    progress(0.4)
+    normal, _ = photos.refit(first.vertices, _first_guess(first.normals, look), look.color, shares.argmax(1))
+    dense = refine(dense, normal, look.certainty, outlines, sightings.pixel)
     progress(0.55)
 
-    shares = tidy_shares(dense, look.shares, look.certainty > 0.5)
     mesh, face_basis = simplify_and_cut(dense, shares, faces)
     mesh = above(mesh, ground)
-    progress(0.65)
+    del dense, first, look, shares
+    progress(0.6)
 
     useful_size = np.sqrt(mesh.areas.sum() / ATLAS_FILL) / (FINEST_TEXEL * sightings.pixel)
     atlas, texels = unwrap(mesh, face_basis, min(texture_size, max(int(useful_size), 256)))
-    progress(0.75)
+    progress(0.65)
 
-    points, smooth = texels.blend(mesh.vertices, mesh.faces), texels.blend(mesh.normals, mesh.faces)
-    look = look_at(sightings, points, unit_vectors(smooth), bases)
-    at_vertices = look_at(sightings, mesh.vertices, mesh.normals, bases)
-    guess = texels.blend(mesh.filled(at_vertices.color, at_vertices.certainty > 0.5), mesh.faces)
-    certainty = look.certainty[:, None]
-    normal = unit_vectors(certainty * look.normal + (1 - certainty) * smooth)
-    color = certainty * look.color + (1 - certainty) * guess
-    progress(0.9)
+    smooth, basis = texels.blend(mesh.normals, mesh.faces), face_basis[texels.face]
+    normal, color = photos.refit(*_texel_guesses(mesh, texels, unit_vectors(smooth), sightings, bases), basis)
+    del photos, sightings
+    progress(0.95)
 
     materials = model.bases.principled_values().cpu().numpy().clip(0.0, 1.0)
-    textured, basis = _textured(model), face_basis[texels.face]
-    normal, color = refit(model, evidence, sightings, points, normal, color, basis, textured)
     detail = None
     if textured.any():
         materials[:, :3], detail = detail_map(texels, color, basis, materials[:, :3], textured, texture_size)
@@ -118,6 +119,24 @@ def build_asset(
         detail_map=detail,
         normal_map=bumps,
     )
+
+
+def _first_guess(own: np.ndarray, look: Look) -> np.ndarray:
+    """[N, 3] the mesh's `own` normals, which are the more exact, except where they miss what the surfels show."""
+    apart = 1 - dot(own, look.normal)
+    share = (look.certainty * apart / (apart + 0.03))[:, None]
+    return unit_vectors(own + share * (look.normal - own))
+
+
+def _texel_guesses(
+    mesh: Mesh, texels: Texels, normals: np.ndarray, sightings: Sightings, bases: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Point, normal and colour [T, 3] of each texel. Unseen ones get the colours around them."""
+    at_vertices = look_at(sightings, mesh.vertices, mesh.normals, bases)
+    around = texels.blend(mesh.filled(at_vertices.color, at_vertices.certainty > 0.5), mesh.faces)
+    points = texels.blend(mesh.vertices, mesh.faces)
+    look = look_at(sightings, points, normals, bases)
+    return points, _first_guess(normals, look), around + look.certainty[:, None] * (look.color - around)
 
 
 def _textured(model: Model) -> np.ndarray:

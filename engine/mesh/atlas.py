@@ -35,7 +35,8 @@ class Texels:
 
     def blend(self, values: np.ndarray, faces: np.ndarray) -> np.ndarray:
         """[T, D] from `values` [V, D] at the vertices of `faces`."""
-        return np.einsum("tc,tcd->td", self.weights, values.astype(np.float32)[faces[self.face]])
+        corners = values.astype(np.float32)[faces.T]
+        return np.asarray(sum(corners[k][self.face] * self.weights[:, k, None] for k in range(3)))
 
     def image(self, values: np.ndarray, background: tuple[float, ...] | np.ndarray) -> np.ndarray:
         image = np.full((self.size**2, values.shape[1]), background, np.float32)
@@ -48,18 +49,17 @@ def unwrap(mesh: Mesh, basis: np.ndarray, size: int) -> tuple[Atlas, Texels]:
     axis = _choose_axes(mesh)
     kind = basis * len(AXES) + axis
     a, b = mesh.face_pairs.T
-    centres = mesh.vertices[mesh.faces].mean(1)
     for _ in range(4):
         chart = groups(mesh.face_pairs[kind[a] == kind[b]], len(kind))
         atlas, texel = _lay_out(mesh, chart, axis, size)
         texels = cover(atlas, size)
         # A chart that winds like a screw lies over itself: what is hidden becomes a chart of its own.
         points = texels.image(texels.blend(mesh.vertices, mesh.faces), (0.0, 0.0, 0.0))
-        column, row = (atlas.uv[atlas.faces].mean(1) * size).astype(int).T
-        hidden = np.linalg.norm(points[row, column] - centres, axis=1) > 6 * texel
+        column, row = (atlas.uv * size).astype(int).T
+        covered = np.linalg.norm(points[row, column] - mesh.vertices[atlas.source], axis=1) > 6 * texel
+        hidden = covered[atlas.faces].any(1)
         if not hidden.any():
             break
-        hidden[np.concatenate([a[hidden[b]], b[hidden[a]]])] = True
         kind = kind + hidden * (kind.max() + 1)
     return atlas, texels
 

@@ -8,7 +8,7 @@ import numpy as np
 from .atlas import Atlas, Texels
 from .triangles import Mesh, dot, sum_by, unit_vectors
 
-PEAK = 0.999  # the quantile of a material's colours that its texture shows as white
+CLIPPING = 0.0007  # mean loss in √colour allowed, so that a few stray texels do not set a factor
 
 
 def tangents(mesh: Mesh, atlas: Atlas) -> np.ndarray:
@@ -50,10 +50,17 @@ def detail_map(
     for index in np.flatnonzero(textured):
         own = basis == index
         if own.any():
-            factors[index] = np.quantile(color[own], PEAK, axis=0).clip(1e-3, 1.0)
+            factors[index] = _peak(color[own])
             detail[own] = (color[own] / factors[index]).clip(0.0, 1.0)
     encoded = np.where(detail < 0.0031308, 12.92 * detail, 1.055 * detail ** (1 / 2.4) - 0.055)
     return factors, _bytes(texels.image(encoded, encoded.mean(0)), size)
+
+
+def _peak(color: np.ndarray) -> np.ndarray:
+    """[3] the lowest ceiling on `color` [N, 3] that costs no more than CLIPPING."""
+    falling = -np.sort(-np.sqrt(color[:: 1 + len(color) // 50_000].clip(1e-3, 1.0), dtype=np.float64), 0)
+    loss = falling.cumsum(0) - falling * np.arange(1, len(falling) + 1)[:, None]
+    return np.where(loss <= CLIPPING * len(falling), falling, 1.0).min(0) ** 2
 
 
 def _bytes(image: np.ndarray, size: int) -> np.ndarray:

@@ -6,6 +6,8 @@ import fast_simplification
 import numpy as np
 from scipy.spatial import cKDTree
 
+from .fusion import without_debris
+from .refine import unfolded
 from .triangles import Mesh, groups, unit_vectors
 
 SMALLEST_PATCH = 24  # vertices of the dense mesh; a smaller patch of one material is noise
@@ -69,12 +71,9 @@ def _simplified(mesh: Mesh, faces: int) -> Mesh:
     if len(mesh.faces) <= faces:
         return mesh
     # The simplifier's thresholds are absolute; at this scale it takes the cheapest edges first.
-    scale = SCALE / np.sqrt(mesh.areas.mean())
-    vertices, triangles = fast_simplification.simplify(mesh.vertices * scale, mesh.faces, target_count=faces, agg=AGG)
+    scale = 0.02 / np.sqrt(mesh.areas.mean())
+    vertices, triangles = fast_simplification.simplify(mesh.vertices * scale, mesh.faces, target_count=faces, agg=5)
     triangles = triangles.astype(np.int64)
     # A collapse can leave two faces back to back.
     _, index, repeats = np.unique(np.sort(triangles, 1), axis=0, return_inverse=True, return_counts=True)
-    return Mesh(vertices / scale, triangles).part(repeats[index.ravel()] == 1)
-
-
-SCALE, AGG = 0.02, 5
+    return unfolded(without_debris(Mesh(vertices / scale, triangles).part(repeats[index.ravel()] == 1)))

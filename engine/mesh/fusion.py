@@ -17,10 +17,12 @@ from .sightings import FACING, Sightings, project
 from .triangles import Mesh, dot
 
 VOXEL = 1.3  # pixels
-MOST_VOXELS = 48_000_000
 BLOCK = 4  # voxels along a cell of the coarse grid
 TRUNCATION = 3.0  # voxels
 FREE_WEIGHT = 0.1  # of a view that looks through a voxel, against 1 for a view that faces the surface there
+HIDDEN_WEIGHT = 0.015  # of a view that has the voxel a little way behind its surface
+SMOOTHING = 0.01  # weight of the neighbours, for each view; it closes pinholes where few views vote
+PRESSURE = 3.0  # how much harder inside spreads into the unseen than outside; at 1 a flat bottom closes as a dimple
 SMALLEST_PIECE = 0.002  # of the whole area
 
 
@@ -29,27 +31,36 @@ class NoSurface(ValueError):
         super().__init__("The fit found no solid surface to make a mesh of")
 
 
-def fuse(discs: Discs, sightings: Sightings, ground: Ground | None) -> Mesh:
+def fuse(discs: Discs, sightings: Sightings, ground: Ground | None, most_voxels: int) -> Mesh:
     """A closed surface, with a vertex about every pixel."""
     centres = _solid_centres(discs, sightings.pixel)
     low, high = centres.min(0), centres.max(0)
     # Large surfels reach beyond their centres, and an unseen side needs room to close.
     margin = 0.04 * (high - low).max() + 3 * BLOCK * VOXEL * sightings.pixel
     low, extent = low - margin, high - low + 2 * margin
-    voxel = max(VOXEL * sightings.pixel, float(extent.prod() / MOST_VOXELS) ** (1 / 3))
+    voxel = max(VOXEL * sightings.pixel, float(extent.prod() / most_voxels) ** (1 / 3))
     shape = tuple(np.ceil(extent / (BLOCK * voxel)).astype(int))
 
     # Coarse cells tell inside from outside everywhere; voxels are fused only near the surface.
-    coarse = np.zeros(shape, np.float32)
+    coarse = np.ones(shape, np.float32)
     inner = np.argwhere(np.pad(np.ones(np.subtract(shape, 2), bool), 1))
-    _fuse_into(coarse, inner, 1, low + voxel * (BLOCK - 1) / 2, BLOCK * voxel, 2.0, sightings, sweeps=200)
+    index, value, weight = _fuse_cubes(shape, inner, 1, low + voxel * (BLOCK - 1) / 2, BLOCK * voxel, 2.0, sightings)
+    coarse.flat[index] = np.where(value < 0, PRESSURE * value, value)
+    unknown = weight == 0
+    _diffuse(coarse.ravel(), shape[1:], index[unknown], value[unknown], weight[unknown], 200, 1.85)
+    coarse.flat[index[~unknown]] = value[~unknown]
     near = np.zeros(shape, bool)
     near[tuple(((centres - low) / (BLOCK * voxel)).astype(int).T)] = True
     near = ndimage.binary_dilation(near) | (ndimage.minimum_filter(coarse, 3) * ndimage.maximum_filter(coarse, 3) < 0)
     near = np.pad(near[1:-1, 1:-1, 1:-1], 1)
     field = torch.nn.functional.interpolate(torch.from_numpy(coarse)[None, None], scale_factor=BLOCK, mode="trilinear")
     fine = field[0, 0].mul_(2.0 * BLOCK / TRUNCATION).clamp_(-1, 1).numpy()
-    _fuse_into(fine, np.argwhere(near) * BLOCK, BLOCK, low, voxel, TRUNCATION, sightings, sweeps=12)
+    corners = np.argwhere(near) * BLOCK
+    index, value, weight = _fuse_cubes(fine.shape, corners, BLOCK, low, voxel, TRUNCATION, sightings)
+    _diffuse(
+        fine.ravel(), fine.shape[1:], index, value, weight / np.float32(SMOOTHING * len(sightings.layout)), 10, 1.0
+    )
+    del index, value, weight
 
     if ground is not None:
         y, z = (np.arange(fine.shape[axis]) * voxel * ground.normal[axis] for axis in (1, 2))
@@ -84,33 +95,26 @@ def _solid_centres(discs: Discs, pixel: float) -> np.ndarray:
     return centres[(radius <= 3 * np.quantile(radius, 0.9)) & (spacing <= 8 * max(float(np.median(spacing)), pixel))]
 
 
-def _fuse_into(
-    field: np.ndarray,
+def _fuse_cubes(
+    shape: tuple[int, ...],
     corners: np.ndarray,
     side: int,
     origin: np.ndarray,
     voxel: float,
     truncation: float,
     sightings: Sightings,
-    sweeps: int,
-) -> None:
-    """Fuse the cubes of `side` voxels at `corners` [B, 3]. Those of their voxels that no view decides are diffused."""
-    for axis in range(3):
-        np.moveaxis(field, axis, 0)[[0, -1]] = 1.0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Flat index, distance in truncations and weight of each voxel in the cubes of `side` at `corners` [B, 3]."""
     offsets = np.argwhere(np.ones((side,) * 3, bool))
-    strides = np.array([field.shape[1] * field.shape[2], field.shape[2], 1])
+    strides = np.array([shape[1] * shape[2], shape[2], 1])
     index = ((corners @ strides)[:, None] + offsets @ strides).ravel()
-    points = ((corners * voxel + origin).astype(np.float32)[:, None] + (offsets * voxel).astype(np.float32)).reshape(
-        -1, 3
-    )
-    sums = np.zeros((len(points), 3), np.float32)
+    points = (corners * voxel + origin).astype(np.float32)[:, None] + (offsets * voxel).astype(np.float32)
+    sums = np.zeros((len(index), 3), np.float32)
     views = sightings.projections, sightings.layout, sightings.depth, sightings.texels
-    for_slices(partial(_vote, *views, truncation * voxel), points, sums)
+    for_slices(partial(_vote, *views, truncation * voxel), points.reshape(-1, 3), sums)
     # One view that sees through a gap between surfels must not drill a tunnel.
     known = sums[:, 2] > len(sightings.layout) // 40
-    flat = field.reshape(-1)
-    flat[index[known]] = sums[known, 0] / sums[known, 1]
-    _diffuse(flat, index[~known], strides[0], strides[1], sweeps)
+    return index, known * sums[:, 0] / np.maximum(sums[:, 1], 1e-9), known * sums[:, 1]
 
 
 @kernel
@@ -134,9 +138,14 @@ def _vote(
                     continue
                 at = start + int(row + 0.5) * width + int(column + 0.5)
                 ahead = (depth[at] - distance) / truncation
-                if ahead <= -1:
+                if ahead <= -3:
                     continue
                 facing = texels[at, FACING] * (1 / 255)
+                if ahead <= -1:
+                    # It decides nothing alone, but outvotes a stray view whose surface lies too deep.
+                    sums[i, 0] -= HIDDEN_WEIGHT * facing
+                    sums[i, 1] += HIDDEN_WEIGHT * facing
+                    continue
                 if ahead > 4 or ahead * facing > 1:
                     value, weight = 1.0, FREE_WEIGHT
                 elif facing > 0:
@@ -149,10 +158,19 @@ def _vote(
 
 
 @kernel
-def _diffuse(field: np.ndarray, unknown: np.ndarray, plane: int, row: int, sweeps: int) -> None:
-    """Over-relaxed sweeps of Laplace's equation, which spans an unseen opening like a soap film."""
-    relaxation = 1.85 if sweeps > 50 else 1.3
+def _diffuse(
+    field: np.ndarray,
+    plane_shape: tuple[int, int],
+    index: np.ndarray,
+    value: np.ndarray,
+    weight: np.ndarray,
+    sweeps: int,
+    relaxation: float,
+) -> None:
+    """Draw each voxel to its neighbours' mean and, by `weight`, to `value`. Unseen openings get a soap film."""
+    plane, row = plane_shape[0] * plane_shape[1], plane_shape[1]
     for _ in range(sweeps):
-        for i in unknown:
+        for k in range(len(index)):
+            i = index[k]
             around = field[i - 1] + field[i + 1] + field[i - row] + field[i + row] + field[i - plane] + field[i + plane]
-            field[i] += relaxation * (around / 6 - field[i])
+            field[i] += relaxation * ((around / 6 + weight[k] * value[k]) / (1 + weight[k]) - field[i])

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from ..camera import Camera
 from ..model.evidence import Evidence
-from .triangles import Mesh, dot, unit_vectors
+from .triangles import dot, unit_vectors
 
 REACH = 3.0  # pixels; a larger gap is a missing part or a wrong mask, which moving vertices cannot cure
 RIM = 0.25  # the largest cosine between normal and ray at a vertex that may lie on a silhouette
@@ -49,21 +49,35 @@ def find_outlines(evidence: list[Evidence]) -> list[Outline]:
     return outlines
 
 
-def silhouette_gaps(mesh: Mesh, normals: np.ndarray, outline: Outline) -> tuple[np.ndarray, np.ndarray]:
-    """The vertices that draw the mesh's silhouette, and how far each must move outwards to meet the outline."""
-    camera = outline.camera
-    offsets = mesh.vertices - camera.position
-    rim = np.flatnonzero(dot(offsets, normals) ** 2 < RIM**2 * dot(offsets, offsets))
-    pixels, depth = camera.project(mesh.vertices[rim])
-    keep = (depth > 0) & (pixels >= 0).all(1) & (pixels < (camera.width, camera.height)).all(1)
-    keep[keep] = outline.near[pixels[keep, 1].astype(int), pixels[keep, 0].astype(int)]
-    rim, pixels, depth = rim[keep], pixels[keep], depth[keep]
-    nearest = outline.points.query(pixels)[1]
-    outward = outline.outward[nearest]
-    gap = dot(outline.points.data[nearest] - pixels, outward)
-    agrees = dot(normals[rim] @ camera.rotation[:2].T, outward) > 0.7
-    # Of all the vertices near one stretch of outline, only the outermost is on the silhouette.
-    least = np.full(len(outline.outward), np.inf)
-    np.minimum.at(least, nearest[agrees], gap[agrees])
-    chosen = agrees & (gap == least[nearest]) & (np.abs(gap) < REACH)
-    return rim[chosen], gap[chosen] * depth[chosen] / camera.fx
+@dataclass(eq=False)
+class Rim:
+    """The R vertices that one view may show on its silhouette, each paired with the nearest point of the outline."""
+
+    outline: Outline
+    vertex: np.ndarray  # [R]
+    point: np.ndarray  # [R]
+
+    def gaps(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those that do draw the silhouette, and how far each must move outwards to meet the outline."""
+        outline = self.outline
+        pixels, depth = outline.camera.project(vertices[self.vertex])
+        gap = dot(outline.points.data[self.point] - pixels, outline.outward[self.point])
+        least = np.full(len(outline.outward), np.inf)
+        np.minimum.at(least, self.point, gap)
+        chosen = (gap == least[self.point]) & (np.abs(gap) < REACH)
+        return self.vertex[chosen], gap[chosen] * depth[chosen] / outline.camera.fx
+
+
+def find_rims(vertices: np.ndarray, normals: np.ndarray, outlines: list[Outline]) -> list[Rim]:
+    heights, squares = dot(vertices, normals), dot(vertices, vertices)
+    rims = []
+    for outline in outlines:
+        camera, lens = outline.camera, outline.camera.position
+        rim = np.flatnonzero((heights - normals @ lens) ** 2 < RIM**2 * (squares - vertices @ (2 * lens) + lens @ lens))
+        pixels, depth = camera.project(vertices[rim])
+        keep = (depth > 0) & (pixels >= 0).all(1) & (pixels < (camera.width, camera.height)).all(1)
+        keep[keep] = outline.near[pixels[keep, 1].astype(int), pixels[keep, 0].astype(int)]
+        rim, point = rim[keep], outline.points.query(pixels[keep])[1]
+        agrees = dot(normals[rim] @ camera.rotation[:2].T, outline.outward[point]) > 0.7
+        rims.append(Rim(outline, rim[agrees], point[agrees]))
+    return rims

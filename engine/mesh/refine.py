@@ -7,13 +7,14 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from ..views import Ground
-from .outline import Outline, silhouette_gaps
+from .outline import Outline, find_rims
 from .triangles import Mesh, dot, unit_vectors
 
 # Weights against 1 for each edge's slope.
 STAY = 0.02
 EXACT_OUTLINE = 0.5
-ROUGH_OUTLINE = 0.01
+ROUGH_OUTLINE = 0.004
+OUTLINE_ROUNDS = 2
 
 
 def relaxed(mesh: Mesh, rounds: int = 3) -> Mesh:
@@ -24,9 +25,7 @@ def relaxed(mesh: Mesh, rounds: int = 3) -> Mesh:
     return mesh.moved(once + normals * lost[:, None])
 
 
-def refine(
-    mesh: Mesh, normals: np.ndarray, certainty: np.ndarray, outlines: list[Outline], pixel: float, rounds: int
-) -> Mesh:
+def refine(mesh: Mesh, normals: np.ndarray, certainty: np.ndarray, outlines: list[Outline], pixel: float) -> Mesh:
     """Slide each vertex along its normal. `normals` [V, 3] are the wanted ones, believed as far as `certainty` [V]."""
     count = len(mesh.vertices)
     slide = unit_vectors(mesh.smoothed(mesh.normals, 2))
@@ -48,9 +47,10 @@ def refine(
     stay = np.full(count, STAY)
     shift = solve(stay, np.zeros(count), np.zeros(count))
     swell = 0.0
-    for _ in range(rounds if outlines else 0):
-        current = mesh.moved(mesh.vertices + slide * shift[:, None])
-        found = [silhouette_gaps(current, slide, outline) for outline in outlines]
+    rims = find_rims(mesh.vertices + slide * shift[:, None], slide, outlines)
+    for _ in range(OUTLINE_ROUNDS if rims else 0):
+        current = mesh.vertices + slide * shift[:, None]
+        found = [rim.gaps(current) for rim in rims]
         vertex, gap = (np.concatenate(column) for column in zip(*found, strict=True))
         exact = np.repeat([outline.exact for outline in outlines], [len(vertices) for vertices, _ in found])
         if exact.any():
@@ -59,7 +59,22 @@ def refine(
         weight = np.where(exact, EXACT_OUTLINE, ROUGH_OUTLINE) / (1 + (gap / pixel) ** 2)
         target = np.bincount(vertex, weight * (shift[vertex] + gap), count)
         shift = solve(stay + np.bincount(vertex, weight, count), stay * swell + target, shift)
-    return mesh.moved(mesh.vertices + slide * shift[:, None])
+    return unfolded(mesh.moved(mesh.vertices + slide * shift[:, None]))
+
+
+def unfolded(mesh: Mesh, rounds: int = 3) -> Mesh:
+    """Smooth only around faces that have turned over, which would render as black specks."""
+    for _ in range(rounds):
+        folded = dot(mesh.area_vectors, mesh.normals[mesh.faces].sum(1)) < 0.3 * mesh.areas
+        if not folded.any():
+            break
+        loose = np.zeros((len(mesh.vertices), 1), bool)
+        loose[mesh.faces[folded]] = True
+        vertices = mesh.vertices
+        for _ in range(2):
+            vertices = np.where(loose, mesh.smoothed(vertices, 1), vertices)
+        mesh = mesh.moved(vertices)
+    return mesh
 
 
 def above(mesh: Mesh, ground: Ground | None) -> Mesh:

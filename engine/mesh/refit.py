@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -19,46 +18,41 @@ ANGLES = 1024  # table entries, evenly spaced in √(1 - cos) of the angle betwe
 FULL_SCALE = 16384.0  # stored √radiance of 1
 DARK = 0.004  # added to radiance under the root, so that noise in the dark does not count for more than it shows
 STEPS = 4
+NOISE = 0.025  # in √radiance; larger residuals count less and less
+BLUR = 0.007  # radians by which the normal varies within a pixel
+LEAST_FACING = 0.2
+# How firmly the two tilts, the stray light and the three √colours keep their first values.
+KEEP = (0.07, 0.07, 0.15, 0.04, 0.04, 0.04)
+
+# Columns of one view's observation of a point.
+_HALF, _VALUE, _CLIPPED, _LIGHT, _WEIGHT = 0, 3, 6, 7, 8
 
 
-class Tuning(NamedTuple):
-    noise: float = 0.015  # in √radiance; larger residuals count less and less
-    blur: float = 0.02  # radians by which the normal varies within a pixel
-    keep_normal: float = 0.3
-    keep_color: float = 0.02
-    keep_ambient: float = 2.0
-    rim: float = 0.2
+class Photos:
+    """The photos and the materials, packed for `refit`."""
 
+    def __init__(self, model: Model, evidence: list[Evidence], sightings: Sightings, textured: np.ndarray) -> None:
+        """Only the `textured` [K] bases may change colour."""
+        offset = model.flash.offset.detach().cpu().numpy()
+        self._lights = np.array([view.camera.position + offset @ view.camera.rotation for view in evidence], np.float32)
+        self._plain = model.bases.color.detach().cpu().numpy()
+        self._table = _reflectance(model) * np.float32(float(model.flash.watts) / (4 * math.pi))
+        self._pixels = _pack(evidence, sightings)
+        self._sightings, self._textured = sightings, textured
 
-TUNING = Tuning()
+    def refit(
+        self, points: np.ndarray, normal: np.ndarray, color: np.ndarray, basis: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Better `normal` and `color` [N, 3] at `points` [N, 3]. Where under three views see a point, they stay."""
+        normal = np.array(normal, np.float32, order="C")
+        color = np.ascontiguousarray(np.where(self._textured[basis, None], color, self._plain[basis]), np.float32)
+        shared = self._sightings, self._lights, self._pixels, self._table, self._textured
 
+        def work(*rows: np.ndarray) -> None:
+            _solve(*shared, *rows, np.empty((len(self._lights), 9), np.float32), np.empty((6, 7)))
 
-def refit(
-    model: Model,
-    evidence: list[Evidence],
-    sightings: Sightings,
-    points: np.ndarray,
-    normal: np.ndarray,
-    color: np.ndarray,
-    basis: np.ndarray,
-    textured: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Better `normal` and `color` [T, 3] at `points` [T, 3]. Only the `textured` [K] bases change colour."""
-    offset = model.flash.offset.detach().cpu().numpy()
-    lights = np.array([view.camera.position + offset @ view.camera.rotation for view in evidence], np.float32)
-    plain = model.bases.color.detach().cpu().numpy()
-    normal = np.array(normal, np.float32, order="C")
-    color = np.where(textured[basis, None], color, plain[basis]).astype(np.float32)
-    table = _reflectance(model) * np.float32(float(model.flash.watts) / (4 * math.pi))
-    photos = _photos(evidence, sightings)
-    views = sightings.projections, sightings.positions, lights, sightings.layout, sightings.depth, photos
-
-    def work(*texels: np.ndarray) -> None:
-        scratch = np.empty((len(evidence), 9), np.float32), np.empty((6, 7))
-        _solve(*views, sightings.pixel, table, textured, *texels, *scratch, TUNING)
-
-    for_slices(work, basis, points.astype(np.float32), normal, color)
-    return normal, color
+        for_slices(work, basis, np.ascontiguousarray(points, np.float32), normal, color)
+        return normal, color
 
 
 def _reflectance(model: Model) -> np.ndarray:
@@ -77,7 +71,7 @@ def _reflectance(model: Model) -> np.ndarray:
     return torch.stack([constant, (reflected(color) - constant) / color[:, None]], 2).numpy()
 
 
-def _photos(evidence: list[Evidence], sightings: Sightings) -> np.ndarray:
+def _pack(evidence: list[Evidence], sightings: Sightings) -> np.ndarray:
     """[P, 4] uint16 √radiance, then trust in the high byte and one bit for each clipped channel."""
     photos = np.zeros((len(sightings.depth), 4), np.uint16)
     for view, (start, width, height) in zip(evidence, sightings.layout, strict=True):
@@ -98,40 +92,41 @@ def _photos(evidence: list[Evidence], sightings: Sightings) -> np.ndarray:
 
 @kernel
 def _solve(
-    projections,
-    positions,
-    lights,
-    layout,
-    depth,
-    photos,
-    pixel,
-    table,
-    textured,
-    basis,
-    points,
-    normal,
-    color,
-    seen,
-    system,
-    tuning,
+    sightings: Sightings,
+    lights: np.ndarray,
+    photos: np.ndarray,
+    table: np.ndarray,
+    textured: np.ndarray,
+    basis: np.ndarray,
+    points: np.ndarray,
+    normal: np.ndarray,
+    color: np.ndarray,
+    seen: np.ndarray,
+    system: np.ndarray,
 ) -> None:
     for i in range(len(points)):
-        count = _observe(
-            projections, positions, lights, layout, depth, photos, pixel, points[i], normal[i], seen, tuning
-        )
+        count = _observe(sightings, lights, photos, points[i], normal[i], seen)
         if count >= 3:
-            _fit(seen, count, table[basis[i]], textured[basis[i]], normal[i], color[i], system, tuning)
+            _fit(seen[:count], table[basis[i]], textured[basis[i]], normal[i], color[i], system)
 
 
 @helper
-def _observe(projections, positions, lights, layout, depth, photos, pixel, point, normal, seen, tuning) -> int:
-    """Fill a row of `seen` for each view of the point: half vector, √radiance, clipped, irradiance, weight."""
+def _observe(
+    sightings: Sightings,
+    lights: np.ndarray,
+    photos: np.ndarray,
+    point: np.ndarray,
+    normal: np.ndarray,
+    seen: np.ndarray,
+) -> int:
+    """Fill a row of `seen` for each view that shows the point, and count them."""
+    projections, positions, layout, depth, _, pixel = sightings
     x, y, z = point[0], point[1], point[2]
     count = 0
     for view in range(len(layout)):
         vx, vy, vz, _ = direction(positions, view, x, y, z)
         facing = vx * normal[0] + vy * normal[1] + vz * normal[2]
-        if facing < tuning.rim:
+        if facing < LEAST_FACING:
             continue
         column, row, distance = project(projections, view, x, y, z)
         width = layout[view, 1]
@@ -159,18 +154,21 @@ def _observe(projections, positions, lights, layout, depth, photos, pixel, point
         if lit < 0.1:
             continue
         scale = 1 / (total * FULL_SCALE)
-        seen[count, 0], seen[count, 1], seen[count, 2] = hx * length, hy * length, hz * length
-        seen[count, 3], seen[count, 4], seen[count, 5] = red * scale, green * scale, blue * scale
-        seen[count, 6] = clipped & 7
+        for axis in range(3):
+            seen[count, _HALF + axis] = (hx, hy, hz)[axis] * length
+            seen[count, _VALUE + axis] = (red, green, blue)[axis] * scale
+        seen[count, _CLIPPED] = clipped & 7
         # The table has the flash on the half vector; this puts back the light's own cosine.
-        seen[count, 7] = lit / ((lit + facing) * length * reach * reach)
-        seen[count, 8] = facing * (total / 255) ** 2
+        seen[count, _LIGHT] = lit / ((lit + facing) * length * reach * reach)
+        seen[count, _WEIGHT] = facing * (total / 255) ** 2
         count += 1
     return count
 
 
 @helper
-def _fit(seen, count, table, textured, normal, color, system, tuning) -> None:
+def _fit(
+    seen: np.ndarray, table: np.ndarray, textured: bool, normal: np.ndarray, color: np.ndarray, system: np.ndarray
+) -> None:
     """Robust Gauss-Newton on two tilts of the normal, stray light, and three √colours."""
     nx, ny, nz = normal[0], normal[1], normal[2]
     ux, uy, uz = (-ny, nx, 0.0) if abs(nz) < 0.7 else (0.0, -nz, ny)
@@ -183,9 +181,9 @@ def _fit(seen, count, table, textured, normal, color, system, tuning) -> None:
     for step in range(STEPS):
         system[:] = 0
         length = 1 / np.sqrt(1 + a * a + b * b)
-        noise = tuning.noise * (3.0 if step == 0 else 1.0)
-        for view in range(count):
-            hx, hy, hz = seen[view, 0], seen[view, 1], seen[view, 2]
+        noise = NOISE * (3.0 if step == 0 else 1.0)
+        for view in range(len(seen)):
+            hx, hy, hz = seen[view, _HALF], seen[view, _HALF + 1], seen[view, _HALF + 2]
             hu, hw = hx * ux + hy * uy + hz * uz, hx * wx + hy * wy + hz * wz
             cosine = (hx * nx + hy * ny + hz * nz + a * hu + b * hw) * length
             if cosine < 0.05:
@@ -195,18 +193,18 @@ def _fit(seen, count, table, textured, normal, color, system, tuning) -> None:
             along = angle * (ANGLES - 1) - entry
             by_a = (a * cosine * length - hu) * length / (2 * angle)
             by_b = (b * cosine * length - hw) * length / (2 * angle)
-            light = seen[view, 7]
+            light = seen[view, _LIGHT]
             for c in range(3):
                 here = table[entry, 0, c] + color[c] * table[entry, 1, c]
                 rise = table[entry + 1, 0, c] + color[c] * table[entry + 1, 1, c] - here
                 value = np.sqrt(max((here + rise * along + stray * color[c] * matte) * light, 0.0) + DARK)
-                residual = seen[view, 3 + c] - value
-                if int(seen[view, 6]) >> c & 1 and residual < 0:
+                residual = seen[view, _VALUE + c] - value
+                if int(seen[view, _CLIPPED]) >> c & 1 and residual < 0:
                     continue
                 chain = light / (2 * value)
                 slope = chain * rise * (ANGLES - 1)
-                spread = noise * noise + 0.5 * (slope * tuning.blur) ** 2 + residual * residual
-                weight = seen[view, 8] * noise * noise / spread
+                spread = noise * noise + 0.5 * (slope * BLUR) ** 2 + residual * residual
+                weight = seen[view, _WEIGHT] * noise * noise / spread
                 ja, jb, js = slope * by_a, slope * by_b, chain * color[c] * matte
                 jc = chain * (table[entry, 1, c] + stray * matte) * 2 * np.sqrt(color[c] + 1e-4) if textured else 0.0
                 system[0, 0] += weight * ja * ja
@@ -224,18 +222,9 @@ def _fit(seen, count, table, textured, normal, color, system, tuning) -> None:
                 system[3 + c, 3 + c] += weight * jc * jc
                 system[3 + c, 6] += weight * jc * residual
         for k in range(6):
-            keep = tuning.keep_normal if k < 2 else tuning.keep_ambient if k == 2 else tuning.keep_color
-            system[k, k] += keep
-            system[k, 6] -= keep * ((a, b, stray)[k] if k < 3 else np.sqrt(color[k - 3] + 1e-4) - start[k - 3])
-        for k in range(6):  # Elimination on the upper triangle of a symmetric system.
-            for row in range(k + 1, 6):
-                factor = system[k, row] / system[k, k]
-                for column in range(row, 7):
-                    system[row, column] -= factor * system[k, column]
-        for k in range(5, -1, -1):
-            for column in range(k + 1, 6):
-                system[k, 6] -= system[k, column] * system[column, 6]
-            system[k, 6] /= system[k, k]
+            system[k, k] += KEEP[k]
+            system[k, 6] -= KEEP[k] * ((a, b, stray)[k] if k < 3 else np.sqrt(color[k - 3] + 1e-4) - start[k - 3])
+        _eliminate(system)
         a += min(max(system[0, 6], -0.25), 0.25)
         b += min(max(system[1, 6], -0.25), 0.25)
         stray += system[2, 6]
@@ -245,3 +234,17 @@ def _fit(seen, count, table, textured, normal, color, system, tuning) -> None:
     normal[0] = (nx + a * ux + b * wx) * length
     normal[1] = (ny + a * uy + b * wy) * length
     normal[2] = (nz + a * uz + b * wz) * length
+
+
+@helper
+def _eliminate(system: np.ndarray) -> None:
+    """Solve a symmetric system, given as its upper triangle; the last column turns from right side into solution."""
+    for k in range(6):
+        for row in range(k + 1, 6):
+            factor = system[k, row] / system[k, k]
+            for column in range(row, 7):
+                system[row, column] -= factor * system[k, column]
+    for k in range(5, -1, -1):
+        for column in range(k + 1, 6):
+            system[k, 6] -= system[k, column] * system[column, 6]
+        system[k, 6] /= system[k, k]

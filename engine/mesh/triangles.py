@@ -130,7 +130,7 @@ class Mesh:
         return groups(self.edges, len(self.vertices))[self.faces[:, 0]]
 
     def split(self, chosen: np.ndarray, along: np.ndarray) -> Mesh:
-        """Add a vertex on each `chosen` [E] edge, `along` [chosen] of the way. New vertices come last, in edge order."""
+        """Add a vertex `along` [chosen] of the way on each `chosen` [E] edge. They come last, in edge order."""
         start, end = self.vertices[self.edges[chosen].T]
         vertices = np.concatenate([self.vertices, start + (end - start) * along[:, None]])
         added = np.where(chosen, len(self.vertices) + np.cumsum(chosen) - 1, -1)[self.face_edges]  # [F, 3]
