@@ -16,7 +16,7 @@ from .outline import fitted_mask
 from .segment import learn_subject
 from .stage import Selection, Stage
 
-_METHOD_VERSION = 1  # saved masks of another version are derived again
+_METHOD_VERSION = 2  # saved masks of another version are derived again
 _STAGE = "Finding the subject"
 
 
