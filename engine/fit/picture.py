@@ -9,12 +9,13 @@ from torch import Tensor
 
 from ..model.brdf import Vec3, principled
 from ..model.shading import flash_radiance
-from ..model.surface import GRAZING, pixel_rays
+from ..model.surface import GRAZING
 from ..raster.interface import Raster
 from .calibration import Lighting
 from .fused.formula import Formula, Planes
 from .targets import BOUNCE_SCALE, Target, encode
 
+RELATIVE = 0.15
 SOFT = 0.01  # display errors below this count squared: noise then pulls less than real error
 
 
@@ -85,8 +86,11 @@ def _shade_and_compare(
     display = develop(lit, color, normal, ray, alpha, response)
 
     errors = difference(display, photo, alpha, unmasked[0])
+    if RELATIVE:
+        bright = (photo[0] + photo[1] + photo[2] + (display[0] + display[1] + display[2]).detach()) / (6 * alpha.detach().clamp(min=0.5))
+        errors = scaled(errors, (RELATIVE + 0.5) / (RELATIVE + bright))
     red, green, blue = ((error * error + SOFT**2).sqrt() - SOFT for error in errors)
-    return display, (alpha.detach(), *normal, *point), ((red + green + blue) / 3, mask_error(alpha, photo, unmasked[0]))
+    return display, (alpha.detach(), *normal, point[2]), ((red + green + blue) / 3, mask_error(alpha, photo, unmasked[0]))
 
 
 shade_and_compare = Formula(_shade_and_compare, gated=True, summed=True)
@@ -95,13 +99,12 @@ shade_and_compare = Formula(_shade_and_compare, gated=True, summed=True)
 @dataclass(eq=False)
 class Picture:
     display: Tensor  # [3, H, W]
-    geometry: Tensor  # [7, H, W] alpha, unit normal, point; in the camera's frame
+    geometry: Tensor  # [5, H, W] alpha, unit normal and depth, in the camera's frame
     errors: Tensor  # [2] of colour and of mask, summed over the pixels
 
 
-def take_picture(raster: Raster, target: Target, lighting: Lighting) -> Picture:
+def take_picture(raster: Raster, rays: Tensor, target: Target, lighting: Lighting) -> Picture:
     """`raster` has blended colour, roughness and metallic."""
-    device = raster.alpha.device
     return Picture(
         *shade_and_compare(
             raster.alpha[None],
@@ -109,10 +112,10 @@ def take_picture(raster: Raster, target: Target, lighting: Lighting) -> Picture:
             raster.features,
             raster.plane[None],
             raster.depth[None],
-            pixel_rays(target.camera, device),
-            target.light.float(),
-            target.photo.float(),
-            torch.tensor([float(not target.masked)], device=device),
+            rays,
+            target.light,
+            target.photo,
+            torch.tensor([float(not target.masked)], device=rays.device),
             lighting.flash,
             *([] if lighting.response is None else [lighting.response]),
         )

@@ -11,12 +11,12 @@ from torch import Tensor
 
 from ..camera import Camera
 from ..model.model import surfel_axes
-from ..model.surface import faded
+from ..model.surface import one_sided
 from ..raster.interface import Discs
 from .fused.formula import Formula
 from .parameters import Parameters
 
-fade = Formula(faded)
+correct_for_view = Formula(one_sided)
 
 
 def new_surfels(points: np.ndarray, normals: np.ndarray, opacity: float, device: torch.device) -> Parameters:
@@ -66,8 +66,9 @@ def snapshot(surfels: Parameters, kind: type[Discs]) -> Discs:
 
 
 def front_faces(surfels: Parameters, camera: Camera) -> Discs:
-    """What the rasterizer gets of `OneSided` surfels. The fade gives no gradient, or surfels would turn to hide."""
+    """What the rasterizer gets of `OneSided` surfels. The corrections give no gradient, or surfels would hide."""
     discs = discs_of(surfels)
     lens = discs.means.new_tensor(camera.position)
-    discs.opacities = fade(discs.opacities[None], discs.means.detach().T, discs.quats.detach().T, lens)[0][0]
-    return discs
+    shape = torch.cat([discs.means, discs.quats, discs.scales], 1).detach().T.contiguous().split([3, 4, 2])
+    opacities, slide = correct_for_view(discs.opacities[None], *shape, lens)
+    return Discs(discs.means + slide.detach().T, discs.quats, discs.scales, opacities[0])

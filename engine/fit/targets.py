@@ -33,7 +33,8 @@ class Target:
     # [6, H, W] float16: display colour (3), the display value above which it is clipped, mask, and 1 where valid
     photo: Tensor
     masked: bool  # if not, the mask plane is 1 and says nothing
-    light: Tensor  # [4, H, W] float16: radiance bounced from a flash of BOUNCE_SCALE (3), and 1 where the flash is not blocked
+    # [4, H, W] float16: radiance bounced from a flash of BOUNCE_SCALE (3), and 1 where the flash is not blocked
+    light: Tensor
 
     @property
     def color(self) -> Tensor:

@@ -14,24 +14,35 @@ from ..raster.interface import Discs, Rasterizer
 # Below this cosine the blended plane meets the ray too flatly to say where.
 GRAZING = 0.2
 FULLY_FACING = 0.5  # cosine
+SLIDE = 1.0  # standard deviations, times the sine of the viewing angle
+
+Planes = Sequence[Tensor]
 
 
 class OneSided(Discs):
-    """Surfels that show only from the side of their normal, and fade as they turn edge-on.
+    """Surfels of an opaque surface, corrected in each view for two faults of the rasterizer.
 
-    The rasterizer's screen filter makes even an edge-on surfel over a pixel wide. Outlines come out fat, and a fit
-    makes up for it by shrinking the shape; the fade prevents that, and spares the rasterizer all back faces.
+    Its screen filter makes even an edge-on surfel over a pixel wide, so outlines come out fat. These surfels fade as
+    they turn edge-on and do not show from behind, which also halves the work.
+
+    It draws the nearer of two overlapping surfels on top, like roof tiles, so each shows only its far side and every
+    normal leans towards the camera. These surfels slide towards the camera, within their own plane, to make up for it.
     """
 
 
-def faded(opacity: Sequence[Tensor], mean: Sequence[Tensor], quat: Sequence[Tensor], lens: Sequence[Tensor]) -> tuple:
-    """The opacities of `OneSided` surfels as seen from `lens`. Arguments are planes, so that the fit can fuse this."""
+def one_sided(opacity: Planes, mean: Planes, quat: Planes, scale: Planes, lens: Planes) -> tuple[Planes, Planes]:
+    """The opacity and the slide of `OneSided` surfels seen from `lens`. Takes planes, so that the fit can fuse it."""
     w, x, y, z = quat
     twice = 2.0 / (w * w + x * x + y * y + z * z)
+    first = (1.0 - twice * (y * y + z * z), twice * (x * y + w * z), twice * (x * z - w * y))
+    second = (twice * (x * y - w * z), 1.0 - twice * (x * x + z * z), twice * (y * z + w * x))
+    normal = (twice * (x * z + w * y), twice * (y * z - w * x), 1.0 - twice * (x * x + y * y))
     dx, dy, dz = (lens[axis] - mean[axis] for axis in range(3))
-    along = twice * ((x * z + w * y) * dx + (y * z - w * x) * dy - (x * x + y * y) * dz) + dz
-    cosine = along * (dx * dx + dy * dy + dz * dz).rsqrt()
-    return ((opacity[0] * (cosine / FULLY_FACING).clamp(min=0.0, max=1.0),),)
+    nearness = (dx * dx + dy * dy + dz * dz).rsqrt()
+    u, v, cosine = ((axis[0] * dx + axis[1] * dy + axis[2] * dz) * nearness for axis in (first, second, normal))
+    reach = SLIDE * ((u * u + v * v) / ((u * scale[0]) ** 2 + (v * scale[1]) ** 2 + 1e-20)).sqrt()
+    slide = [reach * (u * scale[0] ** 2 * a + v * scale[1] ** 2 * b) for a, b in zip(first, second, strict=True)]
+    return (opacity[0] * (cosine / FULLY_FACING).clamp(min=0.0, max=1.0),), slide
 
 
 @dataclass(eq=False)
@@ -61,8 +72,9 @@ def see_surface(discs: Discs, features: Tensor, camera: Camera, rasterize: Raste
     """Blend `features` [N, D] and the geometry into `camera`'s pixels."""
     if isinstance(discs, OneSided):
         lens = discs.means.new_tensor(camera.position)
-        opacities = faded([discs.opacities], discs.means.unbind(1), discs.quats.unbind(1), lens.unbind())[0][0]
-        discs = Discs(discs.means, discs.quats, discs.scales, opacities)
+        shape = (part.unbind(1) for part in (discs.means, discs.quats, discs.scales))
+        (opacities,), slide = one_sided([discs.opacities], next(shape), next(shape), next(shape), lens.unbind())
+        discs = Discs(discs.means + torch.stack(list(slide), 1), discs.quats, discs.scales, opacities)
     raster = rasterize(discs, features, camera)
     coverage = raster.alpha.clamp(min=1e-6)
     facing = -(raster.normal * pixel_rays(camera, coverage.device)).sum(0)

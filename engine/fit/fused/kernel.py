@@ -19,13 +19,15 @@ CHUNK = 64 * LANES  # elements a call; sums are kept per chunk, so they do not d
 
 _FLOAT, _INT, _INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
+_HALVES = ir.VectorType(ir.IntType(16), LANES)
 # kernel(address of the table of plane addresses, first element, last element + 1, address of the sums)
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [_INDEX] * 4)
 _FUSE = ("contract",)
 
 
 class Kernel:
-    """Reads nodes labelled with their slot: "plane" holds a value per element, "uniform" one for all.
+    """Reads nodes labelled with their slot: "plane" holds a value per element, "half" too but as float16, and
+    "uniform" one for all.
 
     Writes `stores` to their slots and adds up `sums`. Where `gate` is not positive, all results are zero.
     """
@@ -92,14 +94,16 @@ def _emit_loop(
     last = builder.sub(stop, _INDEX(LANES))
     first = builder.select(builder.icmp_signed("<", position, last), position, last)
 
-    def pointer(slot: object, kind: ir.Type, element: ir.Value) -> ir.Value:
+    def pointer(slot: object, kind: ir.Type, element: ir.Value, size: int = 4) -> ir.Value:
         entry_address = builder.add(table, _INDEX(8 * int(slot)))  # type: ignore[call-overload]
         base = builder.load(builder.inttoptr(entry_address, _INDEX.as_pointer()))
-        return builder.inttoptr(builder.add(base, builder.mul(element, _INDEX(4))), kind.as_pointer())
+        return builder.inttoptr(builder.add(base, builder.mul(element, _INDEX(size))), kind.as_pointer())
 
     def load(node: Node) -> ir.Value:
         if node.op == "plane":
             return builder.load(pointer(node.label, _FLOATS, first), align=4)
+        if node.op == "half":
+            return _widen(builder, builder.load(pointer(node.label, _HALVES, first, 2), align=2))
         return _spread(builder, builder.load(pointer(node.label, _FLOAT, _INDEX(0))), _FLOATS)
 
     is_open = builder.fcmp_ordered(">", load(gate) if gate else _floats(1.0), _floats(0.0))
@@ -144,7 +148,7 @@ def _emit_loop(
 
 def _emit_node(builder: ir.IRBuilder, node: Node, x: list[ir.Value], load: Callable[[Node], ir.Value]) -> ir.Value:
     match node.op:
-        case "plane" | "uniform":
+        case "plane" | "half" | "uniform":
             return load(node)
         case "constant":
             return _floats(node.label)
@@ -179,6 +183,15 @@ def _ints(value: int) -> ir.Constant:
 def _spread(builder: ir.IRBuilder, value: ir.Value, kind: ir.VectorType) -> ir.Value:
     vector = builder.insert_element(kind(ir.Undefined), value, _INT(0))
     return builder.shuffle_vector(vector, vector, _ints(0))
+
+
+def _widen(builder: ir.IRBuilder, halves: ir.Value) -> ir.Value:
+    """Finite float16 to float32, in integer operations that every CPU has. Values under 2⁻¹⁴ become zero."""
+    bits = builder.sext(halves, _INTS)
+    size = builder.and_(bits, _ints(0x7FFF))
+    widened = builder.add(builder.shl(size, _ints(13)), _ints((127 - 15) << 23))
+    signed = builder.bitcast(builder.or_(widened, builder.and_(bits, _ints(-(2**31)))), _FLOATS)
+    return builder.select(builder.icmp_signed("<", size, _ints(0x400)), _floats(0.0), signed)
 
 
 def _polynomial(builder: ir.IRBuilder, x: ir.Value, coefficients: Sequence[float]) -> ir.Value:

@@ -14,10 +14,12 @@ from ..parameters import Parameters
 from .discover import Discovery
 
 DARKEST = 0.04  # root colour
-SURFEL_BOUNDS = {"finish": (0.0, 1.0), "detail": (-1.0, 1.0)}
+SURFEL_BOUNDS = {"roughness": (0.3, 1.0), "metallic": (0.0, 1.0), "detail": (-1.0, 1.0)}
 BASIS_BOUNDS = {"root_color": (DARKEST, 1.0), "roughness": (0.06, 1.0), "metallic": (0.0, 1.0)}
+PURE = 0.15  # a metallic value this near to 0 or 1 snaps to it
 STRONG_DETAIL = 0.05  # offsets far above this are a pattern, and are not shrunk
-PLAIN_BELOW = 0.012
+PATTERN_GAIN = 1.3  # detail that only soaks up errors of shape gains less than this
+FAINTEST_PATTERN = 0.012  # root mean square, in display values
 
 
 def start_palette(surfels: Parameters) -> Parameters:
@@ -25,8 +27,9 @@ def start_palette(surfels: Parameters) -> Parameters:
     means = surfels["means"]
     surfels["weights"] = means.new_ones(len(means), 1)
     surfels["detail"] = torch.zeros_like(means)
-    surfels["finish"] = means.new_tensor([0.5, 0.0]).repeat(len(means), 1)
-    return _bases(means.new_full((1, 3), 0.55), means.new_tensor([[0.5, 0.0]]))
+    surfels["roughness"] = means.new_full((len(means), 1), 0.6)
+    surfels["metallic"] = means.new_zeros(len(means), 1)
+    return _bases(means.new_full((1, 3), 0.45), means.new_tensor([[0.5, 0.0]]))
 
 
 def adopt(surfels: Parameters, found: Discovery) -> Parameters:
@@ -36,8 +39,8 @@ def adopt(surfels: Parameters, found: Discovery) -> Parameters:
     basis_roots = torch.stack([(own if len(own) else roots).median(0).values for own in members]).clamp(min=DARKEST)
     surfels["weights"] = torch.nn.functional.one_hot(found.labels, len(members))
     surfels["detail"] = roots - basis_roots[found.labels]
-    if "finish" in surfels:
-        del surfels["finish"]
+    if "roughness" in surfels:
+        del surfels["roughness"], surfels["metallic"]
     return _bases(basis_roots, found.finishes)
 
 
@@ -46,12 +49,18 @@ def _bases(roots: Tensor, finishes: Tensor) -> Parameters:
     return Parameters(root_color=roots, roughness=finishes[:, :1], metallic=finishes[:, 1:], patterned=patterned)
 
 
+def _metallic(bases: Parameters) -> Tensor:
+    """Pure metals and non-metals stay so: a trace of the other would soak up errors and shift the colour far."""
+    metallic = bases["metallic"]
+    return metallic.where((metallic - 0.5).abs() < 0.5 - PURE, metallic.detach().round())
+
+
 def surfel_materials(surfels: Parameters, bases: Parameters) -> Tensor:
     """[N, 5] colour, roughness and metallic."""
-    columns = [bases["root_color"], bases["roughness"], bases["metallic"], bases["patterned"].detach()]
+    columns = [bases["root_color"], bases["roughness"], _metallic(bases), bases["patterned"].detach()]
     blend = surfels["weights"].detach() @ torch.cat(columns, 1)
     color = torch.addcmul(blend[:, :3], surfels["detail"], blend[:, 5:]).square()
-    return torch.cat([color, surfels["finish"] if "finish" in surfels else blend[:, 3:5]], 1)
+    return torch.cat([color, *((surfels["roughness"], surfels["metallic"]) if "roughness" in surfels else (blend[:, 3:5],))], 1)
 
 
 @torch.no_grad()
@@ -64,12 +73,21 @@ def shrink_detail(surfels: Parameters, bases: Parameters, amount: float) -> None
 
 
 @torch.no_grad()
-def settle_patterns(surfels: Parameters, bases: Parameters, neighbours: Tensor) -> None:
-    """A basis whose detail is no more than noise becomes plain for good."""
-    weights, detail = surfels["weights"], surfels["detail"]
-    strength = detail[neighbours].mean(1).norm(dim=1) @ weights / weights.sum(0).clamp(min=1)
-    print("strength", strength.numpy().round(3), (detail.norm(dim=1) @ weights / weights.sum(0)).numpy().round(3))
-    bases["patterned"] = (strength > PLAIN_BELOW)[:, None]
+def centre_detail(surfels: Parameters, bases: Parameters) -> None:
+    """Move what the surfels of a basis have in common from their detail into the basis."""
+    detail, weights, roots = surfels["detail"], surfels["weights"], bases["root_color"]
+    for basis, members in enumerate(weights.T > 0.5):
+        if members.any():
+            common = (roots[basis] + detail[members].median(0).values).clamp(DARKEST, 1) - roots[basis]
+            roots[basis] += common
+            detail[members] -= common
+
+
+@torch.no_grad()
+def settle_patterns(bases: Parameters, with_detail: Tensor, without: Tensor) -> None:
+    """A basis stays patterned only if its mean squared display error [K] is clearly worse `without` its detail."""
+    print("gain", (without / with_detail).numpy().round(2), (without - with_detail).clamp(min=0).sqrt().numpy().round(3))
+    bases["patterned"] = (without > PATTERN_GAIN * with_detail + FAINTEST_PATTERN**2)[:, None]
 
 
 @torch.no_grad()
@@ -78,4 +96,4 @@ def finished(surfels: Parameters, bases: Parameters) -> tuple[Tensor, Tensor, Ba
     weights, color = surfels["weights"].detach().clone(), bases["root_color"].square()
     detail = surfel_materials(surfels, bases)[:, :3] / (weights @ color)
     detail = torch.where(weights @ bases["patterned"] > 0, detail, 1.0)
-    return weights, detail, Bases(color, bases["roughness"][:, 0].clone(), bases["metallic"][:, 0].clone())
+    return weights, detail, Bases(color, bases["roughness"][:, 0].clone(), _metallic(bases)[:, 0])

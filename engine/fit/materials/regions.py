@@ -11,15 +11,16 @@ from .trials import FINISHES
 # A pair is one material while its mismatch stays under 1; each of these alone makes it 1.
 COLOR_GAP = 20.0  # CIELAB distance, with lightness halved
 COST_RISE = 0.25  # of the smaller region's error
-ERROR_FLOOR = 0.001  # per sighting; keeps a near-perfect fit from making every rise look large
-APART = 1.5  # regions that do not touch must match this much better
+ERROR_FLOOR = 0.0002  # per sighting; keeps a near-perfect fit from making every rise look large
+APART_COLOR, APART_FINISH = 0.35, 0.8  # regions that do not touch must match more closely
 PATTERN_SHARE = 0.03  # of the surface; a smaller region of another colour is a pattern on the one that it touches
 SPECK_SHARE = 0.004  # no region this small is a material
 MAX_MATERIALS = 10
-HALF_METAL_DOUBT = 0.1  # few real things are half metal, so that finish must fit this much better
+# Unlikely finishes must fit this much better: few real things are half metal, and a dark grey rough metal, which
+# looks just like black rubber, hardly exists.
+HALF_METAL_DOUBT, DARK_METAL_DOUBT = 0.1, 0.5
 
 _ROUGHNESS, _METALLIC = FINISHES.numpy().T
-_DOUBT = 1 + HALF_METAL_DOUBT * (_METALLIC == 0.5) + 0.02 * (_METALLIC == 1)
 
 
 @dataclass(eq=False)
@@ -35,11 +36,16 @@ class Regions:
         return len(self.sightings)
 
     def best_finishes(self) -> np.ndarray:
-        return (self.costs * _DOUBT).argmin(1)
+        return self._doubted_costs().argmin(1)
+
+    def _doubted_costs(self) -> np.ndarray:
+        strength = np.sqrt(np.square(self.labs) @ [1, 2.5, 2.5]) / self.sightings.clip(min=1)[:, None]
+        dark = ((55 - strength) / 20).clip(0.04, 1)
+        return self.costs * (1 + HALF_METAL_DOUBT * (_METALLIC == 0.5) + DARK_METAL_DOUBT * dark * (_METALLIC > 0))
 
     def mismatch(self, i: int) -> tuple[np.ndarray, np.ndarray]:
         """[R] twice: how far each region is from region `i` in colour, and in finish."""
-        index, costs = np.arange(len(self)), self.costs * _DOUBT
+        index, costs = np.arange(len(self)), self._doubted_costs()
         joint = (costs + costs[i]).argmin(1)
         counts = self.sightings.clip(min=1)[:, None]
         color = np.linalg.norm(
@@ -95,8 +101,8 @@ def _next_merge(
         # Small patches go first: what they say of their finish is unsure until they have grown.
         (touching & (mismatch < 1), (mismatch + 0.1) * np.sqrt(small)),
         (touching & (small < SPECK_SHARE), mismatch / border.clip(min=1e-3)),
-        (mismatch * APART < 1, mismatch),
-        ((border > 0.3) & (small < PATTERN_SHARE) & (finish < 2), mismatch),
+        ((border > 0.3) & (small < PATTERN_SHARE) & (finish < 1.5), mismatch),
+        ((color < APART_COLOR) & (finish < APART_FINISH), mismatch),
         (np.broadcast_to(small < SPECK_SHARE, color.shape), mismatch),
         (np.full(color.shape, len(share) > MAX_MATERIALS), (finish + 0.3 * color) * np.sqrt(small) / (0.1 + border)),
     )

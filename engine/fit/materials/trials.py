@@ -20,10 +20,10 @@ from ...model.surface import Surface
 from ..fused.formula import Formula, Planes
 from ..targets import encode
 
-ROUGHNESSES = (0.1, 0.17, 0.24, 0.32, 0.4, 0.5, 0.62, 0.76, 0.95)
+ROUGHNESSES = (0.1, 0.15, 0.2, 0.25, 0.3, 0.36, 0.43, 0.52, 0.63, 0.77, 0.95)
 FINISHES = torch.tensor([(roughness, metallic) for metallic in (0.0, 0.5, 1.0) for roughness in ROUGHNESSES])  # [F, 2]
 SIGHTINGS = 32  # of each surfel, at most
-OUTLIER = 0.05  # display error beyond which a sighting counts less and less
+OUTLIER = 0.3  # display error beyond which a sighting counts less and less
 
 
 @dataclass(eq=False)

@@ -79,7 +79,7 @@ def picture_errors(raster: Raster, target: Target, lighting: Lighting, specular:
     rays = pixel_rays(target.camera, unmasked.device)
     response = [] if lighting.response is None else [lighting.response]
     render, absolute, mask = compare(
-        raster.alpha[None], raster.features[:3], rays, target.photo.float(), unmasked, *response
+        raster.alpha[None], raster.features[:3], rays, target.photo, unmasked, *response
     )
     error = (1 - SSIM_SHARE) * absolute[0] + SSIM_SHARE * dissimilarity(render, target.color)
     if specular:

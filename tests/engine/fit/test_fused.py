@@ -29,6 +29,12 @@ def test_kernels_agree_with_torch_in_values_and_gradients(shape, gated):
         torch.testing.assert_close(fused, plain, rtol=2e-3, atol=2e-3)
 
 
+def test_float16_and_scattered_planes_are_read_in_place():
+    planes = torch.randn(3, 200, generator=torch.Generator().manual_seed(0)).mul(50).half()[:, 7:150]
+    copy = Formula(lambda x: (x,))
+    torch.testing.assert_close(copy(planes)[0], planes.float(), rtol=0, atol=0)
+
+
 def test_planes_of_different_sizes_are_refused():
     with pytest.raises(ValueError, match="does not go with"):
         Formula(every_operation)(torch.ones(1, 40), torch.ones(3, 20), torch.ones(2))

@@ -1,0 +1,100 @@
+"""The parts of a step, and their plain torch forms, which are what runs on CUDA."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from flashscan.engine.fit.calibration import Lighting
+from flashscan.engine.fit.fused.formula import Formula
+from flashscan.engine.fit.paper import ssim
+from flashscan.engine.fit.paper.recipe import PaperRecipe
+from flashscan.engine.fit.parameters import Parameters
+from flashscan.engine.fit.picture import develop, difference
+from flashscan.engine.fit.recipe import StagedRecipe
+from flashscan.engine.fit.relight import evidence_of
+from flashscan.engine.fit.stage import Stage
+from flashscan.engine.fit.targets import Target
+from flashscan.engine.model.shading import shade
+from flashscan.engine.model.surface import pixel_rays
+from flashscan.engine.settings import PRESETS
+from skimage.metrics import structural_similarity
+
+
+@pytest.mark.parametrize("kind", [StagedRecipe, PaperRecipe])
+@pytest.mark.parametrize("photographs", [False, True])
+def test_a_whole_step_is_the_same_fused_and_in_plain_torch(balls, monkeypatch, kind, photographs):
+    stage = Stage.of(balls.capture(8, gains=np.ones((8, 3)) if photographs else None), balls.backend)
+    recipe = kind(stage, replace(PRESETS["standard"], steps=100), 0)
+    recipe.prepare(0, fresh=True)
+    groups = recipe.surfels, recipe.bases, recipe.calibration.parameters
+    leaves = [value for group in groups for value in group.values.values()]
+
+    def loss_and_gradients():
+        loss = recipe.loss(90, recipe.targets[3])
+        return [loss, *(x for x in torch.autograd.grad(loss, leaves, allow_unused=True) if x is not None)]
+
+    fused = loss_and_gradients()
+    monkeypatch.setattr(Formula, "__call__", Formula.plain)
+    monkeypatch.setattr(ssim, "blur", ssim.plain_blur)
+    assert len(fused) > 6
+    for ours, plain in zip(fused, loss_and_gradients(), strict=True):
+        assert (ours - plain).norm() <= 0.01 * plain.norm() + 1e-7
+
+
+def test_adam_is_torchs():
+    start = torch.randn(50, 3, generator=torch.Generator().manual_seed(0))
+    ours, theirs = Parameters(x=start), start.clone().requires_grad_()
+    optimiser = torch.optim.Adam([theirs], lr=0.03, eps=1e-15)
+    for _ in range(20):
+        optimiser.zero_grad()
+        (ours["x"].cos().sum() + theirs.cos().sum()).backward()
+        ours.step({"x": 0.03})
+        optimiser.step()
+    torch.testing.assert_close(ours["x"], theirs, atol=1e-4, rtol=0)
+
+
+def test_adam_keeps_to_bounds_and_ignores_gradients_that_are_not_finite():
+    parameters = Parameters(x=torch.zeros(20))
+    parameters["x"].grad = torch.tensor([torch.nan, torch.inf, 1.0, -1.0]).repeat(5)
+    parameters.step({"x": 1.0}, {"x": (-0.25, 0.5)})
+    assert parameters["x"].tolist() == [0, 0, -0.25, 0.5] * 5
+
+
+def test_ssim_is_scikit_images():
+    a, b = torch.rand(2, 3, 40, 30, generator=torch.Generator().manual_seed(0))
+    b = 0.6 * a + 0.3 * b
+    options = {"gaussian_weights": True, "use_sample_covariance": False, "data_range": 1, "channel_axis": 0}
+    expected = structural_similarity(a.numpy(), b.numpy(), **options)
+    assert 1 - ssim.dissimilarity(a, b)[5:-5, 5:-5].mean().item() == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_clipped_pixel_only_objects_to_a_darker_render():
+    photo = torch.tensor([1.0, 1.0, 0.5, 0.98, 1.0, 1.0])
+    errors = difference(torch.tensor([3.0, 0.75, 0.75]), photo, torch.tensor(1.0), torch.tensor(0.0))
+    assert [error.item() for error in errors] == [0, -0.25, 0.25]
+
+
+def test_evidence_undoes_room_light_gains_vignetting_and_tone_curve(balls):
+    surface = balls.surface(balls.camera(1.0, 0.4))
+    direct = shade(surface, torch.zeros(3), 100.0).clamp(max=0.4) * surface.alpha
+    response = torch.tensor([1.2, 1.0, 0.8, *[0.1, 0.05, 0.0, -0.05] * 3, -0.8, 0.3])
+    rays = pixel_rays(surface.camera, direct.device)
+    display = torch.stack(develop(direct, surface.features, surface.normal, rays, surface.alpha, response.unbind()))
+    ones = torch.ones_like(direct[:1])
+    photo, light = torch.cat([display, ones, surface.alpha[None], ones]), torch.cat([0 * direct, ones])
+    target, lighting = Target(0, surface.camera, photo, True, light), Lighting(torch.tensor([0, 0, 0, 100.0]), response)
+    torch.testing.assert_close(evidence_of(target, surface, lighting, True).direct.float(), direct, atol=3e-3, rtol=0)
+
+
+def test_the_hull_hugs_the_subject_and_outvotes_a_wrong_mask(balls):
+    capture = balls.capture(gains=np.ones((36, 3)))
+    capture.views[5].mask[:, 48:] = 0
+    stage = Stage.of(capture, balls.backend)
+    points, normals = stage.start_points(0.04)
+    offsets = (points * stage.unit + stage.origin)[:, None] - balls.centres
+    distances = np.linalg.norm(offsets, axis=2)
+    assert np.percentile(np.abs(distances.min(1) - balls.radius), 90) < 0.04
+    outwards = offsets[np.arange(len(points)), distances.argmin(1)] / distances.min(1)[:, None]
+    assert np.percentile((normals * outwards).sum(1), 10) > 0.9
+    assert np.bincount(distances.argmin(1)).min() > 0.28 * len(points)
