@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 import torch
+from torch import Tensor
 
 from ..camera import Camera
 from ..model.evidence import Evidence
 from ..model.model import Model
 from ..model.surface import pixel_rays, see_surface
-from ..raster.interface import Rasterizer
+from ..raster.interface import Discs, Raster, Rasterizer
 from .kernels import for_slices, helper, kernel
 from .triangles import unit_vectors
 
@@ -25,7 +26,7 @@ NORMAL, COLOR, BASIS, FACING = 0, 3, 6, 7
 DEPTH_STEP = 6.0
 # In pixels: a point further than this from the surface in a view is not the point that the view shows.
 DEPTH_TOLERANCE = 3.0
-EMPTY = np.float32(1e9)
+EMPTY, UNKNOWN = np.float32(1e9), np.float32(-1e9)
 
 
 class Sightings(NamedTuple):
@@ -34,7 +35,7 @@ class Sightings(NamedTuple):
     projections: np.ndarray  # [V, 3, 4] float32, world to (x · z, y · z, z) with pixel centres on whole numbers
     positions: np.ndarray  # [V, 3] float32
     layout: np.ndarray  # [V, 3] int64: first pixel, width, height
-    depth: np.ndarray  # [P] float32, EMPTY where nothing is
+    depth: np.ndarray  # [P] float32, EMPTY where nothing is, UNKNOWN in a gap that the mask denies
     texels: np.ndarray  # [P, 8] uint8: world normal, √colour, leading basis, cosine to the ray (0 on a depth step)
     pixel: float  # the width of a pixel at the subject
 
@@ -70,10 +71,11 @@ def sight(
     depths, texels = np.empty(ends[-1], np.float32), np.zeros((ends[-1], 8), np.uint8)
     features = torch.cat([model.materials()[:, :3], model.weights], 1)
     for index, (view, camera) in enumerate(zip(evidence, cameras, strict=True)):
-        surface = see_surface(model.discs, features, camera, rasterize)
+        surface = see_surface(model.discs, features, camera, partial(_front_only, rasterize, pixel))
         covered = (surface.alpha > 0.5).cpu().numpy()
-        if view.mask is not None and view.exact_mask:
-            covered &= view.mask.numpy() > 0.02
+        mask = view.mask.float().numpy() if view.mask is not None and view.exact_mask else None
+        if mask is not None:
+            covered &= mask > 0.02
         depth = np.where(covered, surface.depth.cpu().numpy(), EMPTY)
         normal, values, rays = (
             planes.cpu().numpy()[:, covered].T
@@ -82,6 +84,8 @@ def sight(
         facing = -(normal * unit_vectors(rays)).sum(1) * ~_depth_steps(depth, covered, pixel)[covered]
         columns = [normal @ camera.rotation * 0.5 + 0.5, np.sqrt(values[:, :3].clip(0)), facing[:, None]]
         encoded = np.rint(np.concatenate(columns, 1).clip(0, 1) * 255)
+        if mask is not None:
+            depth[~covered & (mask > 0.9)] = UNKNOWN
         depths[starts[index] : ends[index]] = depth.ravel()
         texels[starts[index] + np.flatnonzero(covered)] = np.insert(encoded, BASIS, values[:, 3:].argmax(1), 1)
         progress((index + 1) / len(cameras))
@@ -89,6 +93,22 @@ def sight(
     projections = np.array([to_centres @ c.intrinsics @ c.world_to_camera[:3] for c in cameras], np.float32)
     positions = np.array([camera.position for camera in cameras], np.float32)
     return Sightings(projections, positions, np.column_stack([starts, sizes]), depths, texels, pixel)
+
+
+def _front_only(
+    rasterize: Rasterizer, pixel: float, discs: Discs, features: Tensor, camera: Camera, **options: Any
+) -> Raster:
+    """Rasterize without the surfels behind the first surface: a little of a far one shining through ruins depth."""
+    small = camera.resized(max(camera.width // 2, 1), max(camera.height // 2, 1))
+    first = rasterize(discs, features[:, :0], small, extras=True)
+    assert first.median is not None
+    front = torch.where(first.alpha > 0.5, first.median, float(EMPTY)).cpu().numpy()
+    front = cv2.dilate(front, np.ones((3, 3), np.uint8))
+    pixels, depth = small.project(discs.means.cpu().numpy())
+    column, row = pixels.clip(0, (small.width - 1, small.height - 1)).astype(int).T
+    reach = 2 * DEPTH_STEP * pixel + 3 * discs.scales.amax(1).cpu().numpy()
+    keep = torch.from_numpy(depth < front[row, column] + reach).to(features.device)
+    return rasterize(replace(discs, opacities=discs.opacities * keep), features, camera, **options)
 
 
 def _depth_steps(depth: np.ndarray, covered: np.ndarray, pixel: float) -> np.ndarray:

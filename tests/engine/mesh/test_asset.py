@@ -103,3 +103,9 @@ def test_an_empty_fit_says_so(scene, evidence):
     model.discs.opacities[:] = 0.01
     with pytest.raises(NoSurface):
         build_asset(model, evidence[:3], rasterize, faces=1000, texture_size=64)
+
+
+def test_four_views_and_an_absurd_budget_still_give_a_closed_mesh(scene, evidence):
+    asset = build_asset(scene.model(), evidence[::8], rasterize, faces=1, texture_size=64)
+    assert 0 < len(asset.faces) <= 100 and is_closed(asset)
+    assert np.isfinite(asset.tangents).all() and asset.uv.min() >= 0 and asset.uv.max() <= 1
