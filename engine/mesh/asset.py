@@ -18,6 +18,7 @@ from .bake import detail_map, normal_map, tangents
 from .borders import simplify_and_cut, tidy_shares
 from .fusion import fuse
 from .outline import find_outlines
+from .polish import polish
 from .refine import above, refine, relaxed
 from .refit import Photos
 from .sightings import Look, Sightings, look_at, sight
@@ -76,11 +77,14 @@ def build_asset(
     # First to the surfels' normals; then, once the points lie where the photos agree, to the photos' own.
     outlines, photos = find_outlines(evidence), Photos(model, evidence, sightings, textured)
     look = look_at(sightings, dense.vertices, dense.normals, bases)
-    shares = tidy_shares(dense, look.shares, look.certainty > 0.5)
+    seen = look.certainty > 0.5
+    shares = tidy_shares(dense, look.shares, seen)
     first = refine(dense, look.normal, look.certainty, outlines, sightings.pixel)
     progress(0.4)
-    normal, _ = photos.refit(first.vertices, _first_guess(first.normals, look), look.color, shares.argmax(1))
+    leader = shares.argmax(1)
+    normal, color = photos.refit(model.bases, first.vertices, _first_guess(first.normals, look), look.color, leader)
     dense = refine(dense, normal, look.certainty, outlines, sightings.pixel)
+    polished, gain = polish(model.bases, photos, dense, color, shares, seen)
     progress(0.55)
 
     mesh, face_basis = simplify_and_cut(dense, shares, faces)
@@ -93,11 +97,12 @@ def build_asset(
     progress(0.65)
 
     smooth, basis = texels.blend(mesh.normals, mesh.faces), face_basis[texels.face]
-    normal, color = photos.refit(*_texel_guesses(mesh, texels, unit_vectors(smooth), sightings, bases), basis)
+    points, normal, color = _texel_guesses(mesh, texels, unit_vectors(smooth), sightings, bases)
+    normal, color = photos.refit(polished, points, normal, (color * gain[basis]).clip(0, 1), basis)
     del photos, sightings
     progress(0.95)
 
-    materials = model.bases.principled_values().cpu().numpy().clip(0.0, 1.0)
+    materials = polished.principled_values().cpu().numpy().clip(0.0, 1.0)
     detail = None
     if textured.any():
         materials[:, :3], detail = detail_map(texels, color, basis, materials[:, :3], textured, texture_size)

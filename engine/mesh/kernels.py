@@ -19,7 +19,8 @@ _SLICE = 16_384
 
 def helper(function: Callable[..., Any]) -> Any:
     """Called by kernels only. Neither may allocate."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -43,9 +43,9 @@ def find_outlines(evidence: list[Evidence]) -> list[Outline]:
             outward.append(-unit_vectors(slope[here] * (1 - along) + slope[there] * along))
             near[here] = 1
         if near.any():
-            near = cv2.dilate(near, np.ones((2 * int(REACH) + 1,) * 2, np.uint8))
+            reached = cv2.dilate(near, np.ones((2 * int(REACH) + 1,) * 2, np.uint8))
             tree = cKDTree(np.concatenate(points))
-            outlines.append(Outline(view.camera, view.exact_mask, tree, np.concatenate(outward), near > 0))
+            outlines.append(Outline(view.camera, view.exact_mask, tree, np.concatenate(outward), reached > 0))
     return outlines
 
 

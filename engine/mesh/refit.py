@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -10,7 +11,7 @@ import torch
 
 from ..model.brdf import BRDFS
 from ..model.evidence import Evidence
-from ..model.model import Model
+from ..model.model import Bases, Model
 from .kernels import for_slices, helper, kernel
 from .sightings import DEPTH_TOLERANCE, FACING, Sightings, direction, project
 
@@ -28,36 +29,63 @@ KEEP = (0.07, 0.07, 0.15, 0.04, 0.04, 0.04)
 _HALF, _VALUE, _CLIPPED, _LIGHT, _WEIGHT = 0, 3, 6, 7, 8
 
 
+class Observations(NamedTuple):
+    """M sights of points in photos."""
+
+    point: np.ndarray  # [M] which point
+    cosine: np.ndarray  # [M] between normal and half vector
+    light: np.ndarray  # [M] turns f · cos θ at that cosine into radiance
+    value: np.ndarray  # [M, 3] √(radiance + DARK)
+    clipped: np.ndarray  # [M, 3] bool
+    weight: np.ndarray  # [M]
+
+
 class Photos:
-    """The photos and the materials, packed for `refit`."""
+    """The photos and their flashes, packed for looking points up."""
 
     def __init__(self, model: Model, evidence: list[Evidence], sightings: Sightings, textured: np.ndarray) -> None:
         """Only the `textured` [K] bases may change colour."""
         offset = model.flash.offset.detach().cpu().numpy()
         self._lights = np.array([view.camera.position + offset @ view.camera.rotation for view in evidence], np.float32)
-        self._plain = model.bases.color.detach().cpu().numpy()
-        self._table = _reflectance(model) * np.float32(float(model.flash.watts) / (4 * math.pi))
+        self._intensity = np.float32(float(model.flash.watts) / (4 * math.pi))
         self._pixels = _pack(evidence, sightings)
         self._sightings, self._textured = sightings, textured
 
+    def observe(self, points: np.ndarray, normals: np.ndarray) -> Observations:
+        seen = np.zeros((len(points), len(self._lights), 9), np.float32)
+        _observe_all(self._sightings, self._lights, self._pixels, _packed(points), _packed(normals), seen)
+        point, view = np.nonzero(seen[..., _WEIGHT])
+        rows = seen[point, view]
+        return Observations(
+            point,
+            (rows[:, _HALF : _HALF + 3] * normals[point]).sum(1),
+            rows[:, _LIGHT] * self._intensity,
+            rows[:, _VALUE : _VALUE + 3],
+            rows[:, _CLIPPED, None].astype(int) & (1, 2, 4) > 0,
+            rows[:, _WEIGHT],
+        )
+
     def refit(
-        self, points: np.ndarray, normal: np.ndarray, color: np.ndarray, basis: np.ndarray
+        self, bases: Bases, points: np.ndarray, normal: np.ndarray, color: np.ndarray, basis: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Better `normal` and `color` [N, 3] at `points` [N, 3]. Where under three views see a point, they stay."""
         normal = np.array(normal, np.float32, order="C")
-        color = np.ascontiguousarray(np.where(self._textured[basis, None], color, self._plain[basis]), np.float32)
-        shared = self._sightings, self._lights, self._pixels, self._table, self._textured
+        color = _packed(np.where(self._textured[basis, None], color, bases.color.detach().cpu().numpy()[basis]))
+        shared = self._sightings, self._lights, self._pixels, _reflectance(bases) * self._intensity, self._textured
 
         def work(*rows: np.ndarray) -> None:
             _solve(*shared, *rows, np.empty((len(self._lights), 9), np.float32), np.empty((6, 7)))
 
-        for_slices(work, basis, np.ascontiguousarray(points, np.float32), normal, color)
+        for_slices(work, basis, _packed(points), normal, color)
         return normal, color
 
 
-def _reflectance(model: Model) -> np.ndarray:
+def _packed(rows: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(rows, np.float32)
+
+
+def _reflectance(bases: Bases) -> np.ndarray:
     """[K, ANGLES, 2, 3] f · cos θ with the flash on the lens, as a constant and a part proportional to colour."""
-    bases = model.bases
     color, roughness, metallic = (values.detach().cpu() for values in (bases.color, bases.roughness, bases.metallic))
     cosine = (1 - torch.linspace(0, 1, ANGLES) ** 2).expand(len(bases), -1)
 
@@ -108,6 +136,19 @@ def _solve(
         count = _observe(sightings, lights, photos, points[i], normal[i], seen)
         if count >= 3:
             _fit(seen[:count], table[basis[i]], textured[basis[i]], normal[i], color[i], system)
+
+
+@kernel
+def _observe_all(
+    sightings: Sightings,
+    lights: np.ndarray,
+    photos: np.ndarray,
+    points: np.ndarray,
+    normals: np.ndarray,
+    seen: np.ndarray,
+) -> None:
+    for i in range(len(points)):
+        _observe(sightings, lights, photos, points[i], normals[i], seen[i])
 
 
 @helper

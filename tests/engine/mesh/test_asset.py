@@ -62,7 +62,7 @@ def test_the_normal_map_gives_the_true_normals(scene, asset):
 
 def test_the_photos_restore_detail_that_the_surfels_lost(scene, asset):
     assert asset.textured.tolist() == [False, True, False]
-    np.testing.assert_allclose(asset.materials[[0, 2], :3], scene.colors[[0, 2]], atol=1e-6)
+    np.testing.assert_allclose(asset.materials[[0, 2], :3], scene.colors[[0, 2]], rtol=0.02)
     points = centres(asset, asset.positions)
     own = (asset.face_basis == 1) & (points[:, 2] > -0.2) & (points[:, 1] < -0.05)
     color = ((sample(asset.detail_map, centres(asset, asset.uv)[own]) + 0.055) / 1.055) ** 2.4 * asset.materials[1, :3]
@@ -109,3 +109,12 @@ def test_four_views_and_an_absurd_budget_still_give_a_closed_mesh(scene, evidenc
     asset = build_asset(scene.model(), evidence[::8], rasterize, faces=1, texture_size=64)
     assert 0 < len(asset.faces) <= 100 and is_closed(asset)
     assert np.isfinite(asset.tangents).all() and asset.uv.min() >= 0 and asset.uv.max() <= 1
+
+
+def test_the_photos_correct_a_basis_that_is_too_dark_and_too_rough(scene, evidence):
+    model = scene.model()
+    model.bases.color[0] *= 0.85
+    model.bases.roughness[0] *= 1.17
+    asset = build_asset(model, evidence, rasterize, faces=1000, texture_size=64)
+    np.testing.assert_allclose(asset.materials[0, :3], scene.colors[0], rtol=0.03)
+    assert asset.materials[0, 3] == pytest.approx(scene.roughness[0], abs=0.03)  # pixels this large widen a highlight

@@ -19,7 +19,7 @@ def file(asset, tmp_path):
     return path
 
 
-def test_one_material_per_basis_in_order(scene, file):
+def test_one_material_per_basis_in_order(asset, scene, file):
     data = file.read_bytes()
     magic, version, length, text_length = struct.unpack_from("<4sIII", data)
     assert (magic, version, length) == (b"glTF", 2, len(data))
@@ -28,7 +28,7 @@ def test_one_material_per_basis_in_order(scene, file):
     assert [(m["name"], m["extras"]["flashscan_basis"]) for m in materials] == list(zip(NAMES, range(3), strict=True))
     values = [m["pbrMetallicRoughness"] for m in materials]
     assert ["baseColorTexture" in v for v in values] == [False, True, False]
-    assert [v["roughnessFactor"] for v in values] == pytest.approx(scene.roughness)
+    assert [v["roughnessFactor"] for v in values] == pytest.approx(asset.materials[:, 3])
     assert [v["metallicFactor"] for v in values] == pytest.approx(scene.metallic)
     assert document["nodes"][1]["name"] == "Gold metal object"
 
