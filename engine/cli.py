@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import io
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -97,11 +98,14 @@ def _add_setting(parser: argparse.ArgumentParser, setting: Field[Any]) -> None:
             "help": f"{about['help']} (default {setting.default}). {choices}",
         }
     elif "parts" in about:
-        options |= {"type": float, "nargs": len(about["parts"]), "metavar": about["parts"]}
+        options |= {"type": float, "nargs": len(about["parts"]), "metavar": tuple(map(str.upper, about["parts"]))}
+    elif "file" in about:
+        options |= {"type": lambda text: text and os.path.abspath(text), "metavar": "FILE"}
     elif isinstance(setting.default, bool):
         options |= {"action": "store_true"}
     else:
-        options |= {"type": int, "metavar": "N"}
+        options |= {"type": type(setting.default), "metavar": "N"}
+    options["help"] = options["help"].replace("%", "%%")  # argparse formats it
     parser.add_argument(flag(setting.name), **options)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from .errors import InputError
 
 MIN_FACES = 100
+MIN_FOCAL_LENGTH = 10
 
 
 @dataclass(frozen=True)
@@ -23,14 +24,14 @@ class Preset:
 
 PRESETS = {
     "draft": Preset("A quick look", 900, 200, 20_000, 30_000, 512),
-    "standard": Preset("The default balance of time and detail", 4_500, 400, 80_000, 100_000, 2048),
-    "high": Preset("More detail, for several times as long", 12_000, 800, 200_000, 250_000, 2048),
-    "paper": Preset("The published method as written, for comparison", 20_000, 400, 300_000, 100_000, 2048),
+    "standard": Preset("The default balance of time and detail", 2_500, 400, 60_000, 100_000, 2048),
+    "high": Preset("More detail, for several times as long", 6_000, 640, 140_000, 250_000, 2048),
+    "paper": Preset("The published method as written, for comparison", 20_000, 400, 60_000, 100_000, 2048),
 }
 
 
 def _setting(default: Any, label: str, help: str, **limits: Any) -> Any:
-    """`limits` is `choices` (value to help text), or `low` and `high`, or `parts` (the names of several numbers)."""
+    """`limits` is `choices` (value to help), `low` and `high`, `parts` (the names of several numbers), or `file`."""
     return field(default=default, metadata={"label": label, "help": help, **limits})
 
 
@@ -58,24 +59,51 @@ class Settings:
         "Keep only what lies between two corners, given in the result's coordinates",
         parts=("X0", "Y0", "Z0", "X1", "Y1", "Z1"),
     )
+    color_card: str = _setting(
+        "",
+        "Color Card",
+        "For measured colour: a flash photo of an 18% grey card or a 24-patch ColorChecker in the subject's place",
+        file=True,
+    )
+    focal_length: float = _setting(
+        0.0,
+        "Focal Length",
+        "The exact 35 mm equivalent focal length, kept fixed when solving poses; 0 finds it from the photos",
+        low=0,
+        high=2000,
+    )
+    flash_offset: tuple[float, ...] | None = _setting(
+        None,
+        "Flash Offset",
+        "How far the flash is right of and above the lens, as held for the first photo, and the usual distance from "
+        "the lens to the subject's middle, all in one unit",
+        parts=("Right", "Up", "Distance"),
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):
             value, limits, option = getattr(self, setting.name), setting.metadata, flag(setting.name)
             if "choices" in limits and value not in limits["choices"]:
                 raise InputError(option, f"{value!r} is not known", f"Choose from {', '.join(limits['choices'])}.")
-            if "low" in limits and not (isinstance(value, int) and limits["low"] <= value <= limits["high"]):
-                cure = f"Give a whole number from {limits['low']} to {limits['high']}."
+            kind, noun = (int, "whole number") if isinstance(setting.default, int) else (int | float, "number")
+            if "low" in limits and not (isinstance(value, kind) and limits["low"] <= value <= limits["high"]):
+                cure = f"Give a {noun} from {limits['low']} to {limits['high']}."
                 raise InputError(option, f"{value!r} is out of range", cure)
+            if "parts" in limits and value is not None:
+                object.__setattr__(self, setting.name, tuple(map(float, value)))
         if self.holdout == 1:
             raise InputError("--holdout", "1 would leave out every photo", "Give 2 or more, or 0 to use all photos.")
         if 0 < self.faces < MIN_FACES:
             raise InputError("--faces", f"{self.faces} is too few", f"Give {MIN_FACES} or more, or 0 for the default.")
-        if self.box is not None:
-            box = tuple(map(float, self.box))
-            if len(box) != 6 or not all(-math.inf < box[axis] < box[axis + 3] < math.inf for axis in range(3)):
-                raise InputError("--box", f"{box} is not a box", "Give the lowest x, y and z, then the highest.")
-            object.__setattr__(self, "box", box)
+        if 0 < self.focal_length < MIN_FOCAL_LENGTH:
+            cure = "Give the 35 mm equivalent, about 26 for a phone, and not the lens's own length."
+            raise InputError("--focal-length", f"{self.focal_length:g} is too short", cure)
+        box, offset = self.box, self.flash_offset
+        if box is not None and (len(box) != 6 or not all(-math.inf < box[i] < box[i + 3] < math.inf for i in range(3))):
+            raise InputError("--box", f"{box} is not a box", "Give the lowest x, y and z, then the highest.")
+        if offset is not None and not (len(offset) == 3 and math.hypot(*offset[:2]) < offset[2] < math.inf):
+            cure = "Give right, up and then the larger distance to the subject, all in one unit."
+            raise InputError("--flash-offset", f"{offset} is not a flash beside the lens", cure)
 
     def arguments(self) -> list[str]:
         """The options of `flashscan reconstruct` that give these settings."""

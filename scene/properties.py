@@ -5,7 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProperty, PointerProperty, StringProperty
+from bpy.props import (
+    BoolProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
 
 from ..engine.settings import Settings
 from . import scans
@@ -33,7 +41,10 @@ def _setting_properties(setting: Field[Any]) -> dict[str, Any]:
         return {setting.name: EnumProperty(items=items, default=setting.default, **common)}
     if isinstance(setting.default, bool):
         return {setting.name: BoolProperty(default=setting.default, **common)}
-    return {setting.name: IntProperty(default=setting.default, min=about["low"], max=about["high"], **common)}
+    if "file" in about:
+        return {setting.name: StringProperty(subtype="FILE_PATH", **common | {"options": _RELATIVE_PATHS})}
+    number = FloatProperty if isinstance(setting.default, float) else IntProperty
+    return {setting.name: number(default=setting.default, min=about["low"], max=about["high"], **common)}
 
 
 def _choice_label(value: str) -> str:
@@ -62,8 +73,12 @@ class SceneProperties(bpy.types.PropertyGroup):
         return path.parent if path.suffix.lower() in _PHOTO_SUFFIXES and path.is_file() else path
 
     def settings(self) -> Settings:
-        chosen = [setting.name for setting in fields(Settings) if getattr(self, switch_name(setting.name), True)]
-        return Settings(**{name: getattr(self, name) for name in chosen})
+        chosen = [setting for setting in fields(Settings) if getattr(self, switch_name(setting.name), True)]
+        return Settings(**{setting.name: self._value(setting) for setting in chosen})
+
+    def _value(self, setting: Field[Any]) -> Any:
+        value = getattr(self, setting.name)
+        return str(absolute_path(value)) if "file" in setting.metadata and value else value
 
 
 for _setting in fields(Settings):

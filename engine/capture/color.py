@@ -19,6 +19,7 @@ _PRIMARIES = {
     12: (0.680, 0.320, 0.265, 0.690, 0.150, 0.060, 0.3127, 0.3290),
 }
 ADOBE_RGB = (0.64, 0.33, 0.21, 0.71, 0.15, 0.06, 0.3127, 0.3290)
+_D50 = np.array([0.9642, 1.0, 0.8251])
 _BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
 
 
@@ -116,6 +117,13 @@ def _to_xyz(primaries: tuple[float, ...]) -> np.ndarray:
     x, y = np.reshape(primaries, (4, 2)).T
     xyz = np.stack([x, y, 1 - x - y])  # [3, 4]
     return xyz[:, :3] * np.linalg.solve(xyz[:, :3], xyz[:, 3] / y[3])
+
+
+def from_d50(xyz: np.ndarray) -> np.ndarray:
+    """Linear sRGB [N, 3], not clipped, of surface colours that were measured under D50."""
+    to_srgb = _matrix(np.diag(_D50))
+    assert to_srgb is not None
+    return xyz / _D50 @ to_srgb.T
 
 
 def _matrix(to_xyz: np.ndarray) -> np.ndarray | None:

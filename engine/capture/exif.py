@@ -10,7 +10,7 @@ from PIL import ExifTags, Image
 
 _TAG = ExifTags.Base
 _MILLIMETRES_PER_UNIT = {2: 25.4, 3: 10.0, 4: 1.0}
-_FULL_FRAME_DIAGONAL = math.hypot(36, 24)
+FULL_FRAME_DIAGONAL = math.hypot(36, 24)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def read_exif(exif: Image.Exif, size: tuple[int, int]) -> Exif:
 
 def _focal_per_diagonal(tags: dict[int, Any], size: tuple[int, int]) -> float | None:
     if equivalent := _positive(tags.get(_TAG.FocalLengthIn35mmFilm)):
-        return equivalent / _FULL_FRAME_DIAGONAL
+        return equivalent / FULL_FRAME_DIAGONAL
     focal, density = _positive(tags.get(_TAG.FocalLength)), _positive(tags.get(_TAG.FocalPlaneXResolution))
     unit = _MILLIMETRES_PER_UNIT.get(tags.get(_TAG.FocalPlaneResolutionUnit, 2))
     if not (focal and density and unit):

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..views import Capture
+from ..views import Capture, View
+from .card import Card, take_card
+from .exif import FULL_FRAME_DIAGONAL
 from .lens import turn_matrix
 from .photos import Photo, preview, scaled
 from .reading import Progress, claim, open_capture, read_shots
+from .solve.layout import meeting_point
 from .survey import Shot, Survey
 
 FEWEST_PHOTOS = 3
@@ -26,18 +30,24 @@ def load_capture(
     work_folder: Path,
     keep_ground: bool = False,
     box: Sequence[float] | None = None,
+    color_card: Path | None = None,
+    focal_length: float = 0.0,
+    flash_offset: Sequence[float] | None = None,
     progress: Progress = lambda stage, fraction: None,
 ) -> Capture:
     """Reads a capture, solving its poses and finding its subject where it does not bring them.
 
-    The subject typically spans at most `resolution` pixels. Only `work_folder` is written to. `box` is the lowest and
-    the highest corner of what to keep. `progress` gets a stage's name and its share that is done.
+    The subject typically spans at most `resolution` pixels. Only `work_folder` is written to. `progress` gets a stage's
+    name and its share that is done. The other options are those of `Settings`.
     """
     work_folder = Path(work_folder)
     survey = open_capture(Path(path), work_folder, progress)
+    card = take_card(color_card, survey) if color_card else None  # first, so that a bad one stops the run early
     if survey.pose_file is None:
         _require_enough(len(survey.shots), survey)
-        _solve(survey, claim(work_folder), progress)
+        _solve(survey, claim(work_folder), focal_length, progress)
+    elif focal_length:
+        survey.warnings.append(f"The given focal length is not used: {survey.pose_file.path.name} has its own.")
     assert survey.pose_file is not None
 
     developed, _ = read_shots(survey, resolution, progress)
@@ -60,7 +70,45 @@ def load_capture(
         from .solve.subject import find_subject
 
         capture = find_subject(capture, claim(work_folder), keep_ground=keep_ground, box=box, progress=progress)
+    if flash_offset is not None:
+        right, up, distance = flash_offset
+        scale = _subject_distance(capture.views) / distance
+        x, y = _on_sensor(photos[0], right * scale, -up * scale)
+        flipped = shots[0].pose_upright and photos[0].orientation.mirrored  # as `develop` does
+        capture.light_position = np.array([-x if flipped else x, y, 0.0])
+    if card is not None:
+        _measure_color(capture, card, photos)
     return capture
+
+
+def _measure_color(capture: Capture, card: Card, photos: Sequence[Photo]) -> None:
+    for index, view in enumerate(capture.views):
+        capture.views[index] = card.corrected(view)
+    if capture.ground is not None:
+        capture.ground = replace(capture.ground, color=(card.matrix @ capture.ground.color).clip(0))
+    *others, own = exposures([*photos, card.photo])
+    white = card.white * float(np.median(others)) / own
+    # A white card that faces the flash shows watts / (4π d²) / π.
+    capture.flash_watts = 4 * math.pi**2 * _subject_distance(capture.views) ** 2 * white
+
+
+def _subject_distance(views: Sequence[View]) -> float:
+    """From the typical camera to the subject's middle: the one length that a user can match with a tape measure."""
+    positions, rays = np.array([view.camera.position for view in views]), []
+    for view in views:
+        camera, ray = view.camera, np.array([0.0, 0.0, 1.0])
+        if view.mask is not None and (inside := np.argwhere(view.mask > 0.5)).size:
+            row, column = (inside.min(axis=0) + inside.max(axis=0) + 1) / 2
+            ray = np.linalg.solve(camera.intrinsics, [column, row, 1])
+        rays.append(ray @ camera.rotation / np.linalg.norm(ray))
+    middle = meeting_point(positions, np.array(rays))
+    return float(np.median(np.linalg.norm(positions - middle, axis=1)))
+
+
+def _on_sensor(photo: Photo, right: float, down: float) -> tuple[float, float]:
+    """A direction in the photo as viewers show it, in the photo as it is stored."""
+    x, y = (turn_matrix(-photo.orientation.turns) @ [right, down, 0])[:2]
+    return float(-x if photo.orientation.mirrored else x), float(y)
 
 
 def exposures(photos: Sequence[Photo]) -> list[float]:
@@ -80,16 +128,18 @@ def _require_enough(count: int, survey: Survey) -> None:
         raise InputError(survey.root, f"has too few usable photos ({count})", cure)
 
 
-def _solve(survey: Survey, work_folder: Path, progress: Progress) -> None:
+def _solve(survey: Survey, work_folder: Path, focal_length: float, progress: Progress) -> None:
     from .colmap import from_reconstruction
     from .solve.poses import SolvePhoto, solve_poses
 
+    if focal_length and len({shot.photo.exif.camera for shot in survey.shots} - {""}) > 1:
+        raise InputError(survey.root, "was shot with more than one lens or zoom", "Leave --focal-length at 0.")
+
     def described(photo: Photo) -> SolvePhoto:
-        ratio = photo.exif.focal_per_diagonal
+        ratio = focal_length / FULL_FRAME_DIAGONAL or photo.exif.focal_per_diagonal
         focal = ratio * math.hypot(*photo.size) if ratio else None
-        x, y = (turn_matrix(-photo.orientation.turns) @ [0, -1, 0])[:2]
-        up = (float(-x if photo.orientation.mirrored else x), float(y))
-        return SolvePhoto(photo.name, *photo.size, focal, photo.camera_key, partial(_read_or_blank, photo), up)
+        read, up = partial(_read_or_blank, photo), _on_sensor(photo, 0, -1)
+        return SolvePhoto(photo.name, *photo.size, focal, photo.camera_key, read, up, bool(focal_length))
 
     model = solve_poses([described(shot.photo) for shot in survey.shots], work_folder, progress)
     survey.pose_file = from_reconstruction(model, work_folder)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import time
 from collections.abc import Iterator
@@ -92,7 +93,7 @@ class Job:
         raise InputError(self.folder, "holds an unfinished job", f"Use --resume to continue it, or {START_AGAIN}.")
 
     def _check_same_settings(self, earlier: dict[str, Any]) -> None:
-        now = asdict(self.settings) | {"box": self.settings.box and list(self.settings.box)}
+        now = json.loads(json.dumps(asdict(self.settings)))  # as the record has them: lists for tuples
         changes = [
             f"{flag(name)} was {earlier[name]}, not {value}"
             for name, value in now.items()

@@ -20,6 +20,7 @@ from ..mesh.gltf import glb_bytes
 from ..model.storage import describe_model
 from ..raster.select import Backend, choose_backend
 from ..result import MODEL_FILE, REPORT_FILE, SHEET_FILE, PhotoCamera, Result, Surfels, result_files
+from ..settings import Settings
 from ..views import Capture, View
 from .job import Job
 from .sheet import draw_sheet
@@ -29,7 +30,8 @@ log = logging.getLogger(__name__)
 
 # Only the progress bar depends on these.
 LOADING_SHARES = {"Solving poses": 0.25, "Finding the subject": 0.08}  # of the work that is left; others are brief
-MESHING_IN_STEPS = 1000  # meshing takes about as long as this many steps of the fit
+MESHING_IN_STEPS = 1200  # meshing takes about as long as this many late steps of the fit
+EARLY_STEPS, EARLY_COST = 0.4, 1 / 3  # the share of the steps that fit reduced photos, and what one costs of a late one
 
 
 def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
@@ -43,6 +45,9 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
         work_folder=job.folder,
         keep_ground=settings.keep_ground,
         box=settings.box,
+        color_card=Path(settings.color_card) if settings.color_card else None,
+        focal_length=settings.focal_length,
+        flash_offset=settings.flash_offset,
         progress=_loading_stages(tracker),
     )
     for warning in capture.warnings:
@@ -50,7 +55,7 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
     training, held_out = split_views(capture.views, settings.holdout)
     job.begin(capture.views)
 
-    advance = tracker.stage("Fitting", quality.steps / (quality.steps + MESHING_IN_STEPS))
+    advance = _fitting_stages(tracker, settings)
     fitted = fit(replace(capture, views=training), held_out, settings, backend, job.checkpoint, job.resuming, advance)
     result, surfels = describe_model(fitted.model, fitted.origin, fitted.unit)
     result = replace(result, capture=str(job.capture.resolve()), settings=asdict(settings))
@@ -118,6 +123,23 @@ def _loading_stages(tracker: Tracker) -> Callable[[str, float], None]:
         if name not in stages:
             stages[name] = tracker.stage(name, LOADING_SHARES.get(name, 0.03), estimate=False)
         stages[name](done)
+
+    return advance
+
+
+def _fitting_stages(tracker: Tracker, settings: Settings) -> Callable[[float], None]:
+    """Takes the share of the steps that is done. Until the first is, the engine may be compiling itself."""
+    early_cost = 1.0 if settings.preset == "paper" else EARLY_COST
+    tracker.stage("Preparing the fit (slow on the first run)", 0.0, estimate=False)
+    fitting: Callable[[float], None] | None = None
+
+    def work(done: float) -> float:
+        return settings.quality.steps * (early_cost * min(done, EARLY_STEPS) + max(done - EARLY_STEPS, 0))
+
+    def advance(done: float) -> None:
+        nonlocal fitting
+        fitting = fitting or tracker.stage("Fitting", work(1) / (work(1) + MESHING_IN_STEPS))
+        fitting(work(done) / work(1))
 
     return advance
 

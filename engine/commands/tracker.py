@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import logging
+import math
 import signal
 import sys
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from statistics import median_low
 from types import TracebackType
 
 from tqdm import tqdm
@@ -23,6 +26,14 @@ log = logging.getLogger(__name__)
 SECONDS_BETWEEN_MESSAGES = 0.25
 SECONDS_BEFORE_ESTIMATE = 3.0
 SECONDS_BETWEEN_LINES = 30.0  # in the log, and on an output that is no terminal
+PACED_UPDATES = 500  # the latest ones set the pace
+LONGEST_STALL = 3.0  # times the usual pace; what takes longer, such as compiling, is not expected to recur
+
+
+def _pace(strides: deque[tuple[float, float]]) -> float:
+    """Seconds for the whole job."""
+    slowest = LONGEST_STALL * median_low(seconds / gain for seconds, gain in strides) or math.inf
+    return sum(min(seconds, slowest * gain) for seconds, gain in strides) / sum(gain for _, gain in strides)
 
 
 class Tracker:
@@ -61,18 +72,23 @@ class Tracker:
     def stage(self, name: str, share: float, estimate: bool = True) -> Callable[[float], None]:
         """Begin a stage that is `share` of the work still to do; call the result with how far it is, 0 to 1."""
         start = self.progress.fraction
-        first: tuple[float, float] | None = None
+        first: float | None = None
+        last = 0.0, start  # time and fraction
+        strides: deque[tuple[float, float]] = deque(maxlen=PACED_UPDATES)  # seconds taken and fraction gained
 
         def advance(done: float) -> None:
-            nonlocal first
+            nonlocal first, last
             now = self._clock()
             fraction = max(self.progress.fraction, start + (1 - start) * share * min(done, 1.0))
             # The pace counts from the first step: compiling and a resumed job's earlier steps would falsify it.
             if first is None and done > 0:
-                first = now, fraction
+                first, last = now, (now, fraction)
+            elif fraction > last[1]:
+                strides.append((now - last[0], fraction - last[1]))
+                last = now, fraction
             left = self.progress.seconds_left if estimate else None
-            if estimate and first and now - first[0] >= SECONDS_BEFORE_ESTIMATE and fraction > first[1]:
-                left = (1 - fraction) * (now - first[0]) / (fraction - first[1])
+            if estimate and first is not None and now - first >= SECONDS_BEFORE_ESTIMATE and strides:
+                left = (1 - fraction) * _pace(strides)
             self._update(Progress("running", name, fraction, left))
 
         advance(0.0)

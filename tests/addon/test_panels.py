@@ -1,4 +1,5 @@
 from dataclasses import fields
+from pathlib import Path
 from types import SimpleNamespace
 
 import bpy
@@ -71,6 +72,14 @@ def test_every_setting_is_a_property_with_its_default_and_help(addon):
     assert chosen.settings() == settings()
     for setting in fields(settings):
         assert chosen.bl_rna.properties[setting.name].description == setting.metadata["help"]
+
+
+def test_calibration_reaches_the_settings_with_an_absolute_path(addon):
+    chosen = bpy.context.scene.flashscan
+    chosen.color_card, chosen.focal_length = "~/card.jpg", 26.5
+    chosen.use_flash_offset, chosen.flash_offset = True, (-1, 0.5, 40)
+    expected = {"color_card": str(Path.home() / "card.jpg"), "focal_length": 26.5, "flash_offset": (-1, 0.5, 40)}
+    assert chosen.settings() == addon("engine.settings").Settings(**expected)
 
 
 def test_wrapping_loses_nothing_and_breaks_paths_at_folders(addon):

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from flashscan.engine.cli import SETTINGS, build_parser
 from flashscan.engine.errors import InputError
@@ -12,6 +14,10 @@ from flashscan.engine.settings import PRESETS, Settings, flag
         ("steps", 2.5),
         ("holdout", 1),
         ("faces", 3),
+        ("focal_length", 4.2),
+        ("focal_length", float("nan")),
+        ("flash_offset", (0, 0, 0)),
+        ("flash_offset", (12, 5, 0.4)),
         ("box", (0, 0, 0, 1, 1)),
         ("box", (0, 0, 2, 1, 1, 1)),
         ("box", (0, 0, 0, 1, 1, float("nan"))),
@@ -24,7 +30,11 @@ def test_a_bad_value_names_its_option(name, value):
 
 @pytest.mark.parametrize(
     "settings",
-    [Settings(), Settings("draft", "cpu", 3, 8, 5000, 70, keep_ground=True, box=(-1e-15, -2, -3e20, 1 / 3, 2, 3))],
+    [
+        Settings(),
+        Settings("draft", "cpu", 3, 8, 5000, 70, keep_ground=True, box=(-1e-15, -2, -3e20, 1 / 3, 2, 3)),
+        Settings(color_card=os.path.abspath("-grey 18%.jpg"), focal_length=26.4, flash_offset=(-1.2, 0.5, 40)),
+    ],
 )
 def test_settings_survive_the_command_line(settings):
     options = build_parser().parse_args(["reconstruct", "in", "-o", "out", *settings.arguments()])

@@ -21,17 +21,22 @@ class Plane:
 def framed_sphere(cameras: list[Camera]) -> tuple[np.ndarray, float]:
     """The point [3] that the cameras aim at, and half the typical photo's longest side at that point."""
     positions = np.array([c.position for c in cameras])
-    axes = np.array([c.rotation[2] for c in cameras])
+    centre = meeting_point(positions, np.array([c.rotation[2] for c in cameras]))
+    half_sides = np.array([max(c.width / c.fx, c.height / c.fy) / 2 for c in cameras])
+    return centre, float(np.median(np.linalg.norm(positions - centre, axis=1) * half_sides))
+
+
+def meeting_point(positions: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """The point [3] nearest to the lines through `positions` [N, 3] along the unit `axes` [N, 3]."""
     across = np.eye(3) - axes[:, :, None] * axes[:, None, :]  # [N, 3, 3]
-    centre, weights = positions.mean(0), np.ones(len(cameras))
+    centre, weights = positions.mean(0), np.ones(len(positions))
     for _ in range(5):  # reweighted, so that a few stray photos do not pull the centre away
         system = across * weights[:, None, None]
         pull = np.einsum("nij,nj->i", system, positions - centre)
         centre = centre + np.linalg.lstsq(system.sum(0), pull, rcond=1e-6)[0]
         miss = np.linalg.norm(np.einsum("nij,nj->ni", across, positions - centre), axis=1)
         weights = 1 / (1 + (miss / (2 * np.median(miss) + 1e-30)) ** 2)
-    half_sides = np.array([max(c.width / c.fx, c.height / c.fy) / 2 for c in cameras])
-    return centre, float(np.median(np.linalg.norm(positions - centre, axis=1) * half_sides))
+    return centre
 
 
 def framed_share(cameras: list[Camera], points: np.ndarray) -> np.ndarray:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import zlib  # noqa: F401  # isort: skip  # pycolmap's own zlib, if loaded first, makes OpenCV abort on writing a PNG
-
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -25,6 +23,7 @@ def reconstruct(
     cameras: list[pycolmap.Camera],
     features: list[Features],
     folder: Path,
+    refine_focal: bool,
     report: Callable[[float], None],
 ) -> pycolmap.Reconstruction:
     """The largest model, perhaps empty. `cameras` has one entry a photo; photo i becomes image i + 1."""
@@ -36,7 +35,8 @@ def reconstruct(
     pairs = [(i, j) for i in range(count) for j in partners[i][::stride][:_PARTNERS]]
     pairs += [(i, i + step) for step in (1, 2 * stride) for i in range(count - step)]
     graph.add(pairs, lambda done: report(0.05 + 0.3 * done))
-    model = _map(graph.path, folder, None, count, lambda done: report(0.35 + 0.3 * done))
+    options = _mapper_options(refine_focal)
+    model = _map(graph.path, folder, options, None, count, lambda done: report(0.35 + 0.3 * done))
 
     # Poses show which photos really are neighbours, which closes loops; photos left out get a wider search.
     posed = {image_id - 1 for image_id in model.reg_image_ids()}
@@ -45,8 +45,8 @@ def reconstruct(
     graph.add(pairs, lambda done: report(0.65 + 0.15 * done))
     if left_out:
         start = model if 2 * len(posed) > count else None
-        model = _map(graph.path, folder, start, count, lambda done: report(0.8 + 0.1 * done))
-    return _polish(model, graph.path, folder) if model.num_reg_images() > 2 else model
+        model = _map(graph.path, folder, options, start, count, lambda done: report(0.8 + 0.1 * done))
+    return _polish(model, graph.path, folder, refine_focal) if model.num_reg_images() > 2 else model
 
 
 class _PairGraph:
@@ -88,13 +88,14 @@ class _PairGraph:
                 database.write_two_view_geometry(i + 1, j + 1, geometry)
 
 
-def _mapper_options() -> pycolmap.IncrementalPipelineOptions:
+def _mapper_options(refine_focal: bool) -> pycolmap.IncrementalPipelineOptions:
     """Few, short adjustments while the model grows: `_polish` does the precise one."""
     options = pycolmap.IncrementalPipelineOptions(
         extract_colors=False,
         random_seed=0,
         num_threads=1,  # threads would make the result differ from run to run
         max_num_models=4,
+        ba_refine_focal_length=refine_focal,
         ba_local_max_num_iterations=5,
         ba_local_max_refinements=1,
         ba_global_frames_ratio=1.5,
@@ -108,7 +109,12 @@ def _mapper_options() -> pycolmap.IncrementalPipelineOptions:
 
 
 def _map(
-    database: Path, folder: Path, start: pycolmap.Reconstruction | None, count: int, report: Callable[[float], None]
+    database: Path,
+    folder: Path,
+    options: pycolmap.IncrementalPipelineOptions,
+    start: pycolmap.Reconstruction | None,
+    count: int,
+    report: Callable[[float], None],
 ) -> pycolmap.Reconstruction:
     registered = 0
 
@@ -120,7 +126,7 @@ def _map(
     if start is not None:
         start.write(folder)
     models = pycolmap.incremental_mapping(
-        database, folder, folder / "models", _mapper_options(), folder if start else "", next_image_callback=on_photo
+        database, folder, folder / "models", options, folder if start else "", next_image_callback=on_photo
     )
     return max(models.values(), key=lambda m: m.num_reg_images(), default=start or pycolmap.Reconstruction())
 
@@ -132,10 +138,13 @@ def _neighbours_by_pose(model: pycolmap.Reconstruction, stride: int) -> list[Pai
     return [(i - 1, ids[j] - 1) for i, row in zip(ids, nearest, strict=True) for j in row]
 
 
-def _polish(model: pycolmap.Reconstruction, database: Path, folder: Path) -> pycolmap.Reconstruction:
+def _polish(
+    model: pycolmap.Reconstruction, database: Path, folder: Path, refine_focal: bool
+) -> pycolmap.Reconstruction:
     """Triangulate all the matches, then adjust with a loss that ignores highlights, which slide over the surface."""
-    model = pycolmap.triangulate_points(model, database, folder, folder, clear_points=False, options=_mapper_options())
-    options = pycolmap.BundleAdjustmentOptions(print_summary=False)
+    mapper = _mapper_options(refine_focal)
+    model = pycolmap.triangulate_points(model, database, folder, folder, clear_points=False, options=mapper)
+    options = pycolmap.BundleAdjustmentOptions(print_summary=False, refine_focal_length=refine_focal)
     options.ceres.loss_function_type = pycolmap.LossFunctionType.CAUCHY
     options.ceres.loss_function_scale = 0.7
     options.ceres.solver_options.mergedict({"max_num_iterations": 30, "function_tolerance": 1e-5, "num_threads": 1})

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import zlib  # noqa: F401  # isort: skip  # pycolmap's own zlib, if loaded first, makes OpenCV abort on writing a PNG
-
 import hashlib
 import shutil
 import tempfile
@@ -40,6 +38,7 @@ class SolvePhoto:
     camera_key: str  # photos with the same key share a lens and a size
     read: Callable[[int], np.ndarray]  # longest side to uint8 sRGB [h, w, 3], as the sensor saw it
     up: tuple[float, float] = (0.0, -1.0)  # where EXIF says the sky is: x right and y down on the sensor
+    focal_is_exact: bool = False  # the user measured it, so it is not refined
 
 
 def solve_poses(
@@ -78,7 +77,10 @@ def _solve(photos: list[SolvePhoto], folder: Path, progress: Callable[[str, floa
     cameras = [lenses[photo.camera_key] for photo in photos]
     pycolmap.set_random_seed(0)
     names = [photo.name for photo in photos]
-    model = reconstruct(names, cameras, features, folder, lambda done: progress(_STAGE, 0.25 + 0.75 * done))
+    refine_focal = not all(photo.focal_is_exact for photo in photos)
+    model = reconstruct(
+        names, cameras, features, folder, refine_focal, lambda done: progress(_STAGE, 0.25 + 0.75 * done)
+    )
 
     posed = model.num_reg_images()
     if posed < max(_MIN_PHOTOS, _MIN_SHARE * len(photos)):
@@ -119,12 +121,14 @@ def _stand_upright(model: pycolmap.Reconstruction, photos: list[SolvePhoto]) -> 
 
 
 def _fingerprint(photos: list[SolvePhoto]) -> str:
-    """Changes with the photos' names, sizes, grouping and pixels; not with their folder or dates."""
+    """Changes with the photos' names, sizes, grouping, pixels and given focal length; not their folder or dates."""
     digest = hashlib.sha256(str(_CACHE_VERSION).encode())
     groups: dict[str, int] = {}
     for photo in photos:
         group = groups.setdefault(photo.camera_key, len(groups))
         digest.update(ascii((photo.name, photo.width, photo.height, group)).encode())
+        if photo.focal_is_exact:
+            digest.update(ascii(photo.focal_pixels).encode())
         digest.update(photo.read(64).tobytes())
     return digest.hexdigest()[:16]
 

@@ -18,6 +18,7 @@ from .stage import Selection, Stage
 
 _METHOD_VERSION = 2  # saved masks of another version are derived again
 _STAGE = "Finding the subject"
+_PLAUSIBLE_COVER = 0.01, 0.9  # of the frame, in the typical photo
 
 
 def find_subject(
@@ -41,6 +42,7 @@ def find_subject(
     else:
         views = _derive(capture, stage, work_folder / "masks", keep_ground, lambda done: progress(_STAGE, done))
         ground = stage.ground(capture.views, views)
+        warnings += _doubts(views, work_folder / "masks", keep_ground)
         if keep_ground and ground is None:
             warnings.append("No table was found, so none is kept. Stand the subject on a patterned surface.")
     progress(_STAGE, 1.0)
@@ -69,6 +71,17 @@ def _derive(
                 mask, hidden[index] = selection.apply(view, mask)
                 file.write(mask, source)
     return [_masked(view, file.read(), out) for view, file, out in zip(capture.views, files, hidden, strict=True)]
+
+
+def _doubts(views: list[View], folder: Path, keep_ground: bool) -> list[str]:
+    cover = np.median([view.mask.mean(dtype=np.float32) for view in views if view.mask is not None])
+    if cover < _PLAUSIBLE_COVER[0]:
+        cause, cure = "almost nothing, so the subject may have been missed", "shoot closer, with it in the middle"
+    elif cover > _PLAUSIBLE_COVER[1] and not keep_ground:
+        cause, cure = "nearly the whole frame, so they may hold background", "shoot with some room around the subject"
+    else:
+        return []
+    return [f"The masks that were found cover {cause}. Check and correct them in {folder}, or {cure}."]
 
 
 def _cut(view: View, selection: Selection) -> View:

@@ -2,9 +2,11 @@ import signal
 from types import SimpleNamespace
 
 import pytest
+from flashscan.engine.commands.reconstruct import _fitting_stages
 from flashscan.engine.commands.tracker import Tracker
 from flashscan.engine.errors import InputError
 from flashscan.engine.progress import Progress, read_progress
+from flashscan.engine.settings import Settings
 
 
 def test_time_left_ignores_start_up_and_the_steps_before_a_resume(tmp_path):
@@ -44,3 +46,17 @@ def test_a_file_of_the_users_is_not_taken_for_progress(tmp_path):
     with pytest.raises(InputError, match="not a progress file"), Tracker(tmp_path / "notes.txt"):
         pass
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("steps", [200, 4500])
+def test_time_left_holds_through_compiling_and_the_cheap_early_steps(steps):
+    clock = SimpleNamespace(now=0.0)
+    tracker = Tracker(None, lambda: clock.now)
+    advance = _fitting_stages(tracker, Settings(steps=steps))
+    assert tracker.progress.stage.startswith("Preparing")
+    costs = [0.1 if step < 0.4 * steps else 0.3 for step in range(steps)]
+    for step, cost in enumerate(costs):
+        clock.now += cost + (30 if step in (0, 20) else 0)
+        advance((step + 1) / steps)
+        if step >= 20:
+            assert tracker.progress.seconds_left == pytest.approx(sum(costs[step + 1 :]) + 1200 * 0.3, rel=0.15)

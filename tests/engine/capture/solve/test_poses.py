@@ -66,3 +66,9 @@ def test_unrelated_photos_stop_quietly_with_the_count(tmp_path, capfd, levels):
     assert capfd.readouterr() == ("", "")
     with pytest.raises(InputError, match="there are 3"):
         solve_poses(photos[:3], tmp_path, ignore)
+
+
+def test_an_exact_focal_length_is_kept_and_not_served_from_the_cache(solved):
+    _, photos, folder, _, _ = solved
+    model = solve_poses([replace(each, focal_pixels=570.0, focal_is_exact=True) for each in photos], folder, ignore)
+    assert model.camera(1).focal_length == pytest.approx(570)

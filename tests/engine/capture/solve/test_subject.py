@@ -113,3 +113,12 @@ def test_featureless_photos_have_no_subject(scene, tmp_path):
 def test_masks_stay_in_their_folder(scene, tmp_path, name):
     file = subject.MaskFile(tmp_path, replace(scene.capture().views[0], name=name))
     assert file.path.resolve().is_relative_to(tmp_path.resolve()) and file.path.name == "a.jpg.png"
+
+
+@pytest.mark.parametrize(
+    ("cover", "keep_ground", "words"),
+    [(0.002, False, "almost nothing"), (0.97, False, "whole frame"), (0.97, True, None), (0.3, False, None)],
+)
+def test_implausible_masks_are_doubted(scene, tmp_path, cover, keep_ground, words):
+    views = [replace(view, mask=np.full((4, 4), cover, np.float16)) for view in scene.capture().views]
+    assert [words in doubt for doubt in subject._doubts(views, tmp_path, keep_ground)] == ([True] if words else [])
