@@ -105,7 +105,7 @@ def build_asset(
     materials = polished.principled_values().cpu().numpy().clip(0.0, 1.0)
     detail = None
     if textured.any():
-        materials[:, :3], detail = detail_map(texels, color, basis, materials[:, :3], textured, texture_size)
+        materials[:, :3], detail = detail_map(mesh, face_basis, texels, color, materials[:, :3], textured, texture_size)
     tangent = tangents(mesh, atlas)
     bumps = normal_map(texels, normal, smooth, texels.blend(tangent, atlas.faces), texture_size)
     piece = mesh.pieces()

@@ -43,14 +43,26 @@ def normal_map(texels: Texels, wanted: np.ndarray, normal: np.ndarray, tangent: 
 
 
 def detail_map(
-    texels: Texels, color: np.ndarray, basis: np.ndarray, factors: np.ndarray, textured: np.ndarray, size: int
+    mesh: Mesh,
+    face_basis: np.ndarray,
+    texels: Texels,
+    color: np.ndarray,
+    factors: np.ndarray,
+    textured: np.ndarray,
+    size: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Split `color` [T, 3] into a factor [K, 3] for each basis and one sRGB texture [size, size, 3] for all."""
     factors, detail = factors.copy(), np.ones_like(color)
+    basis = face_basis[texels.face]
+    # Beside a border the photos mix in the neighbour's colour, which must not set the factor.
+    a, b = mesh.face_pairs.T
+    border = np.zeros(len(mesh.vertices))
+    border[mesh.faces[a[face_basis[a] != face_basis[b]]]] = 1
+    inland = (mesh.smoothed(border, 1)[mesh.faces] == 0).all(1)[texels.face]
     for index in np.flatnonzero(textured):
         own = basis == index
         if own.any():
-            factors[index] = _peak(color[own])
+            factors[index] = _peak(color[own & inland if (own & inland).sum() > 0.2 * own.sum() else own])
             detail[own] = (color[own] / factors[index]).clip(0.0, 1.0)
     encoded = np.where(detail < 0.0031308, 12.92 * detail, 1.055 * detail ** (1 / 2.4) - 0.055)
     return factors, _bytes(texels.image(encoded, encoded.mean(0)), size)
