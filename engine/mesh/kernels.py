@@ -19,7 +19,7 @@ _SLICE = 16_384
 
 def helper(function: Callable[..., Any]) -> Any:
     """Called by kernels only. Neither may allocate."""
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(**options)(function)
 
 
