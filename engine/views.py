@@ -11,7 +11,7 @@ from .camera import Camera
 
 @dataclass(eq=False)
 class View:
-    """One undistorted photo at working resolution, turned as the sensor saw it so that all views share one flash offset."""
+    """One undistorted photo at working resolution, turned as the sensor saw it: all share one flash offset."""
 
     name: str  # the photo's path inside the capture, with forward slashes
     camera: Camera

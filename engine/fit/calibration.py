@@ -69,7 +69,7 @@ class Calibration:
         room = room * values["log_room_gains"][target.index].exp() if seen else room
         # Exposure is common to the channels and varies much; white balance varies little, and so learns slowly.
         log_gain = values["log_gains"][target.index] if seen else values["log_gains"].mean(0)
-        gain = (log_gain[0] + 0.25 * log_gain[1:]).exp()
+        gain = (log_gain[0] + 0.5 * log_gain[1:]).exp()
         return Lighting(flash, torch.cat([gain, room.flatten(), values["vignette"], values["tone"]]))
 
     @torch.no_grad()
@@ -84,6 +84,13 @@ class Calibration:
             # No light is negative.
             room[:, 0].clamp_(min=0)
             room[:, 1:] *= (1.5 * room[:, :1] / room[:, 1:].norm(dim=1, keepdim=True).clamp(min=1e-9)).clamp(max=1)
+
+    @torch.no_grad()
+    def scale_light(self, factor: float) -> None:
+        """To go with colours divided by `factor`."""
+        self.parameters["log_watts"].add_(math.log(factor))
+        if "room" in self.parameters:
+            self.parameters["room"].mul_(factor)
 
     def warnings(self) -> list[str]:
         if "room" not in self.parameters:
@@ -107,12 +114,12 @@ def _per_photo(views: list[View]) -> dict[str, Tensor]:
 
 
 def _guess_watts(stage: Stage, targets: list[Target]) -> float:
-    guesses = []
+    guesses: list[float] = []
     for target in targets:
         inside = target.mask > 0.9 * target.mask.max()
         if inside.any():
             brightness = decode(target.color).amax(0)[inside].quantile(0.95).item()
-            distance = max(np.linalg.norm(target.camera.position) - 0.4, 0.1)  # the near side is what is seen
+            distance = max(float(np.linalg.norm(target.camera.position)) - 0.4, 0.1)  # the near side is what is seen
             exposure = stage.capture.views[target.index].exposure
             guesses.append(4 * math.pi**2 * distance**2 * brightness / (exposure * BRIGHTEST_ALBEDO))
     return max(float(np.median(guesses)), 1e-3)

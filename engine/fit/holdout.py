@@ -40,12 +40,12 @@ def holdout_psnr(recipe: Recipe, views: list[View]) -> float | None:
 def _exposed_like_photo(recipe: Recipe, target: Target, inside: Tensor) -> Tensor:
     """The render [3, H, W] after fitting three gains, exposure and white balance, and nothing else."""
     lighting = recipe.calibration.lighting(target, seen=False)
-    render = recipe.predict(target, lighting)[0]
+    render = recipe.predict(target, lighting)
     for _ in range(0 if lighting.response is None else GAIN_ROUNDS):
         assert lighting.response is not None
         used = inside & ~target.clipped & (render > 0.02)
         wanted, shown = ((picture * render * used).sum((1, 2)) + 1e-6 for picture in (target.color, render))
         gain = decode(0.5 * wanted / shown) / decode(torch.full_like(shown, 0.5))
         lighting = replace(lighting, response=torch.cat([lighting.response[:3] * gain, lighting.response[3:]]))
-        render = recipe.predict(target, lighting)[0]
+        render = recipe.predict(target, lighting)
     return render

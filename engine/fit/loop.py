@@ -46,8 +46,8 @@ class Recipe(Protocol):
     def trace(self, targets: list[Target]) -> None:
         """Store the present model's shadows and bounce light in `targets`."""
 
-    def predict(self, target: Target, lighting: Lighting) -> tuple[Tensor, Tensor]:
-        """The render [3, H, W] in display values, and its error against the photo."""
+    def predict(self, target: Target, lighting: Lighting) -> Tensor:
+        """The render [3, H, W] in display values."""
 
     def model(self) -> Model: ...
 

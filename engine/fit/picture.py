@@ -15,16 +15,21 @@ from .calibration import Lighting
 from .fused.formula import Formula, Planes
 from .targets import BOUNCE_SCALE, Target, encode
 
-RELATIVE = 0.15
-SOFT = 0.01  # display errors below this count squared: noise then pulls less than real error
+DARK = 0.15  # display value below which errors gain no more weight
+METAL_WEIGHT = 0.5, 2.5  # in the dark, and more per unit of brightness
+SOFT = 0.03  # display errors below this count squared: noise then pulls less than real error
 
 
 def dot(a: Planes, b: Planes) -> Tensor:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-def scaled(vector: Planes, factor: Tensor) -> Vec3:
-    return vector[0] * factor, vector[1] * factor, vector[2] * factor
+def vector(planes: Planes) -> Vec3:
+    return planes[0], planes[1], planes[2]
+
+
+def scaled(planes: Planes, factor: Tensor) -> Vec3:
+    return planes[0] * factor, planes[1] * factor, planes[2] * factor
 
 
 def develop(direct: Planes, albedo: Planes, normal: Planes, ray: Planes, alpha: Tensor, response: Planes) -> Planes:
@@ -60,6 +65,19 @@ def mask_error(alpha: Tensor, photo: Planes, unmasked: Tensor) -> Tensor:
     return -(photo[4] * covered.log() + (1.0 - photo[4]) * (1.0 - covered).log()) * photo[5] * (1.0 - unmasked)
 
 
+def _learn_from_highlights(roughness: Tensor, metallic: Tensor, normal: Vec3, point: Vec3, light: Vec3) -> Tensor:
+    """`roughness`, with the paper's specular weight on its gradient alone.
+
+    Elsewhere a non-metal's roughness would only soak up errors of shape and light, and real gloss would be lost.
+    """
+    to_light = [light[axis] - point[axis] for axis in range(3)]
+    near_light, near_lens = dot(to_light, to_light).clamp(min=1e-6).rsqrt(), dot(point, point).rsqrt()
+    half = [to_light[axis] * near_light - point[axis] * near_lens for axis in range(3)]
+    specular = 0.2 + 8.0 * (dot(half, normal) ** 2 / dot(half, half).clamp(min=1e-6)) ** 128
+    weight = (specular + metallic * (1.0 - specular)).detach()
+    return roughness.detach() + weight * (roughness - roughness.detach())
+
+
 def _shade_and_compare(
     coverage: Planes,
     normal_sum: Planes,
@@ -80,17 +98,27 @@ def _shade_and_compare(
     point = scaled(ray, depth.clamp(min=1e-2))
     color, roughness, metallic = scaled(material_sum, 1.0 / alpha), material_sum[3] / alpha, material_sum[4] / alpha
 
-    position, watts = (flash[0], flash[1], flash[2]), flash[3]
+    position, watts = vector(flash), flash[3]
+    roughness = _learn_from_highlights(roughness, metallic, normal, point, position)
     direct = flash_radiance(principled, color, roughness.clamp(min=0.03), metallic, normal, point, position, watts)
     lit = [direct[channel] * light[3] + light[channel] * (watts / BOUNCE_SCALE) for channel in range(3)]
     display = develop(lit, color, normal, ray, alpha, response)
 
-    errors = difference(display, photo, alpha, unmasked[0])
-    if RELATIVE:
-        bright = (photo[0] + photo[1] + photo[2] + (display[0] + display[1] + display[2]).detach()) / (6 * alpha.detach().clamp(min=0.5))
-        errors = scaled(errors, (RELATIVE + 0.5) / (RELATIVE + bright))
+    errors: Planes = difference(display, photo, alpha, unmasked[0])
+    # Errors count relative to brightness, or nothing would shape a dark surface. A metal is the opposite case: only
+    # its highlight tells a bright smooth one from a dark rough one.
+    brightness = (photo[0] + photo[1] + photo[2] + display[0] + display[1] + display[2]) / (6 * alpha.clamp(min=0.5))
+    relative, highlight = (
+        (DARK + 0.5) / (DARK + brightness),
+        METAL_WEIGHT[0] + METAL_WEIGHT[1] * brightness.clamp(max=1.0),
+    )
+    errors = scaled(errors, (relative + metallic * (highlight - relative)).detach())
     red, green, blue = ((error * error + SOFT**2).sqrt() - SOFT for error in errors)
-    return display, (alpha.detach(), *normal, point[2]), ((red + green + blue) / 3, mask_error(alpha, photo, unmasked[0]))
+    return (
+        display,
+        (alpha.detach(), *normal, point[2]),
+        ((red + green + blue) / 3, mask_error(alpha, photo, unmasked[0])),
+    )
 
 
 shade_and_compare = Formula(_shade_and_compare, gated=True, summed=True)

@@ -93,7 +93,7 @@ def conclude(recipe: Recipe, held_out: list[View]) -> Fitted:
             surface = see_surface(model.discs, materials, target.camera, stage.backend.rasterize)
             evidence.append(evidence_of(target, surface, lighting, stage.capture.rendered))
             if target.index in shown:
-                photo, render = decode(target.color), decode(recipe.predict(target, lighting)[0])
+                photo, render = decode(target.color), decode(recipe.predict(target, lighting))
                 comparisons.append(Comparison(stage.capture.views[target.index].name, target.camera, photo, render))
     warnings = recipe.calibration.warnings()
     return Fitted(model, stage.origin, stage.unit, evidence, stage.capture.ground, psnr, comparisons, warnings, {})

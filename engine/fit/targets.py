@@ -75,7 +75,10 @@ def make_target(index: int, view: View, reduction: int, outline: np.ndarray, dev
     if view.valid is not None:
         planes[4] = torch.from_numpy(cv2.erode(view.valid[window].astype(np.uint8), np.ones((3, 3), np.uint8)))
     color, mask, valid = torch.nn.functional.avg_pool2d(planes, reduction).split([3, 1, 1])
-    photo = torch.cat([encode(color), encode(CLIPPED * mask), mask, valid > 0.999]).to(device, torch.float16)
+    # One clipped pixel makes the average of its block a lower bound too.
+    any_clipped = torch.nn.functional.max_pool2d((planes[:3].amax(0) > CLIPPED * planes[3]).float()[None], reduction)
+    ceiling = CLIPPED * mask * torch.where(any_clipped > 0, 1 / reduction, 1.0)
+    photo = torch.cat([encode(color), encode(ceiling), mask, valid > 0.999]).to(device, torch.float16)
     light = torch.zeros_like(photo[:4])
     light[3] = 1
     cropped = camera.cropped(left, top, width, height).resized(width // reduction, height // reduction)

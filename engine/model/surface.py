@@ -14,7 +14,7 @@ from ..raster.interface import Discs, Rasterizer
 # Below this cosine the blended plane meets the ray too flatly to say where.
 GRAZING = 0.2
 FULLY_FACING = 0.5  # cosine
-SLIDE = 1.0  # standard deviations, times the sine of the viewing angle
+SLIDE = 1.1  # standard deviations, for a surfel seen at a slant
 
 Planes = Sequence[Tensor]
 
@@ -40,7 +40,9 @@ def one_sided(opacity: Planes, mean: Planes, quat: Planes, scale: Planes, lens: 
     dx, dy, dz = (lens[axis] - mean[axis] for axis in range(3))
     nearness = (dx * dx + dy * dy + dz * dz).rsqrt()
     u, v, cosine = ((axis[0] * dx + axis[1] * dy + axis[2] * dz) * nearness for axis in (first, second, normal))
-    reach = SLIDE * ((u * u + v * v) / ((u * scale[0]) ** 2 + (v * scale[1]) ** 2 + 1e-20)).sqrt()
+    sine_squared = u * u + v * v
+    slant = sine_squared / (0.1 + 0.9 * sine_squared)  # head-on, which is nearer is a matter of chance
+    reach = SLIDE * (slant / ((u * scale[0]) ** 2 + (v * scale[1]) ** 2 + 1e-20)).sqrt()
     slide = [reach * (u * scale[0] ** 2 * a + v * scale[1] ** 2 * b) for a, b in zip(first, second, strict=True)]
     return (opacity[0] * (cosine / FULLY_FACING).clamp(min=0.0, max=1.0),), slide
 

@@ -21,9 +21,10 @@ class Formula:
     """Wraps a function from groups of planes to groups of planes; it may use what `Node` offers.
 
     Call it with float32 tensors [C, ...] of one shape after the first axis, or [C] for values that all
-    elements share; planes that need no gradient may be float16. The function gets each as C planes. The groups that it returns come back as [C, ...],
-    except that with `summed` the last comes back added up, as [C]. With `gated`, everything is zero where
-    the first plane of all is not positive, and the CPU skips the work there.
+    elements share; planes that need no gradient may be float16. The function gets each as C planes.
+    The groups that it returns come back as [C, ...], except that with `summed` the last comes back added
+    up, as [C]. With `gated`, everything is zero where the first plane of all is not positive, and the CPU
+    skips the work there.
     """
 
     def __init__(self, function: Callable[..., Sequence[Planes]], *, gated: bool = False, summed: bool = False) -> None:
@@ -69,7 +70,8 @@ class _Trace:
         self.results: Any = self.formula.function(*self.inputs)
         last = len(self.results) - 1
         self.result_layout = tuple(
-            (len(group), "uniform" if self.formula.summed and index == last else "plane") for index, group in enumerate(self.results)
+            (len(group), "uniform" if self.formula.summed and index == last else "plane")
+            for index, group in enumerate(self.results)
         )
 
     def _declare(self, layout: _Layout, first_slot: int) -> list[tuple[Node, ...]]:

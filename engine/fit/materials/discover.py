@@ -12,10 +12,11 @@ from sklearn.cluster import KMeans
 from torch import Tensor
 
 from ...model.evidence import Evidence
-from ...model.model import Model
+from ...model.model import Flash, Model
 from ...model.surface import Surface
 from ..surfels import neighbours_of
 from ..targets import encode
+from .power import find_power
 from .regions import Regions, merge_regions
 from .trials import FINISHES, Trials, collect_sightings, try_finishes
 
@@ -29,16 +30,27 @@ class Discovery:
     labels: Tensor  # [N] each surfel's basis
     colors: Tensor  # [N, 3] each surfel's colour under its basis's finish
     finishes: Tensor  # [K, 2] roughness and metallic
+    power: float = 1.0  # the factor on the flash that these colours assume
 
 
-def discover_materials(model: Model, views: Iterable[tuple[Surface, Evidence]], seed: int) -> Discovery:
-    means, colors = model.discs.means, model.materials()[:, :3]
+def discover_materials(
+    model: Model, materials: Tensor, views: Iterable[tuple[Surface, Evidence]], free_power: bool, seed: int
+) -> Discovery:
+    """`materials` [N, 5] are the surfels' present ones. With `free_power` the flash power is sought as well."""
+    means, colors = model.discs.means, materials[:, :3]
     sample = torch.from_numpy(np.random.default_rng(seed).permutation(len(means))[:SAMPLES]).to(means.device)
-    trials = try_finishes(collect_sightings(means[sample], views), colors[sample], model.flash)
+    sightings = collect_sightings(means[sample], views)
 
     traits = np.c_[means.cpu().numpy(), _lab(colors) * [0.5, 1, 1] / LAB_PER_RADIUS]
     cutter = KMeans(max(len(sample) // SAMPLES_PER_PATCH, 1), init="random", n_init=1, max_iter=10, random_state=seed)
     patches = cutter.fit(traits[sample.cpu().numpy()]).predict(traits)
+    power = 1.0
+    if free_power:
+        few = sample[: SAMPLES // 4]
+        groups = torch.from_numpy(patches).to(few)[few]
+        power = find_power(sightings[..., : len(few)].contiguous(), materials[few], groups, model.flash)
+    colors = (colors / power).clamp(max=1.0)
+    trials = try_finishes(sightings, colors[sample], Flash(model.flash.offset, model.flash.watts * power))
     distances, near = neighbours_of(means, 8)
     near = torch.where(
         distances < 2 * distances[:, -1].median(), near, torch.arange(len(near), device=near.device)[:, None]
@@ -58,7 +70,7 @@ def discover_materials(model: Model, views: Iterable[tuple[Surface, Evidence]], 
     sums = colors.new_full((cutter.n_clusters * len(kept), 6), 1e-3)
     sums.index_add_(0, groups[sample], torch.cat([tried, colors[sample]], 1) * trials.counts[:, None])
     colors = (colors * (sums[:, :3] / sums[:, 3:])[groups]).clamp(max=1.0)
-    return Discovery(labels, colors, FINISHES.to(means.device)[finishes])
+    return Discovery(labels, colors, FINISHES.to(means.device)[finishes], power)
 
 
 def _lab(linear: Tensor) -> np.ndarray:

@@ -14,12 +14,12 @@ from ..parameters import Parameters
 from .discover import Discovery
 
 DARKEST = 0.04  # root colour
-SURFEL_BOUNDS = {"roughness": (0.3, 1.0), "metallic": (0.0, 1.0), "detail": (-1.0, 1.0)}
+# Lower than this, a roughness of its own would let a surfel hide its highlight for good.
+SURFEL_BOUNDS = {"own_roughness": (0.3, 1.0), "own_metallic": (0.0, 1.0), "detail": (-1.0, 1.0)}
 BASIS_BOUNDS = {"root_color": (DARKEST, 1.0), "roughness": (0.06, 1.0), "metallic": (0.0, 1.0)}
 PURE = 0.15  # a metallic value this near to 0 or 1 snaps to it
 STRONG_DETAIL = 0.05  # offsets far above this are a pattern, and are not shrunk
-PATTERN_GAIN = 1.3  # detail that only soaks up errors of shape gains less than this
-FAINTEST_PATTERN = 0.012  # root mean square, in display values
+TWIN_COLOR, TWIN_ROUGHNESS = 0.07, 0.18  # distance of root colours; log ratio
 
 
 def start_palette(surfels: Parameters) -> Parameters:
@@ -27,8 +27,8 @@ def start_palette(surfels: Parameters) -> Parameters:
     means = surfels["means"]
     surfels["weights"] = means.new_ones(len(means), 1)
     surfels["detail"] = torch.zeros_like(means)
-    surfels["roughness"] = means.new_full((len(means), 1), 0.6)
-    surfels["metallic"] = means.new_zeros(len(means), 1)
+    surfels["own_roughness"] = means.new_full((len(means), 1), 0.6)
+    surfels["own_metallic"] = means.new_zeros(len(means), 1)
     return _bases(means.new_full((1, 3), 0.45), means.new_tensor([[0.5, 0.0]]))
 
 
@@ -39,8 +39,8 @@ def adopt(surfels: Parameters, found: Discovery) -> Parameters:
     basis_roots = torch.stack([(own if len(own) else roots).median(0).values for own in members]).clamp(min=DARKEST)
     surfels["weights"] = torch.nn.functional.one_hot(found.labels, len(members))
     surfels["detail"] = roots - basis_roots[found.labels]
-    if "roughness" in surfels:
-        del surfels["roughness"], surfels["metallic"]
+    if "own_roughness" in surfels:
+        del surfels["own_roughness"], surfels["own_metallic"]
     return _bases(basis_roots, found.finishes)
 
 
@@ -57,18 +57,61 @@ def _metallic(bases: Parameters) -> Tensor:
 
 def surfel_materials(surfels: Parameters, bases: Parameters) -> Tensor:
     """[N, 5] colour, roughness and metallic."""
-    columns = [bases["root_color"], bases["roughness"], _metallic(bases), bases["patterned"].detach()]
+    roughness, metallic = bases["roughness"], _metallic(bases)
+    # Away from its highlight a metal shows only colour · roughness⁴. This factor is 1, but its gradient lets the
+    # roughness move along that valley, as `step_bases` then does.
+    valley = (roughness.detach() / roughness) ** (2 * metallic.detach().floor())
+    columns = [bases["root_color"] * valley, roughness, metallic, bases["patterned"].detach()]
     blend = surfels["weights"].detach() @ torch.cat(columns, 1)
     color = torch.addcmul(blend[:, :3], surfels["detail"], blend[:, 5:]).square()
-    return torch.cat([color, *((surfels["roughness"], surfels["metallic"]) if "roughness" in surfels else (blend[:, 3:5],))], 1)
+    if "own_roughness" in surfels:
+        return torch.cat([color, surfels["own_roughness"], surfels["own_metallic"]], 1)
+    return torch.cat([color, blend[:, 3:5]], 1)
 
 
 @torch.no_grad()
-def shrink_detail(surfels: Parameters, bases: Parameters, amount: float) -> None:
-    """Faint detail melts by up to `amount` unless the photos keep asking for it; colours stay in range."""
+def step_bases(bases: Parameters, rates: dict[str, float]) -> None:
+    before = bases["roughness"].clone()
+    bases.step(rates, BASIS_BOUNDS)
+    bases["root_color"].mul_((before / bases["roughness"]) ** (2 * _metallic(bases).floor())).clamp_(DARKEST, 1)
+
+
+@torch.no_grad()
+def merge_twins(surfels: Parameters, bases: Parameters) -> None:
+    """Bases that have come out alike become one. A small one's values are unsure, and may differ more."""
+    weights, roots, roughness = surfels["weights"], bases["root_color"], bases["roughness"][:, 0]
+    share, metallic, kept = weights.mean(0), _metallic(bases)[:, 0], list[int]()
+    for basis in share.argsort(descending=True).tolist():
+        small = share[basis] < 0.02
+        apart = torch.stack(
+            [
+                (roots - roots[basis]).norm(dim=1) / (TWIN_COLOR * (1.5 if small else 1)),
+                (roughness / roughness[basis]).log().abs() / (TWIN_ROUGHNESS * (3 if small else 1)),
+                (metallic - metallic[basis]).abs() / 0.25,
+            ]
+        ).amax(0)
+        twin = min(kept, key=lambda other: float(apart[other]), default=None)
+        if twin is not None and apart[twin] < 1:
+            surfels["detail"].add_(weights[:, basis, None] * (roots[basis] - roots[twin]))
+            weights[:, twin] += weights[:, basis]
+        elif share[basis] > 0:
+            kept.append(basis)
+    index = torch.tensor(sorted(kept), device=weights.device)
+    bases.keep(index)
+    surfels.keep(index, ("weights",), axis=1)
+
+
+@torch.no_grad()
+def regularise(surfels: Parameters, bases: Parameters, neighbours: Tensor, shrinkage: float) -> None:
+    """Faint detail melts by up to `shrinkage` unless the photos keep asking for it; colours stay in range."""
     detail, roots = surfels["detail"], surfels["weights"] @ bases["root_color"]
-    size = detail.norm(dim=1, keepdim=True).clamp(min=1e-9)
-    detail *= (1 - amount / (1 + size / STRONG_DETAIL) / size).clamp(min=0)
+    if "own_roughness" in surfels:
+        # Few photos show any one surfel's highlight, so it learns from its `neighbours` [N, M].
+        for own in (surfels["own_roughness"], surfels["own_metallic"]):
+            own.lerp_(own[neighbours].mean(1), 0.5)
+    else:
+        size = detail.norm(dim=1, keepdim=True).clamp(min=1e-9)
+        detail *= (1 - shrinkage / (1 + size / STRONG_DETAIL) / size).clamp(min=0)
     detail.clamp_(DARKEST - roots, 1 - roots)
 
 
@@ -81,13 +124,6 @@ def centre_detail(surfels: Parameters, bases: Parameters) -> None:
             common = (roots[basis] + detail[members].median(0).values).clamp(DARKEST, 1) - roots[basis]
             roots[basis] += common
             detail[members] -= common
-
-
-@torch.no_grad()
-def settle_patterns(bases: Parameters, with_detail: Tensor, without: Tensor) -> None:
-    """A basis stays patterned only if its mean squared display error [K] is clearly worse `without` its detail."""
-    print("gain", (without / with_detail).numpy().round(2), (without - with_detail).clamp(min=0).sqrt().numpy().round(3))
-    bases["patterned"] = (without > PATTERN_GAIN * with_detail + FAINTEST_PATTERN**2)[:, None]
 
 
 @torch.no_grad()

@@ -15,10 +15,12 @@ ERROR_FLOOR = 0.0002  # per sighting; keeps a near-perfect fit from making every
 APART_COLOR, APART_FINISH = 0.35, 0.8  # regions that do not touch must match more closely
 PATTERN_SHARE = 0.03  # of the surface; a smaller region of another colour is a pattern on the one that it touches
 SPECK_SHARE = 0.004  # no region this small is a material
+UNEXPLAINED = 0.04  # error per sighting, about 0.09 in each display value
 MAX_MATERIALS = 10
 # Unlikely finishes must fit this much better: few real things are half metal, and a dark grey rough metal, which
 # looks just like black rubber, hardly exists.
 HALF_METAL_DOUBT, DARK_METAL_DOUBT = 0.1, 0.5
+MIRROR_DOUBT = 0.15  # a pin-point highlight wins too easily where the normals miss a broader one
 
 _ROUGHNESS, _METALLIC = FINISHES.numpy().T
 
@@ -41,7 +43,8 @@ class Regions:
     def _doubted_costs(self) -> np.ndarray:
         strength = np.sqrt(np.square(self.labs) @ [1, 2.5, 2.5]) / self.sightings.clip(min=1)[:, None]
         dark = ((55 - strength) / 20).clip(0.04, 1)
-        return self.costs * (1 + HALF_METAL_DOUBT * (_METALLIC == 0.5) + DARK_METAL_DOUBT * dark * (_METALLIC > 0))
+        doubt = HALF_METAL_DOUBT * (_METALLIC == 0.5) + MIRROR_DOUBT * (_ROUGHNESS < 0.2)
+        return self.costs * (1 + doubt + DARK_METAL_DOUBT * dark * (_METALLIC > 0))
 
     def mismatch(self, i: int) -> tuple[np.ndarray, np.ndarray]:
         """[R] twice: how far each region is from region `i` in colour, and in finish."""
@@ -59,7 +62,7 @@ class Regions:
         # A shiny material fits neighbouring finishes very differently, yet to an artist they are the same.
         gap = (
             np.abs(np.log(_ROUGHNESS[own] / _ROUGHNESS[own[i]])) / 0.4
-            + np.abs(_METALLIC[own] - _METALLIC[own[i]]) / 0.4
+            + np.abs(_METALLIC[own] - _METALLIC[own[i]]) / 0.75
         )
         return color / COLOR_GAP, np.minimum(finish, gap)
 
@@ -79,7 +82,9 @@ def merge_regions(regions: Regions) -> np.ndarray:
     while alive.sum() > 1:
         live = np.flatnonzero(alive)
         pairs = np.ix_(live, live)
-        pair = _next_merge(color[pairs], finish[pairs], regions.sightings[live] / total, regions.contacts[pairs])
+        sightings = regions.sightings[live]
+        error = regions.costs[live].min(1) / sightings.clip(min=1)
+        pair = _next_merge(color[pairs], finish[pairs], sightings / total, error, regions.contacts[pairs])
         if pair is None:
             break
         gone, kept = live[list(pair)]
@@ -90,18 +95,24 @@ def merge_regions(regions: Regions) -> np.ndarray:
 
 
 def _next_merge(
-    color: np.ndarray, finish: np.ndarray, share: np.ndarray, contacts: np.ndarray
+    color: np.ndarray, finish: np.ndarray, share: np.ndarray, error: np.ndarray, contacts: np.ndarray
 ) -> tuple[int, int] | None:
     """The region to give up and the one to take it, by the first rule that has a pair to offer."""
     touching, small = contacts > 0, share[:, None]
     mismatch = np.hypot(color, finish)
     smaller = (small <= share) & ~np.eye(len(share), dtype=bool)
     border = contacts / contacts.sum(1, keepdims=True).clip(min=1)
+    inset = (border > 0.3) & (small < PATTERN_SHARE)
+    foreign = ((border * finish).sum(1) > 1.5)[:, None]
     rules = (
         # Small patches go first: what they say of their finish is unsure until they have grown.
         (touching & (mismatch < 1), (mismatch + 0.1) * np.sqrt(small)),
+        # Print on metal is paint: a speck with a finish all its own joins its like, wherever that is.
+        ((small < SPECK_SHARE) & foreign & (error[:, None] < UNEXPLAINED) & (mismatch < 0.8), mismatch),
         (touching & (small < SPECK_SHARE), mismatch / border.clip(min=1e-3)),
-        ((border > 0.3) & (small < PATTERN_SHARE) & (finish < 1.5), mismatch),
+        (inset & (finish < 1.5), mismatch),
+        # What no finish explains is a place where the shape is wrong, not a material.
+        (inset & (error[:, None] > np.maximum(2.5 * error, UNEXPLAINED)), mismatch),
         ((color < APART_COLOR) & (finish < APART_FINISH), mismatch),
         (np.broadcast_to(small < SPECK_SHARE, color.shape), mismatch),
         (np.full(color.shape, len(share) > MAX_MATERIALS), (finish + 0.3 * color) * np.sqrt(small) / (0.1 + border)),

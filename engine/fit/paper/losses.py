@@ -15,7 +15,7 @@ from ...model.surface import pixel_rays
 from ...raster.interface import Discs, Raster
 from ..calibration import Lighting
 from ..fused.formula import Formula, Planes
-from ..picture import develop, difference, dot, mask_error, scaled
+from ..picture import develop, difference, dot, mask_error, scaled, vector
 from ..targets import Target
 from .ssim import dissimilarity
 
@@ -23,24 +23,22 @@ SSIM_SHARE = 0.2
 SPECULAR_GAIN, SPECULAR_POWER = 5.0, 10
 
 
-def _shade_surfels(weights: Planes, means: Planes, quats: Planes, bases: Planes, pose: Planes, flash: Planes) -> tuple:
+def _place_surfels(means: Planes, quats: Planes, pose: Planes, flash: Planes) -> tuple[Planes, ...]:
+    """Each surfel's normal and centre in the camera's frame, and the cosine of its half-way angle."""
     w, x, y, z = quats
     twice = 2.0 / (w * w + x * x + y * y + z * z)
     axis = (twice * (x * z + w * y), twice * (y * z - w * x), 1.0 - twice * (x * x + y * y))
-    px, py, pz = (dot(pose[4 * row : 4 * row + 3], means) + pose[4 * row + 3] for row in range(3))
-    point, light = (px, py, pz), (flash[0], flash[1], flash[2])
+    point = [dot(pose[4 * row : 4 * row + 3], means) + pose[4 * row + 3] for row in range(3)]
     turned = [dot(pose[4 * row : 4 * row + 3], axis) for row in range(3)]
-    nx, ny, nz = (component.where(dot(turned, point) < 0.0, -component) for component in turned)
-
-    shares = []
-    for index, weight in enumerate(weights):
-        red, green, blue, roughness, metallic = bases[5 * index : 5 * index + 5]
-        radiance = flash_radiance(paper, (red, green, blue), roughness, metallic, (nx, ny, nz), point, light, flash[3])
-        shares.append(scaled(radiance, weight))
-    to_light = [light[k] - point[k] for k in range(3)]
+    normal = [component.where(dot(turned, point) < 0.0, -component) for component in turned]
+    to_light = [flash[k] - point[k] for k in range(3)]
     half = [to_light[k] * dot(to_light, to_light).rsqrt() - point[k] * dot(point, point).rsqrt() for k in range(3)]
-    cos_half = dot(half, (nx, ny, nz)) * dot(half, half).rsqrt()
-    return [reduce(add, channel) for channel in zip(*shares, strict=True)], (cos_half,)
+    return (*normal, *point), (dot(half, normal) * dot(half, half).rsqrt(),)
+
+
+def _shade_basis(weight: Planes, place: Planes, basis: Planes, flash: Planes) -> tuple[Planes, ...]:
+    color, normal, point, light = vector(basis), vector(place), vector(place[3:]), vector(flash)
+    return (scaled(flash_radiance(paper, color, basis[3], basis[4], normal, point, light, flash[3]), weight[0]),)
 
 
 def _compare(
@@ -49,42 +47,43 @@ def _compare(
     alpha = coverage[0].clamp(min=1e-4)
     no_albedo = scaled(ray, alpha.detach() * 0.0)  # the paper's room is dark
     display = develop(scaled(radiance, 1.0 / alpha), no_albedo, ray, ray, alpha, response[0] if response else ())
-    errors = difference(display, photo, alpha, unmasked[0])
-    absolute = (errors[0].abs() + errors[1].abs() + errors[2].abs()) / 3
-    # SSIM gets the photo plus the error, which leaves out whatever `difference` forgives.
-    return [photo[c] + errors[c] for c in range(3)], (absolute,), (mask_error(alpha, photo, unmasked[0]),)
+    return display, difference(display, photo, alpha, unmasked[0]), (mask_error(alpha, photo, unmasked[0]),)
 
 
 def _entropy(weights: Planes) -> tuple[Planes, ...]:
-    return ((reduce(add, (-weight * (weight + 1e-8).log() for weight in weights)),),)
+    return ((-weights[0] * (weights[0] + 1e-8).log(),),)
 
 
-shade_surfels, compare, entropy = (
-    Formula(_shade_surfels),
-    Formula(_compare, summed=True),
-    Formula(_entropy, summed=True),
-)
+place_surfels, shade_basis = Formula(_place_surfels), Formula(_shade_basis)
+compare, entropy = Formula(_compare, summed=True), Formula(_entropy, summed=True)
 
 
 def surfel_radiance(discs: Discs, weights: Tensor, bases: Tensor, camera: Camera, lighting: Lighting) -> Tensor:
     """[4, N] each surfel's radiance and half-way angle, from `weights` [K, N] and `bases` [K, 5]."""
     pose = bases.new_tensor(camera.world_to_camera[:3].flatten())
-    radiance, cos_half = shade_surfels(weights, discs.means.T, discs.quats.T, bases.flatten(), pose, lighting.flash)
+    place, cos_half = place_surfels(discs.means.T, discs.quats.T, pose, lighting.flash)
+    shares = zip(weights.split(1), bases, strict=True)
+    radiance = reduce(add, (shade_basis(weight, place, basis, lighting.flash)[0] for weight, basis in shares))
     return torch.cat([radiance, cos_half.detach().clamp(-1, 1).acos()])
 
 
-def picture_errors(raster: Raster, target: Target, lighting: Lighting, specular: bool) -> tuple[Tensor, Tensor, Tensor]:
-    """The render [3, H, W], and the sums of the (specular-weighted) L1 and SSIM errors and of the mask's."""
+def compare_with_photo(raster: Raster, target: Target, lighting: Lighting) -> tuple[Tensor, ...]:
+    """The render [3, H, W], its error [3, H, W], and the sum of the mask's errors [1]."""
     unmasked = raster.alpha.new_tensor([float(not target.masked)])
     rays = pixel_rays(target.camera, unmasked.device)
     response = [] if lighting.response is None else [lighting.response]
-    render, absolute, mask = compare(
-        raster.alpha[None], raster.features[:3], rays, target.photo, unmasked, *response
-    )
-    error = (1 - SSIM_SHARE) * absolute[0] + SSIM_SHARE * dissimilarity(render, target.color)
+    return compare(raster.alpha[None], raster.features[:3], rays, target.photo, unmasked, *response)
+
+
+def picture_errors(raster: Raster, target: Target, lighting: Lighting, specular: bool) -> tuple[Tensor, Tensor]:
+    """The sums of the (specular-weighted) L1 and SSIM errors, and of the mask's."""
+    _, errors, mask = compare_with_photo(raster, target, lighting)
+    photo = target.color
+    # SSIM gets the photo plus the error, which leaves out whatever `difference` forgives.
+    error = (1 - SSIM_SHARE) * errors.abs().mean(0) + SSIM_SHARE * dissimilarity(photo + errors, photo)
     if specular:
         error = error * (1 + SPECULAR_GAIN * raster.features[3].detach().cos() ** SPECULAR_POWER)
-    return render, error.sum(), mask[0]
+    return error.sum(), mask[0]
 
 
 def normal_error(raster: Raster, camera: Camera) -> Tensor:

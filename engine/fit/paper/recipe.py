@@ -17,10 +17,11 @@ from ..stage import Stage
 from ..surfels import discs_of, new_surfels, snapshot
 from ..targets import Target
 from .basis_control import basis_to_remove, initial_bases, pair_to_merge
-from .losses import entropy, normal_error, picture_errors, surfel_radiance
+from .losses import compare_with_photo, entropy, normal_error, picture_errors, surfel_radiance
 
-PARTS = frozenset({"specular weight", "softmax", "sparsity", "mask", "basis control"})
 FULL_RUN = 20_000
+INTERVAL, DENSITY_UNTIL, BASIS_CONTROL_FROM = 500, 15_000, 6_000
+SPECULAR_FROM, GEOMETRY_FROM, SURFEL_ENTROPY_FROM, IMAGE_ENTROPY_FROM = 1_000, 5_000, 5_000, 9_000
 TEMPERATURE = 0.0125
 MASK, NORMAL, SURFEL_ENTROPY, IMAGE_ENTROPY = 1.0, 0.1, 0.1, 0.01
 DISTORTION = 0.1  # per radius of the subject; the authors' 1000 applies to another measure of depth
@@ -29,8 +30,8 @@ GROW_ABOVE, CULL_BELOW = 1e-4, 0.025
 
 
 class PaperRecipe:
-    def __init__(self, stage: Stage, quality: Preset, seed: int, without: frozenset[str] = frozenset()) -> None:
-        self.stage, self.quality, self.parts = stage, quality, PARTS - without
+    def __init__(self, stage: Stage, quality: Preset, seed: int) -> None:
+        self.stage, self.quality = stage, quality
         self.targets = stage.targets(1)
         self.calibration = Calibration(stage, self.targets)
         self.bases = Parameters(logits=initial_bases(self.targets, seed).logit().to(stage.device))
@@ -38,42 +39,42 @@ class PaperRecipe:
         points = stage.sparse_points()[0]
         if len(points) < 100 and stage.silhouettes:
             cells = np.argwhere(stage.silhouettes.field(*stage.box, 0.025) < 0.01)
-            cells = self.random.permutation(cells)[: quality.surfels // 10]
+            cells = self.random.permutation(cells)[: quality.surfels // 3]
             points = stage.box[0] + 0.025 * (cells + self.random.uniform(-0.5, 0.5, cells.shape))
         directions = self.random.normal(size=points.shape)
         self.surfels = new_surfels(points, directions / np.linalg.norm(directions, axis=1)[:, None], 0.1, stage.device)
         self.surfels["weight_logits"] = torch.zeros(len(points), len(self.bases), device=stage.device)
         self.ring = 1.1 * stage.distance
-        self._temperature = TEMPERATURE if "softmax" in self.parts else 1.0
 
     def prepare(self, step: int, fresh: bool) -> None:
         at = self._paper_step(step)
-        due = at // 500 > self._paper_step(step - 1) // 500 and not fresh
-        if due and at <= 15_000:
+        due = at // INTERVAL > self._paper_step(step - 1) // INTERVAL and not fresh
+        if due and at <= DENSITY_UNTIL:
             self._control_density()
-        if due and at >= 6_000 and "basis control" in self.parts:
+        if due and at >= BASIS_CONTROL_FROM:
             self._control_bases()
         if due or fresh:
             self._pull = torch.zeros(2, len(self.surfels), device=self.stage.device)  # sum and count
 
     def loss(self, step: int, target: Target) -> Tensor:
         at, camera, frame = self._paper_step(step), target.camera, self.stage.capture.views[target.index].camera
-        sparse, geometric = "sparsity" in self.parts, at >= 5_000
+        with_weights, geometric = at >= IMAGE_ENTROPY_FROM, at >= GEOMETRY_FROM
         weights, lighting = self._weights(), self.calibration.lighting(target)
         self._screen_gradient = weights.new_zeros(len(self.surfels), 2)
         self._half_frame = weights.new_tensor([frame.width / 2, frame.height / 2])
-        raster = self._draw(target, lighting, weights, sparse and at >= 9_000, geometric, self._screen_gradient)
+        raster = self._draw(target, lighting, weights, with_weights, geometric, self._screen_gradient)
 
-        _, loss, mask = picture_errors(raster, target, lighting, at >= 1_000 and "specular weight" in self.parts)
-        if "mask" in self.parts:
-            loss = loss + MASK * mask
+        loss, mask = picture_errors(raster, target, lighting, at >= SPECULAR_FROM)
+        loss = loss + MASK * mask
         if raster.distortion is not None:
             loss = loss + NORMAL * normal_error(raster, camera) + DISTORTION * raster.distortion.sum()
         loss = loss / (frame.width * frame.height)
-        if sparse and at >= 5_000:
-            loss = loss + SURFEL_ENTROPY * entropy(weights)[0][0] / len(self.surfels)
-        if sparse and at >= 9_000:
-            loss = loss + IMAGE_ENTROPY * entropy(raster.features[4:])[0][0] / raster.alpha.detach().sum().clamp(min=1)
+        if at >= SURFEL_ENTROPY_FROM:
+            loss = loss + SURFEL_ENTROPY * entropy(weights[None])[0][0] / len(self.surfels)
+        if with_weights:
+            loss = loss + IMAGE_ENTROPY * entropy(raster.features[None, 4:])[0][0] / raster.alpha.detach().sum().clamp(
+                min=1
+            )
         return loss
 
     def update(self, step: int) -> None:
@@ -87,9 +88,9 @@ class PaperRecipe:
     def trace(self, targets: list[Target]) -> None:
         """The paper knows neither shadows nor bounce light."""
 
-    def predict(self, target: Target, lighting: Lighting) -> tuple[Tensor, Tensor]:
+    def predict(self, target: Target, lighting: Lighting) -> Tensor:
         raster = self._draw(target, lighting, self._weights(), False, False, None)
-        return picture_errors(raster, target, lighting, False)[:2]
+        return compare_with_photo(raster, target, lighting)[0]
 
     @torch.no_grad()
     def model(self) -> Model:
@@ -104,7 +105,7 @@ class PaperRecipe:
 
     def _weights(self) -> Tensor:
         """[K, N]."""
-        return (self.surfels["weight_logits"].T / self._temperature).contiguous().softmax(0)
+        return (self.surfels["weight_logits"].T / TEMPERATURE).contiguous().softmax(0)
 
     def _basis_values(self) -> Tensor:
         """[K, 5]. σ stays above 0.01, below which no pixel could resolve the lobe."""
@@ -140,7 +141,7 @@ class PaperRecipe:
         if pair := pair_to_merge(self._basis_values(), self.surfels["means"].detach(), self._weights()):
             logits = self.surfels["weight_logits"]
             # Weights add after the softmax, so logits combine by log-sum-exp.
-            logits[:, pair[0]] = (logits[:, list(pair)] / self._temperature).logsumexp(1) * self._temperature
+            logits[:, pair[0]] = (logits[:, list(pair)] / TEMPERATURE).logsumexp(1) * TEMPERATURE
             self._drop_basis(pair[1])
         discs, weights = discs_of(self.surfels), self._weights().T.contiguous()
         unseen = basis_to_remove(self.stage.backend.rasterize(discs, weights, t.camera).features for t in self.targets)

@@ -1,6 +1,5 @@
 import pytest
 import torch
-
 from flashscan.engine.fit.fused.formula import Formula
 
 

@@ -6,11 +6,14 @@ import torch
 from flashscan.engine.errors import InputError
 from flashscan.engine.fit import loop
 from flashscan.engine.fit.run import fit
-from flashscan.engine.settings import Settings
+from flashscan.engine.settings import PRESETS, Settings
 
 
 @pytest.fixture
-def run(balls, tmp_path):
+def run(balls, tmp_path, monkeypatch):
+    for name in ("standard", "paper"):
+        monkeypatch.setitem(PRESETS, name, replace(PRESETS[name], surfels=8000))
+
     def run(capture, held_out=(), resume=False, progress=lambda done: None, **settings):
         checkpoint = tmp_path / "checkpoint.npz"
         return fit(capture, list(held_out), Settings(**settings), balls.backend, checkpoint, resume, progress)
@@ -39,7 +42,7 @@ def test_exposure_white_balance_and_flash_offset_are_recovered(balls, run, tmp_p
 
     with np.load(tmp_path / "checkpoint.npz") as saved:
         found = saved["calibration/log_gains"][0]
-    found, truth = found[:, :1] + 0.25 * found[:, 1:], np.delete(log_gains, np.s_[::12], 0)
+    found, truth = found[:, :1] + 0.5 * found[:, 1:], np.delete(log_gains, np.s_[::12], 0)
     assert (found - truth).std(0).max() < 0.25 * truth.std()
     np.testing.assert_allclose(fitted.model.flash.offset[:2] * fitted.unit, [0.25, -0.15], atol=0.08)
     assert fitted.holdout_psnr_object > 26
