@@ -68,7 +68,8 @@ def mask_error(alpha: Tensor, photo: Planes, unmasked: Tensor) -> Tensor:
 def _learn_from_highlights(roughness: Tensor, metallic: Tensor, normal: Vec3, point: Vec3, light: Vec3) -> Tensor:
     """`roughness`, with the paper's specular weight on its gradient alone.
 
-    Elsewhere a non-metal's roughness would only soak up errors of shape and light, and real gloss would be lost.
+    In a photograph a non-metal's roughness would otherwise soak up errors of room light and tone curve, and real gloss
+    would be lost. The price is sharp highlights that come out a little rough, so rendered captures go without.
     """
     to_light = [light[axis] - point[axis] for axis in range(3)]
     near_light, near_lens = dot(to_light, to_light).clamp(min=1e-6).rsqrt(), dot(point, point).rsqrt()
@@ -99,7 +100,8 @@ def _shade_and_compare(
     color, roughness, metallic = scaled(material_sum, 1.0 / alpha), material_sum[3] / alpha, material_sum[4] / alpha
 
     position, watts = vector(flash), flash[3]
-    roughness = _learn_from_highlights(roughness, metallic, normal, point, position)
+    if response:
+        roughness = _learn_from_highlights(roughness, metallic, normal, point, position)
     direct = flash_radiance(principled, color, roughness.clamp(min=0.03), metallic, normal, point, position, watts)
     lit = [direct[channel] * light[3] + light[channel] * (watts / BOUNCE_SCALE) for channel in range(3)]
     display = develop(lit, color, normal, ray, alpha, response)
