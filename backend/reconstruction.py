@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import shutil
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from .environment import engine_command
 from .job import Job, Step
 
 _LAST_RUN_FILE = "last-run.json"
+_FOUND_FOLDERS = "poses", "masks"
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Run:
 
 
 def new_run(capture: Path, results: Path, settings: Settings) -> Run:
-    """Claims a folder in `results` that no earlier run has used."""
+    """Claims a folder in `results` that no earlier run has used, and gives it the last run's poses and masks."""
     if not capture.exists():
         raise InputError(capture, "does not exist", "Choose a folder of photos or a video.")
     cure = "Choose another results folder in the preferences."
@@ -45,9 +47,27 @@ def new_run(capture: Path, results: Path, settings: Settings) -> Run:
     try:
         results.mkdir(parents=True, exist_ok=True)
         candidates = (results / f"{name}-{number}" for number in itertools.count(1))
-        return Run(capture, next(filter(_claim, candidates)), settings)
+        folder = next(filter(_claim, candidates))
+        _inherit(folder, capture)
+        return Run(capture, folder, settings)
     except OSError as error:
         raise InputError(results, f"cannot be written ({error.strerror})", cure) from error
+
+
+def _inherit(folder: Path, capture: Path) -> None:
+    """Masks that the artist has corrected must count in the next run, and solving poses again would be slow."""
+    name, number = folder.name.rsplit("-", 1)
+    for earlier in (folder.with_name(f"{name}-{count}") for count in range(int(number) - 1, 0, -1)):
+        try:
+            same_capture = read_json(earlier / JOB_FILE, "").get("capture") == str(capture.resolve())
+        except InputError:
+            continue
+        found = [earlier / part for part in _FOUND_FOLDERS if (earlier / part).is_dir()]
+        if same_capture and found:
+            shutil.copy(earlier / JOB_FILE, folder)  # marks the folder as ours
+            for part in found:
+                shutil.copytree(part, folder / part.name)
+            return
 
 
 def _claim(folder: Path) -> bool:

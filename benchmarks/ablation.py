@@ -30,7 +30,7 @@ from PIL import Image
 from scipy.ndimage import binary_erosion
 from skimage.color import deltaE_ciede2000, rgb2lab
 
-RECIPES = {"ours": (StagedRecipe, 1000, 256), "paper": (PaperRecipe, 2000, 200)}  # steps, resolution
+RECIPES = {"ours": (StagedRecipe, 800, 200), "paper": (PaperRecipe, 1500, 200)}  # steps, resolution
 # Constants to override, by their path under flashscan.engine.
 ROWS: dict[str, dict[str, dict[str, object]]] = {
     "ours": {
@@ -85,7 +85,7 @@ def run_row(capture: Path, method: str, name: str) -> None:
     kind, steps, resolution = RECIPES[method]
     with tempfile.TemporaryDirectory() as folder:
         stage = Stage.of(load_capture(capture, resolution=resolution, work_folder=Path(folder)), choose_backend("cpu"))
-    recipe = kind(stage, replace(PRESETS["standard"], steps=steps, surfels=25_000), 0)
+    recipe = kind(stage, replace(PRESETS["standard"], steps=steps, surfels=12_000), 0)
     train(recipe, 0, 0, lambda step: None)
     print(f"| {name} | {score(recipe, capture)} |", flush=True)
 

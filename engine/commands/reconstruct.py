@@ -28,6 +28,8 @@ from .tracker import Tracker
 
 log = logging.getLogger(__name__)
 
+KEPT_GROUND_THICKNESS = 0.05  # of the subject's radius
+
 # Only the progress bar depends on these.
 LOADING_SHARES = {"Solving poses": 0.25, "Finding the subject": 0.08}  # of the work that is left; others are brief
 MESHING_IN_STEPS = 1200  # meshing takes about as long as this many late steps of the fit
@@ -71,6 +73,9 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
         replace_files(job.folder, {REPORT_FILE: json_bytes(report), **files})
         return report
 
+    ground = fitted.ground
+    if ground and settings.keep_ground:  # Nothing is meshed below the ground, so the table needs some thickness.
+        ground = replace(ground, height=ground.height - KEPT_GROUND_THICKNESS)
     try:
         asset = build_asset(
             fitted.model,
@@ -78,7 +83,7 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
             backend.rasterize,
             faces=quality.faces,
             texture_size=quality.texture_size,
-            ground=fitted.ground,
+            ground=ground,
             progress=tracker.stage("Making meshes", 0.95),
         )
         surfels.uv = asset.nearest_uv(fitted.model.discs.means.detach().cpu().numpy(), surfels.weights.argmax(1))

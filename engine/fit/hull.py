@@ -127,5 +127,7 @@ def _carve(
                             largest[rank], distance = distance, largest[rank]
                     if largest[dissent] >= limit:
                         break
-                field[i, j, k] = min(largest[dissent], limit) if seen >= MIN_SEEN * len(projections) else limit
+                # A point that few views have in frame may overrule only as large a share of those.
+                overruled = dissent * seen // len(projections)
+                field[i, j, k] = min(largest[overruled], limit) if seen >= MIN_SEEN * len(projections) else limit
     return field

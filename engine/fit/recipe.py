@@ -60,7 +60,10 @@ class StagedRecipe:
         self._reduction = 2
         self.targets = stage.targets(self._reduction)
         self.calibration = Calibration(stage, self.targets)
-        self.surfels = new_surfels(*stage.start_points(SEED_SPACING * self._pixel), 0.8, stage.device)
+        points, normals = stage.start_points(SEED_SPACING * self._pixel)
+        if (excess := len(points) / quality.surfels) > 1:
+            points, normals = stage.start_points(SEED_SPACING * self._pixel * 1.05 * math.sqrt(excess))
+        self.surfels = new_surfels(points, normals, 0.8, stage.device)
         self.bases = palette.start_palette(self.surfels)
         self._begin_round()
 
@@ -79,7 +82,8 @@ class StagedRecipe:
         if due(*DISCOVER_AT):
             self._discover()
         # Every photo must have had its say before a surfel counts as hidden.
-        interval = len(self.targets) * max(2, round(self.quality.steps / 16 / len(self.targets)))
+        rounds = self.quality.steps / len(self.targets)
+        interval = len(self.targets) * max(2 if rounds >= 7 else 1, round(rounds / 16))
         if done < GROW_UNTIL and step % interval == 0 and self._pulled >= len(self.targets):
             budget = min(self.quality.surfels / self._reduction**1.5, 1.6 * len(self.surfels))
             rebalance(self.surfels, self._pull, int(budget), SPLIT_ABOVE * self._pixel)

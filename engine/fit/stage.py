@@ -35,11 +35,8 @@ class Stage:
         elif capture.points is not None and len(capture.points) > 10:
             low, high = np.percentile(capture.points, [2, 98], axis=0)
         else:
-            raise InputError(
-                "masks",
-                "there are neither masks nor 3D points to start from",
-                "Add masks that are white on the subject.",
-            )
+            cause = f"fewer than {MIN_MASKS} of the photos to fit have a mask, and there are no 3D points to start from"
+            raise InputError("masks", cause, "Add masks that are white on the subject, or hold fewer photos out.")
         origin, unit = (low + high) / 2, float((high - low).max() / 2)
         ground = capture.ground
         moved = replace(

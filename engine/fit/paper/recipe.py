@@ -34,6 +34,8 @@ class PaperRecipe:
         self.stage, self.quality = stage, quality
         self.targets = stage.targets(1)
         self.calibration = Calibration(stage, self.targets)
+        if "room" in self.calibration.parameters:
+            self.calibration.parameters["room"].data.zero_()  # the paper's room is dark
         self.bases = Parameters(logits=initial_bases(self.targets, seed).logit().to(stage.device))
         self.random = np.random.default_rng(seed)
         points = stage.sparse_points()[0]

@@ -7,6 +7,7 @@ import pytest
 import torch
 from flashscan.engine.fit.calibration import Lighting
 from flashscan.engine.fit.fused.formula import Formula
+from flashscan.engine.fit.materials.trials import FINISHES, collect_sightings, try_finishes
 from flashscan.engine.fit.paper import ssim
 from flashscan.engine.fit.paper.recipe import PaperRecipe
 from flashscan.engine.fit.parameters import Parameters
@@ -15,6 +16,8 @@ from flashscan.engine.fit.recipe import StagedRecipe
 from flashscan.engine.fit.relight import evidence_of
 from flashscan.engine.fit.stage import Stage
 from flashscan.engine.fit.targets import Target
+from flashscan.engine.model.evidence import Evidence
+from flashscan.engine.model.model import Flash
 from flashscan.engine.model.shading import shade
 from flashscan.engine.model.surface import pixel_rays
 from flashscan.engine.settings import PRESETS
@@ -40,6 +43,20 @@ def test_a_whole_step_is_the_same_fused_and_in_plain_torch(balls, monkeypatch, k
     assert len(fused) > 6
     for ours, plain in zip(fused, loss_and_gradients(), strict=True):
         assert (ours - plain).norm() <= 0.01 * plain.norm() + 1e-7
+
+
+def test_trials_find_the_true_finish_fused_and_in_plain_torch(balls, monkeypatch):
+    views = []
+    for view in balls.capture(24).views:
+        surface, direct = balls.surface(view.camera), torch.from_numpy(view.color).permute(2, 0, 1)
+        views.append((surface, Evidence(view.camera, direct, surface.alpha, direct > 0.97, None, True)))
+    directions = torch.nn.functional.normalize(torch.randn(150, 3, generator=torch.Generator().manual_seed(0)))
+    sightings = collect_sightings(torch.tensor(balls.centres[0]).float() + balls.radius * directions, views)
+    arguments = sightings, torch.full((150, 3), 0.05), Flash(torch.zeros(3), balls.watts)  # starting from black
+    costs = try_finishes(*arguments).costs.sum(0)
+    torch.testing.assert_close(FINISHES[costs.argmin()], balls.materials[0, 3:], atol=0.05, rtol=0)
+    monkeypatch.setattr(Formula, "__call__", Formula.plain)
+    torch.testing.assert_close(costs, try_finishes(*arguments).costs.sum(0), atol=0, rtol=0.01)
 
 
 def test_adam_is_torchs():
