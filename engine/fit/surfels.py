@@ -16,7 +16,7 @@ from ..raster.interface import Discs
 from .fused.formula import Formula
 from .parameters import Parameters
 
-correct_for_view = Formula(one_sided)
+correct_for_view = Formula(one_sided, tables=True)
 
 
 def new_surfels(points: np.ndarray, normals: np.ndarray, opacity: float, device: torch.device) -> Parameters:
@@ -69,6 +69,6 @@ def front_faces(surfels: Parameters, camera: Camera) -> Discs:
     """What the rasterizer gets of `OneSided` surfels. The corrections give no gradient, or surfels would hide."""
     discs = discs_of(surfels)
     lens = discs.means.new_tensor(camera.position)
-    shape = torch.cat([discs.means, discs.quats, discs.scales], 1).detach().T.contiguous().split([3, 4, 2])
+    shape = (part.detach().T for part in (discs.means, discs.quats, discs.scales))
     opacities, slide = correct_for_view(discs.opacities[None], *shape, lens)
     return Discs(discs.means + slide.detach().T, discs.quats, discs.scales, opacities[0])

@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from .graph import Graph, Node
-from .kernel import LANES, Kernel
+from .kernel import LANES, Kernel, Slot
 
 Planes = Sequence[Tensor]
-_Layout = tuple[tuple[int, str], ...]  # per argument: its channels, and the kind of node that reads them
 _KINDS = {(torch.float32, True): "plane", (torch.float16, True): "half", (torch.float32, False): "uniform"}
+
+
+class _Group(NamedTuple):
+    """How the channels of one tensor lie in memory."""
+
+    channels: int
+    kind: str  # of the nodes that read them
+    step: int = 1  # floats from one element to the next: `channels` in the transpose of a table [N, C]
+
+
+_Layout = tuple[_Group, ...]
 
 
 class Formula:
@@ -24,11 +33,18 @@ class Formula:
     elements share; planes that need no gradient may be float16. The function gets each as C planes.
     The groups that it returns come back as [C, ...], except that with `summed` the last comes back added
     up, as [C]. With `gated`, everything is zero where the first plane of all is not positive, and the CPU
-    skips the work there.
+    skips the work there. Transposed tables [N, C] are read in place; with `tables` the results are such too.
     """
 
-    def __init__(self, function: Callable[..., Sequence[Planes]], *, gated: bool = False, summed: bool = False) -> None:
-        self.function, self.gated, self.summed = function, gated, summed
+    def __init__(
+        self,
+        function: Callable[..., Sequence[Planes]],
+        *,
+        gated: bool = False,
+        summed: bool = False,
+        tables: bool = False,
+    ) -> None:
+        self.function, self.gated, self.summed, self.tables = function, gated, summed, tables
         self._traces: dict[_Layout, _Trace] = {}
 
     def __call__(self, *arguments: Tensor) -> tuple[Tensor, ...]:
@@ -38,10 +54,11 @@ class Formula:
         for argument in arguments:  # the kernel reads raw memory
             if argument.ndim > 1 and argument.shape[1:] != first.shape[1:]:
                 raise ValueError(f"{tuple(argument.shape)} does not go with {tuple(first.shape)}")
-        layout = tuple((len(argument), _KINDS[argument.dtype, argument.ndim > 1]) for argument in arguments)
+        readable = [_readable(argument) for argument in arguments]
+        layout = _layout_of(readable)
         if layout not in self._traces:
             self._traces[layout] = _Trace(self, layout)
-        return _Fused.apply(self._traces[layout], *arguments)
+        return _Fused.apply(self._traces[layout], *readable)
 
     def plain(self, *arguments: Tensor) -> tuple[Tensor, ...]:
         """The same in torch operations: what runs on CUDA."""
@@ -55,57 +72,55 @@ class Formula:
         return tuple(results)
 
 
-@dataclass(eq=False)
 class _Trace:
     """A formula recorded for one layout of arguments. Slots are numbered in the order of the tensors passed."""
 
-    formula: Formula
-    layout: _Layout
-    _kernels: dict[object, Kernel] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.graph = Graph()
-        self.inputs = self._declare(self.layout, 0)
-        self.slot_count = sum(channels for channels, _ in self.layout)
-        self.results: Any = self.formula.function(*self.inputs)
-        last = len(self.results) - 1
-        self.result_layout = tuple(
-            (len(group), "uniform" if self.formula.summed and index == last else "plane")
-            for index, group in enumerate(self.results)
-        )
+    def __init__(self, formula: Formula, layout: _Layout) -> None:
+        self.formula, self.layout, self.graph = formula, layout, Graph()
+        self.inputs = self._declare(layout, 0)
+        self.slot_count = sum(group.channels for group in layout)
+        self.results: Any = formula.function(*self.inputs)
+        groups = [_Group(len(nodes), "plane", len(nodes) if formula.tables else 1) for nodes in self.results]
+        if formula.summed:
+            groups[-1] = _Group(groups[-1].channels, "uniform")
+        self.result_layout = tuple(groups)
+        self._kernels: dict[object, Kernel] = {}
 
     def _declare(self, layout: _Layout, first_slot: int) -> list[tuple[Node, ...]]:
         groups = []
-        for channels, kind in layout:
+        for channels, kind, step in layout:
             slots = range(first_slot, first_slot + channels)
-            groups.append(tuple(self.graph.node(kind, label=slot) for slot in slots))
+            groups.append(tuple(self.graph.node(kind, label=Slot(slot, step)) for slot in slots))
             first_slot += channels
         return groups
 
-    def _compile(self, groups: Sequence[Sequence[Node]], layout: _Layout, first_slot: int) -> Kernel:
-        stored = [node for group, (_, kind) in zip(groups, layout, strict=True) if kind != "uniform" for node in group]
-        summed = [node for group, (_, kind) in zip(groups, layout, strict=True) if kind == "uniform" for node in group]
-        gate = self.inputs[0][0] if self.formula.gated else None
-        return Kernel(self.graph, dict(enumerate(stored, first_slot)), summed, gate)
+    def _compile(self, results: Sequence[Node], layout: _Layout, first_slot: int) -> Kernel:
+        stores: dict[Slot, Node] = {}
+        sums = []
+        for node, group in zip(results, (group for group in layout for _ in range(group.channels)), strict=True):
+            if group.kind == "uniform":
+                sums.append(node)
+            else:
+                stores[Slot(first_slot + len(stores), group.step)] = node
+        return Kernel(self.graph, stores, sums, self.inputs[0][0] if self.formula.gated else None)
 
     def forward(self, arguments: Sequence[Tensor]) -> list[Tensor]:
         if "forward" not in self._kernels:
-            self._kernels["forward"] = self._compile(self.results, self.result_layout, self.slot_count)
+            self._kernels["forward"] = self._compile(_joined(self.results), self.result_layout, self.slot_count)
         return _run(self._kernels["forward"], arguments, self.result_layout)
 
     def backward(
         self, arguments: Sequence[Tensor], upstream: Sequence[Tensor | None], wanted: tuple[bool, ...]
     ) -> list[Tensor | None]:
         given = tuple(gradient is not None for gradient in upstream)
-        layout = tuple(_chosen(self.layout, wanted))
-        if (given, wanted) not in self._kernels:
-            seeds = _joined(self._declare(tuple(_chosen(self.result_layout, given)), self.slot_count))
+        seeds = [_readable(gradient) for gradient in upstream if gradient is not None]
+        layout, key = tuple(_chosen(self.layout, wanted)), (given, wanted, _layout_of(seeds))
+        if key not in self._kernels:
+            seed_nodes = _joined(self._declare(_layout_of(seeds), self.slot_count))
             results, inputs = _joined(_chosen(self.results, given)), _joined(_chosen(self.inputs, wanted))
-            gradients = iter(self.graph.gradients(results, seeds, inputs))
-            groups = [[next(gradients) for _ in range(channels)] for channels, _ in layout]
-            self._kernels[given, wanted] = self._compile(groups, layout, self.slot_count + len(seeds))
-        tensors = [*arguments, *(_in_planes(gradient) for gradient in upstream if gradient is not None)]
-        found = iter(_run(self._kernels[given, wanted], tensors, layout))
+            gradients = self.graph.gradients(results, seed_nodes, inputs)
+            self._kernels[key] = self._compile(gradients, layout, self.slot_count + len(seed_nodes))
+        found = iter(_run(self._kernels[key], [*arguments, *seeds], layout))
         return [next(found) if want else None for want in wanted]
 
 
@@ -117,29 +132,41 @@ def _joined(groups: Sequence[Sequence[Node]]) -> list[Node]:
     return [node for group in groups for node in group]
 
 
-def _in_planes(tensor: Tensor) -> Tensor:
-    """Each plane must be contiguous, but they may lie anywhere."""
-    return tensor if tensor.is_contiguous() or tensor[0].is_contiguous() else tensor.contiguous()
+def _is_table(tensor: Tensor) -> bool:
+    return tensor.dtype == torch.float32 and tensor.stride() == (1, tensor.shape[0])
+
+
+def _readable(tensor: Tensor) -> Tensor:
+    """Contiguous planes, which may lie anywhere, or a transposed table."""
+    return tensor if tensor.is_contiguous() or _is_table(tensor) or tensor[0].is_contiguous() else tensor.contiguous()
+
+
+def _layout_of(tensors: Sequence[Tensor]) -> _Layout:
+    return tuple(_Group(x.shape[0], _KINDS[x.dtype, x.ndim > 1], x.shape[0] if _is_table(x) else 1) for x in tensors)
 
 
 def _run(kernel: Kernel, tensors: Sequence[Tensor], layout: _Layout) -> list[Tensor]:
     shape = tensors[0].shape[1:]
-    planes = [torch.empty(channels, *shape) for channels, kind in layout if kind != "uniform"]
+    planes = [
+        torch.empty(channels, *shape) if step == 1 else torch.empty(*shape, channels).T
+        for channels, kind, step in layout
+        if kind != "uniform"
+    ]
     slots: list[int] = []
     for tensor in (*tensors, *planes):
         start, stride = tensor.data_ptr(), tensor.stride(0) * tensor.element_size()
         slots += [start + channel * stride for channel in range(tensor.shape[0])]
     sums = torch.from_numpy(kernel(slots, shape.numel()))
     stored = iter(planes)
-    summed = iter(sums.split_with_sizes([channels for channels, kind in layout if kind == "uniform"]))
-    return [next(summed).clone() if kind == "uniform" else next(stored) for _, kind in layout]
+    summed = iter(sums.split_with_sizes([group.channels for group in layout if group.kind == "uniform"]))
+    return [next(summed).clone() if group.kind == "uniform" else next(stored) for group in layout]
 
 
 class _Fused(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, trace: _Trace, *arguments: Tensor) -> tuple[Tensor, ...]:
         # The backward kernel computes the forward values again: cheaper than writing them to memory.
-        ctx.trace, ctx.arguments = trace, [_in_planes(argument.detach()) for argument in arguments]
+        ctx.trace, ctx.arguments = trace, [argument.detach() for argument in arguments]
         ctx.set_materialize_grads(False)
         return tuple(trace.forward(ctx.arguments))
 

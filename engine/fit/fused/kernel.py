@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import llvmlite.binding as llvm
 import numba
@@ -25,6 +25,11 @@ _SIGNATURE = ir.FunctionType(ir.VoidType(), [_INDEX] * 4)
 _FUSE = ("contract",)
 
 
+class Slot(NamedTuple):
+    number: int  # in the table of addresses
+    step: int  # values from one element to the next
+
+
 class Kernel:
     """Reads nodes labelled with their slot: "plane" holds a value per element, "half" too but as float16, and
     "uniform" one for all.
@@ -32,7 +37,7 @@ class Kernel:
     Writes `stores` to their slots and adds up `sums`. Where `gate` is not positive, all results are zero.
     """
 
-    def __init__(self, graph: Graph, stores: dict[int, Node], sums: Sequence[Node], gate: Node | None) -> None:
+    def __init__(self, graph: Graph, stores: dict[Slot, Node], sums: Sequence[Node], gate: Node | None) -> None:
         numba.get_num_threads()  # numba sets LLVM's native target up on first use
         module = ir.Module()
         _emit_loop(ir.Function(module, _SIGNATURE, "kernel"), graph, stores, sums, gate)
@@ -78,7 +83,7 @@ def _run_chunks(function: int, table: np.ndarray, count: int, sum_count: int) ->
 
 
 def _emit_loop(
-    function: ir.Function, graph: Graph, stores: dict[int, Node], sums: Sequence[Node], gate: Node | None
+    function: ir.Function, graph: Graph, stores: dict[Slot, Node], sums: Sequence[Node], gate: Node | None
 ) -> None:
     table, start, stop, sums_address = function.args
     entry, head, body, skip, tail, done = (function.append_basic_block() for _ in range(6))
@@ -94,17 +99,33 @@ def _emit_loop(
     last = builder.sub(stop, _INDEX(LANES))
     first = builder.select(builder.icmp_signed("<", position, last), position, last)
 
-    def pointer(slot: object, kind: ir.Type, element: ir.Value, size: int = 4) -> ir.Value:
-        entry_address = builder.add(table, _INDEX(8 * int(slot)))  # type: ignore[call-overload]
-        base = builder.load(builder.inttoptr(entry_address, _INDEX.as_pointer()))
-        return builder.inttoptr(builder.add(base, builder.mul(element, _INDEX(size))), kind.as_pointer())
+    def pointer(slot: Slot, kind: ir.Type, element: ir.Value, size: int = 4) -> ir.Value:
+        base = builder.load(builder.inttoptr(builder.add(table, _INDEX(8 * slot.number)), _INDEX.as_pointer()))
+        return builder.inttoptr(builder.add(base, builder.mul(element, _INDEX(size * slot.step))), kind.as_pointer())
+
+    def lane_pointers(slot: Slot) -> list[ir.Value]:
+        start = pointer(slot, _FLOAT, first)
+        return [builder.gep(start, [_INDEX(lane * slot.step)]) for lane in range(LANES)]
 
     def load(node: Node) -> ir.Value:
-        if node.op == "plane":
-            return builder.load(pointer(node.label, _FLOATS, first), align=4)
+        slot = cast(Slot, node.label)
+        if node.op == "uniform":
+            return _spread(builder, builder.load(pointer(slot, _FLOAT, _INDEX(0))), _FLOATS)
         if node.op == "half":
-            return _widen(builder, builder.load(pointer(node.label, _HALVES, first, 2), align=2))
-        return _spread(builder, builder.load(pointer(node.label, _FLOAT, _INDEX(0))), _FLOATS)
+            return _widen(builder, builder.load(pointer(slot, _HALVES, first, 2), align=2))
+        if slot.step == 1:
+            return builder.load(pointer(slot, _FLOATS, first), align=4)
+        vector = _FLOATS(ir.Undefined)
+        for lane, source in enumerate(lane_pointers(slot)):
+            vector = builder.insert_element(vector, builder.load(source), _INT(lane))
+        return vector
+
+    def store(value: ir.Value, slot: Slot) -> None:
+        if slot.step == 1:
+            builder.store(value, pointer(slot, _FLOATS, first), align=4)
+        else:
+            for lane, target in enumerate(lane_pointers(slot)):
+                builder.store(builder.extract_element(value, _INT(lane)), target)
 
     is_open = builder.fcmp_ordered(">", load(gate) if gate else _floats(1.0), _floats(0.0))
     any_open = builder.icmp_unsigned("!=", builder.bitcast(is_open, ir.IntType(LANES)), ir.IntType(LANES)(0))
@@ -115,8 +136,7 @@ def _emit_loop(
     for node in graph.ancestors([*stores.values(), *sums]):
         values[node.index] = _emit_node(builder, node, [values[x.index] for x in node.operands], load)
     for slot, node in stores.items():
-        value = builder.select(is_open, values[node.index], _floats(0.0))
-        builder.store(value, pointer(slot, _FLOATS, first), align=4)
+        store(builder.select(is_open, values[node.index], _floats(0.0)), slot)
     repeated = _spread(builder, builder.trunc(builder.sub(position, first), _INT), _INTS)
     counted = builder.and_(is_open, builder.icmp_signed(">=", _INTS(list(range(LANES))), repeated))
     for total, node in zip(totals, sums, strict=True):
@@ -125,8 +145,8 @@ def _emit_loop(
     builder.branch(tail)
 
     builder.position_at_end(skip)
-    for slot in stores:
-        builder.store(_floats(0.0), pointer(slot, _FLOATS, first), align=4)
+    for slot in stores if gate else ():
+        store(_floats(0.0), slot)
     builder.branch(tail)
 
     builder.position_at_end(tail)

@@ -6,10 +6,14 @@ offset of its own, the detail. Until the bases are found there is only one, and 
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import add
+
 import torch
 from torch import Tensor
 
 from ...model.model import Bases
+from ..fused.formula import Formula, Planes
 from ..parameters import Parameters
 from .discover import Discovery
 
@@ -62,11 +66,20 @@ def surfel_materials(surfels: Parameters, bases: Parameters) -> Tensor:
     # roughness move along that valley, as `step_bases` then does.
     valley = (roughness.detach() / roughness) ** (2 * metallic.detach().floor())
     columns = [bases["root_color"] * valley, roughness, metallic, bases["patterned"].detach()]
-    blend = surfels["weights"].detach() @ torch.cat(columns, 1)
-    color = torch.addcmul(blend[:, :3], surfels["detail"], blend[:, 5:]).square()
-    if "own_roughness" in surfels:
-        return torch.cat([color, surfels["own_roughness"], surfels["own_metallic"]], 1)
-    return torch.cat([color, blend[:, 3:5]], 1)
+    own = [surfels[name].T for name in ("own_roughness", "own_metallic") if name in surfels]
+    table = torch.cat(columns, 1).flatten()
+    return blend_materials(surfels["detail"].T, surfels["weights"].detach().T, table, *own)[0].T
+
+
+def _blend_materials(detail: Planes, weights: Planes, table: Planes, *own_finish: Planes) -> tuple[Planes, ...]:
+    blend = [
+        reduce(add, (w * value for w, value in zip(weights, table[column::6], strict=True))) for column in range(6)
+    ]
+    color = [(blend[channel] + detail[channel] * blend[5].detach()) ** 2 for channel in range(3)]
+    return (color + ([own[0] for own in own_finish] or blend[3:5]),)
+
+
+blend_materials = Formula(_blend_materials, tables=True)
 
 
 @torch.no_grad()

@@ -34,6 +34,15 @@ def test_float16_and_scattered_planes_are_read_in_place():
     torch.testing.assert_close(copy(planes)[0], planes.float(), rtol=0, atol=0)
 
 
+def test_tables_are_read_and_written_in_place():
+    table = torch.randn(53, 3, generator=torch.Generator().manual_seed(0)).requires_grad_()
+    result = Formula(lambda x: ((x[0] * x[1], x[2] ** 2),), tables=True)(table.T)[0].T
+    expected = torch.stack([table[:, 0] * table[:, 1], table[:, 2] ** 2], 1)
+    assert result.is_contiguous()
+    torch.testing.assert_close(result, expected)
+    torch.testing.assert_close(*(torch.autograd.grad(x.sin().sum(), table) for x in (result, expected)))
+
+
 def test_planes_of_different_sizes_are_refused():
     with pytest.raises(ValueError, match="does not go with"):
         Formula(every_operation)(torch.ones(1, 40), torch.ones(3, 20), torch.ones(2))
