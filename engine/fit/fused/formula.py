@@ -97,7 +97,8 @@ class _Trace:
     def _compile(self, results: Sequence[Node], layout: _Layout, first_slot: int) -> Kernel:
         stores: dict[Slot, Node] = {}
         sums = []
-        for node, group in zip(results, (group for group in layout for _ in range(group.channels)), strict=True):
+        by_channel = [group for group in layout for _ in range(group.channels)]
+        for node, group in zip(results, by_channel, strict=True):
             if group.kind == "uniform":
                 sums.append(node)
             else:
