@@ -23,7 +23,7 @@ SURFEL_BOUNDS = {"own_roughness": (0.3, 1.0), "own_metallic": (0.0, 1.0), "detai
 BASIS_BOUNDS = {"root_color": (DARKEST, 1.0), "roughness": (0.06, 1.0), "metallic": (0.0, 1.0)}
 PURE = 0.15  # a metallic value this near to 0 or 1 snaps to it
 STRONG_DETAIL = 0.05  # offsets far above this are a pattern, and are not shrunk
-TWIN_COLOR, TWIN_ROUGHNESS = 0.07, 0.18  # distance of root colours; log ratio
+TWIN_COLOR, TWIN_ROUGHNESS = 0.07, 0.16  # the first is a distance between root colours
 
 
 def start_palette(surfels: Parameters) -> Parameters:
@@ -99,7 +99,7 @@ def merge_twins(surfels: Parameters, bases: Parameters) -> None:
         apart = torch.stack(
             [
                 (roots - roots[basis]).norm(dim=1) / (TWIN_COLOR * (1.5 if small else 1)),
-                (roughness / roughness[basis]).log().abs() / (TWIN_ROUGHNESS * (3 if small else 1)),
+                (roughness - roughness[basis]).abs() / (TWIN_ROUGHNESS * (2 if small else 1)),
                 (metallic - metallic[basis]).abs() / 0.25,
             ]
         ).amax(0)

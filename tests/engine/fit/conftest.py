@@ -19,7 +19,7 @@ class Balls:
     centres = np.array([[0.62, 0.0, 0.0], [-0.35, 0.56, 0.0], [-0.35, -0.56, 0.0]])
     radius = 0.4
     # Gold, and two reds that differ only in roughness.
-    materials = torch.tensor([[0.9, 0.65, 0.3, 0.4, 1.0], [0.6, 0.07, 0.05, 0.3, 0.0], [0.6, 0.07, 0.05, 0.8, 0.0]])
+    materials = torch.tensor([[0.9, 0.65, 0.3, 0.4, 1.0], [0.6, 0.07, 0.05, 0.35, 0.0], [0.6, 0.07, 0.05, 0.8, 0.0]])
     watts = WATTS
     backend = choose_backend("cpu")
 
