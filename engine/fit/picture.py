@@ -74,7 +74,7 @@ def _learn_from_highlights(roughness: Tensor, metallic: Tensor, normal: Vec3, po
     to_light = [light[axis] - point[axis] for axis in range(3)]
     near_light, near_lens = dot(to_light, to_light).clamp(min=1e-6).rsqrt(), dot(point, point).rsqrt()
     half = [to_light[axis] * near_light - point[axis] * near_lens for axis in range(3)]
-    specular = 0.2 + 8.0 * (dot(half, normal) ** 2 / dot(half, half).clamp(min=1e-6)) ** 128
+    specular = 0.1 + 10.0 * (dot(half, normal) ** 2 / dot(half, half).clamp(min=1e-6)) ** 128
     weight = (specular + metallic * (1.0 - specular)).detach()
     return roughness.detach() + weight * (roughness - roughness.detach())
 

@@ -84,7 +84,7 @@ def build_asset(
     leader = shares.argmax(1)
     normal, color = photos.refit(model.bases, first.vertices, _first_guess(first.normals, look), look.color, leader)
     dense = refine(dense, normal, look.certainty, outlines, sightings.pixel)
-    polished, gain = polish(model.bases, photos, dense, color, shares, seen)
+    polished, gain = polish(model.bases, photos, dense, color, shares, seen, not evidence[0].exact_mask)
     progress(0.55)
 
     mesh, face_basis = simplify_and_cut(dense, shares, faces)

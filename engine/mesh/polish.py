@@ -25,9 +25,12 @@ KEEP = 0.2  # holds what the photos do not decide
 
 
 def polish(
-    bases: Bases, photos: Photos, mesh: Mesh, color: np.ndarray, shares: np.ndarray, seen: np.ndarray
+    bases: Bases, photos: Photos, mesh: Mesh, color: np.ndarray, shares: np.ndarray, seen: np.ndarray, real: bool
 ) -> tuple[Bases, np.ndarray]:
-    """Better bases, and the gain [K, 3] on their colours, from the vertices' `color` [V, 3] and `shares` [V, K]."""
+    """Better bases, and the gain [K, 3] on their colours, from the vertices' `color` [V, 3] and `shares` [V, K].
+
+    In `real` photographs a non-metal may only get smoother: room light and the tone curve would cost it its gloss.
+    """
     changes = np.ones((len(bases), 4), np.float32)
     if bases.brdf != "principled":  # The published method stays as it is.
         return bases, changes[:, :3]
@@ -37,13 +40,15 @@ def polish(
         own = np.random.default_rng(0).permutation(own)[:SAMPLES]
         views = photos.observe(mesh.vertices[own], mesh.normals[own])
         if len(np.unique(views.point)) >= FEWEST_SAMPLES:
-            changes[basis] = _best_change(views, color[own][views.point], roughness, metallic)
+            changes[basis] = _best_change(views, color[own][views.point], roughness, metallic, real and metallic < 0.5)
     factors = bases.color.new_tensor(changes)
     color_now, roughness_now = bases.color * factors[:, :3], bases.roughness * factors[:, 3]
     return replace(bases, color=color_now.clamp(max=1.0), roughness=roughness_now.clamp(max=1.0)), changes[:, :3]
 
 
-def _best_change(views: Observations, color: np.ndarray, roughness: float, metallic: float) -> np.ndarray:
+def _best_change(
+    views: Observations, color: np.ndarray, roughness: float, metallic: float, keep_gloss: bool
+) -> np.ndarray:
     """[4] factors on `color` [M, 3] and `roughness`."""
     cosine, one = torch.from_numpy(views.cosine).double(), torch.ones((), dtype=torch.float64)
 
@@ -55,7 +60,8 @@ def _best_change(views: Observations, color: np.ndarray, roughness: float, metal
         excess[views.clipped & (excess > 0)] = 0
         return np.concatenate([(excess * views.weight[:, None]).ravel(), logs * KEEP])
 
+    upper = np.append(LIMITS[:3], 1e-3) if keep_gloss else LIMITS
     fit = least_squares(
-        residuals, np.zeros(4), bounds=(-LIMITS, LIMITS), loss="soft_l1", f_scale=NOISE, ftol=1e-4, max_nfev=15
+        residuals, np.zeros(4), bounds=(-LIMITS, upper), loss="soft_l1", f_scale=NOISE, ftol=1e-4, max_nfev=15
     )
     return np.exp(fit.x)
