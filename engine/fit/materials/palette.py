@@ -99,7 +99,7 @@ def merge_twins(surfels: Parameters, bases: Parameters) -> None:
         apart = torch.stack(
             [
                 (roots - roots[basis]).norm(dim=1) / (TWIN_COLOR * (1.5 if small else 1)),
-                (roughness - roughness[basis]).abs() / (TWIN_ROUGHNESS * (2 if small else 1)),
+                (roughness - roughness[basis]).abs() / (TWIN_ROUGHNESS * (3 if small else 1)),
                 (metallic - metallic[basis]).abs() / 0.25,
             ]
         ).amax(0)
