@@ -1,4 +1,4 @@
-"""The message by which a running job tells Blender or a script how far it is. Standard library only."""
+"""The messages between a running job and Blender or a script. Standard library only."""
 
 from __future__ import annotations
 
@@ -10,6 +10,10 @@ from typing import Literal
 from .files import json_bytes, replace_files
 
 State = Literal["running", "done", "failed", "cancelled"]
+# "stop" saves a checkpoint and exits. "finish" saves one too, then makes a result of the fit as it stands.
+Request = Literal["stop", "finish"]
+
+REQUEST_FILE = ".request"
 
 
 @dataclass(frozen=True)
@@ -40,3 +44,8 @@ def format_duration(seconds: float) -> str:
         return f"{max(5, 5 * round(seconds / 5))} s"
     hours, minutes = divmod(round(seconds / 60), 60)
     return f"{hours} h {minutes} min" if hours else f"{minutes} min"
+
+
+def send_request(folder: Path, request: Request) -> None:
+    """Ask the job that is running in `folder`. Unlike a signal, this works on Windows too."""
+    replace_files(folder, {REQUEST_FILE: request.encode()})

@@ -1,6 +1,5 @@
 """Drawing the sidebar."""
 
-from .reconstruct import MainPanel, OptionsPanel
-from .scan import ScanPanel
+from . import asset, reconstruct, scan
 
-CLASSES = (MainPanel, OptionsPanel, ScanPanel)
+CLASSES = (*reconstruct.CLASSES, *scan.CLASSES, *asset.CLASSES)

@@ -71,3 +71,9 @@ def warnings(layout: UILayout, context: Context, name: str, texts: list[str]) ->
     header.label(text=f"{len(texts)} Warning{'s' * (len(texts) > 1)}", icon="ERROR")
     for text in texts if body else ():
         paragraph(body.box(), context, text)
+
+
+def big_button(layout: UILayout, operator: str, icon: str) -> None:
+    row = layout.row()
+    row.scale_y = 1.5
+    row.operator(operator, icon=icon)

@@ -2,7 +2,6 @@
 
 from dataclasses import fields
 
-import bpy
 from bpy.types import Context, Panel, UILayout
 
 from ..backend.environment import Installation, find_python
@@ -12,7 +11,8 @@ from ..engine.progress import format_duration
 from ..engine.settings import Settings
 from ..scene.preferences import ADDON, preferences, user_folder
 from ..scene.properties import switch_name
-from .layout import Sidebar, paragraph, warnings
+from .install import draw_install
+from .layout import Sidebar, big_button, paragraph, warnings
 
 _EVERYDAY_SETTING = "preset"
 
@@ -32,7 +32,7 @@ class MainPanel(Sidebar, Panel):
         elif _has_engine():
             _draw_capture(layout, context)
         else:
-            _draw_install(layout, context)
+            draw_install(layout, context)
         if session.notice is not None:
             _draw_notice(layout.box(), context, session.notice)
         if session.finished is not None:
@@ -74,16 +74,6 @@ class OptionsPanel(Sidebar, Panel):
         column.operator("preferences.addon_show", text="Preferences…", icon="PREFERENCES").module = ADDON
 
 
-def _draw_install(layout: UILayout, context: Context) -> None:
-    paragraph(layout, context, "Flash Scan needs its engine, a download of about 500 MB.")
-    if not bpy.app.online_access:
-        paragraph(layout, context, "Blender is set to work offline.", "INTERNET_OFFLINE")
-        if not bpy.app.online_access_override:
-            layout.prop(context.preferences.system, "use_online_access")
-    _big_button(layout, "flashscan.install_engine", "IMPORT")
-    layout.operator("preferences.addon_show", text="Use Own Python…", icon="PREFERENCES").module = ADDON
-
-
 def _draw_capture(layout: UILayout, context: Context) -> None:
     chosen = context.scene.flashscan
     column = layout.column(align=True)
@@ -97,7 +87,7 @@ def _draw_capture(layout: UILayout, context: Context) -> None:
             paragraph(layout, context, check.findings.summary)
             warnings(layout, context, "flashscan_capture_warnings", check.findings.warnings)
     layout.prop(chosen, _EVERYDAY_SETTING)
-    _big_button(layout, "flashscan.reconstruct", "PLAY")
+    big_button(layout, "flashscan.reconstruct", "PLAY")
     if session.resumable is not None:
         layout.operator("flashscan.resume", text=f"Resume {session.resumable.folder.name}", icon="RECOVER_LAST")
 
@@ -128,7 +118,4 @@ def _draw_notice(box: UILayout, context: Context, notice: Notice) -> None:
     row.operator("flashscan.dismiss")
 
 
-def _big_button(layout: UILayout, operator: str, icon: str) -> None:
-    row = layout.row()
-    row.scale_y = 1.5
-    row.operator(operator, icon=icon)
+CLASSES = (MainPanel, OptionsPanel)

@@ -50,3 +50,6 @@ def _draw_material(column: UILayout, material: Material) -> None:
             place.label(text=text, icon="NODETREE")
         else:
             place.prop(socket, "default_value", text=text, slider=True)
+
+
+CLASSES = (ScanPanel,)

@@ -11,7 +11,7 @@ import pytest
 import tomllib
 
 ROOT = Path(__file__).resolve().parents[1]
-FORMATS = {f"engine.{name}" for name in ("errors", "files", "progress", "result", "settings")}
+FORMATS = {f"engine.{name}" for name in ("errors", "files", "preview", "progress", "result", "settings")}
 SHARED = FORMATS | {"engine.camera", "engine.views"}
 BLENDER = {"addon_utils", "blf", "bmesh", "bpy", "bpy_extras", "gpu", "mathutils"}
 ENGINE_FOLDERS = {f"engine.{name}" for name in ("capture", "model", "raster", "fit", "mesh", "commands")}

@@ -4,11 +4,11 @@ import bpy
 from bpy.props import BoolProperty, StringProperty
 from bpy.types import Context, Event
 
-from ..engine.errors import InputError
-from ..scene import scans
-from ..scene.meshes import export_glb
-from ..scene.preferences import absolute_path
-from .base import Verb
+from ...engine.errors import InputError
+from ...scene import scans
+from ...scene.meshes import export_glb
+from ...scene.preferences import absolute_path
+from ..base import Verb
 
 
 class ExportMesh(Verb):

@@ -1,11 +1,11 @@
 from bpy.types import Context
 
-from ..backend.environment import find_python
-from ..backend.inspection import CaptureCheck
-from ..backend.session import session
-from ..scene.preferences import preferences, user_folder
-from . import watch
-from .base import Verb
+from ...backend.environment import find_python
+from ...backend.inspection import CaptureCheck
+from ...backend.session import session
+from ...scene.preferences import preferences, user_folder
+from .. import watch
+from ..base import Verb
 
 
 class CheckCapture(Verb):

@@ -3,10 +3,10 @@ from pathlib import Path
 import bpy
 from bpy.types import Context
 
-from ..engine.errors import InputError
-from ..engine.result import SHEET_FILE
-from ..scene import scans
-from .base import Verb
+from ...engine.errors import InputError
+from ...engine.result import SHEET_FILE
+from ...scene import scans
+from ..base import Verb
 
 
 class OpenReport(Verb):

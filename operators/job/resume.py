@@ -1,9 +1,9 @@
 from bpy.types import Context
 
-from ..backend.reconstruction import Reconstruction
-from ..backend.session import session
-from . import watch
-from .base import Verb, engine_obstacle, engine_python
+from ...backend.reconstruction import Reconstruction
+from ...backend.session import session
+from .. import watch
+from ..base import Verb, engine_obstacle, engine_python
 
 
 class Resume(Verb):

@@ -1,12 +1,12 @@
 from bpy.props import StringProperty
 from bpy.types import Context, Event
 
-from ..backend.session import Notice, session
-from ..engine.result import read_result
-from ..scene.importing import import_result
-from ..scene.preferences import absolute_path, preferences
-from ..scene.presenting import hide_rivals, present
-from .base import Verb
+from ...backend.session import Notice, session
+from ...engine.result import read_result
+from ...scene.importing import import_result
+from ...scene.preferences import absolute_path, preferences
+from ...scene.presenting import hide_rivals, present
+from ..base import Verb
 
 
 class ImportResult(Verb):

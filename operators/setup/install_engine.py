@@ -1,11 +1,11 @@
 import bpy
 from bpy.types import Context
 
-from ..backend.environment import Environment, Installation
-from ..backend.session import session
-from ..scene.preferences import user_folder
-from . import watch
-from .base import Verb
+from ...backend.environment import Environment, Installation
+from ...backend.session import session
+from ...scene.preferences import user_folder
+from .. import watch
+from ..base import Verb
 
 
 class InstallEngine(Verb):

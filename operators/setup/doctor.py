@@ -1,8 +1,8 @@
 from bpy.types import Context
 
-from ..backend.inspection import EngineTest
-from . import watch
-from .base import Verb, engine_obstacle, engine_python
+from ...backend.inspection import EngineTest
+from .. import watch
+from ..base import Verb, engine_obstacle, engine_python
 
 
 class Doctor(Verb):

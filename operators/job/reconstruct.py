@@ -2,11 +2,11 @@ from pathlib import Path
 
 from bpy.types import Context
 
-from ..backend.environment import SAMPLE_FOLDER
-from ..backend.reconstruction import Reconstruction, new_run, remember
-from ..scene.preferences import preferences, user_folder
-from . import watch
-from .base import Verb, engine_obstacle, engine_python
+from ...backend.environment import SAMPLE_FOLDER
+from ...backend.reconstruction import Reconstruction, new_run, remember
+from ...scene.preferences import preferences, user_folder
+from .. import watch
+from ..base import Verb, engine_obstacle, engine_python
 
 
 class Reconstruct(Verb):

@@ -1,7 +1,7 @@
 from bpy.types import Context
 
-from ..backend.session import session
-from .base import Verb
+from ...backend.session import session
+from ..base import Verb
 
 
 class Cancel(Verb):

@@ -1,8 +1,8 @@
 from bpy.types import Context
 
-from ..scene import scans
-from ..scene.cameras import use_camera
-from .base import Verb
+from ...scene import scans
+from ...scene.cameras import use_camera
+from ..base import Verb
 
 
 class LookThrough(Verb):

@@ -1,0 +1,3 @@
+"""Editing a scan's materials."""
+
+CLASSES: tuple[type, ...] = ()

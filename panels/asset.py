@@ -1,0 +1,3 @@
+"""The panels for extracting, lighting and exporting."""
+
+CLASSES: tuple[type, ...] = ()
