@@ -88,6 +88,11 @@ class Installation(Job):
         environment.mark_ready(False)
         self.start(*environment.install_steps())
 
+    def conclude(self) -> str:
+        """Call when the job is done: marks the environment ready, and words the notice."""
+        self.environment.mark_ready(True)
+        return "The engine is installed."
+
     def failure(self) -> str:
         return (
             f"{self.progress.stage} failed: {super().failure().rstrip('.')}. "

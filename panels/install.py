@@ -15,3 +15,7 @@ def draw_install(layout: UILayout, context: Context) -> None:
             layout.prop(context.preferences.system, "use_online_access")
     big_button(layout, "flashscan.install_engine", "IMPORT")
     layout.operator("preferences.addon_show", text="Use Own Python…", icon="PREFERENCES").module = ADDON
+
+
+def draw_engine_status(layout: UILayout, context: Context) -> None:
+    """For the main panel once an engine exists. Draws nothing unless there is something to say."""
