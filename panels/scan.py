@@ -22,9 +22,7 @@ class ScanPanel(Sidebar, Panel):
         layout, scan = self.layout, scans.polled_scan(context)
         layout.row().prop(scan.flashscan, "show", expand=True)
         column = layout.column(align=True)
-        column.operator("flashscan.export_mesh", text="Export Mesh…", icon="EXPORT")
         column.operator("flashscan.open_report", icon="IMAGE_DATA")
-        column.operator("flashscan.look_through", icon="VIEW_CAMERA")
         warnings(layout, context, "flashscan_scan_warnings", scan.flashscan.warnings.splitlines())
 
         header, body = layout.panel("flashscan_materials")

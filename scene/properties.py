@@ -92,6 +92,7 @@ class ScanProperties(bpy.types.PropertyGroup):
     folder: StringProperty(description="The result folder")  # type: ignore[valid-type]
     capture: StringProperty(description="Where the photos were")  # type: ignore[valid-type]
     warnings: StringProperty(description="The report's warnings, one on each line")  # type: ignore[valid-type]
+    active_index: IntProperty(name="Basis", description="The basis to edit")  # type: ignore[valid-type]
     show: EnumProperty(  # type: ignore[valid-type]
         name="Show",
         description="What the viewport and renders show",

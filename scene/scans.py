@@ -52,6 +52,12 @@ def materials(scan: Collection) -> list[Material]:
     return list(dict.fromkeys(slot.material for slot in slots if slot.material))
 
 
+def active_basis(scan: Collection) -> Material | None:
+    """The material of the list's highlighted row."""
+    found, index = materials(scan), scan.flashscan.active_index
+    return found[index] if 0 <= index < len(found) else None
+
+
 def shows_surfels(scan: Collection) -> bool:
     return any(not obj.hide_viewport for obj in parts(scan, "surfels"))
 
