@@ -86,7 +86,8 @@ def run_row(capture: Path, method: str, name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         stage = Stage.of(load_capture(capture, resolution=resolution, work_folder=Path(folder)), choose_backend("cpu"))
     recipe = kind(stage, replace(PRESETS["standard"], steps=steps, surfels=12_000), 0)
-    train(recipe, 0, 0, lambda step: None)
+    for _ in train(recipe, seed=0):
+        pass
     print(f"| {name} | {score(recipe, capture)} |", flush=True)
 
 

@@ -69,7 +69,8 @@ def last_stage_of_fit(capture: Path, result: Path, surfels: int, pixels: int) ->
     while missing := min(surfels * len(labels) - len(recipe.surfels), len(recipe.surfels)):
         halve(recipe.surfels, torch.arange(missing))
     stage.capture = replace(stage.capture, views=[enlarged(view, math.sqrt(pixels)) for view in views])
-    recipe.prepare(QUALITY.steps - 1, fresh=True)
+    recipe._begin_round()
+    recipe.prepare(QUALITY.steps - 1)
     return recipe
 
 

@@ -12,6 +12,7 @@ from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any, NoReturn
 
+from .commands.stopping import stoppable
 from .errors import InputError
 from .settings import Settings, flag
 
@@ -36,7 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # A Windows pipe cannot encode every file name.
     options = build_parser().parse_args(arguments)
     try:
-        return options.run(options) or 0
+        with stoppable():
+            return options.run(options) or 0
     except InputError as error:
         print(f"flashscan: {error}", file=sys.stderr)
         return 2
@@ -86,6 +88,9 @@ def _add_job_options(parser: argparse.ArgumentParser) -> None:
     earlier.add_argument("--resume", action="store_true", help="Continue an interrupted job with the same settings")
     earlier.add_argument("--overwrite", action="store_true", help="Replace the result or interrupted job in OUT")
     parser.add_argument("--progress-file", type=Path, metavar="FILE", help="Keep the job's progress here, as JSON")
+    how = "Show progress as text, or as one line of JSON for each message on standard output"
+    parser.add_argument("--progress", choices=["text", "json"], default="text", help=how)
+    parser.add_argument("--preview", action="store_true", help="Keep the surfels so far in OUT, for Blender to show")
 
 
 def _add_setting(parser: argparse.ArgumentParser, setting: Field[Any]) -> None:
@@ -110,12 +115,19 @@ def _add_setting(parser: argparse.ArgumentParser, setting: Field[Any]) -> None:
 
 
 def _reconstruct(options: argparse.Namespace) -> None:
+    from .commands.displays import TextDisplay, print_json, summary
     from .commands.job import Job, run_job
     from .commands.tracker import Tracker
 
-    with Tracker(options.progress_file) as tracker:
+    file, as_json = options.progress_file, options.progress == "json"
+    if file and file.resolve().is_relative_to(options.capture.resolve()):
+        raise InputError(file, "lies inside the capture, which is only ever read", "Choose a place beside it.")
+    with Tracker(file, listener=print_json if as_json else TextDisplay()) as tracker, stoppable():
         settings = Settings(**{name: getattr(options, name) for name in SETTINGS})
-        run_job(Job(options.capture, options.output, settings, options.resume, options.overwrite), tracker)
+        job = Job(options.capture, options.output, settings, options.resume, options.overwrite, options.preview)
+        report = run_job(job, tracker)
+    outcome = summary(report, job.folder) if report else f"{job.folder} is already finished."
+    print(outcome, file=sys.stderr if as_json else sys.stdout)
 
 
 def _render(options: argparse.Namespace) -> None:

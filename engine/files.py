@@ -33,9 +33,13 @@ def writing(place: Path) -> Iterator[None]:
         raise InputError(error.filename or place, str(error.strerror), _CURES[error.errno]) from error
 
 
+def draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.part")
+
+
 def replace_files(folder: Path, contents: Mapping[str, bytes]) -> None:
     """Write all the files, then rename them into place in order: a full disk leaves the old ones whole."""
-    drafts = {name: folder / f".{name}.part" for name in contents}
+    drafts = {name: draft_of(folder / name) for name in contents}
     try:
         for name, draft in drafts.items():
             draft.unlink(missing_ok=True)  # Were it a link, we would write through it.

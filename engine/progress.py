@@ -46,6 +46,14 @@ def format_duration(seconds: float) -> str:
     return f"{hours} h {minutes} min" if hours else f"{minutes} min"
 
 
+def read_request(folder: Path) -> str:
+    try:
+        with (folder / REQUEST_FILE).open("rb") as file:
+            return file.read(16).decode("ascii", "replace")
+    except OSError:
+        return ""
+
+
 def send_request(folder: Path, request: Request) -> None:
     """Ask the job that is running in `folder`. Unlike a signal, this works on Windows too."""
     replace_files(folder, {REQUEST_FILE: request.encode()})

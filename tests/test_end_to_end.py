@@ -1,5 +1,6 @@
 """The sample through the real command line: start, terminate, resume, render."""
 
+import json
 import os
 import subprocess
 import sys
@@ -19,7 +20,7 @@ OPTIONS = ["--preset", "draft", "--steps", "100", "--faces", "4000", "--holdout"
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows ends a terminated process at once, without a word")
-def test_terminate_resume_and_render(tmp_path, monkeypatch):
+def test_terminate_resume_and_render(tmp_path, monkeypatch, capsys):
     out, progress_file = tmp_path / "my résult", tmp_path / "progress.json"
     command = ["reconstruct", str(SAMPLE), "-o", str(out), *OPTIONS, "--progress-file", str(progress_file)]
     with subprocess.Popen([sys.executable, "-m", "flashscan", *command], stderr=subprocess.PIPE, text=True) as job:
@@ -40,7 +41,11 @@ def test_terminate_resume_and_render(tmp_path, monkeypatch):
         assert main([*command, "--resume"]) == 2
     assert len(read_surfels(out).positions) and not (out / "model.glb").exists()
 
-    assert main([*command, "--resume"]) == 0
+    capsys.readouterr()
+    assert main([*command, "--resume", "--progress", "json"]) == 0
+    messages = [Progress(**json.loads(line)) for line in capsys.readouterr().out.splitlines()]
+    assert [message.state for message in messages] == ["running"] * (len(messages) - 1) + ["done"]
+    assert [message.fraction for message in messages] == sorted(message.fraction for message in messages)
     assert read_progress(progress_file).state == "done"
     assert not (out / "checkpoint.npz").exists()
 
@@ -48,7 +53,9 @@ def test_terminate_resume_and_render(tmp_path, monkeypatch):
     assert (report["surfels"], report["bases"]) == surfels.weights.shape
     assert report["device"] == "cpu" and report["seconds"] > 0 and report["holdout_psnr_object"] > 15
     assert sum(material["share"] for material in report["materials"]) == pytest.approx(1, abs=1e-3)
-    assert len(read_cameras(out)) == 48
+    assert len(cameras := read_cameras(out)) == 48
+    with Image.open(out / "photos" / "0047.jpg") as photo:
+        assert photo.size == (cameras[47].w, cameras[47].h)
     assert surfels.uv.any()
     with Image.open(out / "report.png") as sheet:
         assert np.asarray(sheet).std() > 20

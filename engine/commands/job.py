@@ -6,7 +6,7 @@ import json
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,11 @@ from filelock import FileLock, Timeout
 
 from ..errors import InputError
 from ..files import replace_files, writing
+from ..preview import PREVIEW_FILE
 from ..result import CHECKPOINT_FILE, JOB_FILE, LOG_FILE, RESULT_FILE, read_versioned, versioned_bytes
 from ..settings import Settings, flag
 from ..views import View
+from .stopping import taking_requests
 from .tracker import Tracker
 
 log = logging.getLogger(__name__)
@@ -35,6 +37,7 @@ class Job:
     settings: Settings
     resume: bool = False
     overwrite: bool = False
+    preview: bool = False
     started: float = field(default_factory=time.monotonic)
 
     @property
@@ -55,7 +58,7 @@ class Job:
             return
         earlier = self._read_record().get("photos", {})
         for name in sorted(photos.keys() | earlier.keys()):
-            if name not in photos or name not in earlier or not np.allclose(photos[name], earlier[name], 1e-3, 1e-6):
+            if not _same_photo(photos.get(name), earlier.get(name)):
                 cause = f"{name}, its pose or its mask is not as it was when the job began"
                 raise InputError(self.capture, cause, f"Put it back, or use {START_AGAIN}.")
 
@@ -69,6 +72,8 @@ class Job:
         if self.folder.resolve().is_relative_to(self.capture.resolve()):
             cause = "lies inside the capture, where its pictures would be taken for photos"
             raise InputError(self.folder, cause, "Choose a folder beside the capture.")
+        if self.capture.resolve().is_relative_to(self.folder.resolve()):
+            raise InputError(self.folder, "holds the capture itself", "Choose a folder beside the capture.")
         if (self.folder / JOB_FILE).exists():
             self._read_record()  # Another program may have a file of that name.
         elif self.folder.exists():
@@ -104,34 +109,69 @@ class Job:
             raise InputError(self.folder, cause, f"Repeat those settings, or use {START_AGAIN}.")
 
     def _read_record(self) -> dict[str, Any]:
-        return read_versioned(self.folder / JOB_FILE)
+        record = read_versioned(self.folder / JOB_FILE)
+        if not all(isinstance(record.get(key, {}), dict) for key in ("photos", "settings")):
+            raise InputError(self.folder / JOB_FILE, "is damaged", "Choose another folder.")
+        return record
 
     def _write_record(self, photos: dict[str, list[float]], finished: bool = False) -> None:
         record = {"capture": str(self.capture.resolve()), "settings": asdict(self.settings), "finished": finished}
         replace_files(self.folder, {JOB_FILE: versioned_bytes(record | {"photos": photos})})
 
 
-def run_job(job: Job, tracker: Tracker) -> None:
+def run_job(job: Job, tracker: Tracker) -> dict[str, Any] | None:
+    """The report, or None if the job had been finished before."""
     with writing(job.folder):
         job.check_places(tracker.file)
         job.folder.mkdir(parents=True, exist_ok=True)
         with _locked(job.folder):
             if not job.claim():
-                print(f"{job.folder} is already finished.")
-                return
-            with _logging_to(job.folder / LOG_FILE):
+                job.checkpoint.unlink(missing_ok=True)  # left by a job that was killed in its last moment
+                return None
+            with _logging_to(job.folder / LOG_FILE), taking_requests(job.folder), _previewing(job.folder):
                 log.info("%s", job)
                 tracker.stage("Starting", 0.0)
-                from .reconstruct import reconstruct, summary  # Loads torch, which no refusal should wait for.
+                with _memory_explained(job):
+                    from .reconstruct import reconstruct  # Loads torch, which no refusal should wait for.
 
-                report = reconstruct(job, tracker)
-    tracker.close_bar()
-    print(summary(report, job.folder))
+                    return reconstruct(job, tracker)
 
 
 def _fingerprint(view: View) -> list[float]:
-    """Compared with a tolerance, since solved poses and masks come back from their files rounded."""
-    return [*view.camera.position.tolist(), *view.color[::4, ::4].mean((0, 1), dtype=np.float64).tolist()]
+    """Compared with a tolerance, since another machine decodes a photo a little differently."""
+    camera, color = view.camera, view.color[::2, ::2].astype(np.float64)
+    quarters = [part.mean((0, 1)) for half in np.array_split(color, 2) for part in np.array_split(half, 2, axis=1)]
+    covered = 1.0 if view.mask is None else view.mask.mean(dtype=np.float64)
+    return np.hstack([camera.position, camera.rotation.ravel(), camera.fx, covered, *quarters]).tolist()
+
+
+def _same_photo(now: list[float] | None, earlier: Any) -> bool:
+    try:
+        return now is not None and len(now) == len(earlier) and np.allclose(now, earlier, 1e-3, 1e-6)
+    except (TypeError, ValueError):
+        return False
+
+
+@contextmanager
+def _previewing(folder: Path) -> Iterator[None]:
+    """A preview is only ever that of the running job."""
+    (folder / PREVIEW_FILE).unlink(missing_ok=True)
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # On Windows, Blender may be reading it.
+            (folder / PREVIEW_FILE).unlink(missing_ok=True)
+
+
+@contextmanager
+def _memory_explained(job: Job) -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "DefaultCPUAllocator" not in str(error):  # torch has no type for it
+            raise
+        cure = "Close other programs and use --resume, or choose a lower --preset."
+        raise InputError(job.capture, "needs more memory than is free", cure) from error
 
 
 @contextmanager

@@ -1,11 +1,9 @@
-"""A job's progress, told to the terminal, the log and the progress file."""
+"""A job's progress, told to the log, the progress file and a listener."""
 
 from __future__ import annotations
 
 import logging
 import math
-import signal
-import sys
 import time
 from collections import deque
 from collections.abc import Callable
@@ -15,17 +13,15 @@ from pathlib import Path
 from statistics import median_low
 from types import TracebackType
 
-from tqdm import tqdm
-
 from ..errors import InputError
 from ..files import writing
-from ..progress import Progress, format_duration, read_progress, write_progress
+from ..progress import Progress, read_progress, write_progress
+from .displays import SECONDS_BETWEEN_LINES, progress_line
 
 log = logging.getLogger(__name__)
 
 SECONDS_BETWEEN_MESSAGES = 0.25
 SECONDS_BEFORE_ESTIMATE = 3.0
-SECONDS_BETWEEN_LINES = 30.0  # in the log, and on an output that is no terminal
 PACED_UPDATES = 500  # the latest ones set the pace
 LONGEST_STALL = 3.0  # times the usual pace; what takes longer, such as compiling, is not expected to recur
 
@@ -37,14 +33,18 @@ def _pace(strides: deque[tuple[float, float]]) -> float:
 
 
 class Tracker:
-    """As a context, it turns SIGTERM into KeyboardInterrupt and reports how the job ended."""
+    """As a context, it reports how the job ended."""
 
-    def __init__(self, file: Path | None = None, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self,
+        file: Path | None = None,
+        clock: Callable[[], float] = time.monotonic,
+        listener: Callable[[Progress], None] = lambda progress: None,
+    ) -> None:
         self.file, self.progress = file, Progress()
         self.seconds: dict[str, float] = {}  # by stage
-        self._clock = clock
+        self._clock, self._listener = clock, listener
         self._updated = self._told = self._logged = clock()
-        self._bar: tqdm | None = None
 
     def __enter__(self) -> Tracker:
         if self.file:
@@ -53,12 +53,9 @@ class Tracker:
                     raise InputError(self.file, "exists and is not a progress file", "Name another file.")
                 self.file.parent.mkdir(parents=True, exist_ok=True)
                 write_progress(self.file, self.progress)
-        self._on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
-        signal.signal(signal.SIGTERM, self._on_terminate)
-        self.close_bar()
         if error is None:
             self.progress = Progress("done", "Done", 1.0, 0.0)
         elif isinstance(error, KeyboardInterrupt):
@@ -67,7 +64,7 @@ class Tracker:
             unforeseen = f"{type(error).__name__}: {error}. The log has the details."
             message = str(error) if isinstance(error, InputError) else unforeseen
             self.progress = replace(self.progress, state="failed", seconds_left=None, message=message)
-        self._write_file()
+        self._tell()
 
     def stage(self, name: str, share: float, estimate: bool = True) -> Callable[[float], None]:
         """Begin a stage that is `share` of the work still to do; call the result with how far it is, 0 to 1."""
@@ -94,11 +91,6 @@ class Tracker:
         advance(0.0)
         return advance
 
-    def close_bar(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
-            self._bar = None
-
     def _update(self, progress: Progress) -> None:
         now, stage = self._clock(), self.progress.stage
         self.seconds[stage] = self.seconds.get(stage, 0.0) + now - self._updated
@@ -106,20 +98,13 @@ class Tracker:
         if progress.stage == stage and now - self._told < SECONDS_BETWEEN_MESSAGES:
             return
         self._told = now
-        self._write_file()
-        left = "" if progress.seconds_left is None else f", about {format_duration(progress.seconds_left)} left"
-        if sys.stderr.isatty():
-            if self._bar is None:
-                self._bar = tqdm(total=1.0, bar_format="{percentage:3.0f}% |{bar:30}| {desc}", leave=False)
-            self._bar.n = progress.fraction
-            self._bar.set_description_str(progress.stage + left)
+        self._tell()
         if progress.stage != stage or now - self._logged >= SECONDS_BETWEEN_LINES:
-            self._logged, line = now, f"{progress.fraction:4.0%} {progress.stage}{left}"
-            log.info(line)
-            if self._bar is None:
-                print(line, file=sys.stderr, flush=True)
+            self._logged = now
+            log.info(progress_line(progress))
 
-    def _write_file(self) -> None:
+    def _tell(self) -> None:
         if self.file:
             with suppress(OSError):  # A lost message must not cost the job.
                 write_progress(self.file, self.progress)
+        self._listener(self.progress)

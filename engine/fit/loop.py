@@ -1,20 +1,14 @@
-"""The training loop, the same for every recipe, and its checkpoint."""
+"""The training loop, the same for every recipe."""
 
 from __future__ import annotations
 
-import io
-import time
-import zipfile
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..files import replace_files
 from ..model.model import Model
 from ..settings import Preset
 from .calibration import Calibration, Lighting
@@ -22,12 +16,13 @@ from .parameters import Parameters
 from .stage import Stage
 from .targets import Target
 
-CHECKPOINT_VERSION = 1
-CHECKPOINT_SECONDS = 20.0
+
+class Diverged(Exception):
+    """The fit holds numbers that are not finite."""
 
 
 class Recipe(Protocol):
-    """One way to fit. All that it has learnt lies in `surfels`, `bases` and `calibration`."""
+    """One way to fit. Between two steps its whole state lies in `surfels`, `bases`, `calibration` and `memory`."""
 
     stage: Stage
     quality: Preset
@@ -35,13 +30,24 @@ class Recipe(Protocol):
     surfels: Parameters
     bases: Parameters
     calibration: Calibration
+    memory: dict[str, Tensor]  # what the schedule carries from one step to a later one
 
-    def prepare(self, step: int, fresh: bool) -> None:
-        """Whatever the schedule has due before `step`. `fresh` marks the first step of this process."""
+    @property
+    def has_materials(self) -> bool:
+        """Whether the bases mean anything yet."""
+
+    def resume(self, step: int) -> None:
+        """Rebuild what follows from the state, once that has been put back to where it was before `step`."""
+
+    def prepare(self, step: int) -> None:
+        """Whatever the schedule has due before `step`."""
 
     def loss(self, step: int, target: Target) -> Tensor: ...
 
     def update(self, step: int) -> None: ...
+
+    def cut_short(self, step: int) -> None:
+        """Catch up on what a result cannot do without, when the fit ends before `step`."""
 
     def trace(self, targets: list[Target]) -> None:
         """Store the present model's shadows and bounce light in `targets`."""
@@ -52,58 +58,26 @@ class Recipe(Protocol):
     def model(self) -> Model: ...
 
 
-def train(recipe: Recipe, seed: int, start: int, after_step: Callable[[int], None]) -> None:
-    views = len(recipe.stage.capture.views)
-    if start == recipe.quality.steps:
-        recipe.prepare(start, fresh=True)  # whoever reads the finished fit needs its targets
+def train(recipe: Recipe, seed: int, start: int = 0) -> Iterator[int]:
+    """Yields the number of steps done after each."""
+    views, useless_steps = len(recipe.targets), 0
     for step in range(start, recipe.quality.steps):
-        recipe.prepare(step, fresh=step == start)
+        recipe.prepare(step)
         order = np.random.default_rng([seed, step // views]).permutation(views)  # each round shows every photo once
-        recipe.loss(step, recipe.targets[order[step % views]]).backward()
+        loss = recipe.loss(step, recipe.targets[order[step % views]])
+        loss.backward()
         recipe.update(step)
-        after_step(step + 1)
+        # Adam ignores gradients that are not finite, so a single bad photo does no harm.
+        useless_steps = 0 if loss.isfinite() else useless_steps + 1
+        if useless_steps >= views or not _is_finite(recipe):
+            raise Diverged
+        yield step + 1
 
 
-class Checkpoint:
-    def __init__(self, path: Path, recipe: Recipe) -> None:
-        self.path, self.recipe, self._saved_at = path, recipe, time.monotonic()
-        self._views = np.array([view.name for view in recipe.stage.capture.views])
+def parameter_groups(recipe: Recipe) -> dict[str, Parameters]:
+    return {"surfels": recipe.surfels, "bases": recipe.bases, "calibration": recipe.calibration.parameters}
 
-    def save(self, steps_done: int) -> None:
-        """Does nothing if the last save is recent, unless the fit has ended."""
-        recipe = self.recipe
-        if time.monotonic() - self._saved_at < CHECKPOINT_SECONDS and steps_done < recipe.quality.steps:
-            return
-        groups = {"surfels": recipe.surfels, "bases": recipe.bases, "calibration": recipe.calibration.parameters}
-        arrays = {f"{g}/{name}": x.cpu().numpy() for g, group in groups.items() for name, x in group.state().items()}
-        buffer = io.BytesIO()
-        frame = np.r_[recipe.stage.origin, recipe.stage.unit]
-        np.savez(buffer, version=CHECKPOINT_VERSION, step=steps_done, views=self._views, frame=frame, **arrays)  # type: ignore[arg-type]
-        replace_files(self.path.parent, {self.path.name: buffer.getvalue()})
-        self._saved_at = time.monotonic()
 
-    def restore(self) -> int:
-        """Put the saved state into the recipe and return the next step; 0 if nothing was saved."""
-        if not self.path.exists():
-            return 0
-        recipe, afresh = self.recipe, "Delete this file to start the fit again."
-        try:
-            with np.load(self.path, allow_pickle=False) as file:
-                saved = dict(file)
-            version, step, views, frame = (saved[key] for key in ("version", "step", "views", "frame"))
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(self.path, f"the checkpoint is damaged ({error})", afresh) from error
-        if version > CHECKPOINT_VERSION:
-            raise InputError(self.path, "a newer Flash Scan wrote this checkpoint", "Update Flash Scan.")
-        moved = np.abs(frame - np.r_[recipe.stage.origin, recipe.stage.unit]).max() > 1e-3 * recipe.stage.unit
-        if moved or not np.array_equal(views, self._views):
-            raise InputError(self.path, "the photos, poses or masks have changed since this checkpoint", afresh)
-
-        def group(prefix: str) -> Parameters:
-            names = [name for name in saved if name.startswith(prefix)]
-            device = recipe.stage.device
-            return Parameters.from_state({n.removeprefix(prefix): torch.from_numpy(saved[n]).to(device) for n in names})
-
-        recipe.surfels, recipe.bases = group("surfels/"), group("bases/")
-        recipe.calibration.parameters = group("calibration/")
-        return int(step)
+def _is_finite(recipe: Recipe) -> bool:
+    sums = [value.detach().sum() for group in parameter_groups(recipe).values() for value in group.values.values()]
+    return bool(torch.stack(sums).isfinite().all())

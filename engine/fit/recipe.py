@@ -20,7 +20,7 @@ from .materials import palette
 from .materials.discover import discover_materials
 from .materials.patterns import settle_patterns
 from .picture import take_picture
-from .relight import evidence_of, trace_light
+from .relight import evidence_of, lit_state, trace_light
 from .shape_losses import shape_errors
 from .stage import Stage
 from .surfels import front_faces, neighbours_of, new_surfels, snapshot
@@ -65,36 +65,46 @@ class StagedRecipe:
             points, normals = stage.start_points(SEED_SPACING * self._pixel * 1.05 * math.sqrt(excess))
         self.surfels = new_surfels(points, normals, 0.8, stage.device)
         self.bases = palette.start_palette(self.surfels)
+        self.memory = {"lit": self._lit_state()[:0]}
         self._begin_round()
 
-    def prepare(self, step: int, fresh: bool) -> None:
+    @property
+    def has_materials(self) -> bool:
+        return "own_roughness" not in self.surfels
+
+    def resume(self, step: int) -> None:
+        self._reduction = self._reduction_at(step - 1)
+        self.targets = self.stage.targets(self._reduction)
+        if len(self.memory["lit"]):
+            trace_light(self.stage, self.memory["lit"], self.targets, self.seed)
+
+    def prepare(self, step: int) -> None:
         def due(*shares: float) -> bool:
             return any(step == int(share * self.quality.steps) for share in shares)
 
         done = step / self.quality.steps
-        resized = done >= FULL_SIZE_FROM and self._reduction > 1
-        if resized:
-            self._reduction, self.targets = 1, self.stage.targets(1)
-        if fresh:
-            self._begin_round()
-        if due(*TRACE_AT) or ((resized or fresh) and done >= TRACE_AT[0]):
-            self.trace(self.targets)
+        if resized := self._reduction != self._reduction_at(step):
+            self._reduction = self._reduction_at(step)
+            self.targets = self.stage.targets(self._reduction)
+        if due(*TRACE_AT) or (resized and done >= TRACE_AT[0]):
+            # The traced light is too large for a checkpoint, but follows from this.
+            self.memory["lit"] = self._lit_state()
+            trace_light(self.stage, self.memory["lit"], self.targets, self.seed)
         if due(*DISCOVER_AT):
             self._discover()
         # Every photo must have had its say before a surfel counts as hidden.
         rounds = self.quality.steps / len(self.targets)
         interval = len(self.targets) * max(2 if rounds >= 7 else 1, round(rounds / 16))
-        if done < GROW_UNTIL and step % interval == 0 and self._pulled >= len(self.targets):
+        if done < GROW_UNTIL and step % interval == 0 and step:
             budget = min(self.quality.surfels / self._reduction**1.5, 1.6 * len(self.surfels))
-            rebalance(self.surfels, self._pull, int(budget), SPLIT_ABOVE * self._pixel)
+            rebalance(self.surfels, self.memory["pull"], int(budget), SPLIT_ABOVE * self._pixel)
             self._begin_round()
         if due(SETTLE_AT):
-            palette.centre_detail(self.surfels, self.bases)
-            palette.merge_twins(self.surfels, self.bases)
-            settle_patterns(self.surfels, self.bases, self._neighbours, self._errors_and_weights)
+            self._settle()
 
     def loss(self, step: int, target: Target) -> Tensor:
         rays, lighting = pixel_rays(target.camera, self.stage.device), self.calibration.lighting(target)
+        self._screen_gradient = rays.new_zeros(len(self.surfels), 2)
         raster = self._draw(target, self._materials(), self._screen_gradient)
         picture = take_picture(raster, rays, target, lighting)
         color, mask = picture.errors
@@ -103,18 +113,23 @@ class StagedRecipe:
 
     @torch.no_grad()
     def update(self, step: int) -> None:
-        self._pull += self._screen_gradient[:, 0].abs() + self._screen_gradient[:, 1].abs()
-        self._pulled += 1
+        self.memory["pull"] += (self._screen_gradient[:, 0].abs() + self._screen_gradient[:, 1].abs()).nan_to_num(0, 0)
         rates, widths = self._rates(step), (math.log(NARROWEST * self._pixel), math.log(WIDEST * self._pixel))
         self.surfels.step(rates, palette.SURFEL_BOUNDS | {"opacity_logits": (-6.0, 6.0), "log_scales": widths})
         palette.step_bases(self.bases, rates)
         self.calibration.step(0.1 ** (step / self.quality.steps))
         if step % 10 == 0:
             self.surfels["opacity_logits"].add_(10 * HARDEN * rates["opacity_logits"])
-            palette.regularise(self.surfels, self.bases, self._neighbours, 10 * SHRINK * rates["detail"])
+            palette.regularise(self.surfels, self.bases, self.memory["neighbours"], 10 * SHRINK * rates["detail"])
+
+    def cut_short(self, step: int) -> None:
+        if not self.has_materials:
+            self._discover()
+        if step <= int(SETTLE_AT * self.quality.steps):
+            self._settle()
 
     def trace(self, targets: list[Target]) -> None:
-        trace_light(self.stage, self.model(), self._materials().detach(), targets, self.seed)
+        trace_light(self.stage, self._lit_state(), targets, self.seed)
 
     def predict(self, target: Target, lighting: Lighting) -> Tensor:
         rays = pixel_rays(target.camera, self.stage.device)
@@ -128,6 +143,9 @@ class StagedRecipe:
     def _pixel(self) -> float:
         return self.stage.pixel * self._reduction
 
+    def _reduction_at(self, step: int) -> int:
+        return 1 if step / self.quality.steps >= FULL_SIZE_FROM else 2
+
     def _rates(self, step: int) -> dict[str, float]:
         late = max(0.0, 2 * step / self.quality.steps - 1)
         # Colours go first: while they are far off, shape and gloss would bend to make up for them.
@@ -136,9 +154,11 @@ class StagedRecipe:
         return {name: first * (last / first) ** late * pace.get(name, warm**2) for name, (first, last) in RATES.items()}
 
     def _begin_round(self) -> None:
-        self._screen_gradient = torch.zeros(len(self.surfels), 2, device=self.stage.device)
-        self._pull, self._pulled = torch.zeros(len(self.surfels), device=self.stage.device), 0
-        self._neighbours = neighbours_of(self.surfels["means"], 6)[1]
+        self.memory["pull"] = torch.zeros(len(self.surfels), device=self.stage.device)
+        self.memory["neighbours"] = neighbours_of(self.surfels["means"], 6)[1]
+
+    def _lit_state(self) -> Tensor:
+        return lit_state(self.model(), self._materials().detach())
 
     def _materials(self) -> Tensor:
         return palette.surfel_materials(self.surfels, self.bases)
@@ -160,6 +180,11 @@ class StagedRecipe:
         found = discover_materials(model, materials, views(), "log_watts" not in self.calibration.given, self.seed)
         self.bases = palette.adopt(self.surfels, found)
         self.calibration.scale_light(found.power)
+
+    def _settle(self) -> None:
+        palette.centre_detail(self.surfels, self.bases)
+        palette.merge_twins(self.surfels, self.bases)
+        settle_patterns(self.surfels, self.bases, self.memory["neighbours"], self._errors_and_weights)
 
     def _errors_and_weights(self) -> Iterator[tuple[Tensor, Tensor]]:
         for target in self.targets[:: len(self.targets) // PATTERN_VIEWS + 1]:

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ..model.evidence import Evidence
 from ..model.model import Flash, Model
-from ..model.surface import Surface, pixel_rays, see_surface
+from ..model.surface import OneSided, Surface, pixel_rays, see_surface
 from ..model.transport import Ground, Occluders, bounce, shadow
 from .calibration import Lighting
 from .picture import tone_curve
@@ -20,16 +20,24 @@ from .targets import BOUNCE_SCALE, Target, decode
 AT_THE_LENS = 2.0  # pixels on the subject; a flash nearer to the lens than this casts no shadow that it could see
 
 
+def lit_state(model: Model, materials: Tensor) -> Tensor:
+    """[N, 19] all that the traced light depends on: each surfel's shape and `materials` [N, 5], and the flash."""
+    discs, flash = model.discs, materials.new_tensor([*model.flash.offset.tolist(), model.flash.watts])
+    shape = discs.means, discs.quats, discs.scales, discs.opacities[:, None]
+    return torch.cat([*shape, materials, flash.expand(len(materials), 4)], 1)
+
+
 @torch.no_grad()
-def trace_light(stage: Stage, model: Model, materials: Tensor, targets: list[Target], seed: int) -> None:
-    """Store in each target the shadows and the bounce light that `model` has there with `materials` [N, 5]."""
-    flash = model.flash
-    occluders = Occluders(model.discs, materials, ground_of(stage, flash))
+def trace_light(stage: Stage, state: Tensor, targets: list[Target], seed: int) -> None:
+    """Store in each target the shadows and the bounce light of a `lit_state`."""
+    means, quats, scales, opacities, materials, light = (x.contiguous() for x in state.split([3, 4, 2, 1, 5, 4], 1))
+    discs, flash = OneSided(means, quats, scales, opacities[:, 0]), Flash(light[0, :3], float(light[0, 3]))
+    occluders = Occluders(discs, materials, ground_of(stage, flash))
     for target in targets:
-        surface = see_surface(model.discs, materials, target.camera, stage.backend.rasterize)
+        surface = see_surface(discs, materials, target.camera, stage.backend.rasterize)
         target.light[:3] = bounce(occluders, surface, flash.offset, BOUNCE_SCALE, 1, seed + target.index)
-        if flash.offset.norm() > AT_THE_LENS * stage.pixel:
-            target.light[3] = shadow(occluders, surface, flash.offset)
+        beside_the_lens = flash.offset.norm() > AT_THE_LENS * stage.pixel
+        target.light[3] = shadow(occluders, surface, flash.offset) if beside_the_lens else 1
 
 
 def ground_of(stage: Stage, flash: Flash) -> Ground | None:

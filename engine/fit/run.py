@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,15 +20,19 @@ from ..raster.select import Backend
 from ..settings import Settings
 from ..views import Capture, Ground, View
 from .allocator import keep_freed_memory
+from .checkpoint import Checkpoint
 from .holdout import holdout_psnr
-from .loop import Checkpoint, Recipe, train
+from .loop import Diverged, Recipe, train
 from .paper.recipe import PaperRecipe
 from .recipe import StagedRecipe
 from .relight import evidence_of
 from .stage import Stage
 from .targets import decode
 
+log = logging.getLogger(__name__)
+
 COMPARISONS = 3
+ATTEMPTS = 3
 
 
 @dataclass(eq=False)
@@ -50,34 +55,64 @@ class Fitted:
     holdout_psnr_object: float | None
     comparisons: list[Comparison]
     warnings: list[str]
-    seconds: dict[str, float]
+    done: float = 1.0  # share of the steps
+    seconds: dict[str, float] = field(default_factory=dict)
 
 
-def fit(
-    capture: Capture,
-    held_out: list[View],
-    settings: Settings,
-    backend: Backend,
-    checkpoint: Path,
-    resume: bool,
-    progress: Callable[[float], None],
-) -> Fitted:
+@dataclass(frozen=True)
+class Oversight:
+    """How a fit is kept, followed and ended from outside."""
+
+    checkpoint: Path
+    resume: bool = False
+    after_step: Callable[[float, Recipe], None] = lambda done, recipe: None  # gets the share of the steps
+    has_had_enough: Callable[[], bool] = lambda: False
+
+
+def fit(capture: Capture, held_out: list[View], settings: Settings, backend: Backend, oversight: Oversight) -> Fitted:
     keep_freed_memory()
     started = time.monotonic()
     stage = Stage.of(capture, backend)
     recipe = (PaperRecipe if settings.preset == "paper" else StagedRecipe)(stage, settings.quality, settings.seed)
-    saved = Checkpoint(checkpoint, recipe)
-
-    def after_step(steps_done: int) -> None:
-        saved.save(steps_done)
-        progress(steps_done / recipe.quality.steps)
-
+    checkpoint = Checkpoint(oversight.checkpoint, recipe)
+    if oversight.resume:
+        checkpoint.read()
     set_up = time.monotonic()
-    train(recipe, settings.seed, saved.restore() if resume else 0, after_step)
+    try:
+        warnings = _train_past_failures(checkpoint, settings.seed, oversight)
+    finally:
+        checkpoint.write()
+    if checkpoint.step < recipe.quality.steps:
+        recipe.cut_short(checkpoint.step)
     trained = time.monotonic()
     fitted = conclude(recipe, held_out)
+    fitted.warnings += warnings
+    fitted.done = checkpoint.step / recipe.quality.steps
     fitted.seconds = {"start": set_up - started, "steps": trained - set_up, "evaluation": time.monotonic() - trained}
     return fitted
+
+
+def _train_past_failures(checkpoint: Checkpoint, seed: int, oversight: Oversight) -> list[str]:
+    """Leaves the recipe and the checkpoint's copy at the same step. Returns warnings."""
+    recipe = checkpoint.recipe
+    for attempt in range(ATTEMPTS):
+        steps_done = checkpoint.step
+        try:
+            for steps_done in train(recipe, seed + attempt, checkpoint.step):  # another order of photos each time
+                checkpoint.keep_up(steps_done)
+                oversight.after_step(steps_done / recipe.quality.steps, recipe)
+                if oversight.has_had_enough():
+                    break
+        except Diverged:
+            log.warning("Numbers that are not finite after step %d; going back to %d", steps_done, checkpoint.step)
+            checkpoint.roll_back()
+        else:
+            checkpoint.copy(steps_done)
+            return []
+    return [
+        f"The fit broke down at {checkpoint.step / recipe.quality.steps:.0%}, with numbers that are not finite, so "
+        "this result shows it as it was then. Try another --seed, and look for photos with a wrong pose."
+    ]
 
 
 def conclude(recipe: Recipe, held_out: list[View]) -> Fitted:
@@ -96,4 +131,4 @@ def conclude(recipe: Recipe, held_out: list[View]) -> Fitted:
                 photo, render = decode(target.color), decode(recipe.predict(target, lighting))
                 comparisons.append(Comparison(stage.capture.views[target.index].name, target.camera, photo, render))
     warnings = recipe.calibration.warnings()
-    return Fitted(model, stage.origin, stage.unit, evidence, stage.capture.ground, psnr, comparisons, warnings, {})
+    return Fitted(model, stage.origin, stage.unit, evidence, stage.capture.ground, psnr, comparisons, warnings)

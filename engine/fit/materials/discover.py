@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from skimage.color import rgb2lab
 from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
 from torch import Tensor
 
 from ...model.evidence import Evidence
@@ -43,7 +44,8 @@ def discover_materials(
 
     traits = np.c_[means.cpu().numpy(), _lab(colors) * [0.5, 1, 1] / LAB_PER_RADIUS]
     cutter = KMeans(max(len(sample) // SAMPLES_PER_PATCH, 1), init="random", n_init=1, max_iter=10, random_state=seed)
-    patches = cutter.fit(traits[sample.cpu().numpy()]).predict(traits)
+    with threadpool_limits(1):  # Threads add up in the order in which they finish.
+        patches = cutter.fit(traits[sample.cpu().numpy()]).predict(traits)
     power = 1.0
     if free_power:
         few = sample[: SAMPLES // 4]

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from scipy.spatial import cKDTree
 from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
 from torch import Tensor
 
 from ...model.brdf import paper
@@ -24,7 +25,8 @@ def initial_bases(targets: list[Target], seed: int) -> Tensor:
     pixels = torch.cat([decode(target.color)[:, target.mask > 0.9 * target.mask.max()].T for target in targets]).cpu()
     sample = pixels.numpy()[np.random.default_rng(seed).integers(len(pixels), size=30_000)]
     bases = torch.tensor([0, 0, 0, 0.5, 0]).repeat(INITIAL_BASES, 1)
-    bases[:, :3] = torch.from_numpy(KMeans(INITIAL_BASES, n_init=1, random_state=seed).fit(sample).cluster_centers_)
+    with threadpool_limits(1):  # Threads add up in the order in which they finish.
+        bases[:, :3] = torch.from_numpy(KMeans(INITIAL_BASES, n_init=1, random_state=seed).fit(sample).cluster_centers_)
     return bases.clamp(0.02, 0.98)  # a sigmoid cannot start at its ends
 
 

@@ -30,33 +30,38 @@ GROW_ABOVE, CULL_BELOW = 1e-4, 0.025
 
 
 class PaperRecipe:
+    has_materials = True
+
     def __init__(self, stage: Stage, quality: Preset, seed: int) -> None:
-        self.stage, self.quality = stage, quality
+        self.stage, self.quality, self.seed = stage, quality, seed
         self.targets = stage.targets(1)
         self.calibration = Calibration(stage, self.targets)
         if "room" in self.calibration.parameters:
             self.calibration.parameters["room"].data.zero_()  # the paper's room is dark
         self.bases = Parameters(logits=initial_bases(self.targets, seed).logit().to(stage.device))
-        self.random = np.random.default_rng(seed)
+        random = np.random.default_rng(seed)
         points = stage.sparse_points()[0]
         if len(points) < 100 and stage.silhouettes:
             cells = np.argwhere(stage.silhouettes.field(*stage.box, 0.025) < 0.01)
-            cells = self.random.permutation(cells)[: quality.surfels // 3]
-            points = stage.box[0] + 0.025 * (cells + self.random.uniform(-0.5, 0.5, cells.shape))
-        directions = self.random.normal(size=points.shape)
+            cells = random.permutation(cells)[: quality.surfels // 3]
+            points = stage.box[0] + 0.025 * (cells + random.uniform(-0.5, 0.5, cells.shape))
+        directions = random.normal(size=points.shape)
         self.surfels = new_surfels(points, directions / np.linalg.norm(directions, axis=1)[:, None], 0.1, stage.device)
         self.surfels["weight_logits"] = torch.zeros(len(points), len(self.bases), device=stage.device)
         self.ring = 1.1 * stage.distance
+        self._begin_round()
 
-    def prepare(self, step: int, fresh: bool) -> None:
+    def resume(self, step: int) -> None:
+        """Nothing is derived from the state."""
+
+    def prepare(self, step: int) -> None:
         at = self._paper_step(step)
-        due = at // INTERVAL > self._paper_step(step - 1) // INTERVAL and not fresh
-        if due and at <= DENSITY_UNTIL:
-            self._control_density()
-        if due and at >= BASIS_CONTROL_FROM:
-            self._control_bases()
-        if due or fresh:
-            self._pull = torch.zeros(2, len(self.surfels), device=self.stage.device)  # sum and count
+        if step and at // INTERVAL > self._paper_step(step - 1) // INTERVAL:
+            if at <= DENSITY_UNTIL:
+                self._control_density(np.random.default_rng([self.seed, step]))
+            if at >= BASIS_CONTROL_FROM:
+                self._control_bases()
+            self._begin_round()
 
     def loss(self, step: int, target: Target) -> Tensor:
         at, camera, frame = self._paper_step(step), target.camera, self.stage.capture.views[target.index].camera
@@ -81,11 +86,14 @@ class PaperRecipe:
 
     def update(self, step: int) -> None:
         at = self._paper_step(step)
-        pull = (self._screen_gradient * self._half_frame).norm(dim=1)
-        self._pull += torch.stack([pull, pull > 0])
+        pull = (self._screen_gradient * self._half_frame).norm(dim=1).nan_to_num(0, 0)
+        self.memory["pull"] += torch.stack([pull, pull > 0], 1)
         self.surfels.step(RATES | {"means": 1.6e-4 * self.ring * 0.01 ** (at / 30_000)})
         self.bases.step({"logits": 0.005})
         self.calibration.step(0.1 ** (at / FULL_RUN))
+
+    def cut_short(self, step: int) -> None:
+        """Every step leaves a whole model."""
 
     def trace(self, targets: list[Target]) -> None:
         """The paper knows neither shadows nor bounce light."""
@@ -101,6 +109,9 @@ class PaperRecipe:
         return Model(
             discs, self._weights().T.contiguous(), torch.ones_like(discs.means), bases, self.calibration.flash()
         )
+
+    def _begin_round(self) -> None:
+        self.memory = {"pull": torch.zeros(len(self.surfels), 2, device=self.stage.device)}  # sum and count
 
     def _paper_step(self, step: int) -> int:
         return step * FULL_RUN // self.quality.steps
@@ -123,9 +134,9 @@ class PaperRecipe:
         return self.stage.backend.rasterize(discs, features, target.camera, extras=extras, screen_gradient=pull)
 
     @torch.no_grad()
-    def _control_density(self) -> None:
+    def _control_density(self, random: np.random.Generator) -> None:
         """Clone small surfels that are pulled at, split large ones, and cull the faint."""
-        surfels, pull = self.surfels, self._pull[0] / self._pull[1].clamp(min=1)
+        surfels, pull = self.surfels, self.memory["pull"][:, 0] / self.memory["pull"][:, 1].clamp(min=1)
         kept = torch.nonzero(surfels["opacity_logits"].sigmoid() >= CULL_BELOW)[:, 0]
         if not len(kept):
             return
@@ -134,7 +145,7 @@ class PaperRecipe:
         surfels.keep(torch.cat([kept, kept[grown]]))
         twins = torch.cat([grown, len(kept) + torch.arange(room, device=kept.device)])
         large = twins[surfels["log_scales"][twins].amax(1).exp() > 0.01 * self.ring]
-        offsets = pull.new_tensor(self.random.normal(size=(len(large), 2))) * surfels["log_scales"][large].exp()
+        offsets = pull.new_tensor(random.normal(size=(len(large), 2))) * surfels["log_scales"][large].exp()
         surfels["means"][large] += (offsets[..., None] * surfel_axes(surfels["quats"][large])[:, :2]).sum(1)
         surfels["log_scales"][large] -= math.log(1.6)
 

@@ -15,10 +15,10 @@ from flashscan.engine.settings import Settings
 from flashscan.engine.views import View
 
 
-def photo(name, grey=0.5, x=0.0):
-    pose = np.eye(4)
+def photo(name, grey=0.5, x=0.0, turn=(1, 1, 1), focal=8):
+    pose = np.diag([*turn, 1.0])
     pose[0, 3] = x
-    return View(name, Camera(8, 8, 8, 8, 4, 4, pose), np.full((8, 8, 3), grey, np.float16))
+    return View(name, Camera(8, 8, focal, 8, 4, 4, pose), np.full((8, 8, 3), grey, np.float16))
 
 
 class Work:
@@ -32,7 +32,7 @@ class Work:
         self.resumed.append(job.resuming)
         job.checkpoint.write_text("half")
         if self.interrupt:
-            raise KeyboardInterrupt
+            raise self.interrupt
         (job.folder / "result.json").write_text(str(len(self.resumed)))
         job.finish()
 
@@ -40,7 +40,7 @@ class Work:
 @pytest.fixture
 def work(monkeypatch):
     work = Work()
-    module = SimpleNamespace(reconstruct=work, summary=lambda report, folder: "")
+    module = SimpleNamespace(reconstruct=work)
     monkeypatch.setitem(sys.modules, "flashscan.engine.commands.reconstruct", module)
     return work
 
@@ -53,7 +53,7 @@ def job(tmp_path):
 
 @pytest.fixture
 def interrupted(job, work):
-    work.interrupt = True
+    work.interrupt = KeyboardInterrupt
     with pytest.raises(KeyboardInterrupt):
         run(job)
     work.interrupt = False
@@ -88,6 +88,21 @@ def test_nothing_is_written_into_the_capture(job, work):
     assert not any(job.capture.iterdir())
 
 
+def test_a_capture_inside_a_result_folder_is_not_written_over(job, work):
+    run(job)
+    (job.folder / "photos").mkdir()
+    with pytest.raises(InputError, match="holds the capture"):
+        run(job, capture=job.folder / "photos", overwrite=True)
+
+
+@pytest.mark.parametrize("error", [MemoryError(), RuntimeError("DefaultCPUAllocator: can't allocate memory")])
+def test_running_out_of_memory_is_explained(job, work, error):
+    work.interrupt = error
+    with pytest.raises(InputError, match="more memory than is free.*--resume"):
+        run(job)
+    assert job.checkpoint.exists()
+
+
 def test_a_file_is_no_output_folder(job, work):
     job.folder.write_text("mine")
     with pytest.raises(InputError, match="Choose another name"):
@@ -99,13 +114,14 @@ def test_the_progress_file_may_lie_in_a_new_folder(job, work):
     assert work.resumed == [False]
 
 
-def test_a_finished_result_is_replaced_only_on_request(job, work):
+def test_a_finished_result_is_replaced_only_on_request(job, work, tmp_path):
+    (other := tmp_path / "other").mkdir()
     run(job)
     assert not job.checkpoint.exists()
     with pytest.raises(InputError, match="already holds a result.*--overwrite"):
         run(job)
     with pytest.raises(InputError, match="already holds a result"):
-        run(job, resume=True, capture=job.folder / "log.txt")
+        run(job, resume=True, capture=other)
     run(job, resume=True)
     assert (job.folder / "result.json").read_text() == "1"
     run(job, overwrite=True)
@@ -131,7 +147,10 @@ def test_resuming_notices_changed_settings(interrupted):
         run(interrupted, resume=True, settings=replace(interrupted.settings, seed=5))
 
 
-@pytest.mark.parametrize("second", [[], [photo("b", grey=0.6)], [photo("b", x=1)], [photo("b"), photo("c")]])
+CHANGES = [{"grey": 0.6}, {"grey": np.linspace(0.6, 0.4, 8)[:, None]}, {"x": 1}, {"turn": (-1, -1, 1)}, {"focal": 9}]
+
+
+@pytest.mark.parametrize("second", [[], [photo("b"), photo("c")], *([photo("b", **change)] for change in CHANGES)])
 def test_resuming_notices_changed_photos(interrupted, work, second):
     work.views[1:] = second
     with pytest.raises(InputError, match="not as it was"):

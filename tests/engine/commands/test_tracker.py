@@ -1,8 +1,7 @@
-import signal
 from types import SimpleNamespace
 
 import pytest
-from flashscan.engine.commands.reconstruct import _fitting_stages
+from flashscan.engine.commands.stages import fitting_stages
 from flashscan.engine.commands.tracker import Tracker
 from flashscan.engine.errors import InputError
 from flashscan.engine.progress import Progress, read_progress
@@ -26,12 +25,10 @@ def test_time_left_ignores_start_up_and_the_steps_before_a_resume(tmp_path):
     assert read_progress(file) == Progress("done", "Done", 1.0, 0.0)
 
 
-def test_terminating_cancels(tmp_path):
-    before = signal.getsignal(signal.SIGTERM)
+def test_an_interrupt_cancels(tmp_path):
     with pytest.raises(KeyboardInterrupt), Tracker(tmp_path / "progress.json"):
-        signal.raise_signal(signal.SIGTERM)
+        raise KeyboardInterrupt
     assert read_progress(tmp_path / "progress.json").state == "cancelled"
-    assert signal.getsignal(signal.SIGTERM) == before
 
 
 def test_an_unforeseen_error_reaches_the_reader(tmp_path):
@@ -52,7 +49,7 @@ def test_a_file_of_the_users_is_not_taken_for_progress(tmp_path):
 def test_time_left_holds_through_compiling_and_the_cheap_early_steps(steps):
     clock = SimpleNamespace(now=0.0)
     tracker = Tracker(None, lambda: clock.now)
-    advance = _fitting_stages(tracker, Settings(steps=steps))
+    advance = fitting_stages(tracker, Settings(steps=steps))
     assert tracker.progress.stage.startswith("Preparing")
     costs = [0.1 if step < 0.4 * steps else 0.3 for step in range(steps)]
     for step, cost in enumerate(costs):

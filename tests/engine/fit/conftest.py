@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 import torch
 from flashscan.engine.camera import Camera
+from flashscan.engine.fit.run import Oversight, fit
 from flashscan.engine.model.shading import shade
 from flashscan.engine.model.surface import Surface, pixel_rays, see_surface
 from flashscan.engine.raster.select import choose_backend
+from flashscan.engine.settings import PRESETS, Settings
 from flashscan.engine.views import Capture, View
 
 SIZE, DISTANCE, WATTS = 96, 4.0, 400.0
@@ -80,3 +82,15 @@ class Balls:
 @pytest.fixture(scope="session")
 def balls():
     return Balls()
+
+
+@pytest.fixture
+def run(balls, tmp_path, monkeypatch):
+    for name in ("standard", "paper"):
+        monkeypatch.setitem(PRESETS, name, replace(PRESETS[name], surfels=8000))
+
+    def run(capture, held_out=(), steps=0, preset="standard", **oversight):
+        settings, oversight = Settings(preset, steps=steps), Oversight(tmp_path / "checkpoint.npz", **oversight)
+        return fit(capture, list(held_out), settings, balls.backend, oversight)
+
+    return run

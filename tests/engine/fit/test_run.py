@@ -1,27 +1,9 @@
-import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 from flashscan.engine.errors import InputError
-from flashscan.engine.fit import loop
-from flashscan.engine.fit.run import fit
-from flashscan.engine.fit.targets import encode
-from flashscan.engine.settings import PRESETS, Settings
-
-
-@pytest.fixture
-def run(balls, tmp_path, monkeypatch):
-    for name in ("standard", "paper"):
-        monkeypatch.setitem(PRESETS, name, replace(PRESETS[name], surfels=8000))
-
-    def run(capture, held_out=(), resume=False, progress=lambda done: None, **settings):
-        checkpoint = tmp_path / "checkpoint.npz"
-        return fit(capture, list(held_out), Settings(**settings), balls.backend, checkpoint, resume, progress)
-
-    return run
 
 
 def test_normals_and_materials_are_recovered(balls, run):
@@ -86,42 +68,3 @@ def test_sparse_points_are_enough_to_start_from(balls, run):
         run(capture)
     fitted = run(replace(capture, points=points.reshape(-1, 3)), steps=200)
     assert balls.compare(fitted.model, fitted.origin, fitted.unit)[0].median() < 10
-
-
-@pytest.mark.parametrize("stop_at", [0.1, 0.9, 1.0])
-def test_a_stopped_fit_goes_on_where_it_was(balls, run, monkeypatch, stop_at):
-    monkeypatch.setattr(loop, "CHECKPOINT_SECONDS", 0)
-    capture, shown = balls.capture(12), []
-
-    def stop(done):
-        if done >= stop_at:
-            raise KeyboardInterrupt
-
-    def error(fitted):
-        return sum((encode(pair.render.clamp(max=1)) - encode(pair.photo)).abs().mean() for pair in fitted.comparisons)
-
-    whole = run(capture, steps=100)
-    with pytest.raises(KeyboardInterrupt):
-        run(capture, steps=100, progress=stop)
-    resumed = run(capture, steps=100, resume=True, progress=shown.append)
-    assert len(shown) == round(100 * (1 - stop_at))
-    assert error(resumed) < 1.2 * error(whole)
-
-
-def test_a_checkpoint_of_other_photos_or_a_damaged_one_is_refused(balls, run, tmp_path):
-    capture = balls.capture(12)
-    run(capture, steps=5)
-    with pytest.raises(InputError, match="have changed"):
-        run(replace(capture, views=capture.views[1:]), steps=5, resume=True)
-    (tmp_path / "checkpoint.npz").write_bytes(b"PK\x03\x04 cut short")
-    with pytest.raises(InputError, match="damaged"):
-        run(capture, steps=5, resume=True)
-
-
-def test_a_checkpoint_of_format_1_resumes(balls, run, tmp_path):
-    """The file is of `balls.capture(12)` after 70 of 100 steps, and must open in every release."""
-    shutil.copy(Path(__file__).with_name("checkpoint-format-1.npz"), tmp_path / "checkpoint.npz")
-    shown = []
-    fitted = run(balls.capture(12), steps=100, resume=True, progress=shown.append)
-    assert shown[0] == 0.71
-    assert balls.compare(fitted.model, fitted.origin, fitted.unit)[0].median() < 15

@@ -29,7 +29,7 @@ from skimage.metrics import structural_similarity
 def test_a_whole_step_is_the_same_fused_and_in_plain_torch(balls, monkeypatch, kind, photographs):
     stage = Stage.of(balls.capture(8, gains=np.ones((8, 3)) if photographs else None), balls.backend)
     recipe = kind(stage, replace(PRESETS["standard"], steps=100), 0)
-    recipe.prepare(0, fresh=True)
+    recipe.prepare(0)
     groups = recipe.surfels, recipe.bases, recipe.calibration.parameters
     leaves = [value for group in groups for value in group.values.values()]
 

@@ -1,0 +1,74 @@
+"""Does an interrupted job end as an uninterrupted one? `python benchmarks/interruptions.py CAPTURE [OPTIONS]`.
+
+OPTIONS go to `flashscan reconstruct`. Each trial sends the signal at a random moment of its own slice of the job, then
+resumes, and compares the surfels and the meshes byte for byte. Not for Windows.
+"""
+
+from __future__ import annotations
+
+import argparse
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from flashscan.engine.progress import Progress, read_progress
+from flashscan.engine.result import MODEL_FILE, SURFELS_FILE
+
+# The command line, with checkpoints close enough together for a short job to write some.
+LAUNCH = """
+import sys
+from flashscan.engine import cli
+from flashscan.engine.fit import checkpoint
+checkpoint.COPY_SECONDS, checkpoint.WRITE_SECONDS = 0.2, 0.5
+sys.exit(cli.main())
+"""
+
+
+def start(folder: Path, *arguments: str) -> subprocess.Popen[bytes]:
+    places = ["-o", str(folder / "out"), "--progress-file", str(folder / "progress.json")]
+    command = [sys.executable, "-c", LAUNCH, "reconstruct", *arguments, *places]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def finish(folder: Path, *arguments: str) -> list[bytes]:
+    if start(folder, *arguments).wait():
+        raise SystemExit(f"The job failed: {read_progress(folder / 'progress.json')}")
+    files = [(folder / "out" / name).read_bytes() for name in (SURFELS_FILE, MODEL_FILE)]
+    shutil.rmtree(folder)
+    return files
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    parser.add_argument("--signal", choices=["SIGKILL", "SIGTERM", "SIGINT"], default="SIGKILL")
+    parser.add_argument("--trials", type=int, default=20)
+    options, arguments = parser.parse_known_args()
+    moments, different = random.Random(0), 0
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "job")
+        expected = finish(folder, *arguments)  # also compiles
+        began = time.monotonic()
+        if finish(folder, *arguments) != expected:
+            raise SystemExit("Two uninterrupted jobs differ.")
+        seconds = time.monotonic() - began
+        print("| Sent after, s | Stage | Exit after, s | Same result |\n|---|---|---|---|", flush=True)
+        for trial in range(options.trials):
+            job, moment = start(folder, *arguments), seconds * (trial + moments.random()) / options.trials
+            time.sleep(moment)
+            stage, sent = (read_progress(folder / "progress.json") or Progress()).stage, time.monotonic()
+            job.send_signal(signal.Signals[options.signal])
+            job.wait()
+            delay = time.monotonic() - sent
+            same = finish(folder, *arguments, "--resume") == expected
+            different += not same
+            print(f"| {moment:.1f} | {stage} | {delay:.1f} | {'yes' if same else 'NO'} |", flush=True)
+    return int(different > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,65 @@
+"""Flash Scan for pipelines. docs/python.md lists what is public; torch loads only once a reconstruction starts."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from .commands.job import Job, run_job
+from .commands.loading import load
+from .commands.tracker import Tracker
+from .errors import InputError
+from .progress import Progress
+from .result import MODEL_FILE, Basis, PhotoCamera, Surfels, read_cameras, read_report, read_result, read_surfels
+from .settings import Settings
+from .views import Capture
+
+__all__ = ["InputError", "Progress", "Scan", "Settings", "load_capture", "open_result", "reconstruct"]
+
+_DEFAULTS = Settings()
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A result folder, read whole."""
+
+    folder: Path
+    model: Path | None  # model.glb; None if no meshes could be made
+    bases: list[Basis]
+    surfels: Surfels
+    cameras: list[PhotoCamera]
+    report: dict[str, Any]
+
+
+def load_capture(capture: str | PathLike[str], settings: Settings = _DEFAULTS) -> Capture:
+    """The photos as the fit would get them. Poses and masks that the capture lacks are found, but not kept."""
+    with tempfile.TemporaryDirectory(prefix="flashscan-") as folder:
+        return load(Path(capture), Path(folder), settings, Tracker())
+
+
+def reconstruct(
+    capture: str | PathLike[str],
+    output: str | PathLike[str],
+    settings: Settings = _DEFAULTS,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+) -> Scan:
+    """What `flashscan reconstruct` does, in this process and without printing."""
+    if resume and overwrite:
+        raise InputError(output, "cannot be both resumed and overwritten", "Choose one of the two.")
+    with Tracker(listener=progress or (lambda message: None)) as tracker:
+        run_job(Job(Path(capture), Path(output), settings, resume, overwrite), tracker)
+    return open_result(output)
+
+
+def open_result(folder: str | PathLike[str]) -> Scan:
+    folder = Path(folder)
+    model = folder / MODEL_FILE if (folder / MODEL_FILE).is_file() else None
+    bases = read_result(folder).bases
+    return Scan(folder, model, bases, read_surfels(folder), read_cameras(folder), read_report(folder))

@@ -1,0 +1,67 @@
+"""The ways in which the command line shows a job's progress and its outcome."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ..progress import Progress, format_duration
+from ..result import MODEL_FILE, SHEET_FILE
+
+SECONDS_BETWEEN_LINES = 30.0  # in the log, and on an output that is no terminal
+
+
+class TextDisplay:
+    """A bar on a terminal; elsewhere a line for each stage, and one now and then."""
+
+    def __init__(self) -> None:
+        self._bar: tqdm | None = None
+        self._stage, self._printed_at = "", 0.0
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.state != "running":
+            if self._bar is not None:
+                self._bar.close()
+        elif sys.stderr.isatty():
+            if self._bar is None:
+                self._bar = tqdm(total=1.0, bar_format="{percentage:3.0f}% |{bar:30}| {desc}", leave=False)
+            self._bar.n = progress.fraction
+            self._bar.set_description_str(_stage_and_time(progress))
+        elif progress.stage != self._stage or time.monotonic() - self._printed_at >= SECONDS_BETWEEN_LINES:
+            self._stage, self._printed_at = progress.stage, time.monotonic()
+            with suppress(OSError):  # A reader that has gone must not cost the job.
+                print(progress_line(progress), file=sys.stderr, flush=True)
+
+
+def print_json(progress: Progress) -> None:
+    with suppress(OSError):
+        print(json.dumps(asdict(progress)), flush=True)
+
+
+def progress_line(progress: Progress) -> str:
+    return f"{progress.fraction:4.0%} {_stage_and_time(progress)}"
+
+
+def _stage_and_time(progress: Progress) -> str:
+    left = progress.seconds_left
+    return progress.stage + ("" if left is None else f", about {format_duration(left)} left")
+
+
+def summary(report: dict[str, Any], folder: Path) -> str:
+    lines = [f"Warning: {warning}" for warning in report["warnings"]]
+    lines.append(f"{report['bases']} materials on {report['surfels']:,} surfels, in {report['seconds']:.0f} s:")
+    lines += [
+        f"  {material['share']:4.0%}  {material['name']:<24}"
+        f"roughness {material['roughness']:.2f}, metallic {material['metallic']:.2f}"
+        for material in report["materials"]
+    ]
+    if "holdout_psnr_object" in report:
+        lines.append(f"The held-out photos are predicted to {report['holdout_psnr_object']:.1f} dB.")
+    return "\n".join([*lines, f"Meshes: {folder / MODEL_FILE}", f"Overview: {folder / SHEET_FILE}"])

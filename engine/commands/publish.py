@@ -1,0 +1,92 @@
+"""Writing the result folder, all of it at once."""
+
+from __future__ import annotations
+
+import sys
+import time
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from ..files import json_bytes, replace_files
+from ..fit.run import Fitted
+from ..mesh.asset import Asset
+from ..mesh.gltf import glb_bytes
+from ..model.storage import describe_model
+from ..raster.select import Backend
+from ..result import MODEL_FILE, REPORT_FILE, SHEET_FILE, PhotoCamera, Result, Surfels, result_files
+from ..views import Capture, View
+from .job import Job
+from .photos import drop_surplus_photos, photo_files
+from .sheet import draw_sheet
+from .tracker import Tracker
+
+
+@dataclass(eq=False)
+class Outcome:
+    capture: Capture
+    backend: Backend
+    fitted: Fitted
+    asset: Asset | None = None
+
+
+def publish(outcome: Outcome, job: Job, tracker: Tracker) -> dict[str, Any]:
+    """Returns the report."""
+    advance, fitted, views = tracker.stage("Writing the result", 1.0), outcome.fitted, outcome.capture.views
+    result, surfels = describe_model(fitted.model, fitted.origin, fitted.unit)
+    result = replace(result, capture=str(job.capture.resolve()), settings=asdict(job.settings))
+    report = _report(outcome, result, surfels)
+    files = photo_files(job.folder, views) | {SHEET_FILE: draw_sheet(fitted, outcome.backend.rasterize, report)}
+    if asset := outcome.asset:
+        surfels.uv = asset.nearest_uv(fitted.model.discs.means.detach().cpu().numpy(), surfels.weights.argmax(1))
+        files[MODEL_FILE] = glb_bytes(asset, [basis.name for basis in result.bases], fitted.origin, fitted.unit)
+    files |= result_files(result, surfels, [_photo_camera(view) for view in views])
+    advance(0.9)
+    report |= _costs(job, tracker, fitted)
+    replace_files(job.folder, {REPORT_FILE: json_bytes(report), **files})
+    drop_surplus_photos(job.folder, len(views))
+    return report
+
+
+def _photo_camera(view: View) -> PhotoCamera:
+    camera = view.camera
+    lens = float(camera.fx), float(camera.fy), float(camera.cx), float(camera.cy)
+    return PhotoCamera(view.name, int(camera.width), int(camera.height), *lens, camera.blender_pose)
+
+
+def _report(outcome: Outcome, result: Result, surfels: Surfels) -> dict[str, Any]:
+    capture, fitted = outcome.capture, outcome.fitted
+    area = surfels.scales.prod(1, dtype=float) * surfels.opacities
+    shares = (area @ surfels.weights / max(area.sum(), sys.float_info.min)).tolist()
+    report: dict[str, Any] = {
+        "device": outcome.backend.device.type,
+        "photos": len(capture.views),
+        "surfels": len(surfels.positions),
+        "bases": len(result.bases),
+        "materials": [asdict(basis) | {"share": share} for basis, share in zip(result.bases, shares, strict=True)],
+        "warnings": [*capture.warnings, *fitted.warnings],
+    }
+    if fitted.done < 1:
+        report["stopped_at"] = fitted.done
+    if fitted.holdout_psnr_object is not None:
+        report["holdout_psnr_object"] = float(fitted.holdout_psnr_object)
+    return report
+
+
+def _costs(job: Job, tracker: Tracker, fitted: Fitted) -> dict[str, Any]:
+    return {
+        "seconds": round(time.monotonic() - job.started, 1),
+        "stage_seconds": {stage: round(seconds, 1) for stage, seconds in tracker.seconds.items()},
+        "fit_seconds": {part: round(seconds, 1) for part, seconds in fitted.seconds.items()},
+        "peak_memory_bytes": _peak_memory(),
+    }
+
+
+def _peak_memory() -> int:
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return peak if sys.platform == "darwin" else peak * 1024

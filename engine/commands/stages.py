@@ -1,0 +1,41 @@
+"""How much of the progress bar each stage of a reconstruction takes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ..settings import Settings
+from .tracker import Tracker
+
+LOADING_SHARES = {"Solving poses": 0.25, "Finding the subject": 0.08}  # of the work that is left; others are brief
+MESHING_IN_STEPS = 1200  # meshing takes about as long as this many late steps of the fit
+EARLY_STEPS, EARLY_COST = 0.4, 1 / 3  # the share of the steps that fit reduced photos, and what one costs of a late one
+
+
+def loading_stages(tracker: Tracker) -> Callable[[str, float], None]:
+    """Which stages loading needs is not known beforehand, so none can tell the time left."""
+    stages: dict[str, Callable[[float], None]] = {}
+
+    def advance(name: str, done: float) -> None:
+        if name not in stages:
+            stages[name] = tracker.stage(name, LOADING_SHARES.get(name, 0.03), estimate=False)
+        stages[name](done)
+
+    return advance
+
+
+def fitting_stages(tracker: Tracker, settings: Settings) -> Callable[[float], None]:
+    """Takes the share of the steps that is done. Until the first is, the engine may be compiling itself."""
+    early_cost = 1.0 if settings.preset == "paper" else EARLY_COST
+    tracker.stage("Preparing the fit (slow on the first run)", 0.0, estimate=False)
+    fitting: Callable[[float], None] | None = None
+
+    def work(done: float) -> float:
+        return settings.quality.steps * (early_cost * min(done, EARLY_STEPS) + max(done - EARLY_STEPS, 0))
+
+    def advance(done: float) -> None:
+        nonlocal fitting
+        fitting = fitting or tracker.stage("Fitting", work(1) / (work(1) + MESHING_IN_STEPS))
+        fitting(work(done) / work(1))
+
+    return advance
