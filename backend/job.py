@@ -73,7 +73,7 @@ class Job:
     def cancel(self) -> None:
         if not self.stopping:
             self._kill_at = time.monotonic() + GRACE_SECONDS
-            self._end_process(force=False)
+            self._ask_to_stop()
 
     def close(self, patience: float = 0.0) -> None:
         """End the process, waiting `patience` seconds for it to save its work, and drop the log."""
@@ -131,6 +131,9 @@ class Job:
             self._start_failure = (
                 f"{step.command[0]}: cannot be started ({error.strerror}). Choose a working Python in the preferences."
             )
+
+    def _ask_to_stop(self) -> None:
+        self._end_process(force=False)
 
     def _end_process(self, force: bool) -> None:
         if self.process is None or self.process.poll() is not None:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import shutil
+import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ..engine.errors import InputError
 from ..engine.files import json_bytes, read_json, replace_files
-from ..engine.progress import read_progress
+from ..engine.preview import PREVIEW_FILE, Preview, read_preview
+from ..engine.progress import read_progress, send_request
 from ..engine.result import CHECKPOINT_FILE, JOB_FILE, RESULT_FILE
 from ..engine.settings import Settings
 from .environment import engine_command
@@ -17,6 +20,8 @@ from .job import Job, Step
 
 _LAST_RUN_FILE = "last-run.json"
 _FOUND_FOLDERS = "poses", "masks"
+_FITTING_STAGE = "Fitting"
+_HAS_SIGTERM = sys.platform != "win32"
 
 
 @dataclass(frozen=True)
@@ -98,14 +103,49 @@ class Reconstruction(Job):
         super().__init__()
         self.run = run
         self.file_changed = False  # another .blend file has been opened since the start
+        self.finishing = False  # Stop and Keep has been asked for
+        self.preview: Preview | None = None
+        # A resumed run's folder may hold a killed job's preview, and the result of Stop and Keep.
+        self._preview_stamp, self._result_stamp = _stamp(run.folder / PREVIEW_FILE), _stamp(run.folder / RESULT_FILE)
         self._progress_file = self.scratch / "progress.json"
         options = [*run.settings.arguments(), *(["--resume"] if resume else [])]
-        arguments = [run.capture, "-o", run.folder, "--progress-file", self._progress_file, *options]
+        arguments = [run.capture, "-o", run.folder, "--progress-file", self._progress_file, *options, "--preview"]
         self.start(Step("Starting the engine", engine_command(python, "reconstruct", *map(str, arguments))))
+
+    @property
+    def fitting(self) -> bool:
+        return self.progress.stage == _FITTING_STAGE
 
     def poll(self) -> None:
         super().poll()
         self.progress = read_progress(self._progress_file) or self.progress
+        stamp = _stamp(self.run.folder / PREVIEW_FILE)
+        if stamp != self._preview_stamp and (preview := read_preview(self.run.folder)):
+            self._preview_stamp = stamp
+            self.preview = preview if len(preview.positions) else self.preview
+
+    def finish_early(self) -> None:
+        send_request(self.run.folder, "finish")
+        self.finishing = True
+
+    def made_result(self) -> bool:
+        return _stamp(self.run.folder / RESULT_FILE) not in (None, self._result_stamp)
 
     def failure(self) -> str:
         return self.progress.message or super().failure()
+
+    def _ask_to_stop(self) -> None:
+        # Before the first preview there is no fit to save, and the engine may not be listening yet.
+        if not _HAS_SIGTERM and self.preview is not None and self.state == "running":
+            with contextlib.suppress(OSError):
+                return send_request(self.run.folder, "stop")
+        super()._ask_to_stop()
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    """Changes when the file is replaced."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_ino

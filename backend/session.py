@@ -29,6 +29,7 @@ class Session:
     resumable: Run | None = None
     finished: Path | None = None  # a result that is not in the scene yet
     import_when_idle: bool = False
+    show_preview: bool = True
     _ended_job: Job | None = None  # kept for its log
     _checking: bool = False
 
@@ -36,10 +37,16 @@ class Session:
     def busy(self) -> bool:
         return self.job is not None or self._checking or self.import_when_idle
 
+    @property
+    def previewed(self) -> Reconstruction | None:
+        """The job that has a preview to show. That stays until its result takes its place."""
+        job = self.job or (self._ended_job if self.import_when_idle else None)
+        return job if isinstance(job, Reconstruction) and job.preview is not None else None
+
     def start(self, job: Job) -> None:
         if self._ended_job is not None:
             self._ended_job.close()
-        self.job, self._ended_job, self.notice = job, None, None
+        self.job, self._ended_job, self.notice, self.show_preview = job, None, None, True
 
     def start_check(self, check: CaptureCheck | None) -> None:
         if self.check is not None:
@@ -60,7 +67,7 @@ class Session:
 
     def file_changed(self) -> None:
         """A result must not drop into a file that it was not made for."""
-        self.import_when_idle = False
+        self.import_when_idle = self.show_preview = False
         self.start_check(None)
         if isinstance(self.job, Reconstruction):
             self.job.file_changed = True
@@ -80,8 +87,7 @@ class Session:
         elif job.state == "cancelled":
             self.notice = Notice("Cancelled.")
         elif isinstance(job, Installation):
-            job.environment.mark_ready(True)
-            self.notice = Notice("The engine is installed.")
+            self.notice = Notice(job.conclude())
         elif isinstance(job, EngineTest):
             self.notice = Notice("\n".join(job.output()))
 
@@ -89,7 +95,7 @@ class Session:
         run = job.run
         worth_resuming = run.has_checkpoint() if job.state == "failed" else run.is_unfinished()
         self.resumable = run if worth_resuming else None
-        if run.has_result():  # A job whose meshing failed still leaves its surfels.
+        if job.made_result():  # A job whose meshing failed still leaves its surfels.
             self.finished, self.import_when_idle = run.folder, job.state == "done" and not job.file_changed
         with contextlib.suppress(OSError):
             run.folder.rmdir()  # only if the engine wrote nothing

@@ -36,6 +36,14 @@ class Verb(Operator):
         return {"FINISHED"}
 
 
+def object_mode_obstacle(context: Context) -> str | None:
+    return None if context.mode == "OBJECT" else "Switch to Object Mode first"
+
+
+def preview_obstacle() -> str | None:
+    return None if session.previewed else "There is no preview: it appears when a fit begins"
+
+
 def engine_python() -> Path:
     """Only for operators whose `obstacle` asks `engine_obstacle`."""
     return preferences().own_python() or Environment(user_folder()).python

@@ -9,12 +9,15 @@ from ..backend.job import Job
 from ..backend.reconstruction import resumable_run
 from ..backend.session import session
 from ..scene.preferences import user_folder
+from ..scene.presenting import redraw
+from . import live_view
 
 INTERVAL = 0.25  # seconds
 
 
 def start(job: Job) -> None:
     session.start(job)
+    live_view.job_started(bpy.context)
     wake()
 
 
@@ -25,29 +28,37 @@ def wake() -> None:
 
 def tick() -> float | None:
     """Seconds until the next call, or None when there is nothing left to follow."""
+    context, announced = bpy.context, session.import_when_idle  # The panel says so before Blender pauses to import.
     session.poll()
-    windows = bpy.context.window_manager.windows
-    if session.import_when_idle and _user_is_idle():
-        session.import_when_idle = False
-        # A timer has no window of its own. A refusal is already shown in the panel.
-        with bpy.context.temp_override(window=bpy.context.window or windows[0]), contextlib.suppress(RuntimeError):
-            bpy.ops.flashscan.import_result("EXEC_DEFAULT", True, directory=str(session.finished))
-    for area in (area for window in windows for area in window.screen.areas if area.type == "VIEW_3D"):
-        for region in area.regions:
-            if region.type == "UI":  # Redrawing the whole area would restart a Cycles preview.
-                region.tag_redraw()
+    # A timer has no window of its own.
+    with context.temp_override(window=context.window or context.window_manager.windows[0]):
+        if announced and _user_is_idle():
+            _import_finished()
+        live_view.refresh(context)
+        if _user_is_idle():
+            live_view.introduce(context)
+    redraw(context, "UI")
     return INTERVAL if session.busy else None
 
 
+def _import_finished() -> None:
+    session.import_when_idle = False
+    options = {"directory": str(session.finished), "frame": not live_view.was_introduced()}
+    with contextlib.suppress(RuntimeError):  # A refusal is already shown in the panel.
+        bpy.ops.flashscan.import_result("EXEC_DEFAULT", True, **options)
+
+
 def _user_is_idle() -> bool:
-    """An import must not land in the middle of an edit, a drag or a render."""
-    dragging = any(len(window.modal_operators) for window in bpy.context.window_manager.windows)
-    return bpy.context.mode == "OBJECT" and not dragging and not bpy.app.is_job_running("RENDER")
+    """Nothing may change in the middle of an edit, a drag, an animation or a render."""
+    windows = bpy.context.window_manager.windows
+    moving = any(len(window.modal_operators) or window.screen.is_animation_playing for window in windows)
+    return bpy.context.mode == "OBJECT" and not moving and not bpy.app.is_job_running("RENDER")
 
 
 @bpy.app.handlers.persistent
 def _file_loaded(*_: object) -> None:
     session.file_changed()
+    live_view.refresh(bpy.context)
 
 
 def register() -> None:
@@ -64,5 +75,6 @@ def unregister() -> None:
 
 def _stop() -> None:
     session.close()
+    live_view.close()
     if bpy.app.timers.is_registered(tick):
         bpy.app.timers.unregister(tick)

@@ -1,17 +1,21 @@
 """The main panel: installing the engine, choosing a capture, and following a job."""
 
 from dataclasses import fields
+from pathlib import Path
 
 from bpy.types import Context, Panel, UILayout
 
 from ..backend.environment import Installation, find_python
 from ..backend.job import Job
+from ..backend.reconstruction import Reconstruction
 from ..backend.session import Notice, session
 from ..engine.progress import format_duration
 from ..engine.settings import Settings
+from ..scene import box
 from ..scene.preferences import ADDON, preferences, user_folder
 from ..scene.properties import switch_name
-from .install import draw_install
+from ..scene.swatches import swatches
+from .install import draw_engine_status, draw_install
 from .layout import Sidebar, big_button, paragraph, warnings
 
 _EVERYDAY_SETTING = "preset"
@@ -30,15 +34,14 @@ class MainPanel(Sidebar, Panel):
         if session.job is not None:
             _draw_job(layout, context, session.job)
         elif _has_engine():
+            draw_engine_status(layout, context)
             _draw_capture(layout, context)
         else:
             draw_install(layout, context)
         if session.notice is not None:
             _draw_notice(layout.box(), context, session.notice)
         if session.finished is not None:
-            box = layout.box()
-            paragraph(box, context, f"{session.finished.name} has a result that is not in this scene.")
-            box.operator("flashscan.import_result", text="Add to Scene", icon="ADD").directory = str(session.finished)
+            _draw_finished(layout.box(), context, session.finished)
         if session.job is None:
             column = layout.column(align=True)
             if _has_engine():
@@ -60,6 +63,8 @@ class OptionsPanel(Sidebar, Panel):
         layout, chosen = self.layout, context.scene.flashscan
         layout.use_property_split, layout.use_property_decorate = True, False
         for setting in fields(Settings):
+            if setting.name == "box" and box.find(context.scene, chosen.capture_path()):
+                continue  # The one in the viewport takes its place.
             if "parts" in setting.metadata:
                 layout.prop(chosen, switch_name(setting.name))
                 column = layout.column(align=True)
@@ -86,15 +91,28 @@ def _draw_capture(layout: UILayout, context: Context) -> None:
         else:
             paragraph(layout, context, check.findings.summary)
             warnings(layout, context, "flashscan_capture_warnings", check.findings.warnings)
+    elif chosen.capture:  # after opening a file, installing or undoing
+        layout.operator("flashscan.check_capture", icon="VIEWZOOM")
     layout.prop(chosen, _EVERYDAY_SETTING)
+    _draw_box(layout, context)
     big_button(layout, "flashscan.reconstruct", "PLAY")
     if session.resumable is not None:
         layout.operator("flashscan.resume", text=f"Resume {session.resumable.folder.name}", icon="RECOVER_LAST")
 
 
+def _draw_box(layout: UILayout, context: Context) -> None:
+    limit = box.find(context.scene, context.scene.flashscan.capture_path())
+    if limit is None:
+        layout.operator("flashscan.add_box", icon="CUBE")
+    else:
+        layout.operator("flashscan.remove_box", icon="CUBE")
+        paragraph(layout, context, f"The next Reconstruct keeps only what is inside {limit.name}.")
+
+
 def _draw_job(layout: UILayout, context: Context, job: Job) -> None:
     progress = job.progress
-    paragraph(layout, context, "Stopping…" if job.stopping else progress.stage)
+    ending = job.stopping or (isinstance(job, Reconstruction) and job.finishing and job.fitting)
+    paragraph(layout, context, "Stopping…" if ending else progress.stage)
     text = f"{progress.fraction:.0%}"
     if progress.seconds_left is not None:
         text += f", about {format_duration(progress.seconds_left)} left"
@@ -102,19 +120,48 @@ def _draw_job(layout: UILayout, context: Context, job: Job) -> None:
         text += ", {}:{:02} so far".format(*divmod(int(job.seconds), 60))
     layout.progress(factor=progress.fraction, text=text)
     if isinstance(job, Installation):
-        layout.label(text=(job.output() or [""])[-1].strip(), translate=False)
-    layout.operator("flashscan.cancel", icon="X")
+        paragraph(layout, context, (job.output() or [""])[-1].strip()[:80])
+    column = layout.column(align=True)
+    if isinstance(job, Reconstruction):
+        column.operator("flashscan.stop_and_keep", icon="CHECKMARK")
+    column.operator("flashscan.cancel", icon="X")
+    if session.previewed is not None:
+        _draw_preview(layout, context)
 
 
-def _draw_notice(box: UILayout, context: Context, notice: Notice) -> None:
+def _draw_preview(layout: UILayout, context: Context) -> None:
+    section = layout.box()
+    row = section.row(align=True)
+    row.label(text="Preview")
+    row.operator("flashscan.frame_preview", text="", icon="ZOOM_SELECTED", emboss=False)
+    row.operator(
+        "flashscan.toggle_preview", text="", icon="HIDE_OFF" if session.show_preview else "HIDE_ON", emboss=False
+    )
+    column = section.column(align=True)
+    for name, icon in swatches.entries:
+        column.label(text=name, icon_value=icon, translate=False)
+    _draw_box(layout, context)
+
+
+def _draw_finished(layout: UILayout, context: Context, folder: Path) -> None:
+    if session.import_when_idle and context.mode == "OBJECT":
+        paragraph(layout, context, f"Adding {folder.name} to the scene…")
+    elif session.import_when_idle:
+        paragraph(layout, context, f"{folder.name} is done. It joins the scene in Object Mode.")
+    else:
+        paragraph(layout, context, f"{folder.name} has a result that is not in this scene.")
+    layout.operator("flashscan.import_result", text="Add to Scene", icon="ADD").directory = str(folder)
+
+
+def _draw_notice(layout: UILayout, context: Context, notice: Notice) -> None:
     if notice.is_error:
-        heading = box.row()
+        heading = layout.row()
         heading.alert = True
         heading.label(text="That did not work", icon="ERROR")
-    paragraph(box, context, notice.text)
-    row = box.row(align=True)
+    paragraph(layout, context, notice.text)
+    row = layout.row(align=True)
     if notice.log is not None:
-        row.operator("wm.path_open", text="Open Log").filepath = str(notice.log)
+        row.operator("flashscan.open_log")
     row.operator("flashscan.dismiss")
 
 

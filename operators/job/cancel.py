@@ -7,7 +7,7 @@ from ..base import Verb
 class Cancel(Verb):
     bl_idname = "flashscan.cancel"
     bl_label = "Cancel"
-    bl_description = "Stop the engine. A reconstruction can be resumed later"
+    bl_description = "Stop the engine without a result. A reconstruction can be resumed later"
 
     @classmethod
     def obstacle(cls, context: Context) -> str | None:

@@ -1,12 +1,15 @@
-from bpy.props import StringProperty
+from pathlib import Path
+
+from bpy.props import BoolProperty, StringProperty
 from bpy.types import Context, Event
 
 from ...backend.session import Notice, session
-from ...engine.result import read_result
+from ...engine.result import REPORT_FILE, read_report, read_result
+from ...scene import box, presenting
 from ...scene.importing import import_result
 from ...scene.preferences import absolute_path, preferences
-from ...scene.presenting import hide_rivals, present
-from ..base import Verb
+from .. import live_view
+from ..base import Verb, object_mode_obstacle
 
 
 class ImportResult(Verb):
@@ -15,11 +18,16 @@ class ImportResult(Verb):
     bl_description = "Add a finished reconstruction's meshes, surfels and cameras to the scene"
     bl_options = {"UNDO"}
 
-    directory: StringProperty(name="Result Folder", subtype="DIR_PATH", options={"SKIP_SAVE"})  # type: ignore[valid-type]
+    directory: StringProperty(  # type: ignore[valid-type]
+        name="Result Folder", description="The folder of a reconstruction", subtype="DIR_PATH", options={"SKIP_SAVE"}
+    )
+    frame: BoolProperty(  # type: ignore[valid-type]
+        name="Frame", description="Move the view to the new scan", default=True, options={"SKIP_SAVE", "HIDDEN"}
+    )
 
     @classmethod
     def obstacle(cls, context: Context) -> str | None:
-        return None if context.mode == "OBJECT" else "Switch to Object Mode first"
+        return object_mode_obstacle(context)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if self.directory:
@@ -31,10 +39,18 @@ class ImportResult(Verb):
 
     def run(self, context: Context) -> None:
         folder = absolute_path(self.directory)
-        scan = import_result(context, folder)
-        hidden = hide_rivals(context, scan)
-        present(context, scan, read_result(folder))
+        scan, result = import_result(context, folder), read_result(folder)
+        stopped_at = read_report(folder).get("stopped_at") if (folder / REPORT_FILE).exists() else None
+        if isinstance(stopped_at, float):  # Resuming brings a second scan of the same folder.
+            scan.name = f"{folder.name} at {stopped_at:.0%}"
+        presenting.present(context, scan)
+        hidden = presenting.hide_rivals(context, scan)
+        if self.frame:
+            presenting.frame(presenting.viewports(context), result.origin, result.unit)
+        box.mark_home(scan)
+        if limit := box.find(context.scene, Path(result.capture)):
+            box.follow(limit, scan)
         if folder == session.finished:
             session.finished, session.import_when_idle = None, False
-        text = f"Hid {' and '.join(hidden)}, which stood in the same place. See the Outliner."
-        session.notice = Notice(text) if hidden else None
+        session.notice = Notice(presenting.hidden_text(hidden)) if hidden else None
+        live_view.refresh(context)

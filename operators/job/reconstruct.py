@@ -1,9 +1,12 @@
+from dataclasses import replace
 from pathlib import Path
 
 from bpy.types import Context
 
 from ...backend.environment import SAMPLE_FOLDER
 from ...backend.reconstruction import Reconstruction, new_run, remember
+from ...engine.errors import InputError
+from ...scene import box
 from ...scene.preferences import preferences, user_folder
 from .. import watch
 from ..base import Verb, engine_obstacle, engine_python
@@ -33,9 +36,17 @@ class TrySample(Verb):
 
     def run(self, context: Context) -> None:
         _start(context, SAMPLE_FOLDER)
+        if not context.scene.flashscan.capture:  # so that it can be tried again with a box or other settings
+            context.scene.flashscan.capture = str(SAMPLE_FOLDER)
 
 
 def _start(context: Context, capture: Path) -> None:
-    run = new_run(capture, preferences().results_folder(), context.scene.flashscan.settings())
+    settings = context.scene.flashscan.settings()
+    if limit := box.find(context.scene, capture):
+        corners = box.corners(limit)
+        if not all(low < high for low, high in zip(corners[:3], corners[3:], strict=True)):
+            raise InputError(limit.name, "is flat", "Scale it so that it holds the subject, or remove it.")
+        settings = replace(settings, box=corners)
+    run = new_run(capture, preferences().results_folder(), settings)
     remember(run, user_folder())
     watch.start(Reconstruction(engine_python(), run))

@@ -9,7 +9,9 @@ from ..base import Verb, engine_obstacle, engine_python
 class Resume(Verb):
     bl_idname = "flashscan.resume"
     bl_label = "Resume"
-    bl_description = "Continue the interrupted reconstruction, with the settings that it started with"
+    bl_description = (
+        "Continue the stopped reconstruction with the settings that it started with. Its result is a new scan"
+    )
 
     @classmethod
     def obstacle(cls, context: Context) -> str | None:

@@ -1,5 +1,3 @@
-"""The job's life, against a stand-in for the engine's Python that the test steers through files."""
-
 import json
 import subprocess
 import sys
@@ -7,69 +5,6 @@ from pathlib import Path
 
 import bpy
 import pytest
-
-STAND_IN = """
-import json, os, shutil, signal, sys, time
-from pathlib import Path
-
-command, capture, *options = sys.argv[2:]
-capture = Path(capture)
-if command == "check":
-    print("A library's chatter")
-    sys.exit(print(json.dumps({"photos": 7, "posed": 5, "masked": 0, "warnings": ["a.jpg is blurry."]}, indent=1)))
-out, progress = Path(options[1]), Path(options[3])
-
-def report(state, message=""):
-    fields = {"state": state, "stage": "Fitting", "fraction": 0.4, "seconds_left": 90, "message": message}
-    progress.write_text(json.dumps(fields))
-
-if (capture / "bad").exists():
-    report("failed", "a.jpg: is broken. Remove it.")
-    sys.exit(2)
-if (capture / "crash").exists():
-    os.kill(os.getpid(), signal.SIGKILL)
-if (capture / "stubborn").exists():
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-(out / "options.json").write_text(json.dumps(options[4:]))
-(out / "checkpoint.npz").touch()
-report("running")
-for _ in range(3000):
-    if (capture / "finish").exists():
-        shutil.copytree(capture.parent / "tiles", out, dirs_exist_ok=True)
-        if (capture / "no surface").exists():
-            (out / "model.glb").unlink()
-            sys.exit(report("failed", "There are no meshes.") or 2)
-        (out / "checkpoint.npz").unlink()
-        sys.exit(report("done"))
-    time.sleep(0.02)
-"""
-
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The stand-in is a script with a #! line")
-
-
-@pytest.fixture
-def capture(addon, write_result, tmp_path):
-    write_result()
-    python = tmp_path / "python"
-    python.write_text(f"#!{sys.executable}\n{STAND_IN}")
-    python.chmod(0o755)
-    addon.preferences.python = str(python)
-    capture = tmp_path / "vase (é); $x"
-    capture.mkdir()
-    bpy.context.scene.flashscan.capture = str(capture)
-    return capture
-
-
-def start(addon):
-    bpy.ops.flashscan.reconstruct()
-    job = addon.session.job
-    addon.wait(lambda: job.progress.stage == "Fitting")
-    return job
-
-
-def finish(addon, capture):
-    (capture / "finish").touch()
-    addon.wait()
 
 
 def test_choosing_a_photo_checks_its_folder(addon, capture):
@@ -81,15 +16,15 @@ def test_choosing_a_photo_checks_its_folder(addon, capture):
     assert (check.findings.summary, check.findings.warnings) == ("7 photos, 5 posed, 0 masked", ["a.jpg is blurry."])
 
 
-def test_a_job_reports_progress_and_ends_in_the_scene(addon, capture):
+def test_a_job_reports_progress_and_ends_in_the_scene(addon, engine, capture):
     chosen = bpy.context.scene.flashscan
     chosen.preset, chosen.steps, chosen.keep_ground = "draft", 50, True
     chosen.use_box, chosen.box = True, (0, 0, 0, 1, 1, 2)
-    job = start(addon)
+    job = engine.start()
     assert (job.progress.fraction, job.progress.seconds_left) == (0.4, 90)
     assert bpy.app.timers.is_registered(addon("operators.watch").tick)
     assert not bpy.ops.flashscan.reconstruct.poll()
-    finish(addon, capture)
+    engine.finish()
     expected = addon("engine.settings").Settings("draft", steps=50, keep_ground=True, box=(0, 0, 0, 1, 1, 2))
     assert json.loads((job.run.folder / "options.json").read_text()) == expected.arguments()
     assert "Left" in bpy.data.collections[f"{capture.name}-1"].objects
@@ -100,9 +35,9 @@ def test_a_job_reports_progress_and_ends_in_the_scene(addon, capture):
     assert sorted(path.name for path in job.run.folder.parent.iterdir()) == [f"{capture.name}-{n}" for n in (1, 2)]
 
 
-def test_a_cancelled_job_resumes_with_its_own_settings_after_a_restart(addon, capture):
+def test_a_cancelled_job_resumes_with_its_own_settings_after_a_restart(addon, engine):
     bpy.context.scene.flashscan.seed = 3
-    job = start(addon)
+    job = engine.start()
     bpy.ops.flashscan.cancel()
     addon.wait()
     assert job.state == "cancelled" and job.process.poll() is not None and not bpy.data.collections
@@ -112,15 +47,64 @@ def test_a_cancelled_job_resumes_with_its_own_settings_after_a_restart(addon, ca
     bpy.ops.preferences.addon_enable(module=addon.name)
     addon.preferences.python, bpy.context.scene.flashscan.seed = python, 4
     bpy.ops.flashscan.resume()
-    finish(addon, capture)
+    engine.finish()
     assert json.loads((job.run.folder / "options.json").read_text()) == ["--seed", "3", "--resume"]
     assert job.run.folder.name in bpy.data.collections
 
 
-def test_an_engine_that_ignores_cancel_is_killed(addon, capture, monkeypatch):
+def test_stop_and_keep_needs_a_running_fit(addon, engine, capture):
+    job = engine.start()
+    assert not bpy.ops.flashscan.stop_and_keep.poll()
+    bpy.ops.flashscan.cancel()
+    addon.wait()
+    engine.glimpse(job.run.folder)  # as a killed engine leaves it
+    bpy.ops.flashscan.resume()
+    job = addon.session.job
+    addon.wait(lambda: job.fitting)
+    assert not bpy.ops.flashscan.stop_and_keep.poll()
+    engine.glimpse(job.run.folder)
+    addon.wait(bpy.ops.flashscan.stop_and_keep.poll)
+    (capture / "mesh").touch()
+    addon.wait(lambda: not bpy.ops.flashscan.stop_and_keep.poll())
+    assert job.state == "running"
+
+
+@pytest.mark.parametrize("moved", [False, True])
+def test_resuming_after_stop_and_keep_spares_the_early_scan(addon, engine, moved):
+    job, scans = engine.start(preview=True), addon("scene.scans")
+    bpy.ops.flashscan.stop_and_keep()
+    addon.wait()
+    early = bpy.data.collections[f"{job.run.folder.name} at 40%"]
+    roughness = addon("scene.materials").editable_sockets(scans.materials(early)[0])["Roughness"]
+    roughness.default_value = 0.125
+    for obj in scans.meshes(early):
+        obj.location.x += 5 * moved
+
+    bpy.ops.flashscan.resume()
+    addon.wait(lambda: addon.session.job.fitting)
+    bpy.ops.flashscan.cancel()
+    addon.wait()
+    assert addon.session.finished is None  # The folder's result is the one in the scene.
+    bpy.ops.flashscan.resume()
+    engine.finish()
+    late = bpy.data.collections[job.run.folder.name]
+    assert roughness.default_value == 0.125 and not set(scans.materials(early)) & set(scans.materials(late))
+    assert bpy.context.view_layer.layer_collection.children[early.name].exclude != moved
+    assert not bpy.ops.flashscan.resume.poll()
+
+
+def test_where_there_are_no_signals_a_fit_is_asked_to_stop(addon, engine, monkeypatch):
+    monkeypatch.setattr(addon("backend.reconstruction"), "_HAS_SIGTERM", False)
+    job = engine.start(preview=True)
+    bpy.ops.flashscan.cancel()
+    addon.wait()
+    assert (job.state, job.progress.message) == ("cancelled", "Asked politely")
+
+
+def test_an_engine_that_ignores_cancel_is_killed(addon, engine, capture, monkeypatch):
     monkeypatch.setattr(addon("backend.job"), "GRACE_SECONDS", 0.1)
     (capture / "stubborn").touch()
-    job = start(addon)
+    job = engine.start()
     bpy.ops.flashscan.cancel()
     addon.wait()
     assert (job.state, job.process.returncode) == ("cancelled", -9)
@@ -136,10 +120,10 @@ def test_a_failure_is_explained_and_leaves_no_empty_folder(addon, capture, tmp_p
     assert not list((tmp_path / "results").iterdir())
 
 
-def test_surfels_are_offered_when_meshing_fails(addon, capture):
+def test_surfels_are_offered_when_meshing_fails(addon, engine, capture):
     (capture / "no surface").touch()
-    start(addon)
-    finish(addon, capture)
+    engine.start()
+    engine.finish()
     assert addon.session.notice.text == "There are no meshes." and not bpy.data.objects
     assert addon.load(addon.session.finished).flashscan.show == "SURFELS"
 
@@ -158,21 +142,22 @@ def test_results_never_go_into_the_capture(addon, capture):
     assert not list(capture.iterdir())
 
 
-def test_the_job_survives_undo(addon, capture):
+def test_the_job_survives_undo(addon, engine):
     bpy.ops.ed.undo_push(message="Before")
     bpy.ops.mesh.primitive_monkey_add()
     bpy.ops.ed.undo_push(message="Monkey")
-    start(addon)
+    engine.start()
     bpy.ops.ed.undo()
-    finish(addon, capture)
+    engine.finish()
     assert "Left" in bpy.data.objects and "Suzanne" not in bpy.data.objects
 
 
-def test_another_file_is_offered_the_result_but_not_given_it(addon, capture):
-    job = start(addon)
+def test_another_file_is_offered_the_result_but_not_given_it(addon, engine):
+    job = engine.start(preview=True)
     bpy.ops.wm.read_homefile(use_empty=True)
+    assert addon("scene.preview").overlay.preview is None
     assert bpy.app.timers.is_registered(addon("operators.watch").tick)
-    finish(addon, capture)
+    engine.finish()
     assert not bpy.data.objects and addon.session.finished == job.run.folder
     addon.load(addon.session.finished)
     assert addon.session.finished is None
@@ -190,9 +175,10 @@ def test_the_import_waits_for_object_mode(addon, capture):
     assert "Left" in bpy.data.objects
 
 
-def test_disabling_the_addon_ends_the_engine(addon, capture):
-    job, tick = start(addon), addon("operators.watch").tick
+def test_disabling_the_addon_ends_the_engine(addon, engine):
+    job, tick = engine.start(preview=True), addon("operators.watch").tick
     bpy.ops.preferences.addon_disable(module=addon.name)
+    assert addon("scene.preview").overlay.preview is None
     assert job.process.returncode is not None and not bpy.app.timers.is_registered(tick)
     bpy.ops.preferences.addon_enable(module=addon.name)
 

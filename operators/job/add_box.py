@@ -1,0 +1,42 @@
+from pathlib import Path
+
+from bpy.types import Context
+
+from ...backend.session import session
+from ...engine.preview import Preview
+from ...scene import box
+from ...scene.presenting import select_only
+from ..base import Verb, object_mode_obstacle
+
+
+class AddBox(Verb):
+    bl_idname = "flashscan.add_box"
+    bl_label = "Add Box"
+    bl_description = "Add a box to move and scale in the viewport. The next reconstruction keeps only what is inside"
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str | None:
+        capture = context.scene.flashscan.capture_path()
+        if capture is None:
+            return "Choose a capture first"
+        if box.find(context.scene, capture):
+            return "This capture has a box already"
+        if not _preview(capture) and not box.latest_scan(context, capture):
+            return "Start Reconstruct first: the box is placed around the preview or a scan of this capture"
+        return object_mode_obstacle(context)
+
+    def run(self, context: Context) -> None:
+        capture = context.scene.flashscan.capture_path()
+        if preview := _preview(capture):
+            added = box.add(context, capture, preview.positions)
+        else:
+            scan = box.latest_scan(context, capture)
+            added = box.add(context, capture, box.surfel_positions(scan))
+            box.follow(added, scan)
+        select_only(context, [added])
+
+
+def _preview(capture: Path) -> Preview | None:
+    job = session.previewed
+    return job.preview if job and session.show_preview and job.run.capture.resolve() == capture.resolve() else None

@@ -1,0 +1,19 @@
+import bpy
+from bpy.types import Context
+
+from ...scene import box
+from ..base import Verb
+
+
+class RemoveBox(Verb):
+    bl_idname = "flashscan.remove_box"
+    bl_label = "Remove Box"
+    bl_description = "Delete the box, so that the next reconstruction keeps the whole subject"
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str | None:
+        return None if box.find(context.scene, context.scene.flashscan.capture_path()) else "This capture has no box"
+
+    def run(self, context: Context) -> None:
+        bpy.data.objects.remove(box.find(context.scene, context.scene.flashscan.capture_path()))

@@ -1,0 +1,67 @@
+"""Keeps the viewport's preview and the swatches in step with the session."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from bpy.types import Context
+
+from ..backend.session import Notice, session
+from ..engine.preview import Preview
+from ..scene import box, presenting
+from ..scene.preview import overlay
+from ..scene.swatches import swatches
+
+
+@dataclass
+class _Seen:
+    preview: Preview | None = None  # the one in the swatches
+    introduced: bool = False
+    pivots: list[tuple[float, ...]] = field(default_factory=list)  # of the viewports, when the job began
+
+
+_seen = _Seen()
+
+
+def job_started(context: Context) -> None:
+    _seen.introduced = False
+    _seen.pivots = [viewport.region_3d.view_location[:] for viewport in presenting.viewports(context)]
+
+
+def refresh(context: Context) -> None:
+    job = session.previewed
+    preview = job.preview if job else None
+    if preview is not _seen.preview:
+        _seen.preview = preview
+        swatches.show(preview.bases if preview else [])
+    wanted = preview if session.show_preview else None
+    if wanted is not overlay.preview:
+        if job and wanted:
+            overlay.show(wanted, job.run.capture)
+        else:
+            overlay.hide()
+        presenting.redraw(context, "WINDOW")
+
+
+def introduce(context: Context) -> None:
+    """Once in a job, bring the preview into view. A view that the user has taken elsewhere stays there."""
+    if _seen.introduced or overlay.preview is None or session.previewed is None:
+        return
+    _seen.introduced = True
+    waiting = [space for space in presenting.viewports(context) if space.region_3d.view_location[:] in _seen.pivots]
+    free = [space for space in waiting if space.region_3d.view_perspective != "CAMERA"]
+    presenting.frame_points(free, overlay.preview.positions)
+    if limit := box.find(context.scene, session.previewed.run.capture):
+        box.follow(limit, None)
+    if hidden := presenting.hide_startup_cube(context):
+        session.notice = Notice(presenting.hidden_text(hidden))
+
+
+def was_introduced() -> bool:
+    return _seen.introduced
+
+
+def close() -> None:
+    overlay.hide()
+    swatches.close()
+    _seen.preview = None

@@ -1,0 +1,49 @@
+"""Small shaded balls of a running fit's bases, as icons: no material exists for them yet."""
+
+from __future__ import annotations
+
+import bpy.utils.previews
+import numpy as np
+
+from ..engine.result import Basis, linear_to_srgb
+
+_SIZE = 32  # pixels
+_LIGHT = np.array([-1, 1, 2]) / 6**0.5
+_HALFWAY = (_LIGHT + (0, 0, 1)) / np.linalg.norm(_LIGHT + (0, 0, 1))
+
+
+def ball(basis: Basis) -> np.ndarray:
+    """Premultiplied sRGB and alpha [size, size, 4], rows from the bottom. A likeness, not the fit's BRDF."""
+    x, y = np.meshgrid(*[np.linspace(-1.03, 1.03, _SIZE)] * 2)
+    normals = np.dstack([x, y, np.sqrt((1 - x * x - y * y).clip(0))])
+    color, metallic = np.array(basis.color), basis.metallic
+    diffuse = (0.25 + 0.75 * (normals @ _LIGHT).clip(0))[..., None] * color * (1 - 0.6 * metallic)
+    width = max(basis.roughness, 0.25) ** 2  # A narrower highlight would fall between the pixels.
+    highlight = np.exp(((normals @ _HALFWAY).clip(max=1) ** 2 - 1) / (2 * width**2)) * (1 - basis.roughness) ** 2
+    rgb = diffuse + highlight[..., None] * (1 - metallic + 2 * metallic * color)
+    alpha = ((1 - np.hypot(x, y)) * _SIZE / 2 + 0.5).clip(0, 1)
+    return np.dstack([linear_to_srgb(rgb) * alpha[..., None], alpha]).astype(np.float32)
+
+
+class Swatches:
+    def __init__(self) -> None:
+        self._icons: bpy.utils.previews.ImagePreviewCollection | None = None
+        self.entries: list[tuple[str, int]] = []  # a name and an icon for each basis
+
+    def show(self, bases: list[Basis]) -> None:
+        if self._icons is None:
+            self._icons = bpy.utils.previews.new()
+        self.entries = []
+        for index, basis in enumerate(bases):
+            icon = self._icons.get(str(index)) or self._icons.new(str(index))
+            icon.icon_size = icon.image_size = _SIZE, _SIZE
+            icon.icon_pixels_float = icon.image_pixels_float = ball(basis).ravel().tolist()
+            self.entries.append((basis.name, icon.icon_id))
+
+    def close(self) -> None:
+        if self._icons is not None:
+            bpy.utils.previews.remove(self._icons)
+        self._icons, self.entries = None, []
+
+
+swatches = Swatches()
