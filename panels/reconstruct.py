@@ -103,9 +103,9 @@ def _draw_capture(layout: UILayout, context: Context) -> None:
 def _draw_box(layout: UILayout, context: Context) -> None:
     limit = box.find(context.scene, context.scene.flashscan.capture_path())
     if limit is None:
-        layout.operator("flashscan.add_box", icon="CUBE")
+        layout.operator("flashscan.add_subject_box", icon="CUBE")
     else:
-        layout.operator("flashscan.remove_box", icon="CUBE")
+        layout.operator("flashscan.remove_subject_box", icon="CUBE")
         paragraph(layout, context, f"The next Reconstruct keeps only what is inside {limit.name}.")
 
 

@@ -1,6 +1,6 @@
 """From a capture to a scan in the scene."""
 
-from .add_box import AddBox
+from .add_subject_box import AddSubjectBox
 from .cancel import Cancel
 from .check_capture import CheckCapture
 from .dismiss import Dismiss
@@ -9,13 +9,13 @@ from .import_result import ImportResult
 from .open_log import OpenLog
 from .open_report import OpenReport
 from .reconstruct import Reconstruct, TrySample
-from .remove_box import RemoveBox
+from .remove_subject_box import RemoveSubjectBox
 from .resume import Resume
 from .stop_and_keep import StopAndKeep
 from .toggle_preview import TogglePreview
 
 CLASSES = (
-    AddBox,
+    AddSubjectBox,
     Cancel,
     CheckCapture,
     Dismiss,
@@ -24,7 +24,7 @@ CLASSES = (
     OpenLog,
     OpenReport,
     Reconstruct,
-    RemoveBox,
+    RemoveSubjectBox,
     Resume,
     StopAndKeep,
     TogglePreview,

@@ -2,7 +2,6 @@
 
 import sys
 
-import bpy
 import numpy as np
 import pytest
 
@@ -59,7 +58,7 @@ class Engine:
         self.addon, self.capture = addon, capture
 
     def start(self, preview=False):
-        bpy.ops.flashscan.reconstruct()
+        self.addon.bpy.ops.flashscan.reconstruct()
         job = self.addon.session.job
         self.addon.wait(lambda: job.fitting)
         if preview:
@@ -91,7 +90,7 @@ def capture(addon, write_result, tmp_path):
     python.write_text(f"#!{sys.executable}\n{STAND_IN}")
     python.chmod(0o755)
     addon.preferences.python = str(python)
-    bpy.context.scene.flashscan.capture = str(capture)
+    addon.bpy.context.scene.flashscan.capture = str(capture)
     return capture
 
 

@@ -5,9 +5,9 @@ from mathutils import Matrix
 
 
 def test_a_box_around_the_preview_limits_the_next_run_of_its_capture_only(addon, engine, capture):
-    assert not bpy.ops.flashscan.add_box.poll()
+    assert not bpy.ops.flashscan.add_subject_box.poll()
     engine.start(preview=True)
-    bpy.ops.flashscan.add_box()
+    bpy.ops.flashscan.add_subject_box()
     bpy.context.object.location.z += 1
     bpy.ops.flashscan.cancel()
     addon.wait()
@@ -22,7 +22,7 @@ def test_a_box_around_the_preview_limits_the_next_run_of_its_capture_only(addon,
     bpy.context.scene.flashscan.capture = str(capture.parent / "other")
     assert engine.start().run.settings.box is None
     bpy.context.scene.flashscan.capture = str(capture)
-    bpy.ops.flashscan.remove_box()
+    bpy.ops.flashscan.remove_subject_box()
     assert not bpy.data.objects
 
 
@@ -31,7 +31,7 @@ def test_a_box_stays_on_a_moved_scan_and_in_the_results_coordinates(addon, engin
     move = Matrix.Translation((5, 6, 7)) @ Matrix.Rotation(0.7, 4, "Z") @ Matrix.Scale(3, 4)
     for obj in addon("scene.scans").meshes(scan):
         obj.matrix_world = move @ obj.matrix_world
-    bpy.ops.flashscan.add_box()
+    bpy.ops.flashscan.add_subject_box()
     box = bpy.context.object
     bpy.context.view_layer.update()
     assert np.allclose(box.matrix_world, move @ box.matrix_basis, atol=1e-4)
@@ -48,6 +48,6 @@ def test_after_applying_a_transform_the_box_is_shown_with_the_surfels(addon, cap
     for obj in addon("scene.scans").meshes(scan):
         obj.location.z += 3
     bpy.ops.object.transform_apply()
-    bpy.ops.flashscan.add_box()
+    bpy.ops.flashscan.add_subject_box()
     bpy.context.view_layer.update()
     assert scan.flashscan.show == "SURFELS" and bpy.context.object.matrix_world.translation.length < 0.01

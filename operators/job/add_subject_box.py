@@ -9,9 +9,9 @@ from ...scene.presenting import select_only
 from ..base import Verb, object_mode_obstacle
 
 
-class AddBox(Verb):
-    bl_idname = "flashscan.add_box"
-    bl_label = "Add Box"
+class AddSubjectBox(Verb):
+    bl_idname = "flashscan.add_subject_box"
+    bl_label = "Add Subject Box"
     bl_description = "Add a box to move and scale in the viewport. The next reconstruction keeps only what is inside"
     bl_options = {"UNDO"}
 

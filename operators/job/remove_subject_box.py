@@ -5,9 +5,9 @@ from ...scene import box
 from ..base import Verb
 
 
-class RemoveBox(Verb):
-    bl_idname = "flashscan.remove_box"
-    bl_label = "Remove Box"
+class RemoveSubjectBox(Verb):
+    bl_idname = "flashscan.remove_subject_box"
+    bl_label = "Remove Subject Box"
     bl_description = "Delete the box, so that the next reconstruction keeps the whole subject"
     bl_options = {"UNDO"}
 
