@@ -1,19 +1,21 @@
-"""The photos' cameras, and the flash that sat beside their lens."""
+"""The photos' cameras, the photos behind them, and the flash that sat beside their lens."""
 
 from __future__ import annotations
 
-from pathlib import PureWindowsPath
+from pathlib import Path, PureWindowsPath
 
 import bpy
 import numpy as np
-from bpy.types import Object, Scene
+from bpy.types import Camera, CameraBackgroundImage, Image, Object, Scene
 from mathutils import Matrix
 
-from ..engine.result import PhotoCamera, Result
+from ..engine.errors import InputError
+from ..engine.result import CAMERAS_FILE, PhotoCamera, Result, read_cameras
 from .scans import PART
 
 _SENSOR_WIDTH = 36.0  # millimetres; only its ratio to the focal length matters
 _FRAME = "flashscan_frame"  # a camera's custom property: width, height, and a pixel's height over its width
+_PHOTO = "flashscan_photo"  # a custom property of a camera, and of its photo once loaded: which frame it is
 
 
 def new_camera(photo: PhotoCamera, result: Result) -> Object:
@@ -30,6 +32,7 @@ def new_camera(photo: PhotoCamera, result: Result) -> Object:
     camera.clip_start, camera.clip_end = distance / 100, distance * 100
     camera.display_size = result.unit / 5
     camera[_FRAME] = (float(photo.w), float(photo.h), pixel_aspect)
+    camera[_PHOTO] = _identity(photo)
 
     obj = bpy.data.objects.new(name, camera)
     obj.matrix_world = Matrix(photo.transform_matrix.tolist())
@@ -56,3 +59,49 @@ def use_camera(scene: Scene, camera: Object, flashes: list[Object]) -> None:
         width, height, pixel_aspect = camera.data[_FRAME]
         scene.render.resolution_x, scene.render.resolution_y = round(width), round(height)
         scene.render.pixel_aspect_x, scene.render.pixel_aspect_y = max(1, 1 / pixel_aspect), max(1, pixel_aspect)
+
+
+def show_photo(camera: Object, folder: Path, depth: str, opacity: float) -> None:
+    """`depth` is "BACK", "FRONT" or "NONE". The photo is packed when first shown, if the result folder has it."""
+    background = photo_background(camera.data)
+    if background is None and depth != "NONE" and (image := _load_photo(camera.data, folder)):
+        background = camera.data.background_images.new()
+        background.image, background.frame_method = image, "STRETCH"
+    if background is not None:
+        background.show_background_image = depth != "NONE"
+        if depth != "NONE":
+            camera.data.show_background_images = True
+            background.display_depth, background.alpha = depth, opacity
+
+
+def photo_background(camera: Camera) -> CameraBackgroundImage | None:
+    return next((entry for entry in camera.background_images if entry.image and _PHOTO in entry.image), None)
+
+
+def _identity(photo: PhotoCamera) -> str:
+    """With the pose, since the folder may since have been filled by another run."""
+    return f"{photo.file_path!a} {photo.w} {photo.h} {photo.transform_matrix[:3, 3].tolist()}"
+
+
+def _load_photo(camera: Camera, folder: Path) -> Image | None:
+    try:
+        if not _lies_in(folder / CAMERAS_FILE, folder):
+            return None
+        index = [_identity(photo) for photo in read_cameras(folder)].index(camera.get(_PHOTO))
+        path = folder / "photos" / f"{index:04}.jpg"
+        if not _lies_in(path, folder):
+            return None
+        image = bpy.data.images.load(str(path))
+    except (InputError, OSError, RuntimeError, ValueError):
+        return None
+    if image.size[:] != tuple(camera[_FRAME])[:2]:
+        bpy.data.images.remove(image)
+        return None
+    image.name, image[_PHOTO] = f"{camera.name} Photo", camera[_PHOTO]
+    image.pack()
+    return image
+
+
+def _lies_in(path: Path, folder: Path) -> bool:
+    """A link could bring any file of the user's into a .blend file that they then share."""
+    return path.is_file() and path.resolve().is_relative_to(folder.resolve())

@@ -1,8 +1,30 @@
-from bpy.types import Context
+from typing import Any
 
-from ...scene import scans
+from bpy.props import IntProperty
+from bpy.types import Collection, Context
+
+from ...scene import lighting, scans
 from ...scene.cameras import use_camera
 from ..base import Verb
+
+
+def look_through(context: Context, scan: Collection, step: int | None) -> None:
+    """Without a `step`: the selected camera, else the next one if the view is in a camera already."""
+    cameras, current = scans.cameras(scan), context.scene.camera
+    view, active = getattr(context.space_data, "region_3d", None), context.view_layer.objects.active
+    if not step and active in cameras and active.select_get():
+        camera = active
+    elif current in cameras:
+        if step is None:
+            step = int(view is not None and view.view_perspective == "CAMERA")
+        camera = cameras[(cameras.index(current) + step) % len(cameras)]
+    else:
+        camera = cameras[0]
+    use_camera(context.scene, camera, scans.parts(scan, "flash"))
+    if context.scene.flashscan_lighting.mode == "FLASH":
+        lighting.relight(context, scan, "FLASH")  # for this camera's photo, and this scan's flash
+    if view is not None:
+        view.view_perspective = "CAMERA"
 
 
 class LookThrough(Verb):
@@ -14,22 +36,18 @@ class LookThrough(Verb):
     )
     bl_options = {"UNDO"}
 
+    step: IntProperty(description="Go this many cameras on, whatever is selected", options={"HIDDEN", "SKIP_SAVE"})  # type: ignore[valid-type]
+
     @classmethod
     def obstacle(cls, context: Context) -> str | None:
         scan = scans.active_scan(context)
         return None if scan is not None and scans.cameras(scan) else "There is no scan with cameras"
 
+    @classmethod
+    def description(cls, context: Context, properties: Any) -> str:
+        if not properties.step:
+            return cls.bl_description
+        return f"Look through the {'next' if properties.step > 0 else 'previous'} camera, and move the flash there"
+
     def run(self, context: Context) -> None:
-        scan = scans.polled_scan(context)
-        cameras, current = scans.cameras(scan), context.scene.camera
-        view = getattr(context.space_data, "region_3d", None)
-        if context.active_object in cameras and context.active_object.select_get():
-            camera = context.active_object
-        elif current in cameras:
-            already_there = view is not None and view.view_perspective == "CAMERA"
-            camera = cameras[(cameras.index(current) + already_there) % len(cameras)]
-        else:
-            camera = cameras[0]
-        use_camera(context.scene, camera, scans.parts(scan, "flash"))
-        if view is not None:
-            view.view_perspective = "CAMERA"
+        look_through(context, scans.polled_scan(context), self.step or None)

@@ -1,0 +1,95 @@
+from typing import Any
+
+from bpy.props import BoolProperty, EnumProperty, StringProperty
+from bpy.types import Context, Event, Object
+
+from ...scene import exporting
+from ...scene.exporting import FORMATS
+from ..base import object_mode_obstacle
+from .writing import Exporter
+
+_PATTERNS = ";".join(f"*{suffix}" for kind in FORMATS.values() for suffix in kind.suffixes)
+
+
+class ExportAsset(Exporter):
+    bl_idname = "flashscan.export_asset"
+    bl_label = "Export Asset"
+    bl_description = "Write the selected meshes, with your edits, to a file for another program"
+
+    format: EnumProperty(  # type: ignore[valid-type]
+        name="Format",
+        description="The kind of file. If none is given, the file's suffix decides",
+        items=[(key, kind.label, kind.about) for key, kind in FORMATS.items()],
+        options={"SKIP_SAVE"},
+    )
+    materials: EnumProperty(  # type: ignore[valid-type]
+        name="Materials",
+        description="How the materials are written",
+        items=[
+            ("BASES", "Per Basis", "One material for each basis, to go on editing"),
+            ("BAKED", "Baked", "One material with colour, roughness, metallic and normal textures, for game engines"),
+        ],
+    )
+    texture_size: EnumProperty(  # type: ignore[valid-type]
+        name="Texture Size",
+        description="The width and height of the baked textures",
+        items=[(str(size), str(size), f"{size} × {size} pixels") for size in (128, 256, 512, 1024, 2048, 4096)],
+        default="1024",
+    )
+    at_origin: BoolProperty(  # type: ignore[valid-type]
+        name="Move to Origin",
+        description="In the file, stand the objects on the world's origin instead of where they are in the scene",
+    )
+    filter_glob: StringProperty(description="What the file browser lists", default=_PATTERNS, options={"HIDDEN"})  # type: ignore[valid-type]
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str | None:
+        unselected = None if exporting.selected_meshes(context) else "Select the meshes to export"
+        return object_mode_obstacle(context) or unselected
+
+    @classmethod
+    def description(cls, context: Context, properties: Any) -> str:
+        if not properties.is_property_set("format"):
+            return cls.bl_description
+        about = f"Export the selected meshes, with your edits. {FORMATS[properties.format].about}"
+        reason = exporting.format_obstacle(properties.format)
+        return f"{about}.\nDisabled: {reason}" if reason else about
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        self._infer_format()
+        return super().invoke(context, event)
+
+    def draw(self, context: Context) -> None:
+        layout = self.layout
+        layout.use_property_split, layout.use_property_decorate = True, False
+        layout.prop(self, "format")
+        if exporting.format_obstacle(self.format):
+            layout.label(text="Not available in this Blender", icon="ERROR")
+        layout.prop(self, "materials", expand=True)
+        if self.materials == "BAKED":
+            layout.prop(self, "texture_size", text="Size")
+        layout.prop(self, "at_origin")
+
+    def run(self, context: Context) -> None:
+        self._infer_format()
+        super().run(context)
+
+    def objects(self, context: Context) -> list[Object]:
+        return exporting.selected_meshes(context)
+
+    def suggested_name(self, context: Context) -> str:
+        objects, active = self.objects(context), context.view_layer.objects.active
+        return (active if active in objects else objects[0]).name
+
+    def with_suffix(self, typed: str) -> str:
+        found = exporting.format_of(typed)
+        if found == self.format:
+            return typed
+        return (typed.rpartition(".")[0] if found else typed) + FORMATS[self.format].suffixes[0]
+
+    def choices(self) -> dict[str, Any]:
+        return {"bake_size": int(self.texture_size) if self.materials == "BAKED" else 0, "centre": self.at_origin}
+
+    def _infer_format(self) -> None:
+        if not self.properties.is_property_set("format"):
+            self.format = exporting.format_of(self.filepath) or "GLTF"

@@ -1,0 +1,135 @@
+"""Reducing a copy of a material to what the exporters understand: plain values, and textures that are files."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import bpy
+import numpy as np
+from bpy.types import Image, Material, Node, NodeSocket
+
+from ..engine.result import linear_to_srgb
+from .materials import IS_SURFEL
+from .nodes import MIX_A, MIX_B, multiplies_colors, socket_by_id, source
+
+CHANNELS = ("Base Color", "Roughness", "Metallic")
+
+
+class TextureFiles:
+    """Names an export's textures after its main file, and writes them."""
+
+    def __init__(self, folder: Path, stem: str) -> None:
+        self.folder, self.stem = folder, stem
+        self._saved: dict[Image, Image] = {}
+
+    def name(self, label: str) -> str:
+        # A space would end the name in an .mtl file.
+        return re.sub(r"[^\w-]+", "_", f"{self.stem[:40]}_{label[:40].lower()}") + ".png"
+
+    def save(self, image: Image, label: str) -> Image:
+        """The image as a file of its own, since exporters skip or misname packed ones."""
+        if image not in self._saved:
+            path, count = self.folder / self.name(label), 1
+            while path.exists():
+                count += 1
+                path = self.folder / self.name(f"{label[:35]}_{count}")
+            draft = new_image(read_pixels(image), is_data=image.colorspace_settings.is_data, linear=image.is_float)
+            draft.save(filepath=str(path))
+            self._saved[image] = bpy.data.images.load(str(path))
+            self._saved[image].colorspace_settings.name = draft.colorspace_settings.name
+        return self._saved[image]
+
+
+def read_pixels(image: Image) -> np.ndarray:
+    """[H, W, 4] as stored: linear in a float image, else encoded."""
+    pixels = np.empty((image.size[1], image.size[0], 4), np.float32)
+    image.pixels.foreach_get(pixels.ravel())
+    return pixels
+
+
+def new_image(pixels: np.ndarray, is_data: bool, linear: bool = False) -> Image:
+    """Eight bits a channel, from [H, W, 4]."""
+    height, width, _ = pixels.shape
+    if linear and not is_data:
+        pixels[..., :3] = linear_to_srgb(pixels[..., :3])
+    image = bpy.data.images.new("Texture", width, height, alpha=bool(pixels[..., 3].min() < 1), is_data=is_data)
+    image.pixels.foreach_set(pixels.ravel())
+    return image
+
+
+def surface_shader(material: Material) -> Node | None:
+    """The Principled BSDF that the output shows."""
+    output = material.node_tree and material.node_tree.get_output_node("CYCLES")
+    shader = output and source(output.inputs["Surface"])
+    return shader if shader and shader.type == "BSDF_PRINCIPLED" else None
+
+
+def flatten(material: Material, name: str, files: TextureFiles | None) -> bool:
+    """False if nodes remain that no format carries. Without `files`, colour × pattern stays, as glTF has it."""
+    shader = surface_shader(material)
+    if shader is None:
+        return material.node_tree is None
+    understood = True
+    for channel in CHANNELS:
+        socket = shader.inputs[channel]
+        if socket.is_linked and (value := _constant(socket)) is not None:
+            material.node_tree.links.remove(socket.links[0])
+            socket.default_value = value
+        elif channel == "Base Color" and (product := _product(source(socket))):
+            if files is not None:
+                texture, factor = product
+                texture.image = _multiplied(texture.image, factor)
+                material.node_tree.links.new(texture.outputs["Color"], socket)
+        elif socket.is_linked and source(socket).type != "TEX_IMAGE":
+            understood = False
+    _settle_normal_strength(material)
+    if files is not None:
+        normal = source(shader.inputs["Normal"])
+        labels = {socket: f"{name} {socket.name.removeprefix('Base ')}" for socket in shader.inputs}
+        if normal is not None and normal.type == "NORMAL_MAP":
+            labels[normal.inputs["Color"]] = "normal"
+        for texture, label in {source(socket): label for socket, label in labels.items()}.items():
+            if _is_texture(texture):
+                texture.image = files.save(texture.image, label)
+    return understood
+
+
+def _is_texture(node: Node | None) -> bool:
+    return node is not None and node.type == "TEX_IMAGE" and node.image is not None and node.image.size[0] > 0
+
+
+def _constant(socket: NodeSocket) -> float | tuple[float, ...] | None:
+    origin = socket.links[0].from_socket if socket.is_linked else socket
+    if origin.type != socket.type or (socket.is_linked and origin.node.type not in ("RGB", "VALUE")):
+        return None
+    return origin.default_value[:] if origin.type == "RGBA" else origin.default_value
+
+
+def _product(mix: Node | None) -> tuple[Node, tuple[float, ...]] | None:
+    """The texture and the colour that a node multiplies."""
+    if mix is None or not multiplies_colors(mix) or _constant(mix.inputs[0]) != 1:
+        return None
+    for first, second in ((MIX_A, MIX_B), (MIX_B, MIX_A)):
+        texture, factor = source(socket_by_id(mix, first)), _constant(socket_by_id(mix, second))
+        if _is_texture(texture) and isinstance(factor, tuple):
+            return texture, factor
+    return None
+
+
+def _multiplied(pattern: Image, factor: tuple[float, ...]) -> Image:
+    pixels = read_pixels(pattern)
+    rgb = pixels[..., :3]
+    if not (pattern.is_float or pattern.colorspace_settings.is_data):
+        rgb[:] = np.where(rgb < 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
+    rgb *= factor[:3]
+    return new_image(pixels, is_data=False, linear=True)
+
+
+def _settle_normal_strength(material: Material) -> None:
+    """Take out the nodes that spare the surfels."""
+    for node in material.node_tree.nodes:
+        switch = source(node.inputs["Strength"]) if node.type == "NORMAL_MAP" else None
+        if switch and switch.type == "MATH" and getattr(source(switch.inputs[1]), "attribute_name", "") == IS_SURFEL:
+            material.node_tree.links.remove(node.inputs["Strength"].links[0])
+            node.inputs["Strength"].default_value = switch.inputs[0].default_value

@@ -1,0 +1,143 @@
+"""Extracting from a red ball with a green cap, a green speck, a red crumb, and a green ring beside it."""
+
+import math
+
+import bpy
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def scan(addon, write_result):
+    scan = addon.load(write_result())
+    red, green = bpy.data.materials["Red matte"], bpy.data.materials["Green matte"]
+    bpy.data.batch_remove(addon("scene.scans").meshes(scan))
+
+    def adopt(name, is_green):
+        obj = bpy.context.object
+        obj.name = name
+        obj.users_collection[0].objects.unlink(obj)
+        scan.objects.link(obj)
+        obj.data.materials.append(red)
+        obj.data.materials.append(green)
+        obj.data.shade_smooth()
+        for face in obj.data.polygons:
+            face.material_index = is_green(face)
+        # Not the normals that Blender would work out by itself.
+        obj.data.normals_split_custom_set_from_vertices([tilted(vertex.co) for vertex in obj.data.vertices])
+
+    bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=4, location=(0, 0, 3))
+    speck = min(bpy.context.object.data.polygons, key=lambda face: face.center.x).index
+    adopt("Ball", lambda face: face.center.z > 0.5 or face.index == speck)
+    bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=1, radius=0.1, location=(0, 3, 3))
+    adopt("Crumb", lambda face: False)
+    bpy.ops.mesh.primitive_torus_add(major_radius=1, minor_radius=0.3, location=(5, 0, 3))
+    adopt("Ring", lambda face: True)
+    return scan
+
+
+def tilted(point):
+    normal = np.add(point, (0.2, 0, 0))
+    return normal / np.linalg.norm(normal)
+
+
+def extract(*names, **options):
+    bpy.ops.flashscan.extract_object(bases=[{"name": name, "use": True} for name in names], **options)
+    bpy.context.view_layer.update()
+    return bpy.context.object
+
+
+def add_box(location, scale, turn=0.0):
+    bpy.ops.flashscan.add_extract_box()
+    box = bpy.context.object
+    box.location, box.scale, box.rotation_euler.z = location, scale, turn
+
+
+def closed_volume(obj):
+    import bmesh  # It exists only once bpy is loaded.
+
+    mesh = bmesh.new()
+    mesh.from_mesh(obj.data)
+    assert all(edge.is_contiguous for edge in mesh.edges) and all(vert.link_faces for vert in mesh.verts)
+    return mesh.calc_volume(signed=True)
+
+
+def test_a_basis_comes_out_closed_without_crumbs_and_with_its_normals_and_uvs(scan):
+    ball = scan.objects["Ball"].data
+    faces, meshes = len(ball.polygons), len(bpy.data.meshes)
+    obj = extract("Red matte", beside=False)
+    assert closed_volume(obj) == pytest.approx(math.pi * (4 / 3 - 0.25 * 2.5 / 3), rel=0.03)
+    assert obj.location[:] == pytest.approx((0, 0, 2), abs=0.01) and obj.dimensions.y == pytest.approx(2, abs=0.01)
+    assert obj.data.materials[0] == bpy.data.materials["Red matte"]
+    assert sum(face.material_index for face in obj.data.polygons) == 1  # The speck stays, in place of a hole.
+    assert len(ball.polygons) == faces and len(bpy.data.meshes) == meshes + 1 and obj.name not in scan.all_objects
+
+    def below_the_cut(mesh, lift):
+        rows = [
+            [*mesh.vertices[loop.vertex_index].co, *mesh.uv_layers["UVMap"].data[loop.index].uv, *loop.normal]
+            for face in mesh.polygons
+            for loop in (mesh.loops[index] for index in face.loop_indices)
+            if face.center.z - lift < 0.3
+        ]
+        return np.array(rows) - [0, 0, lift, 0, 0, 0, 0, 0]
+
+    assert below_the_cut(obj.data, 1) == pytest.approx(below_the_cut(ball, 0), abs=5e-3)
+
+
+def test_cuts_and_crumbs_can_be_left(scan):
+    obj = extract("Red matte", close_cuts=False, crumbs=0)
+    kept = sum(face.center.z <= 0.5 for face in scan.objects["Ball"].data.polygons)
+    assert len(obj.data.polygons) == kept + 20
+    assert obj.location.x - obj.dimensions.x / 2 > 6.3  # beside the ring
+
+
+def test_a_cut_through_a_ring_keeps_its_hole(scan):
+    whole = closed_volume(scan.objects["Ring"])
+    scan.flashscan.show = "SURFELS"  # Hidden meshes count too.
+    add_box((5, 0, 2), (2, 2, 1))
+    obj = extract()
+    assert closed_volume(obj) == pytest.approx(whole / 2, rel=1e-3)
+    caps = [face for face in obj.data.polygons if face.center.z > 0.2999]
+    assert sum(face.area for face in caps) == pytest.approx(math.pi * (1.3**2 - 0.7**2), rel=0.01)
+    assert all(obj.data.loops[face.loop_start].normal.z > 0.999 for face in caps)
+    assert [material.name for material in obj.data.materials] == ["Green matte"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_box_and_bases_give_a_closed_mesh_inside_the_box(scan, seed):
+    random = np.random.default_rng(seed)
+    scan.objects["Ball"].scale.x = (-1) ** seed
+    add_box(random.uniform(-0.6, 0.6, 3) + (0, 0, 3), random.uniform(0.5, 0.9, 3), random.uniform(0, 3))
+    box = bpy.context.object
+    obj = extract("Red matte", beside=False)
+    assert closed_volume(obj) > 0.1
+    inside = box.matrix_world.inverted() @ obj.matrix_world
+    assert max(abs(number) for vertex in obj.data.vertices for number in inside @ vertex.co) < 1.001
+
+
+def test_an_open_surface_gets_no_back(addon, write_result):
+    addon.load(write_result()).flashscan.active_index = 1
+    obj = extract()
+    assert len(obj.data.polygons) == 2 and obj.active_material.name == "Green matte"
+
+
+def test_an_empty_choice_changes_nothing(scan):
+    add_box((50, 0, 0), (1, 1, 1))
+    before = len(bpy.data.objects), len(bpy.data.meshes)
+    for names, message in [((), "move the box"), (["Gold metal"], "no surface"), (["Wood"], "no basis “Wood”")]:
+        with pytest.raises(RuntimeError, match=message):
+            extract(*names)
+    assert (len(bpy.data.objects), len(bpy.data.meshes)) == before
+    bpy.ops.flashscan.remove_extract_box()
+    assert extract("Green matte").dimensions.x == pytest.approx(7.2, abs=0.1)
+
+
+def test_real_size_is_measured_on_the_selection_and_takes_extracted_objects_along(scan):
+    obj = extract("Green matte")
+    factor = 0.3 / obj.dimensions.z
+    bpy.ops.flashscan.set_real_size(real=0.3)
+    assert (obj.dimensions.z, scan.objects["Ball"].dimensions.z) == pytest.approx((0.3, 2 * factor))
+    bpy.ops.flashscan.set_real_size(measured=2, real=1)
+    assert obj.dimensions.z == pytest.approx(0.15)
+    with pytest.raises(RuntimeError, match="above zero"):
+        bpy.ops.flashscan.set_real_size(real=0)
