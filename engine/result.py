@@ -5,7 +5,10 @@ Everything is in the capture's world, whose +Z is Blender's +Z. docs/result-fold
 
 from __future__ import annotations
 
+import json
 import os
+import stat
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
@@ -14,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
-from .files import json_bytes, read_json
+from .errors import InputError, Limits, check_json
+from .files import json_bytes
 
 FORMAT_VERSION = 1
 
@@ -28,6 +31,7 @@ SHEET_FILE = "report.png"
 LOG_FILE = "log.txt"
 JOB_FILE = "job.json"  # written first: it marks the folder as ours
 CHECKPOINT_FILE = "checkpoint.npz"  # present while a job can be resumed
+_FILES = (RESULT_FILE, SURFELS_FILE, CAMERAS_FILE, MODEL_FILE, REPORT_FILE, SHEET_FILE, LOG_FILE, CHECKPOINT_FILE)
 
 SH_DC = 0.28209479177387814  # splat viewers show 0.5 + SH_DC · f_dc as an sRGB colour
 THICKNESS = 0.01  # of a surfel's smaller radius; Blender does not draw a flat splat
@@ -35,6 +39,8 @@ THICKNESS = 0.01  # of a surfel's smaller radius; Blender does not draw a flat s
 _CURE = "Reconstruct again, or copy the whole result folder once more."
 _PLY_START = ["ply", "format binary_little_endian 1.0"]
 _MAX_HEADER_BYTES = 16_384
+_LARGEST = 1e30  # fits float32
+_JUNCTION = 0xA0000003  # the reparse tag of Windows' link to a folder
 
 
 @dataclass(frozen=True)
@@ -88,10 +94,11 @@ class PhotoCamera:
 
 def read_result(folder: Path) -> Result:
     path = folder / RESULT_FILE
-    if not path.is_file():
+    if not os.path.lexists(path):
         raise InputError(folder, f"holds no {RESULT_FILE}", "Choose the folder of a finished reconstruction.")
     data = read_versioned(path)
     with _checking(path):
+        Limits.BASES.check(path, len(data["bases"]))
         result = Result(
             bases=[_read_basis(entry) for entry in data["bases"]],
             brdf=data["brdf"],
@@ -104,8 +111,9 @@ def read_result(folder: Path) -> Result:
         )
         if not result.bases or result.brdf not in ("principled", "paper"):
             raise ValueError("no bases, or an unknown BRDF")
-        if result.unit <= 0 or result.flash_watts <= 0:
+        if min(result.unit, result.flash_watts) < 1 / _LARGEST:
             raise ValueError("the unit and the flash's power must be positive")
+    _check_model(folder / MODEL_FILE)
     return result
 
 
@@ -124,17 +132,21 @@ def read_surfels(folder: Path) -> Surfels:
 
 def read_cameras(folder: Path) -> list[PhotoCamera]:
     path = folder / CAMERAS_FILE
-    data = read_json(path, _CURE)
+    data = _read_json(path)
     with _checking(path):
+        Limits.PHOTOS.check(path, len(data["frames"]))
         return [_read_camera(frame) for frame in data["frames"]]
 
 
 def read_report(folder: Path) -> dict[str, Any]:
-    return read_json(folder / REPORT_FILE, _CURE)
+    return _read_json(folder / REPORT_FILE)
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
-    data = read_json(path, _CURE)
+    """Every use of a folder starts here, so its other files are checked for links too."""
+    for name in _FILES:
+        refuse_link(path.parent / name)
+    data = _read_json(path)
     version = data.get("flashscan_format")
     if not isinstance(version, int):
         raise InputError(path, "was not written by Flash Scan", "Choose another folder.")
@@ -142,6 +154,17 @@ def read_versioned(path: Path) -> dict[str, Any]:
         cause = f"has format {version}, and this Flash Scan reads up to format {FORMAT_VERSION}"
         raise InputError(path, cause, "Update Flash Scan.")
     return data
+
+
+def refuse_link(path: Path) -> None:
+    """A link in a stranger's folder would lead our reads and writes out of it, and a pipe would never end."""
+    try:
+        status = path.lstat()
+    except OSError:
+        return
+    plain = stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)
+    if not plain or getattr(status, "st_reparse_tag", 0) == _JUNCTION:
+        raise InputError(path, "is a link or a special file", "Put the real file in its place, or remove it.")
 
 
 def versioned_bytes(data: dict[str, Any]) -> bytes:
@@ -167,27 +190,67 @@ def _checking(path: Path) -> Iterator[None]:
         raise InputError(path, f"cannot be read ({error.strerror})", _CURE) from error
     except KeyError as error:
         raise InputError(path, f"is damaged ({error} is missing)", _CURE) from error
-    except (TypeError, ValueError, OverflowError) as error:
+    except (TypeError, ValueError, OverflowError, struct.error) as error:
         raise InputError(path, f"is damaged ({error})", _CURE) from error
+    except MemoryError as error:
+        raise InputError(path, "is too large for the memory that is free", "Close other programs.") from error
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    refuse_link(path)
+    with _checking(path):
+        Limits.TEXT_MEGABYTES.check(path, path.stat().st_size / 1e6)
+        return _parse_json(path, path.read_bytes())
+
+
+def _parse_json(path: Path, data: bytes) -> dict[str, Any]:
+    text = data.decode(json.detect_encoding(data))
+    check_json(path, text.encode())
+    content = json.loads(text)
+    if not isinstance(content, dict):
+        raise ValueError("not a JSON object")
+    return content
+
+
+def _check_model(path: Path) -> None:
+    """glTF can name other files, which Blender's importer would read. Ours holds everything itself."""
+    if not path.exists():
+        return
+    with _checking(path), path.open("rb") as file:
+        magic, _, size, length, kind = struct.unpack("<4sIII4s", file.read(20))
+        if (magic, kind) != (b"glTF", b"JSON") or size != path.stat().st_size:
+            raise ValueError("not a whole binary glTF file")
+        Limits.TEXT_MEGABYTES.check(path, length / 1e6)
+        content = _parse_json(path, file.read(length))
+        if any("uri" in entry for part in ("buffers", "images") for entry in content.get(part, ())):
+            raise ValueError("it refers to other files")
+        if rest := file.read(8):  # an importer might take a second description in place of the first
+            length, kind = struct.unpack("<I4s", rest)
+            if kind != b"BIN\0" or file.tell() + length != size:
+                raise ValueError("it holds unknown parts")
 
 
 def _numbers(value: Any, *shape: int) -> np.ndarray:
     array = np.array(value, np.float64)
-    if array.shape != shape or not np.isfinite(array).all():
+    if array.shape != shape or not (np.abs(array) <= _LARGEST).all():
         raise ValueError(f"unusable numbers: {str(value)[:60]}")
     return array
 
 
 def _read_basis(entry: dict[str, Any]) -> Basis:
     *color, roughness, metallic = _numbers([*entry["color"], entry["roughness"], entry["metallic"]], 5).tolist()
+    if min(*color, roughness, metallic) < 0:
+        raise ValueError("a material has a negative value")
     return Basis(str(entry["name"]), tuple(color), roughness, metallic)
 
 
 def _read_camera(frame: dict[str, Any]) -> PhotoCamera:
     w, h, fl_x, fl_y, cx, cy = _numbers([frame[key] for key in ("w", "h", "fl_x", "fl_y", "cx", "cy")], 6).tolist()
-    if min(w, h) < 1 or min(fl_x, fl_y) <= 0:
-        raise ValueError("a camera's size and focal length must be positive")
+    if not 1 <= min(w, h) <= max(w, h) < 2**31 or min(fl_x, fl_y) < 1 / _LARGEST:
+        raise ValueError("a camera's size or focal length is out of range")
     pose = _numbers(frame["transform_matrix"], 4, 4)
+    if np.linalg.det(pose[:3, :3]) == 0:
+        raise ValueError("a camera's pose is singular")
     return PhotoCamera(str(frame["file_path"]), int(w), int(h), fl_x, fl_y, cx, cy, pose)
 
 
@@ -233,6 +296,9 @@ def _read_ply(path: Path) -> np.ndarray:
         if not all(line.startswith("property float ") for line in lines[3:]):
             raise ValueError("another program has rewritten it")
         count = int(lines[2].removeprefix("element vertex "))
+        Limits.SURFELS.check(path, count)
+        if len(lines) > 2 * Limits.BASES.most:
+            raise ValueError("it has more properties than any result")
         row = np.dtype([(line.split()[-1], "<f4") for line in lines[3:]])
         start = file.seek(len(header) + len(end))
         if os.fstat(file.fileno()).st_size - start != count * row.itemsize:

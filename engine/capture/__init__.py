@@ -1,5 +1,5 @@
-"""Files to a `Capture`: decoding, poses, masks."""
+"""Files to a `Capture`: decoding, poses, masks. To follow a photo, start at `load.py`."""
 
-# pycolmap's wheel exports its own zlib. If that is loaded first, OpenCV aborts the process when it writes a PNG.
-# Every import of pycolmap is inside this package, so this line comes before all of them.
-import zlib  # noqa: F401
+from .check import precheck
+
+__all__ = ["precheck"]

@@ -24,6 +24,7 @@ _WIDEST_GAP = 100  # degrees around the subject
 _LOWEST_TOP_VIEW = 15  # degrees above the horizon
 _FIXED_LIGHT = 0.4  # `shading_change` is near 0.2 under a sun or a sky, and near 1 under a flash
 _FEW_PHOTOS = 20
+_BLACK = 0.002  # linear; 6 of 255 in sRGB
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Quality:
     sharpness: float | None  # comparable between photos of one subject at one size; None if too little shows
     clipped: float  # share of the subject
     masked: bool
-    inverted: bool  # the mask keeps the frame's border and drops its middle
+    inverted: bool  # the mask keeps the frame's border and drops something inside it
 
 
 def measure(color: np.ndarray, mask: np.ndarray | None) -> Quality:
@@ -45,7 +46,10 @@ def measure(color: np.ndarray, mask: np.ndarray | None) -> Quality:
         inside = (mask.astype(np.float32) > 0.99).astype(np.uint8)
         border = np.concatenate([inside[height // 20 :: max(height * 9 // 10, 1)].ravel(), inside[:, width // 20]])
         middle = inside[height // 3 : height - height // 3, width // 3 : width - width // 3]
-        inverted = bool(border.mean() > 0.8 and middle.mean() < 0.5)
+        inverted = bool(border.mean() > 0.8 and middle.size and middle.mean() < 0.5)
+        # A small or open subject leaves most of the middle too. A close-up with a hole differs by its light.
+        if border.mean() > 0.98 and inside.mean() < 0.99:
+            inverted |= bool(np.median(color[::4, ::4].max(axis=2)) < _BLACK)
         left, top, width, height = cv2.boundingRect(inside)
         color, inside = (part[top : top + height, left : left + width] for part in (color, inside))
     if inverted or not inside.any():
@@ -53,6 +57,11 @@ def measure(color: np.ndarray, mask: np.ndarray | None) -> Quality:
     red, green, blue = cv2.split(color.astype(np.float32))
     clipped = cv2.mean((cv2.max(cv2.max(red, green), blue) > 0.985).astype(np.uint8), inside)[0]
     return Quality(_sharpness(np.sqrt(red + green + blue), inside), clipped, mask is not None, inverted)
+
+
+def is_black(color: np.ndarray) -> bool:
+    """Of linear colour [H, W, 3]. The sparse test comes first, since it settles nearly every photo."""
+    return all(part.max() < _BLACK for part in (color[::8, ::8], color))
 
 
 def photo_advice(qualities: dict[Photo, Quality]) -> list[str]:
@@ -79,7 +88,10 @@ def photo_advice(qualities: dict[Photo, Quality]) -> list[str]:
     }
     advice = [text.format(listed([photo.name for photo in photos])) for text, photos in findings.items() if photos]
     if len(qualities) < _FEW_PHOTOS:
-        advice.append(f"There are only {len(qualities)} photos. Take 30 or more, from all around the subject.")
+        few = (
+            f"are only {len(qualities)} photos" if len(qualities) > 1 else f"is only one photo, {[*qualities][0].name}"
+        )
+        advice.append(f"There {few}. Take 30 or more, from all around the subject.")
     return advice
 
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from functools import lru_cache
 from typing import TypeVar
 
@@ -13,18 +13,17 @@ import cv2
 import numpy as np
 
 from ..camera import Camera
-from ..errors import InputError
+from ..errors import InputError, LimitError
 from ..views import View
 from .lens import Lens, turn_matrix
 from .masks import read_mask
+from .memory import decoding_threads, is_out_of_memory, too_large
 from .photos import decode, resize, scaled
 from .survey import Shot
 
 _UNMASKED_SPAN = 0.6  # of the frame
 _LONGEST_FRAME = 2.5  # times the resolution
 _MEASURED_MASKS = 25  # for each camera; their median is close to that of all
-_MEMORY = 4.5e9  # bytes, for all views
-_THREADS = 2  # each holds one decoded photo
 
 Result = TypeVar("Result")
 
@@ -35,10 +34,16 @@ def for_each(work: Callable[[Shot], Result], shots: Sequence[Shot]) -> Iterator[
     def attempt(shot: Shot) -> Result | InputError:
         try:
             return work(shot)
+        except LimitError:
+            raise
         except InputError as error:
-            return InputError.__new__(InputError, *error.args)  # without the traceback, which holds whole pictures
+            return copy(error)  # without the traceback, which holds whole pictures
+        except (MemoryError, cv2.error) as error:
+            if is_out_of_memory(error):
+                raise too_large(shot.photo.path) from None
+            raise
 
-    pool = ThreadPoolExecutor(_THREADS)
+    pool = ThreadPoolExecutor(decoding_threads([shot.photo.size for shot in shots]))
     try:
         yield from pool.map(attempt, shots)
     finally:
@@ -63,14 +68,6 @@ def working_sizes(shots: Sequence[Shot], resolution: int) -> dict[str, tuple[int
         span = max(float(np.median(spans)) if spans else _UNMASKED_SPAN, 1 / _LONGEST_FRAME)
         sizes[key] = scaled(size, resolution / (span * max(size)))
     return sizes
-
-
-def affordable_share(shots: Sequence[Shot], sizes: dict[str, tuple[int, int]]) -> float:
-    """The factor, at most 1, by which these sizes must shrink for all views to fit in memory."""
-    masked = any(shot.mask or shot.photo.has_alpha for shot in shots)
-    bytes_per_pixel = 9 if masked else 16  # while the subject is found, each view exists with and without its mask
-    needed = bytes_per_pixel * sum(math.prod(sizes[shot.photo.camera_key]) for shot in shots)
-    return min(1.0, math.sqrt(_MEMORY / max(needed, 1)))
 
 
 def read_picture(shot: Shot, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray | None]:
@@ -147,7 +144,8 @@ def _warp(lens: Lens) -> tuple[np.ndarray, np.ndarray | None] | None:
         return None
     centre, focal = np.array([lens.cx, lens.cy]) - 0.5, np.array([lens.fx, lens.fy])
     grid = np.stack(np.meshgrid(np.arange(lens.width), np.arange(lens.height)), axis=-1)
-    source = lens.distortion((grid.reshape(-1, 2) - centre) / focal).reshape(grid.shape) * focal + centre
+    with np.errstate(all="ignore"):  # outside a lens's field of view
+        source = lens.distortion((grid.reshape(-1, 2) - centre) / focal).reshape(grid.shape) * focal + centre
     source = np.nan_to_num(source, nan=-9.0).clip(-1e4, 3e4)
     if np.abs(source - grid).max() < 0.02:
         return None

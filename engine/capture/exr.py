@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import OpenEXR
 
+from ..errors import Limits
 from .color import ColorSpace, from_gamma
 
 
@@ -15,8 +17,8 @@ def open_exr(path: Path) -> tuple[tuple[int, int], bool]:
     """The size, and whether there is alpha."""
     with OpenEXR.File(str(path), header_only=True) as file:
         header = _first_part(file).header
-        low, high = header["displayWindow"]
-        width, height = (high - low + 1).tolist()
+        stored, (width, height) = (_size(header[window]) for window in ("dataWindow", "displayWindow"))
+        Limits.PHOTO_MEGAPIXELS.check(path, math.prod(stored) / 1e6)
         return (width, height), len(_colour_channels(channel.name for channel in header["channels"])) == 4
 
 
@@ -30,11 +32,16 @@ def decode_exr(path: Path) -> tuple[np.ndarray, np.ndarray | None, ColorSpace]:
     # Renderers may store only the part of the frame that is not empty, or a margin around the frame.
     before, after = data_low - low, high - data_high
     if before.any() or after.any():
-        values = np.pad(values, [(max(before[axis], 0), max(after[axis], 0)) for axis in (1, 0)] + [(0, 0)])
-        (left, top), (width, height) = np.maximum(-before, 0), high - low + 1
-        values = values[top : top + height, left : left + width]
+        (left, top), (right, bottom) = np.maximum(-before, 0), np.maximum(values.shape[1::-1] + np.minimum(after, 0), 0)
+        inside, (x, y) = values[top:bottom, left:right], np.maximum(before, 0)
+        values = np.zeros((*_size((low, high))[::-1], values.shape[2]), np.float32)
+        values[y : y + inside.shape[0], x : x + inside.shape[1]] = inside
     space = from_gamma(1.0, tuple(primaries)) if primaries else from_gamma(1.0)
     return values[..., :3], values[..., 3] if values.shape[2] == 4 else None, space
+
+
+def _size(window: tuple[np.ndarray, np.ndarray]) -> list[int]:
+    return [int(high) - int(low) + 1 for low, high in zip(*window, strict=True)]
 
 
 def _first_part(file: OpenEXR.File) -> OpenEXR.Part:

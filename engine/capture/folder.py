@@ -5,14 +5,15 @@ from __future__ import annotations
 import os
 import re
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, LimitError, Limits
 from .photos import PHOTO_SUFFIXES
-from .text import decode_text
+from .text import encoding_of
+from .work import WORK_MARK
 
 VIDEO_SUFFIXES = (".mov", ".mp4", ".m4v", ".mkv", ".avi", ".webm", ".mts", ".m2ts", ".3gp", ".mpg", ".mpeg")
-WORK_MARK = ".flashscan"  # an empty file in our work folders, so that what we wrote is never taken for photos
 
 MASK_FOLDER = re.compile(r"(.*[ _-])?(mask|matte)s?([ _-].*)?", re.IGNORECASE)
 MASK_ENDING = re.compile(r"[ ._-](mask|matte)$", re.IGNORECASE)
@@ -34,6 +35,7 @@ class Listing:
     videos: list[Path] = field(default_factory=list)
     masks: list[Path] = field(default_factory=list)
     pose_files: list[Path] = field(default_factory=list)  # a COLMAP model is listed as its folder
+    entries: int = 0  # all that were looked at
 
 
 def list_folder(root: Path, work_folder: Path | None = None) -> Listing:
@@ -58,7 +60,10 @@ def list_folder(root: Path, work_folder: Path | None = None) -> Listing:
 def list_beside(folder: Path) -> Listing:
     """The poses and masks next to a folder of photos. The parent may hold anything: only likely names count."""
     listing = Listing(folder.parent)
-    _walk(folder.parent, listing, {folder.resolve()}, beside=True)
+    try:
+        _walk(folder.parent, listing, {folder.resolve()}, beside=True)
+    except LimitError:
+        return Listing(folder.parent)
     listing.masks = [path for path in listing.masks if path.parent != folder.parent]
     return Listing(folder.parent, masks=listing.masks, pose_files=listing.pose_files)
 
@@ -83,13 +88,14 @@ def is_pose_file(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix == ".json":
         return path.name.lower().startswith("transforms") and not _HELD_OUT_POSES.match(path.name)
-    if suffix != ".xml":
+    if suffix != ".xml" or not os.path.isfile(path):
         return suffix == ".sfm"
     try:
         with path.open("rb") as file:
-            head = decode_text(file.read(4096), "ignore")
+            start = file.read(4096)
     except OSError:
         return False
+    head = start.decode(encoding_of(start), "ignore")
     return "<document" in head and "<chunk" in head
 
 
@@ -99,9 +105,12 @@ def _walk(folder: Path, listing: Listing, seen: set[Path], beside: bool = False)
         return
     seen.add(folder.resolve())
     try:
-        entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
+        with os.scandir(folder) as found:
+            entries = sorted(islice(found, Limits.FILES.most + 1), key=lambda entry: entry.name)
     except OSError:
         return
+    listing.entries += len(entries)
+    Limits.FILES.check(listing.root, listing.entries)
     names = {entry.name for entry in entries}
     if parts and names & {WORK_MARK, "surfels.ply", "report.json"}:  # a result saved inside the capture
         return
@@ -110,7 +119,7 @@ def _walk(folder: Path, listing: Listing, seen: set[Path], beside: bool = False)
     among_masks = any(MASK_FOLDER.fullmatch(part) for part in parts)
     for entry in entries:
         path = Path(entry.path)
-        if entry.is_dir():
+        if os.path.isdir(entry):
             likely = among_masks or MASK_FOLDER.fullmatch(entry.name) or _MODEL_FOLDER.fullmatch(entry.name)
             if not _SKIPPED_FOLDER.fullmatch(entry.name) and (likely or not beside):
                 _walk(path, listing, seen, beside)

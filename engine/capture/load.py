@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, LimitError
 from ..views import Capture, View
 from .card import Card, take_card
 from .exif import FULL_FRAME_DIAGONAL
+from .faults import require_photos
 from .lens import turn_matrix
 from .photos import Photo, preview, scaled
-from .reading import Progress, claim, open_capture, read_shots
+from .reading import Progress, open_capture, read_shots
 from .solve.layout import meeting_point
 from .survey import Shot, Survey
-
-FEWEST_PHOTOS = 3
+from .work import claim
 
 
 def load_capture(
@@ -44,20 +44,20 @@ def load_capture(
     survey = open_capture(Path(path), work_folder, progress)
     card = take_card(color_card, survey) if color_card else None  # first, so that a bad one stops the run early
     if survey.pose_file is None:
-        _require_enough(len(survey.shots), survey)
+        require_photos(survey)
         _solve(survey, claim(work_folder), focal_length, progress)
     elif focal_length:
         survey.warnings.append(f"The given focal length is not used: {survey.pose_file.path.name} has its own.")
     assert survey.pose_file is not None
 
-    developed, _ = read_shots(survey, resolution, progress)
-    _require_enough(len(developed), survey)
+    developed, _ = read_shots(survey, resolution, work_folder, progress)
+    require_photos(survey)
     shots, views = list(developed), list(developed.values())
     photos = [shot.photo for shot in shots]
     cut_out = any(view.mask is not None and shot.photo.has_alpha for shot, view in developed.items())
     capture = Capture(
         views,
-        points=survey.pose_file.points,
+        points=survey.points,
         light_position=_light_on_sensor(survey.pose_file.light_position, shots),
         flash_watts=survey.pose_file.flash_watts,
         warnings=survey.warnings,
@@ -122,14 +122,7 @@ def exposures(photos: Sequence[Photo]) -> list[float]:
     return (gain / np.median(gain)).tolist()
 
 
-def _require_enough(count: int, survey: Survey) -> None:
-    if count < FEWEST_PHOTOS:
-        cure = " ".join([*survey.warnings[:3], "Take 30 or more, from all around the subject."])
-        raise InputError(survey.root, f"has too few usable photos ({count})", cure)
-
-
 def _solve(survey: Survey, work_folder: Path, focal_length: float, progress: Progress) -> None:
-    from .colmap import from_reconstruction
     from .solve.poses import SolvePhoto, solve_poses
 
     if focal_length and len({shot.photo.exif.camera for shot in survey.shots} - {""}) > 1:
@@ -141,8 +134,8 @@ def _solve(survey: Survey, work_folder: Path, focal_length: float, progress: Pro
         read, up = partial(_read_or_blank, photo), _on_sensor(photo, 0, -1)
         return SolvePhoto(photo.name, *photo.size, focal, photo.camera_key, read, up, bool(focal_length))
 
-    model = solve_poses([described(shot.photo) for shot in survey.shots], work_folder, progress)
-    survey.pose_file = from_reconstruction(model, work_folder)
+    survey.pose_file = solve_poses([described(shot.photo) for shot in survey.shots], work_folder, progress)
+    survey.points = survey.pose_file.points()
     poses = {pose.name: pose for pose in survey.pose_file.poses}
     for shot in survey.shots:
         shot.pose = poses.get(shot.photo.name)
@@ -152,6 +145,8 @@ def _read_or_blank(photo: Photo, longest_side: int) -> np.ndarray:
     """A damaged photo must not stop the others from being posed. It is reported when all are read."""
     try:
         return preview(photo, longest_side)
+    except LimitError:
+        raise
     except InputError:
         return np.zeros((*scaled(photo.size, longest_side / max(photo.size))[::-1], 3), np.uint8)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, Limits
 from .lens import Lens, Polynomial
 from .poses import Pose, PoseFile, number, numbers, pixels, rigid_inverse
 from .text import read_json
@@ -18,17 +18,18 @@ _CURE = "Use the cameras.sfm of Meshroom's StructureFromMotion node."
 def read_meshroom(path: Path) -> PoseFile:
     content = read_json(path)
     try:
+        Limits.PHOTOS.check(path, len(content["views"]))
         poses = _poses(content)
         points = np.array([numbers(point["X"], "a point", 3) for point in content.get("structure") or []])
     except ValueError as error:
         raise InputError(path, str(error), _CURE) from error
     except KeyError as error:
         raise InputError(path, f"the entry {error} is missing", _CURE) from error
-    except (TypeError, AttributeError, IndexError) as error:
+    except (TypeError, AttributeError, IndexError, OverflowError) as error:
         raise InputError(path, "is not laid out as Meshroom writes it", _CURE) from error
     if not poses:
         raise InputError(path, "holds no posed photo", _CURE)
-    return PoseFile(path, poses, points if len(points) else None)
+    return PoseFile(path, poses, lambda: points)
 
 
 def _poses(content: dict[str, Any]) -> list[Pose]:
@@ -76,10 +77,10 @@ def _distortion(entry: dict[str, Any]) -> Polynomial | None:
     values = tuple(number(value, "a value of distortionParams") for value in entry.get("distortionParams") or [])
     if kind == "none":
         return None
-    if kind in ("radial1", "radial3", "radialk1", "radialk3"):
+    if kind in ("radial1", "radial3", "radialk1", "radialk3") and len(values) <= 3:
         return Polynomial(values)
     if kind == "brown" and len(values) == 5:
         return Polynomial(values[:3], (values[3], values[4]))
-    if kind in ("fisheye4", "fisheye"):
+    if kind in ("fisheye4", "fisheye") and len(values) <= 4:
         return Polynomial(values, fisheye=True)
-    raise ValueError(f"the lens model {kind} is not supported, only pinhole, radial, brown and fisheye4 are")
+    raise ValueError(f"the lens model {kind} with {len(values)} terms is not pinhole, radial, brown or fisheye4")

@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError, fromstring
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, Limits
 from .lens import Lens, Polynomial
 from .poses import Pose, PoseFile, number, numbers, pixels, rigid_inverse
-from .text import read_text
+from .text import read_xml
 
 _CURE = "Align the photos in Metashape and use File > Export > Export Cameras."
 
 
 def read_metashape(path: Path) -> PoseFile:
+    chunks = list(read_xml(path).iter("chunk"))
+    Limits.POSE_FILES.check(path, len(chunks))
+    Limits.PHOTOS.check(path, max((len(chunk.findall("cameras//camera")) for chunk in chunks), default=0))
     try:
-        document = fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path)))
-        for element in document.iter():
-            element.tag = element.tag.rpartition("}")[2]
-        poses = max((_poses(chunk) for chunk in document.iter("chunk")), key=len, default=[])
-    except ParseError as error:
-        raise InputError(path, f"is not valid XML ({error})", _CURE) from error
+        poses = max(map(_poses, chunks), key=len, default=[])
     except ValueError as error:
         raise InputError(path, str(error), _CURE) from error
     if not poses:
@@ -85,6 +82,7 @@ def _lens(sensor: Element) -> Lens:
     else:
         fy = value("f", None, True)
         fx, cx, cy, skew = fy + value("b1"), width / 2 + value("cx"), height / 2 + value("cy"), value("b2")
+    fx = number(fx, f"the focal length of {label}", positive=True)
     radial = tuple(value(name) for name in ("k1", "k2", "k3", "k4"))
     tangential = value("p2"), value("p1")  # OpenCV names them the other way round
     return Lens(width, height, fx, fy, cx, cy, Polynomial(radial, tangential, (), kind == "fisheye", skew / fx))

@@ -23,7 +23,8 @@ def match_photos(names: Sequence[str], photos: Sequence[Path], near: Path) -> li
         *folders, last = [part for part in name.split("/") if part not in ("", ".")] or [""]
         found = by_stem.get(_fold(_without_suffix(last))) or _garbled(_without_suffix(last), by_stem)
         agreement = {photo: _shared_tail(folders, photo.parent.parts) for photo in found}
-        options.append([(photo, depth) for photo, depth in agreement.items() if depth == max(agreement.values())])
+        best = max(agreement.values(), default=0)
+        options.append([(photo, best) for photo, depth in agreement.items() if depth == best])
 
     # Names are relative to some folder: the one that explains most of them.
     votes = Counter(base for found in options for base in {photo.parents[depth] for photo, depth in found})
@@ -77,7 +78,8 @@ def _without_suffix(name: str) -> str:
 
 
 def _shared_tail(first: Sequence[str], second: Sequence[str]) -> int:
-    return len(os.path.commonprefix([[_fold(part) for part in reversed(parts)] for parts in (first, second)]))
+    # The first part is the disk's root, which no name shares.
+    return len(os.path.commonprefix([[_fold(part) for part in reversed(parts)] for parts in (first, second[1:])]))
 
 
 def _garbled(stem: str, by_stem: dict[str, list[Path]]) -> list[Path]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import io
+import math
 import struct
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -13,10 +15,12 @@ import cv2
 import numpy as np
 from PIL import ExifTags, Image, ImageCms, UnidentifiedImageError
 
-from ..errors import InputError
+from ..errors import InputError, Limits
 from . import color
 from .exif import Exif, read_exif
+from .memory import is_out_of_memory, require_room, too_large
 from .orientation import Orientation
+from .text import check_file
 from .tiff import decode_deep, decode_tiff, is_deep_tiff, open_tiff
 
 RAW_SUFFIXES: tuple[str, ...] = (".dng", ".cr2", ".cr3", ".crw", ".nef", ".nrw", ".arw", ".srf", ".sr2", ".raf", ".orf")
@@ -24,6 +28,12 @@ RAW_SUFFIXES += (".rw2", ".pef", ".srw", ".3fr", ".iiq", ".rwl", ".erf", ".mrw")
 # Of several files with one stem, the first in this order stands for the photo.
 PHOTO_SUFFIXES: tuple[str, ...] = (".exr", ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".heic", ".heif")
 PHOTO_SUFFIXES += (".hif", ".avif", ".webp", ".bmp", *RAW_SUFFIXES)
+# Pillow goes by content, and would hand PostScript named .jpg to Ghostscript.
+_FORMATS = ("JPEG", "PNG", "TIFF", "WEBP", "BMP", "HEIF", "AVIF")
+
+# Pillow's own limit would refuse a phone's 200-megapixel photos.
+Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS and max(Image.MAX_IMAGE_PIXELS, Limits.PHOTO_MEGAPIXELS.most * 10**6)
+warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,26 +95,14 @@ def scaled(size: tuple[int, int], scale: float) -> tuple[int, int]:
 
 
 def open_photo(path: Path, name: str) -> Photo:
-    """Reads the header only."""
+    """Reads the header only, except of a raw file."""
+    check_file(path, Limits.PHOTO_MEGABYTES)
     with _explained(path):
-        if path.suffix.lower() in RAW_SUFFIXES:
-            from .raw import open_raw
-
-            return Photo(path, name, *open_raw(path))
-        if path.suffix.lower() == ".exr":
-            from .exr import open_exr
-
-            size, has_alpha = open_exr(path)
-            return Photo(path, name, size, has_alpha=has_alpha)
-        if is_deep_tiff(path):
-            return Photo(path, name, *open_tiff(path))
-        with _open(path) as image:
-            orientation = _orientation(image)
-            size = orientation.swap(image.size) if image.format in _DECODED_UPRIGHT else image.size
-            photo = Photo(path, name, size, orientation, has_alpha=image.has_transparency_data)
-            with suppress(*_FAULTS):  # damaged metadata does not spoil a photo
-                photo = replace(photo, exif=read_exif(_tags(image), size))
-            return photo
+        photo = _read_header(path, name)
+        if not all(isinstance(side, int) and side > 0 for side in photo.size):
+            raise ValueError("its size is missing")
+    Limits.PHOTO_MEGAPIXELS.check(path, math.prod(photo.size) / 1e6)
+    return photo
 
 
 def decode(photo: Photo, at_least: tuple[int, int] | None = None) -> Pixels:
@@ -114,13 +112,16 @@ def decode(photo: Photo, at_least: tuple[int, int] | None = None) -> Pixels:
             from .raw import develop_raw
 
             half = at_least is not None and 2 * at_least[0] <= photo.size[0]
+            require_room(photo.path, scaled(photo.size, 0.5 if half else 1))
             return Pixels(develop_raw(photo.path, half), space=color.from_gamma(1.0))
         if photo.path.suffix.lower() == ".exr":
             from .exr import decode_exr
 
+            require_room(photo.path, photo.size)
             values, alpha, space = decode_exr(photo.path)
             return Pixels(_straight(values, alpha), alpha, space)
         if is_deep_tiff(photo.path):
+            require_room(photo.path, photo.size)
             values, space, premultiplied = decode_tiff(photo.path)
             values, alpha = _split(values)
             return Pixels(_straight(values, alpha) if premultiplied else values, alpha, space)
@@ -140,16 +141,41 @@ def preview(photo: Photo, longest_side: int) -> np.ndarray:
 
 _DECODED_UPRIGHT = ("TIFF", "HEIF")
 _ORIENTATION = ExifTags.Base.Orientation
-_FAULTS = (OSError, ValueError, SyntaxError, EOFError, RuntimeError, KeyError, TypeError, struct.error, cv2.error)
+_FAULTS = (OSError, ValueError, SyntaxError, EOFError, RuntimeError, LookupError, TypeError, struct.error, cv2.error)
 
 
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
     try:
         yield
-    except (*_FAULTS, Image.DecompressionBombError, ImageCms.PyCMSError) as error:
+    except Image.DecompressionBombError:
+        Limits.PHOTO_MEGAPIXELS.check(path, math.inf)
+    except (*_FAULTS, MemoryError, ImageCms.PyCMSError) as error:
+        if is_out_of_memory(error):
+            raise too_large(path) from error
         reason = "damaged, or not a picture" if isinstance(error, UnidentifiedImageError) else str(error).strip()
         raise InputError(path, f"cannot be read ({reason})", "Copy or export it again, or remove it.") from error
+
+
+def _read_header(path: Path, name: str) -> Photo:
+    if path.suffix.lower() in RAW_SUFFIXES:
+        from .raw import open_raw
+
+        return Photo(path, name, *open_raw(path))
+    if path.suffix.lower() == ".exr":
+        from .exr import open_exr
+
+        size, has_alpha = open_exr(path)
+        return Photo(path, name, size, has_alpha=has_alpha)
+    if is_deep_tiff(path):
+        return Photo(path, name, *open_tiff(path))
+    with _open(path) as image:
+        orientation = _orientation(image)
+        size = orientation.swap(image.size) if image.format in _DECODED_UPRIGHT else image.size
+        photo = Photo(path, name, size, orientation, has_alpha=image.has_transparency_data)
+        with suppress(*_FAULTS):  # damaged metadata does not spoil a photo
+            photo = replace(photo, exif=read_exif(_tags(image), size))
+        return photo
 
 
 def _open(path: Path) -> Image.Image:
@@ -159,7 +185,8 @@ def _open(path: Path) -> Image.Image:
         import pillow_heif
 
         pillow_heif.register_heif_opener()
-    return Image.open(path)
+    Image.init()
+    return Image.open(path, formats=[name for name in _FORMATS if name in Image.OPEN])
 
 
 def _tags(image: Image.Image) -> Image.Exif:
@@ -176,10 +203,11 @@ def _orientation(image: Image.Image) -> Orientation:
 def _decode_image(image: Image.Image, photo: Photo, at_least: tuple[int, int] | None) -> Pixels:
     space = _color_space(image, photo)
     upright = image.format in _DECODED_UPRIGHT
+    if at_least and image.format in ("JPEG", "MPO"):
+        _draft(image, at_least)
+    require_room(photo.path, image.size)
     values = _deep_values(image, photo.path)
     if values is None:
-        if at_least:
-            _draft(image, at_least)
         if space is None:
             image = _to_srgb(image)
         mode = "RGBA" if image.has_transparency_data else "L" if image.mode in ("1", "L") else "RGB"

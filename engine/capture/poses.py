@@ -12,6 +12,8 @@ import numpy as np
 
 from .lens import Lens
 
+_LARGEST = 1e12  # above any size or coordinate, and far from overflowing
+
 
 @dataclass(eq=False)
 class Pose:
@@ -28,10 +30,16 @@ class Pose:
 class PoseFile:
     path: Path
     poses: list[Pose]
-    points: np.ndarray | None = None  # [P, 3]
+    read_points: Callable[[], np.ndarray] | None = None  # [P, 3]; slow, so only the chosen file's are read
     light_position: np.ndarray | None = None  # [3]
     flash_watts: float | None = None
     warnings: list[str] = field(default_factory=list)
+
+    def points(self) -> np.ndarray | None:
+        """[P, 3], or None if there are none. Raises `InputError`."""
+        points = np.zeros((0, 3)) if self.read_points is None else self.read_points().reshape(-1, 3)
+        points = points[(np.abs(points) < _LARGEST).all(axis=1)]
+        return points if len(points) else None
 
 
 def number(value: Any, name: str, *, positive: bool = False) -> float:
@@ -42,8 +50,10 @@ def number(value: Any, name: str, *, positive: bool = False) -> float:
         result = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
         result = math.nan
-    if not math.isfinite(result) or (positive and result <= 0):
+    if not math.isfinite(result) or (positive and result < 1 / _LARGEST):
         raise ValueError(f"{name} is {value!r:.40}, not a {'positive ' if positive else ''}number")
+    if abs(result) > _LARGEST:
+        raise ValueError(f"{name} is {result:g}, which is far too large")
     return result
 
 
@@ -52,10 +62,12 @@ def pixels(value: Any, name: str) -> int:
 
 
 def numbers(values: Any, name: str, *counts: int) -> np.ndarray:
-    """A flat array of one of these lengths, from nested lists or from text."""
+    """A flat array of one of these lengths, from a list, a list of rows, or text."""
     if values is None:
         raise ValueError(f"{name} is missing")
-    flat = np.array(values.split() if isinstance(values, str) else values, dtype=object).ravel()
+    words = values.split(maxsplit=max(counts)) if isinstance(values, str) else values
+    rows = words if isinstance(words, list) else [words]
+    flat = [value for row in rows for value in (row if isinstance(row, list) else [row])]
     if len(flat) not in counts:
         raise ValueError(f"{name} does not hold {counts[0]} numbers")
     return np.array([number(value, f"a value of {name}") for value in flat])
@@ -64,9 +76,10 @@ def numbers(values: Any, name: str, *counts: int) -> np.ndarray:
 def rigid_inverse(camera_to_world: np.ndarray, name: str) -> np.ndarray:
     """World-to-camera [4, 4] from [3 or 4, 4], dropping the scale that scaled scenes leave in their cameras."""
     axes = camera_to_world[:3, :3]
-    if np.linalg.det(axes) <= 0:
-        raise ValueError(f"{name} is mirrored or empty")
-    left, stretch, right = np.linalg.svd(axes / np.linalg.norm(axes, axis=0))
+    lengths = np.linalg.norm(axes, axis=0)
+    if lengths.min() == 0 or np.linalg.det(axes / lengths) <= 0:
+        raise ValueError(f"{name} is singular or mirrored")
+    left, stretch, right = np.linalg.svd(axes / lengths)
     if stretch[0] > 1.05 * stretch[2]:
         raise ValueError(f"{name} is not a rotation and a position")
     pose = np.eye(4)

@@ -7,12 +7,14 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..views import View
-from .advice import Quality, measure, photo_advice, pose_advice
-from .develop import affordable_share, develop, for_each, read_picture, working_sizes
-from .folder import WORK_MARK
+from .advice import Quality, is_black, measure, photo_advice, pose_advice
+from .develop import develop, for_each, read_picture, working_sizes
+from .faults import require_sound_poses
+from .memory import affordable_share
 from .photos import Photo, open_photo, scaled
 from .survey import Shot, Survey, survey_capture
 from .turning import settle_orientations
+from .work import claim
 
 Progress = Callable[[str, float], None]
 
@@ -25,25 +27,23 @@ def open_capture(path: Path, work_folder: Path, progress: Progress) -> Survey:
         folder = claim(work_folder) / "frames"
         frames = extract_frames(survey.videos, folder, lambda fraction: progress("Choosing video frames", fraction))
         survey.shots = [Shot(open_photo(file, name)) for name, file in sorted(frames.items())]
+    require_sound_poses(survey)
     settle_orientations(survey)
     return survey
 
 
-def claim(work_folder: Path) -> Path:
-    work_folder.mkdir(parents=True, exist_ok=True)
-    (work_folder / WORK_MARK).touch()
-    return work_folder
-
-
-def read_shots(survey: Survey, resolution: int, progress: Progress) -> tuple[dict[Shot, View], dict[Photo, Quality]]:
+def read_shots(
+    survey: Survey, resolution: int, work_folder: Path, progress: Progress
+) -> tuple[dict[Shot, View], dict[Photo, Quality]]:
     """The views of the posed photos and the quality of all. Unusable photos leave the survey; advice joins it."""
     progress("Reading photos", 0.0)
     sizes = working_sizes(survey.shots, resolution)
-    if (share := affordable_share(survey.shots, sizes)) < 1:
+    share = affordable_share([sizes[shot.photo.camera_key] for shot in survey.shots], resolution, claim(work_folder))
+    if share < 1:
         sizes = {key: scaled(size, share) for key, size in sizes.items()}
         survey.warnings.append(
             f"To fit in memory, the {len(survey.shots)} photos are read at {share:.0%} of this quality's size. "
-            "Use fewer photos for more detail."
+            "For more detail, close other programs or use fewer photos, and reconstruct into a new folder."
         )
 
     def read(shot: Shot) -> tuple[View | None, Quality]:
@@ -53,7 +53,11 @@ def read_shots(survey: Survey, resolution: int, progress: Progress) -> tuple[dic
         if mask is not None and not mask.any():
             file = (shot.mask or shot.photo).path
             raise InputError(file, "masks out everything", "The subject must be white, or opaque.")
-        return view, measure(color, mask)
+        quality = measure(color, mask)
+        if is_black(color) and not quality.inverted:
+            cause = "is all black" if mask is None else "is all black inside its mask"
+            raise InputError(shot.photo.path, cause, "Check that the flash fires and that the subject is lit.")
+        return view, quality
 
     views, qualities, faults = {}, {}, []
     for index, (shot, result) in enumerate(zip(survey.shots, for_each(read, survey.shots), strict=True)):
@@ -65,6 +69,10 @@ def read_shots(survey: Survey, resolution: int, progress: Progress) -> tuple[dic
         progress("Reading photos", (index + 1) / len(survey.shots))
     survey.shots = [shot for shot in survey.shots if shot.photo in qualities]
     survey.leave_out(faults)
+    inverted = [shot.mask or shot.photo for shot in survey.shots if qualities[shot.photo].inverted]
+    if 2 * len(inverted) > len(survey.shots):
+        cause = f"is inverted, as are {len(inverted)} of the {len(survey.shots)} masks: it keeps the background"
+        raise InputError(inverted[0].path, cause, "The subject must be white, or opaque, and the rest black.")
     survey.warnings += photo_advice(qualities)
     if file := survey.pose_file:
         survey.warnings += pose_advice(survey.shots, views, file.light_position is not None)

@@ -6,12 +6,26 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..errors import InputError
+import numpy as np
+
+from ..errors import InputError, LimitError, Limits
+from .colmap import read_colmap
 from .folder import PHOTO_FOLDER, VIDEO_SUFFIXES, Listing, list_beside, list_folder, one_per_shot, shot_key
+from .meshroom import read_meshroom
+from .metashape import read_metashape
 from .names import listed, match_masks, match_photos
 from .photos import PHOTO_SUFFIXES, Photo, open_photo
 from .poses import Pose, PoseFile
 from .transforms import read_transforms
+
+
+@dataclass(frozen=True)
+class Source:
+    """The files of a shot, not yet opened."""
+
+    photo: Path
+    pose: Pose | None
+    mask: Path | None
 
 
 @dataclass(eq=False)
@@ -26,15 +40,18 @@ class Shot:
 @dataclass(eq=False)
 class Survey:
     root: Path
+    sources: list[Source] = field(default_factory=list)
     shots: list[Shot] = field(default_factory=list)  # sorted by name
     videos: list[Path] = field(default_factory=list)  # only where they stand in for photos
     pose_file: PoseFile | None = None
+    points: np.ndarray | None = None  # [P, 3], of the pose file
     warnings: list[str] = field(default_factory=list)
 
     def leave_out(self, faults: list[InputError]) -> None:
         """Notes the files that could not be used. They only stop the run if nothing remains."""
         if faults and not self.shots:
-            raise faults[0]
+            others = f", and none of the other {len(faults) - 1} photos can be used either" if len(faults) > 1 else ""
+            raise InputError(faults[0].file, faults[0].cause + others, faults[0].cure)
         self.warnings += [f"Left out: {fault}" for fault in faults[:10]]
         if len(faults) > 10:
             self.warnings.append(f"{len(faults) - 10} more files were left out.")
@@ -44,6 +61,17 @@ _FEWEST_BESIDE_VIDEO = 8  # fewer pictures than this next to a video are snapsho
 
 
 def survey_capture(path: Path, work_folder: Path | None = None) -> Survey:
+    survey = find_files(path, work_folder)
+    open_shots(survey)
+    try:
+        survey.points = survey.pose_file.points() if survey.pose_file else None
+    except InputError as error:
+        survey.warnings.append(f"The fit goes on without sparse points. {error.file}: {error.cause}.")
+    return survey
+
+
+def find_files(path: Path, work_folder: Path | None = None) -> Survey:
+    """Sets `sources` or `videos`, and `pose_file`."""
     path = Path(os.path.abspath(path))
     if not path.exists():
         raise InputError(path, "does not exist", "Choose the folder that holds the photos, or a video.")
@@ -60,7 +88,9 @@ def survey_capture(path: Path, work_folder: Path | None = None) -> Survey:
     if not listing.pose_files and listing.photos:
         posed = _look_beside(listing, survey)
     photos = _photos_around(posed, listing) if posed else one_per_shot(listing.photos)
+    Limits.PHOTOS.check(listing.root, len(photos))
     if listing.videos and not posed and len(photos) < _FEWEST_BESIDE_VIDEO:
+        Limits.VIDEOS.check(listing.root, len(listing.videos))
         survey.videos = listing.videos
         if photos:
             survey.warnings.append(f"The video is used, and not the photos: {listed([p.name for p in photos])}.")
@@ -69,22 +99,36 @@ def survey_capture(path: Path, work_folder: Path | None = None) -> Survey:
         raise InputError(path, "holds no photos and no video", "Choose the folder with the JPEG, HEIC or raw files.")
     if listing.videos and not posed:
         survey.warnings.append(f"The photos are used, and not the video: {listed([v.name for v in listing.videos])}.")
-    _open_shots(photos, posed, listing, survey)
+    _add_sources(photos, posed, listing, survey)
     return survey
+
+
+def open_shots(survey: Survey) -> None:
+    """Reads the headers of `sources`, and sets `shots`."""
+
+    def opened(path: Path) -> Photo:
+        return open_photo(
+            path, (path.relative_to(survey.root) if path.is_relative_to(survey.root) else path).as_posix()
+        )
+
+    faults = []
+    for source in survey.sources:
+        try:
+            survey.shots.append(Shot(opened(source.photo), source.pose, opened(source.mask) if source.mask else None))
+        except LimitError:
+            raise
+        except InputError as error:
+            faults.append(error)
+    survey.leave_out(faults)
+    survey.shots.sort(key=lambda shot: shot.photo.name)
 
 
 def read_pose_file(path: Path) -> PoseFile:
     if path.is_dir():
-        from .colmap import read_colmap  # pycolmap is slow to import
-
         return read_colmap(path)
     if path.suffix.lower() == ".xml":
-        from .metashape import read_metashape
-
         return read_metashape(path)
     if path.suffix.lower() == ".sfm":
-        from .meshroom import read_meshroom
-
         return read_meshroom(path)
     if path.suffix.lower() == ".json":
         return read_transforms(path)
@@ -102,6 +146,7 @@ def _add_photos_from_above(listing: Listing) -> None:
 
 def _choose_poses(listing: Listing, survey: Survey) -> dict[Path, Pose]:
     """Of all the pose files, takes the one that poses most photos."""
+    Limits.POSE_FILES.check(listing.root, len(listing.pose_files))
     candidates, faults = [], []
     training = {path.parent for path in listing.pose_files if path.name.lower() == "transforms_train.json"}
     for path in listing.pose_files:
@@ -177,26 +222,14 @@ def _photos_around(posed: dict[Path, Pose], listing: Listing) -> list[Path]:
     return [*posed, *one_per_shot(others)]
 
 
-def _open_shots(photos: list[Path], posed: dict[Path, Pose], listing: Listing, survey: Survey) -> None:
+def _add_sources(photos: list[Path], posed: dict[Path, Pose], listing: Listing, survey: Survey) -> None:
     masks = match_masks(photos, listing.masks, listing.root)
     if survey.pose_file:
         for photo, pose in posed.items():
-            if pose.mask and (named := survey.pose_file.path.parent / pose.mask).is_file():
+            if pose.mask and os.path.isfile(named := survey.pose_file.path.parent / pose.mask):
                 masks[photo] = named
     if listing.masks and not masks:
         survey.warnings.append(
             f"No mask is named after a photo, so none is used. Name the mask of {photos[0].name} {photos[0].stem}.png."
         )
-    faults = []
-    for path in sorted(set(photos) - set(masks.values())):
-        try:
-            mask = open_photo(masks[path], _name(masks[path], listing.root)) if path in masks else None
-            survey.shots.append(Shot(open_photo(path, _name(path, listing.root)), posed.get(path), mask))
-        except InputError as error:
-            faults.append(error)
-    survey.leave_out(faults)
-    survey.shots.sort(key=lambda shot: shot.photo.name)
-
-
-def _name(path: Path, root: Path) -> str:
-    return (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
+    survey.sources = [Source(p, posed.get(p), masks.get(p)) for p in sorted(set(photos) - set(masks.values()))]

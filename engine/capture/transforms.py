@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import re
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,12 +16,15 @@ from typing import Any
 import numpy as np
 
 from ..camera import Camera
-from ..errors import InputError
+from ..errors import InputError, Limit, Limits
 from .lens import Lens, Polynomial
 from .poses import Pose, PoseFile, number, numbers, pixels, rigid_inverse
-from .text import read_json
+from .text import opened, read_json
 
 _CURE = "Correct it or export the cameras again."
+_LONGEST_NAME = 230  # bytes; disks take 255, and a render's name gets endings
+_LONGEST_PLY_HEADER = 16_384
+_FOCAL_KEYS = {"fl_x", "fl_y", "camera_angle_x", "camera_angle_y"}
 _MODELS = {"SIMPLE_PINHOLE", "PINHOLE", "SIMPLE_RADIAL", "RADIAL", "OPENCV", "FULL_OPENCV", "PERSPECTIVE"}
 _FISHEYE_MODELS = {"OPENCV_FISHEYE", "SIMPLE_RADIAL_FISHEYE", "RADIAL_FISHEYE", "FISHEYE"}
 
@@ -35,11 +40,15 @@ def read_frames(path: Path) -> list[Frame]:
     """The cameras to render from, as pinholes. No photo is opened."""
     path = Path(path)
     frames = []
-    for index, values in enumerate(_frames(path, read_json(path))):
+    for index, values in enumerate(_frames(path, read_json(path), Limits.RENDER_FRAMES)):
         with _explained(path, f"frame {index + 1}: "):
             pose = _pose(values)
             if not isinstance(pose.lens, Lens):
                 raise InputError(path, "gives no picture size", 'Add "w" and "h", in pixels.')
+            Limits.RENDER_SIDE.check(path, max(pose.lens.width, pose.lens.height))
+            Limits.RENDER_MEGAPIXELS.check(path, pose.lens.width * pose.lens.height / 1e6)
+            if len(os.fsencode(re.split("[/:]", pose.name)[-1])) > _LONGEST_NAME or re.search("[\0-\x1f]", pose.name):
+                raise ValueError("file_path cannot name a picture: it is too long, or holds control characters")
             frames.append(Frame(pose.name, pose.lens.pinhole(pose.world_to_camera), _light(values)))
     return frames
 
@@ -48,7 +57,7 @@ def read_transforms(path: Path) -> PoseFile:
     content = read_json(path)
     result = PoseFile(path, [])
     lights, broken = [], []
-    for index, values in enumerate(_frames(path, content)):
+    for index, values in enumerate(_frames(path, content, Limits.PHOTOS)):
         try:
             pose, light = _pose(values), _light(values)
         except ValueError as error:
@@ -71,7 +80,7 @@ def read_transforms(path: Path) -> PoseFile:
         if content.get("flash_watts") is not None:
             result.flash_watts = number(content["flash_watts"], "flash_watts", positive=True)
     if isinstance(content.get("ply_file_path"), str):
-        _read_points(path.parent / content["ply_file_path"].replace("\\", "/"), result)
+        result.read_points = partial(_read_points, path.parent / content["ply_file_path"].replace("\\", "/"))
     return result
 
 
@@ -83,19 +92,17 @@ def _explained(path: Path, place: str = "") -> Iterator[None]:
         raise InputError(path, f"{place}{error}", _CURE) from error
 
 
-def _frames(path: Path, content: dict[str, Any]) -> list[Mapping[str, Any]]:
+def _frames(path: Path, content: dict[str, Any], limit: Limit) -> list[Mapping[str, Any]]:
     """Each frame's values, with the file's behind them."""
     frames = content.get("frames")
     if not isinstance(frames, list) or not frames or not all(isinstance(frame, dict) for frame in frames):
         raise InputError(path, 'has no list of "frames"', "Give each camera a file_path and a transform_matrix there.")
-    merged: list[Mapping[str, Any]] = []
-    for frame in frames:
-        own, shared = ({key: value for key, value in part.items() if value is not None} for part in (frame, content))
-        focal_keys = {"fl_x", "fl_y", "camera_angle_x", "camera_angle_y"}
-        if focal_keys & own.keys():  # a frame's own focal length wins, however each of the two spells it
-            shared = {key: value for key, value in shared.items() if key not in focal_keys}
-        merged.append(ChainMap(own, shared))
-    return merged
+    limit.check(path, len(frames))
+    shared = {key: value for key, value in content.items() if value is not None}
+    without_focal = {key: value for key, value in shared.items() if key not in _FOCAL_KEYS}
+    owns = [{key: value for key, value in frame.items() if value is not None} for frame in frames]
+    # A frame's own focal length wins, however each of the two spells it.
+    return [ChainMap(own, without_focal if _FOCAL_KEYS & own.keys() else shared) for own in owns]
 
 
 def _pose(values: Mapping[str, Any]) -> Pose:
@@ -140,7 +147,7 @@ def _focal(values: Mapping[str, Any], axis: str, extent: int) -> float:
 def _distortion(values: Mapping[str, Any]) -> Polynomial | None:
     model = str(values.get("camera_model", "OPENCV")).strip().upper()
     if model not in _MODELS | _FISHEYE_MODELS:
-        raise ValueError(f"camera_model {model} is not supported, only perspective and fisheye lenses are")
+        raise ValueError(f"camera_model {model:.40} is not supported, only perspective and fisheye lenses are")
     k1, k2, k3, k4, k5, k6, p1, p2 = (
         number(values.get(key, 0), key) for key in ("k1", "k2", "k3", "k4", "k5", "k6", "p1", "p2")
     )
@@ -158,15 +165,18 @@ def _light(values: Mapping[str, Any]) -> np.ndarray | None:
     return numbers(values["light_position"], "light_position", 3) if "light_position" in values else None
 
 
-def _read_points(path: Path, result: PoseFile) -> None:
+def _read_points(path: Path) -> np.ndarray:
     """nerfstudio writes its points in the frames' own coordinates."""
     from plyfile import PlyData, PlyParseError
 
-    try:
-        vertices = PlyData.read(str(path), mmap=False)["vertex"]
-        points = np.stack([vertices[axis] for axis in "xyz"], axis=1).astype(np.float64)
-    except (OSError, ValueError, KeyError, PlyParseError):
-        result.warnings.append(f"{path.name}: the sparse points are missing or unreadable. The fit goes on without.")
-        return
-    points = points[np.isfinite(points).all(axis=1)]
-    result.points = points if len(points) else None
+    with opened(path, Limits.MODEL_MEGABYTES) as file:
+        header, end, _ = file.read(_LONGEST_PLY_HEADER).partition(b"end_header")
+        file.seek(0)
+        try:
+            if not end:
+                raise ValueError("no PLY header")
+            Limits.POINTS.check(path, sum(map(int, re.findall(rb"element\s+\S+\s+(\S+)", header))))
+            vertices = PlyData.read(file)["vertex"]
+            return np.stack([vertices[axis] for axis in "xyz"], axis=1).astype(np.float64)
+        except (ValueError, KeyError, OverflowError, MemoryError, PlyParseError) as error:
+            raise InputError(path, f"is damaged ({error})", "Export the points again.") from error

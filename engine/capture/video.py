@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-import json
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import av
@@ -14,7 +14,8 @@ import cv2
 import numpy as np
 from PIL import ExifTags, Image
 
-from ..errors import InputError
+from ..errors import InputError, Limits
+from ..files import json_bytes, read_json, replace_files
 from . import color
 from .photos import resize, scaled
 
@@ -22,11 +23,26 @@ _FRAMES = 80  # in all: about 5° apart on one orbit, 13° on three
 _FEWEST_PER_VIDEO = 20
 _MOST_EXAMINED = 1500  # longer videos are examined at every second, third, ... frame
 _LONGEST_SIDE = 2560
+_CURE = "Copy it again, or export it as H.264 MP4."
+# FFmpeg goes by content, and a playlist named .mp4 would have it open other files.
+_OPTIONS = {
+    "protocol_whitelist": "file",
+    "format_whitelist": "mov,matroska,avi,mpegts,mpeg,mpegvideo,h264,hevc,m4v,asf,flv",
+    "max_pixels": str(Limits.VIDEO_MEGAPIXELS.most * 10**6),
+}
 _EXIF_OF_ROTATION = {90: 8, 180: 3, 270: 6}  # degrees anticlockwise
+
+
+def check_videos(videos: Sequence[Path]) -> None:
+    """By their headers."""
+    for video in videos:
+        with _opened(video):
+            pass
 
 
 def extract_frames(videos: Sequence[Path], folder: Path, progress: Callable[[float], None]) -> dict[str, Path]:
     """Each frame's file by its name. Frames of an earlier run are used again while the video is unchanged."""
+    check_videos(videos)
     count = max(_FRAMES // len(videos), _FEWEST_PER_VIDEO)
     frames = {}
     for index, video in enumerate(videos):
@@ -57,43 +73,61 @@ def _cached_frames(video: Path, folder: Path, count: int, progress: Callable[[fl
     status = video.stat()
     folder /= hashlib.sha256(repr((video.name, status.st_size, status.st_mtime_ns, count)).encode()).hexdigest()[:12]
     index = folder / "frames.json"
-    with suppress(OSError, ValueError):
-        files = [folder / name for name in json.loads(index.read_text("utf-8"))]
-        if files and all(file.is_file() for file in files):
-            return files
+    with suppress(InputError, LookupError, TypeError):
+        names = read_json(index, "")["frames"]
+        if names and all(re.fullmatch(r"\d{6}\.jpg", name) and (folder / name).is_file() for name in names):
+            return [folder / name for name in names]
 
     numbers, motion, sharpness = _examine(video, lambda fraction: progress(0.6 * fraction))
     chosen = {numbers[frame] for frame in choose_frames(motion, sharpness, count)}
     folder.mkdir(parents=True, exist_ok=True)
     files = []
     for number, _, frame, stream in _decode(video):
+        progress(0.6 + 0.4 * number / (max(chosen) + 1))
         if number in chosen:
             files.append(folder / f"{number:06d}.jpg")
             _save(frame, stream, files[-1])
-            progress(0.6 + 0.4 * len(files) / len(chosen))
         if len(files) == len(chosen):
             break
-    index.write_text(json.dumps([file.name for file in files]), "utf-8")
+    replace_files(folder, {index.name: json_bytes({"frames": [file.name for file in files]})})
     return files
+
+
+@contextmanager
+def _opened(video: Path) -> Iterator[tuple[av.container.InputContainer, av.VideoStream, int]]:
+    """With the number of frames that the header promises."""
+    if not video.is_file():
+        raise InputError(video, "is not a regular file", "Put the file itself there.")
+    try:
+        with av.open(os.path.abspath(video), options=_OPTIONS, metadata_errors="ignore") as file:
+            if not file.streams.video or file.streams.video[0].codec_context is None:
+                raise InputError(video, "holds no pictures of a known kind", _CURE)
+            stream, seconds = file.streams.video[0], (file.duration or 0) / av.time_base
+            expected = stream.frames or int(seconds * (stream.average_rate or 30))
+            Limits.VIDEO_MINUTES.check(video, seconds / 60)
+            Limits.VIDEO_FRAMES.check(video, expected)
+            Limits.VIDEO_MEGAPIXELS.check(video, stream.width * stream.height / 1e6)
+            stream.thread_type = "AUTO"
+            stream.codec_context.options = {"max_pixels": _OPTIONS["max_pixels"]}
+            yield file, stream, expected
+    except av.FFmpegError as error:
+        raise InputError(video, f"cannot be read as a video ({error.strerror})", _CURE) from error
 
 
 def _decode(video: Path) -> Iterator[tuple[int, int, av.VideoFrame, av.VideoStream]]:
     """Each frame with its number and the expected count. A recording that breaks off gives what it has."""
-    number, cure = 0, "Copy it again, or export it as H.264 MP4."
-    try:
-        # Only the file itself is read, even if it turns out to be a playlist.
-        with av.open(os.path.abspath(video), options={"protocol_whitelist": "file"}, metadata_errors="ignore") as file:
-            for stream in file.streams.video[:1]:
-                stream.thread_type = "AUTO"
-                expected = stream.frames or int((file.duration or 0) / av.time_base * (stream.average_rate or 30))
-                for frame in file.decode(stream):
-                    yield number, max(expected, number + 1), frame, stream
-                    number += 1
-    except av.FFmpegError as error:
-        if number == 0:
-            raise InputError(video, f"cannot be read as a video ({error.strerror})", cure) from error
+    number = 0
+    with _opened(video) as (file, stream, expected):
+        try:
+            for frame in file.decode(stream):
+                Limits.VIDEO_FRAMES.check(video, number + 1)
+                yield number, max(expected, number + 1), frame, stream
+                number += 1
+        except av.FFmpegError:
+            if number == 0:
+                raise
     if number == 0:
-        raise InputError(video, "holds no pictures", cure)
+        raise InputError(video, "holds no pictures", _CURE)
 
 
 def _examine(video: Path, progress: Callable[[float], None]) -> tuple[list[int], np.ndarray, np.ndarray]:

@@ -85,7 +85,7 @@ def test_a_bad_record_names_its_file_and_cause(folder, change, message):
     "damage",
     [
         lambda data: data[:-1],
-        lambda data: data.replace(b"vertex 2", b"vertex 99999999999"),
+        lambda data: data.replace(b"vertex 2", b"vertex 999999"),
         lambda data: data.replace(b"weight_1", b"weight_9"),
         lambda data: data[:-4] + np.float32("nan").tobytes(),
     ],

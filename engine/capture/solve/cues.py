@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 
 import cv2
@@ -71,8 +72,14 @@ class PixelClassifier:
         self.network = MLPClassifier(
             (32, 16), batch_size=min(1000, len(examples)), learning_rate_init=0.01, shuffle=False, random_state=0
         )
-        for _ in range(8):
-            self.network.partial_fit(examples, labels, classes=[False, True])
+        with warnings.catch_warnings():
+            # scikit-learn answers Ctrl-C with this warning, and goes on with a half-trained network.
+            warnings.filterwarnings("error", "Training interrupted by user")
+            try:
+                for _ in range(8):
+                    self.network.partial_fit(examples, labels, classes=[False, True])
+            except UserWarning as warning:
+                raise warning.__context__ or warning from None
 
     def log_odds(self, cues: Cues) -> np.ndarray:
         """[H, W] float32, above 0 for the subject. Bounded, so that neither side outweighs the other at an edge."""

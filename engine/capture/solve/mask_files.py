@@ -6,6 +6,8 @@ Each file we write carries a digest of its own pixels. A file whose pixels do no
 from __future__ import annotations
 
 import hashlib
+import io
+import re
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
@@ -13,24 +15,27 @@ import numpy as np
 from PIL import Image, PngImagePlugin
 
 from ...errors import InputError
+from ...files import replace_files
 from ...views import View
 from ..masks import read_mask
 from ..photos import open_photo, resize
 
 _DIGEST, _SOURCE = "flashscan-digest", "flashscan-source"
+_LARGEST_SIDE = 8192  # pixels; far above any working resolution
+_FAULTS = (OSError, SyntaxError, ValueError, Image.DecompressionBombError)
 
 
 class MaskFile:
     def __init__(self, folder: Path, view: View) -> None:
         # A pose file may name its photos by absolute paths, or above its own folder.
-        parts = [part.replace(":", "_") if part.strip("./") else "_" for part in PurePosixPath(view.name).parts]
+        parts = [re.sub(r"[:\\]", "_", part) if part.strip("./") else "_" for part in PurePosixPath(view.name).parts]
         self.path = folder.joinpath(*parts[:-1], parts[-1] + ".png")
         self.size = (view.camera.width, view.camera.height)
 
     def source(self) -> str | None:
         """What our untouched file was derived from; None for a file that is missing or not ours."""
-        with suppress(OSError, SyntaxError, ValueError), Image.open(self.path) as image:
-            if image.info.get(_DIGEST) == _digest(image):
+        with suppress(*_FAULTS), Image.open(self.path, formats=["PNG"]) as image:
+            if max(image.size) <= _LARGEST_SIDE and image.info.get(_DIGEST) == _digest(image):
                 return image.info.get(_SOURCE)
         return None
 
@@ -54,9 +59,8 @@ class MaskFile:
         notes.add_text(_DIGEST, _digest(image))
         notes.add_text(_SOURCE, source)
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        partial = self.path.with_name(self.path.name + ".partial")
-        image.save(partial, "PNG", pnginfo=notes)
-        partial.replace(self.path)
+        image.save(content := io.BytesIO(), "PNG", pnginfo=notes)
+        replace_files(self.path.parent, {self.path.name: content.getvalue()})
 
 
 def _digest(image: Image.Image) -> str:

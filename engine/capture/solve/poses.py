@@ -5,23 +5,26 @@ from __future__ import annotations
 import hashlib
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import pycolmap
 
-from ...camera import Camera
 from ...errors import InputError
-from .features import FEATURE_SIDE, Features, detect
+from ..colmap import read_colmap
+from ..faults import FEWEST_TO_SOLVE
+from ..poses import PoseFile
+from .features import FEATURE_SIDE, detect
 from .layout import upright_frame
-from .mapping import reconstruct
+from .process import Sensor, map_photos
 
 _CACHE_VERSION = 1
-_MIN_PHOTOS = 6
+_SCRATCH = ".solving-"
 _MIN_SHARE = 0.5
+_BLACK = 6  # of 255
 _STAGE = "Solving poses"
 _ADVICE = (
     "Walk around the subject in steps of about 15 degrees, keep it still, sharp and filling the frame, "
@@ -41,122 +44,99 @@ class SolvePhoto:
     focal_is_exact: bool = False  # the user measured it, so it is not refined
 
 
-def solve_poses(
-    photos: list[SolvePhoto], work_folder: Path, progress: Callable[[str, float], None]
-) -> pycolmap.Reconstruction:
+def solve_poses(photos: list[SolvePhoto], work_folder: Path, progress: Callable[[str, float], None]) -> PoseFile:
     """The photos that could be posed, with cameras at full size, upright (+Z) around the origin."""
     photos = sorted(photos, key=lambda photo: photo.name)
-    if len(photos) < _MIN_PHOTOS:
-        cause = f"solving poses needs at least {_MIN_PHOTOS} photos, and there are {len(photos)}"
-        raise InputError(_label(photos), cause, _ADVICE)
-    progress(_STAGE, 0.0)
-    cache = work_folder / "poses" / _fingerprint(photos)
-    with _quiet():
-        model = _read_cache(cache)
-        if model is None:
-            cache.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=cache.parent) as scratch:
-                model = _solve(photos, Path(scratch), progress)
-                _write_cache(model, Path(scratch) / "finished", cache)
-    _stand_upright(model, photos)
+    thumbnails = []
+    for photo in photos:
+        progress(_STAGE, 0.0)
+        thumbnails.append(photo.read(64))
+    _require_different(photos, thumbnails)
+    sensors = _sensors(photos)
+    cache = work_folder / "poses" / _fingerprint(photos, sensors, thumbnails)
+    model = None
+    with suppress(InputError):  # absent or damaged: solve again
+        model = _read_upright(cache, photos)
+    if model is None:
+        _solve(photos, sensors, cache, lambda done: progress(_STAGE, done))
+        model = _read_upright(cache, photos)  # as a later run will, so that both get the same bits
     progress(_STAGE, 1.0)
     return model
 
 
-def _solve(photos: list[SolvePhoto], folder: Path, progress: Callable[[str, float], None]) -> pycolmap.Reconstruction:
+def _require_different(photos: list[SolvePhoto], thumbnails: list[np.ndarray]) -> None:
+    """Names the faults that would otherwise show only as photos that cannot be posed."""
+    black = [photo.name for photo, pixels in zip(photos, thumbnails, strict=True) if pixels.max() <= _BLACK]
+    if len(photos) - len(black) < FEWEST_TO_SOLVE and black:
+        cause = f"is all black or cannot be read, as are {len(black)} of the {len(photos)} photos"
+        raise InputError(black[0], cause, "Check that the flash fires, and copy the photos again.")
+    counts = Counter(pixels.tobytes() for pixels in thumbnails)
+    if len(counts) < FEWEST_TO_SOLVE:
+        cause = f"solving poses needs {FEWEST_TO_SOLVE} different photos, and these {len(photos)} hold {len(counts)}"
+        raise InputError(_label(photos), cause, _ADVICE)
+
+
+def _sensors(photos: list[SolvePhoto]) -> list[Sensor]:
+    lenses = {key: number for number, key in enumerate(dict.fromkeys(photo.camera_key for photo in photos), 1)}
+    return [
+        Sensor(_model_name(p), p.width, p.height, lenses[p.camera_key], p.focal_pixels, p.focal_is_exact)
+        for p in photos
+    ]
+
+
+def _model_name(photo: SolvePhoto) -> str:
+    """A file's name need not be Unicode, and a backslash in a model is read as Windows' separator."""
+    plain = photo.name.isprintable() and "\\" not in photo.name
+    return photo.name if plain else photo.name.encode(errors="surrogatepass").hex()
+
+
+def _solve(photos: list[SolvePhoto], sensors: list[Sensor], cache: Path, report: Callable[[float], None]) -> None:
     features = []
     for done, photo in enumerate(photos):
-        progress(_STAGE, 0.25 * done / len(photos))
+        report(0.25 * done / len(photos))
         features.append(detect(photo.read(min(FEATURE_SIDE, max(photo.width, photo.height)))))
-
-    # The model is solved at the features' size, so that its limits in pixels suit any sensor.
-    lenses: dict[str, pycolmap.Camera] = {}
-    for photo, found in zip(photos, features, strict=True):
-        if photo.camera_key not in lenses:
-            lenses[photo.camera_key] = _first_guess(photo, found, len(lenses) + 1)
-    cameras = [lenses[photo.camera_key] for photo in photos]
-    pycolmap.set_random_seed(0)
-    names = [photo.name for photo in photos]
-    refine_focal = not all(photo.focal_is_exact for photo in photos)
-    model = reconstruct(
-        names, cameras, features, folder, refine_focal, lambda done: progress(_STAGE, 0.25 + 0.75 * done)
-    )
-
-    posed = model.num_reg_images()
-    if posed < max(_MIN_PHOTOS, _MIN_SHARE * len(photos)):
-        raise InputError(_label(photos), f"only {posed} of {len(photos)} photos could be posed", _ADVICE)
-    for image in model.images.values():
-        photo, found = photos[image.image_id - 1], features[image.image_id - 1]
-        scale = np.divide((photo.width, photo.height), found.size)
-        for point in image.points2D:
-            point.xy = point.xy * scale
-        model.camera(image.camera_id).rescale(photo.width, photo.height)
-    return model
+    cache.parent.mkdir(parents=True, exist_ok=True)
+    for leftover in cache.parent.glob(f"{_SCRATCH}*"):  # of a run that was killed
+        shutil.rmtree(leftover, ignore_errors=True)
+    with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=cache.parent, ignore_cleanup_errors=True) as scratch:
+        model = map_photos(sensors, features, Path(scratch), lambda done: report(0.25 + 0.75 * done))
+        _require_most(read_colmap(model), photos)
+        shutil.rmtree(cache, ignore_errors=True)
+        model.rename(cache)
 
 
-def _first_guess(photo: SolvePhoto, features: Features, camera_id: int) -> pycolmap.Camera:
-    width, height = features.size
-    focal = photo.focal_pixels * width / photo.width if photo.focal_pixels else float(max(width, height))
-    return pycolmap.Camera(
-        camera_id=camera_id,
-        model="SIMPLE_RADIAL",
-        width=width,
-        height=height,
-        params=[focal, width / 2, height / 2, 0.0],
-        has_prior_focal_length=bool(photo.focal_pixels),
-    )
+def _require_most(model: PoseFile, photos: list[SolvePhoto]) -> None:
+    if len(model.poses) < max(FEWEST_TO_SOLVE, _MIN_SHARE * len(photos)):
+        raise InputError(_label(photos), f"only {len(model.poses)} of {len(photos)} photos could be posed", _ADVICE)
 
 
-def _stand_upright(model: pycolmap.Reconstruction, photos: list[SolvePhoto]) -> None:
-    images = [model.image(i) for i in sorted(model.reg_image_ids())]
-    cameras = []
-    for image in images:
-        lens, pose = model.camera(image.camera_id), np.vstack([image.cam_from_world().matrix(), [0, 0, 0, 1]])
-        focal = lens.focal_length
-        cameras.append(Camera(lens.width, lens.height, focal, focal, lens.width / 2, lens.height / 2, pose))
-    ups = np.array([photos[image.image_id - 1].up for image in images], float)
-    points = np.array([model.point3D(i).xyz for i in sorted(model.point3D_ids())]).reshape(-1, 3)
-    rotation, origin, unit = upright_frame(cameras, ups, points)
-    model.transform(pycolmap.Sim3d(1 / unit, pycolmap.Rotation3d(rotation), -rotation @ origin / unit))
+def _read_upright(cache: Path, photos: list[SolvePhoto]) -> PoseFile:
+    model = read_colmap(cache)
+    solved = {pose.name: pose for pose in model.poses}
+    posed = {photo: solved[_model_name(photo)] for photo in photos if _model_name(photo) in solved}
+    model.poses = [replace(pose, name=photo.name) for photo, pose in posed.items()]
+    _require_most(model, photos)
+    cameras = [pose.lens_for((p.width, p.height)).pinhole(pose.world_to_camera) for p, pose in posed.items()]
+    found = model.points()
+    points = np.zeros((0, 3)) if found is None else found
+    rotation, origin, unit = upright_frame(cameras, np.array([photo.up for photo in posed], float), points)
+    turn = np.eye(4)
+    turn[:3, :3] = rotation.T
+    for pose, camera in zip(model.poses, cameras, strict=True):
+        pose.world_to_camera = camera.in_frame(origin, unit).world_to_camera @ turn
+    return replace(model, read_points=lambda: (points - origin) @ rotation.T / unit)
 
 
-def _fingerprint(photos: list[SolvePhoto]) -> str:
+def _fingerprint(photos: list[SolvePhoto], sensors: list[Sensor], thumbnails: list[np.ndarray]) -> str:
     """Changes with the photos' names, sizes, grouping, pixels and given focal length; not their folder or dates."""
     digest = hashlib.sha256(str(_CACHE_VERSION).encode())
-    groups: dict[str, int] = {}
-    for photo in photos:
-        group = groups.setdefault(photo.camera_key, len(groups))
-        digest.update(ascii((photo.name, photo.width, photo.height, group)).encode())
+    for photo, sensor, pixels in zip(photos, sensors, thumbnails, strict=True):
+        digest.update(ascii((photo.name, photo.width, photo.height, sensor.lens - 1)).encode())
         if photo.focal_is_exact:
             digest.update(ascii(photo.focal_pixels).encode())
-        digest.update(photo.read(64).tobytes())
+        digest.update(pixels.tobytes())
     return digest.hexdigest()[:16]
 
 
-def _read_cache(cache: Path) -> pycolmap.Reconstruction | None:
-    with suppress(ValueError, RuntimeError, IndexError, OSError):  # absent or damaged: solve again
-        model = pycolmap.Reconstruction(cache)
-        if model.num_reg_images() >= _MIN_PHOTOS:
-            return model
-    return None
-
-
-def _write_cache(model: pycolmap.Reconstruction, staging: Path, cache: Path) -> None:
-    staging.mkdir()
-    model.write(staging)
-    shutil.rmtree(cache, ignore_errors=True)
-    staging.rename(cache)
-
-
 def _label(photos: list[SolvePhoto]) -> str:
-    return f"{photos[0].name} to {photos[-1].name}" if photos else "The capture"
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    level = pycolmap.logging.minloglevel
-    pycolmap.logging.minloglevel = int(pycolmap.logging.FATAL)
-    try:
-        yield
-    finally:
-        pycolmap.logging.minloglevel = level
+    return f"{photos[0].name} to {photos[-1].name}"

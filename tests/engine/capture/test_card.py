@@ -100,7 +100,7 @@ def test_a_focal_length_reaches_the_solver_in_pixels(studio, monkeypatch):
         raise StopIteration
 
     monkeypatch.setattr("flashscan.engine.capture.solve.poses.solve_poses", solve)
-    for index in range(3):
+    for index in range(6):
         studio.save(f"{index}.png", np.zeros((48, 72, 3), np.uint8))
     with pytest.raises(StopIteration):
         load(studio, focal_length=50)

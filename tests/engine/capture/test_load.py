@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import cv2
 import numpy as np
 import pytest
@@ -59,14 +56,6 @@ def test_resizing_is_linear_and_applies_alpha_once(studio, also_mask_file):
     np.testing.assert_allclose(view.color[5, 5], [0.15, 0.15, 0], atol=1e-3)
 
 
-def test_views_shrink_to_fit_in_memory(studio, monkeypatch):
-    studio.shoot()
-    monkeypatch.setattr("flashscan.engine.capture.develop._MEMORY", 4 * 48 * 32 * 9)
-    capture = studio.load()
-    assert capture.views[0].color.shape == (32, 48, 3)
-    assert "read at 50%" in str(capture.warnings)
-
-
 def test_exposure_follows_iso_and_aperture_but_not_the_shutter(studio):
     studio.shoot(masks=MASKS)
     settings = [(100, 4.0, 0.01), (100, 4.0, 0.1), (200, 4.0, 0.01), (100, 8.0, 0.01)]
@@ -118,15 +107,15 @@ def test_the_solver_gets_photos_as_the_sensor_saw_them(studio, monkeypatch):
         raise LookupError(photos)
 
     monkeypatch.setattr("flashscan.engine.capture.solve.poses.solve_poses", stop)
-    for tag in (1, 3, 6, 8):
+    for tag in (1, 3, 6, 8, 9, 91):
         file = studio.save(f"{tag}.jpg", np.full((240, 360, 3), 99, np.uint8), {274: tag, 41989: 50})
     file.write_bytes(file.read_bytes()[:-900])
     with pytest.raises(LookupError) as stopped:
         studio.load()
     photos = stopped.value.args[0]
-    assert [photo.up for photo in photos] == [(0, -1), (0, 1), (-1, 0), (1, 0)]
+    assert [photo.up for photo in photos[:4]] == [(0, -1), (0, 1), (-1, 0), (1, 0)]
     assert {photo.read(90).shape for photo in photos} == {(60, 90, 3)}
-    assert [photo.read(90).max() for photo in photos] == [99, 99, 99, 0]
+    assert [photo.read(90).max() for photo in photos] == [99] * 5 + [0]
     assert photos[0].focal_pixels == pytest.approx(500)
 
 
@@ -149,9 +138,9 @@ def test_check_counts_without_solving(studio):
     assert check_capture(studio.root)["posed"] == 0
 
 
-def test_check_needs_no_torch_and_pycolmap_leaves_opencv_working():
+def test_loading_needs_neither_torch_nor_pycolmap(run_python):
     code = (
-        "import sys, flashscan.engine.capture, pycolmap, flashscan.engine.capture.check, cv2, numpy;"
-        "assert cv2.imencode('.png', numpy.zeros((9, 9), 'u1'))[0] and 'torch' not in sys.modules"
+        "import sys, flashscan.engine.capture.load, flashscan.engine.capture.solve.poses;"
+        "assert not {'torch', 'pycolmap'} & set(sys.modules)"
     )
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+    assert run_python("-c", code).returncode == 0

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pycolmap
 import pytest
+from flashscan.engine.capture.colmap_lenses import PARAMETERS, colmap_lens
 from flashscan.engine.capture.lens import Lens, Polynomial
 from flashscan.engine.capture.survey import read_pose_file
 from flashscan.engine.capture.transforms import read_frames
@@ -62,6 +63,17 @@ def test_colmap_camera_models(studio, model, extra, text):
     studio.assert_true_to_scene(capture, error=0.0015)
     assert capture.views[0].camera.cx == pytest.approx(studio.cameras[0].cx)
     assert capture.points.tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize("model", [name for name in PARAMETERS if name != "EQUIRECTANGULAR"])
+def test_every_colmap_lens_projects_as_in_pycolmap(model):
+    random = np.random.default_rng(0)
+    camera = pycolmap.Camera.create_from_model_name(1, model, 100.0, *SIZE)
+    camera.params = camera.params + random.uniform(0.02, 0.2, len(camera.params))
+    assert list(PARAMETERS).index(model) == int(camera.model)
+    lens, rays = colmap_lens(model, SIZE, list(camera.params)), np.r_[random.uniform(-0.6, 0.6, (50, 2)), [[0, 0]]]
+    found = (lens.distortion(rays) if lens.distortion else rays) * [lens.fx, lens.fy] + [lens.cx, lens.cy]
+    np.testing.assert_allclose(found, camera.img_from_cam(np.c_[rays, np.ones(len(rays))]), atol=1e-7)
 
 
 def test_undistortion_marks_what_the_photo_lacks(studio):
