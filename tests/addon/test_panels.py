@@ -3,6 +3,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import bpy
+import pytest
 
 ICONS = set(bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items.keys())
 
@@ -10,8 +11,10 @@ ICONS = set(bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum
 class Layout:
     """The bpy module has no window, so this records what is drawn, and holds each call to Blender's own API."""
 
-    def __init__(self):
-        self.drawn = []
+    def __init__(self, parent=None):
+        self.enabled = parent.enabled if parent else True
+        self.drawn = parent.drawn if parent else []
+        self.greyed = parent.greyed if parent else []  # what a disabled row holds
 
     def __getattr__(self, name):
         parameters = set(bpy.types.UILayout.bl_rna.functions[name].parameters.keys())
@@ -22,16 +25,24 @@ class Layout:
             if name == "operator":
                 group, verb = arguments[0].split(".")
                 self.drawn.append(getattr(getattr(bpy.ops, group), verb).get_rna_type().name)
-                return SimpleNamespace()
+                values = SimpleNamespace(is_property_set=lambda name: hasattr(values, name))
+                self.greyed += [] if self.enabled else [(arguments[0], values)]
+                return values
             if name == "prop":
                 self.drawn.append(arguments[0].bl_rna.properties[arguments[1]].name)
-            return (self, self) if name == "panel" else self
+            return (Layout(self), Layout(self)) if name == "panel" else Layout(self)
 
         return call
 
 
 def sidebar(addon):
+    return set(draw_panels(addon).drawn)
+
+
+def draw_panels(addon):
     context = SimpleNamespace(
+        mode=bpy.context.mode,
+        window_manager=bpy.context.window_manager,
         scene=bpy.context.scene,
         view_layer=bpy.context.view_layer,
         preferences=bpy.context.preferences,
@@ -40,9 +51,19 @@ def sidebar(addon):
     )
     layout = Layout()
     for panel in addon("panels").CLASSES:
-        if not hasattr(panel, "poll") or panel.poll(context):
+        if issubclass(panel, bpy.types.Panel) and (not hasattr(panel, "poll") or panel.poll(context)):
             panel.draw(SimpleNamespace(layout=layout), context)
-    return set(layout.drawn)
+    return layout
+
+
+def operators(addon):
+    found = {cls.bl_idname: cls for cls in addon("operators").CLASSES if issubclass(cls, bpy.types.Operator)}
+    assert sorted(found) == sorted(f"flashscan.{name}" for name in dir(bpy.ops.flashscan))
+    return found
+
+
+def button(name):
+    return getattr(bpy.ops.flashscan, name.removeprefix("flashscan."))
 
 
 def test_each_state_offers_its_next_step(addon, write_result):
@@ -64,7 +85,49 @@ def test_each_state_offers_its_next_step(addon, write_result):
     assert {"That did not work", "Open Log"} <= sidebar(addon)
 
     addon.load(write_result())
-    assert {"Export Mesh", "No photo saw the back.", "Rough", "Metal"} <= sidebar(addon)
+    assert {"Extract Object", "Export Asset", "No photo saw the back."} <= sidebar(addon)
+
+
+def test_everything_has_a_tooltip(addon):
+    classes = [*addon("scene").CLASSES, *addon("operators").CLASSES, *addon("panels").CLASSES]
+    holders = [cls for cls in classes if issubclass(cls, bpy.types.PropertyGroup | bpy.types.AddonPreferences)]
+    kinds = [(cls, cls.bl_rna) for cls in holders]
+    kinds += [(cls, button(name).get_rna_type()) for name, cls in operators(addon).items()]
+    clickable = [cls for cls in classes if issubclass(cls, bpy.types.Operator | bpy.types.Menu)]
+    tips = {cls.__name__: getattr(cls, "bl_description", "") for cls in clickable}
+    for cls, rna in kinds:
+        for prop in (prop for prop in rna.properties if prop.is_runtime and prop.identifier != "name"):
+            tips[f"{cls.__name__}.{prop.identifier}"] = prop.description
+            for item in prop.enum_items if prop.type == "ENUM" else ():
+                tips[f"{cls.__name__}.{prop.identifier}.{item.identifier}"] = item.description
+    assert {"Reconstruct", "ImportResult.directory", "SceneProperties.preset.draft"} <= tips.keys()
+    assert not [name for name, tip in tips.items() if not tip or tip.endswith(".")]  # Blender adds the full stop.
+
+
+def test_every_disabled_button_says_why(addon, write_result):
+    def states():
+        yield
+        addon.preferences.python = "/some/python"
+        yield
+        addon.session.start(addon("backend.job").Job())
+        yield
+        scan = addon.load(write_result())
+        yield
+        bpy.ops.object.mode_set(mode="EDIT")
+        yield
+        bpy.ops.object.mode_set(mode="OBJECT")
+        bpy.data.batch_remove(list(scan.all_objects))
+        yield
+
+    disabled = set()
+    for _ in states():
+        for name in (name for name in operators(addon) if not button(name).poll()):
+            disabled.add(name)
+            with pytest.raises(RuntimeError, match=r"poll\(\) (?!failed, context is incorrect)\w"):
+                button(name)()
+        for name, options in draw_panels(addon).greyed:  # Blender gives no reason for a disabled row.
+            assert not button(name).poll() or "Disabled: " in operators(addon)[name].description(bpy.context, options)
+    assert {"flashscan.reconstruct", "flashscan.stop_and_keep", "flashscan.export_asset"} <= disabled
 
 
 def test_every_setting_is_a_property_with_its_default_and_help(addon):
