@@ -1,30 +1,89 @@
-"""The engine's private Python environment, and the job that installs it."""
+"""The engine's private Python environment, and the jobs that install and remove it. The work is in `installer/`."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
-import re
+import hashlib
+import os
+import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any, Literal
 
 import tomllib
 
+from ..engine.errors import InputError
+from ..engine.files import json_bytes, read_json, replace_files
+from ..engine.progress import read_progress
 from .job import Job, Step
 
 ADDON_FOLDER = Path(__file__).parents[1]
 SAMPLE_FOLDER = ADDON_FOLDER / "sample"
-CPU_TORCH_INDEX = "https://download.pytorch.org/whl/cpu"
+_RECEIPT_FILE = "engine.json"
+
+# "outdated": this version of the add-on needs other packages. "stranded": Blender has moved or been replaced.
+Condition = Literal["ready", "missing", "outdated", "stranded"]
 
 
 def engine_command(python: Path, *arguments: str | Path) -> list[str | Path]:
     return [python, ADDON_FOLDER / "__main__.py", *arguments]
 
 
+def installer_command(*arguments: str | Path) -> list[str | Path]:
+    return [sys.executable, "-P", ADDON_FOLDER / "backend" / "installer" / "__main__.py", *arguments]
+
+
+def venv_python(folder: Path) -> Path:
+    return folder / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+
+
 @functools.cache
+def _project() -> dict[str, Any]:
+    return tomllib.loads((ADDON_FOLDER / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+
+
 def requirements() -> tuple[str, ...]:
-    project = tomllib.loads((ADDON_FOLDER / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    return tuple(project["dependencies"])
+    return tuple(_project()["dependencies"])
+
+
+def _gsplat() -> str:
+    return _project()["optional-dependencies"]["cuda"][0]
+
+
+@dataclass(frozen=True)
+class Site:
+    """A place for environments. The names in it are short for the sake of Windows' limit on paths."""
+
+    root: Path
+
+    @property
+    def slots(self) -> tuple[Path, Path]:
+        return self.root / "e1", self.root / "e2"
+
+    @property
+    def pythons(self) -> Path:
+        return self.root / "py"
+
+    @property
+    def temporary(self) -> Path:
+        return self.root / "tmp"
+
+    @property
+    def downloads(self) -> Path:
+        return self.root / "cache"
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """Written last, so that an environment without one never counts."""
+
+    folder: str
+    base_python: str  # the interpreter that the environment was made from, and cannot run without
+    requirements: list[str]
+    card: str = ""
+    reason: str = ""  # why the engine runs on the CPU; empty if it runs on the card
 
 
 @dataclass(frozen=True)
@@ -32,43 +91,50 @@ class Environment:
     home: Path  # the extension's user folder
 
     @property
+    def sites(self) -> list[Site]:
+        """On Windows the user folder's path may be too long for PyTorch, so there is a second place."""
+        if sys.platform != "win32" or "LOCALAPPDATA" not in os.environ:
+            return [Site(self.home)]
+        name = hashlib.sha256(os.fsencode(self.home)).hexdigest()[:6]
+        return [Site(self.home), Site(Path(os.environ["LOCALAPPDATA"], "FlashScan", name))]
+
+    @property
     def folder(self) -> Path:
-        # One for each Python version, with a short name for the sake of Windows' path limit.
-        return self.home / f"py{sys.version_info.major}{sys.version_info.minor}"
+        receipt = self.receipt()
+        return Path(receipt.folder) if receipt else self.sites[0].slots[0]
 
     @property
     def python(self) -> Path:
-        return self.folder / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+        return venv_python(self.folder)
+
+    def condition(self) -> Condition:
+        receipt = self.receipt()
+        if receipt is None:
+            return "stranded" if (self.home / _RECEIPT_FILE).exists() else "missing"
+        if not (os.path.exists(venv_python(Path(receipt.folder))) and os.path.exists(receipt.base_python)):
+            return "stranded"
+        return "ready" if receipt.requirements == [*requirements(), _gsplat()] else "outdated"
 
     def is_ready(self) -> bool:
-        """False too after an interrupted install, and when an update needs other packages or Blender has moved."""
+        return self.condition() == "ready"
+
+    def is_unfinished(self) -> bool:
+        """An installation has begun and not ended well, or is going on."""
+        return any(site.downloads.exists() for site in self.sites)
+
+    def receipt(self) -> Receipt | None:
+        """None too for one that came along when Blender copied its settings to a newer version."""
         try:
-            return self.python.exists() and self._receipt.read_text(encoding="utf-8") == _receipt_text()
-        except OSError:
-            return False
+            receipt = Receipt(**read_json(self.home / _RECEIPT_FILE, ""))
+            return receipt if any(Path(receipt.folder) in site.slots for site in self.sites) else None
+        except (InputError, TypeError):
+            return None
 
-    def mark_ready(self, ready: bool) -> None:
-        if ready:
-            self._receipt.write_text(_receipt_text(), encoding="utf-8")
-        else:
-            self._receipt.unlink(missing_ok=True)
+    def keep(self, receipt: Receipt) -> None:
+        replace_files(self.home, {_RECEIPT_FILE: json_bytes(asdict(receipt))})
 
-    def install_steps(self) -> list[Step]:
-        pip: list[str | Path] = [self.python, "-m", "pip", "install", "--only-binary=:all:"]
-        pip += ["--no-input", "--disable-pip-version-check", "--progress-bar=off"]
-        torch = [name for name in requirements() if re.match(r"torch(?![\w.-])", name)]
-        # Linux's ordinary torch brings gigabytes of CUDA libraries; elsewhere it is the CPU build already.
-        source = ["--index-url", CPU_TORCH_INDEX] if sys.platform == "linux" else []
-        return [
-            Step("Creating the environment", [sys.executable, "-m", "venv", "--clear", self.folder]),
-            Step("Installing PyTorch", [*pip, "--no-deps", *source, *torch], 0.05),
-            Step("Installing the other packages", [*pip, *requirements()], 0.45),
-            Step("Testing the engine", engine_command(self.python, "doctor"), 0.9),
-        ]
-
-    @property
-    def _receipt(self) -> Path:
-        return self.folder / "flashscan-receipt.txt"
+    def forget(self) -> None:
+        (self.home / _RECEIPT_FILE).unlink(missing_ok=True)
 
 
 def find_python(own: Path | None, home: Path) -> Path | None:
@@ -77,24 +143,57 @@ def find_python(own: Path | None, home: Path) -> Path | None:
     return own or (environment.python if environment.is_ready() else None)
 
 
-def _receipt_text() -> str:
-    return "\n".join([sys.base_prefix, *requirements()])
+@dataclass(frozen=True)
+class Order:
+    """What Blender tells the installer."""
+
+    home: str
+    progress_file: str
+    use_card: bool
+    requirements: list[str]
+    gsplat: str
+    test_arguments: list[str]  # for the new environment's Python
 
 
 class Installation(Job):
-    def __init__(self, environment: Environment) -> None:
+    """The installer marks the environment ready itself, so one that outlives a crash of Blender still counts."""
+
+    _verb = "install"
+
+    def __init__(self, environment: Environment, use_card: bool = True) -> None:
         super().__init__()
         self.environment = environment
-        environment.mark_ready(False)
-        self.start(*environment.install_steps())
+        self._progress_file = self.scratch / "progress.json"
+        test = [str(word) for word in engine_command(environment.python, "doctor")[1:]]
+        order = Order(str(environment.home), str(self._progress_file), use_card, [*requirements()], _gsplat(), test)
+        (self.scratch / "order.json").write_bytes(json_bytes(asdict(order)))
+        self.start(Step("Looking at this computer", installer_command(self._verb, self.scratch / "order.json")))
+
+    def poll(self) -> None:
+        super().poll()
+        self.progress = read_progress(self._progress_file) or self.progress
 
     def conclude(self) -> str:
-        """Call when the job is done: marks the environment ready, and words the notice."""
-        self.environment.mark_ready(True)
-        return "The engine is installed."
+        """The notice for a job that has ended well."""
+        receipt = self.environment.receipt()
+        device = receipt.card if receipt and not receipt.reason else "CPU"
+        return f"The engine is installed, and runs on the {device}."
 
     def failure(self) -> str:
-        return (
-            f"{self.progress.stage} failed: {super().failure().rstrip('.')}. "
-            "Check the connection and the free disk space, then install again."
-        )
+        return self.progress.message or f"The installer stopped unexpectedly. {super().failure()}"
+
+    def _ask_to_stop(self) -> None:
+        if sys.platform == "win32" and self.process is not None and self.process.poll() is None:
+            # Ending the installer alone would leave pip and the compilers running.
+            with contextlib.suppress(OSError):
+                end_tree = ["taskkill", "/T", "/F", "/PID", str(self.process.pid)]
+                subprocess.Popen(end_tree, creationflags=subprocess.CREATE_NO_WINDOW)
+                return
+        super()._ask_to_stop()
+
+
+class Removal(Installation):
+    _verb = "remove"
+
+    def conclude(self) -> str:
+        return "The engine is removed."

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import bpy
-from bpy.props import StringProperty
+from bpy.props import BoolProperty, StringProperty
 
 ADDON = __package__.rpartition(".")[0]
 
@@ -17,6 +17,11 @@ class Preferences(bpy.types.AddonPreferences):
         description="A Python that has the engine's packages, for example with CUDA. Empty uses the installed engine",
         subtype="FILE_PATH",
     )
+    use_card: BoolProperty(  # type: ignore[valid-type]
+        name="Use Graphics Card",
+        description="Let Install Engine set up an NVIDIA card, if there is one. The download is several times as large",
+        default=True,
+    )
     results: StringProperty(  # type: ignore[valid-type]
         name="Results Folder",
         description="Each run gets a new folder in here. Empty uses “Flash Scan” in your home folder",
@@ -27,10 +32,17 @@ class Preferences(bpy.types.AddonPreferences):
         self.layout.use_property_split = True
         self.layout.prop(self, "results", placeholder=str(self.results_folder()))
         self.layout.prop(self, "python", placeholder="None: use the installed engine")
+        self.layout.prop(self, "use_card")
+        self.layout.operator("flashscan.remove_engine", icon="TRASH")
         self.layout.label(text="Flash Scan is in the 3D Viewport's sidebar (N).", icon="INFO")
 
     def own_python(self) -> Path | None:
-        return absolute_path(self.python) if self.python else None
+        """An environment's folder stands for its interpreter."""
+        if not self.python:
+            return None
+        path = absolute_path(self.python)
+        inside = (path / name for name in ("bin/python", "Scripts/python.exe", "python.exe"))
+        return next(filter(os.path.isfile, inside), path)
 
     def results_folder(self) -> Path:
         # Not in the extension's user folder, which uninstalling deletes.

@@ -3,7 +3,7 @@ from bpy.types import Context
 
 from ...backend.environment import Environment, Installation
 from ...backend.session import session
-from ...scene.preferences import user_folder
+from ...scene.preferences import preferences, user_folder
 from .. import watch
 from ..base import Verb
 
@@ -23,4 +23,4 @@ class InstallEngine(Verb):
 
     def run(self, context: Context) -> None:
         session.start_check(None)  # It may be running in the environment that is about to be replaced.
-        watch.start(Installation(Environment(user_folder())))
+        watch.start(Installation(Environment(user_folder()), preferences().use_card))

@@ -1,0 +1,148 @@
+"""Installing and removing the engine. A new environment is built beside the old one, which works until it is done."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import re
+import shutil
+import signal
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from ..environment import Environment, Order, Receipt, Site
+from .machine import Machine, this_machine
+from .meter import Meter
+from .recipe import Recipe
+from .routes import choose, format_size
+from .running import Failure, run
+
+# From an environment's parent to the deepest file in it, a licence in torch's wheel.
+_DEEPEST_PATH = len("\\e1\\Lib\\site-packages\\") + 171
+
+
+def main(verb: str, order_file: str = "") -> int:
+    if verb == "survey":
+        print(json.dumps(asdict(this_machine())))
+        return 0
+    order = Order(**json.loads(Path(order_file).read_bytes()))
+    environment, meter = Environment(Path(order.home)), Meter(Path(order.progress_file))
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that Cancel leaves nothing half-built
+    try:
+        with _alone_in(environment.home):
+            if verb == "install":
+                install(order, this_machine(), meter)
+            else:
+                meter.show("Removing the engine")
+                remove(environment)
+    except (Failure, OSError) as error:
+        print(error)
+        meter.fail(str(error))
+        return 1
+    return 0
+
+
+def install(order: Order, machine: Machine, meter: Meter) -> None:
+    environment, plan = Environment(Path(order.home)), choose(machine, order.use_card)
+    print(machine)
+    if not plan.routes:
+        raise Failure(plan.reason)
+    site, reason = choose_site(environment, machine), plan.reason
+    for route in plan.routes:
+        _tidy(environment)
+        receipt = environment.receipt()
+        folder = next(slot for slot in site.slots if receipt is None or slot != Path(receipt.folder))
+        try:
+            verdict = _build(Recipe(route, machine, order, site, folder), meter)
+            environment.keep(_receipt(order, machine, folder, verdict and (reason or verdict)))
+            break
+        except Failure as failure:
+            if route.kind == "cpu":
+                raise
+            print(failure)
+            reason = reason or f"The {machine.card} could not be set up. {failure}"
+        finally:
+            _tidy(environment)
+    _delete(site.downloads)
+
+
+def remove(environment: Environment) -> None:
+    environment.forget()
+    _tidy(environment)
+    for site in environment.sites:
+        _delete(site.downloads)
+    if left := [slot for site in environment.sites for slot in site.slots if slot.exists()]:
+        raise Failure(f"{left[0]}: is in use. Close other Blenders, then remove the engine again.")
+
+
+def choose_site(environment: Environment, machine: Machine) -> Site:
+    """The extension's user folder, unless Windows' limit on paths forbids it."""
+    fitting = [
+        site for site in environment.sites if len(str(site.root)) + _DEEPEST_PATH <= (machine.path_limit or sys.maxsize)
+    ]
+    return fitting[0] if fitting else environment.sites[-1]
+
+
+def read_verdict(doctors_output: str) -> str:
+    """Why the engine will run on the CPU, or nothing if it will use the card."""
+    if re.search(r"^Device: cuda", doctors_output, re.MULTILINE):
+        return ""
+    note = re.search(r"^CUDA is not used: (.*\S)", doctors_output, re.MULTILINE)
+    return f"When the engine was installed, the card failed its test: {note[1] if note else 'see Test Engine.'}"
+
+
+def _build(recipe: Recipe, meter: Meter) -> str:
+    route, site = recipe.route, recipe.site
+    site.temporary.mkdir(parents=True, exist_ok=True)
+    # Each wheel lies in the cache and in the temporary folder until all are unpacked.
+    needed, free = 2 * route.download + route.disk, shutil.disk_usage(site.root).free / 1e6
+    if free < needed:
+        room = f"{format_size(needed)} of free space, and {site.root} has {format_size(free)}"
+        raise Failure(f"Installing takes {room}. Free some space, then install again.")
+    site.downloads.mkdir(exist_ok=True)
+    meter.begin(route, recipe.folder, site.temporary)
+    for command in recipe.downloading():
+        run(command, site, meter)
+    if route.kind == "source":
+        run(recipe.compiling(), site, meter)
+    return read_verdict(run(recipe.testing(), site, meter))
+
+
+def _receipt(order: Order, machine: Machine, folder: Path, reason: str) -> Receipt:
+    settings = dict(re.findall(r"^(\w+) = (.*)$", (folder / "pyvenv.cfg").read_text(encoding="utf-8"), re.MULTILINE))
+    base = Path(settings["home"], "python.exe") if sys.platform == "win32" else folder / "bin" / "python"
+    return Receipt(str(folder), str(base.resolve()), [*order.requirements, order.gsplat], machine.card, reason)
+
+
+def _tidy(environment: Environment) -> None:
+    """Delete every environment but the receipt's. Downloads stay, so that the next attempt need not repeat them."""
+    receipt = environment.receipt()
+    kept = [Path(receipt.folder).resolve(), Path(receipt.base_python)] if receipt else []
+    for site in environment.sites:
+        for folder in (*site.slots, site.pythons, site.temporary):
+            if not any(path.is_relative_to(folder.resolve()) for path in kept):
+                _delete(folder)
+
+
+def _delete(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)  # What Windows holds open goes the next time.
+
+
+@contextlib.contextmanager
+def _alone_in(home: Path) -> Iterator[None]:
+    """The system releases this lock however the process ends."""
+    with (home / "install.lock").open("a") as file:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise Failure("Another Blender is installing the engine. Wait until it is done.") from None
+        yield

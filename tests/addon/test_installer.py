@@ -1,0 +1,174 @@
+"""The installer's decisions, with commands that only pretend to download."""
+
+import shutil
+import sys
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
+from types import SimpleNamespace
+
+import pytest
+from flashscan.backend import environment as environments
+from flashscan.backend.environment import Environment, Order, Site
+from flashscan.backend.installer import program
+from flashscan.backend.installer.machine import Machine
+from flashscan.backend.installer.meter import Meter
+from flashscan.backend.installer.recipe import Command, Recipe
+from flashscan.backend.installer.routes import Route
+from flashscan.backend.installer.running import Failure, cause
+from flashscan.engine.progress import read_progress
+
+RTX = Machine("linux", "x64", (2, 36), (3, 11), True, "RTX 4070", (8, 9), (580,), (13, 0), "/cuda", True)
+
+
+@pytest.fixture
+def environment(tmp_path):
+    (tmp_path / "home").mkdir()
+    return Environment(tmp_path / "home")
+
+
+@pytest.fixture
+def install(environment, tmp_path, monkeypatch):
+    """Returns the routes that were tried."""
+
+    def python(stage, code):
+        return Command(stage, [sys.executable, "-I", "-S", "-c", code])
+
+    def install(failing=(), doctor="Device: cuda", machine=RTX, free=10**12):
+        tried = []
+
+        def downloading(recipe):
+            tried.append(recipe.route.kind)
+            status = "ERROR: No matching distribution" if recipe.route.kind in failing else 0
+            create = Command("Creating", [sys.executable, "-m", "venv", "--without-pip", recipe.folder])
+            return [create, python("Installing", f"raise SystemExit({status!r})")]
+
+        def testing(recipe):
+            return python("Testing", f"print({'Device: cpu' if recipe.route.kind == 'cpu' else doctor!r})")
+
+        monkeypatch.setattr(Recipe, "downloading", downloading)
+        monkeypatch.setattr(Recipe, "compiling", lambda _: python("Compiling", ""))
+        monkeypatch.setattr(Recipe, "testing", testing)
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=free))
+        order = Order(str(environment.home), "", True, [*environments.requirements()], "gsplat==1.5.3", [])
+        program.install(order, machine, Meter(tmp_path / "progress.json"))
+        return tried
+
+    return install
+
+
+def folders(environment):
+    return sorted(path.name for path in environment.home.iterdir() if path.is_dir())
+
+
+@pytest.mark.parametrize(
+    ("trouble", "tried", "reason"),
+    [
+        ({}, "wheel", ""),
+        ({"failing": ["wheel"]}, "wheel source", ""),
+        ({"failing": ["wheel", "source"]}, "wheel source cpu", "RTX 4070 could not be set up. Installing failed: No m"),
+        ({"doctor": "Device: cpu\nCUDA is not used: no kernel image."}, "wheel", "failed its test: no kernel image."),
+        ({"free": 5 * 10**9}, "cpu", "has 5.0 GB"),
+        ({"machine": replace(RTX, card="")}, "cpu", "No NVIDIA card"),
+    ],
+)
+def test_it_ends_on_the_best_route_that_works_and_remembers_why(install, environment, trouble, tried, reason):
+    assert install(**trouble) == tried.split()
+    assert environment.is_ready() and folders(environment) == ["e1"] and not environment.is_unfinished()
+    assert reason in environment.receipt().reason and bool(reason) == bool(environment.receipt().reason)
+
+
+def test_the_old_engine_works_until_a_new_one_does(install, environment):
+    install()
+    with pytest.raises(Failure, match="Installing failed: No matching distribution"):
+        install(failing=["wheel", "source", "cpu"])
+    assert environment.is_ready() and folders(environment) == ["cache", "e1"]
+    install()
+    assert environment.python.is_relative_to(environment.home / "e2") and folders(environment) == ["e2"]
+
+
+def test_what_a_killed_installer_left_is_cleared_and_nothing_else(install, environment):
+    for name in ("e1", "e2", "tmp", "py", "cache", "other"):
+        (environment.home / name).mkdir()
+        (environment.home / name / "half").touch()
+    assert environment.condition() == "missing" and environment.is_unfinished()
+    install()
+    assert environment.is_ready() and list(environment.home.rglob("half")) == [environment.home / "other" / "half"]
+    program.remove(environment)
+    assert environment.condition() == "missing" and folders(environment) == ["other"]
+
+
+def test_an_engine_is_stranded_by_a_copied_profile_or_a_lost_python(install, environment, tmp_path):
+    install()
+    copy = Environment(Path(shutil.copytree(environment.home, tmp_path / "newer", symlinks=True)))
+    assert copy.condition() == "stranded"
+    program.remove(copy)
+    assert environment.is_ready()
+    environment.keep(replace(environment.receipt(), base_python=str(tmp_path / "gone")))
+    assert environment.condition() == "stranded"
+    (environment.home / "engine.json").write_text('{"folder": 3}')
+    assert environment.condition() == "stranded"
+
+
+def test_an_unsupported_computer_downloads_nothing(install, environment):
+    with pytest.raises(Failure, match="Intel Macs"):
+        install(machine=Machine("darwin", "x64"))
+    assert not folders(environment)
+
+
+@pytest.mark.parametrize(("limit", "expected"), [(259, "Local"), (None, "Roaming")])
+def test_windows_gets_a_folder_that_torchs_paths_fit_in(monkeypatch, limit, expected):
+    user = PureWindowsPath(r"C:\Users\A Rather Long User Name\AppData")
+    home = user / "Roaming/Blender Foundation/Blender/4.5/extensions/.user/user_default/flashscan"
+    monkeypatch.setenv("LOCALAPPDATA", str(user / "Local"))
+    monkeypatch.setattr(environments, "sys", SimpleNamespace(platform="win32"))
+    site = program.choose_site(Environment(Path(home)), Machine("win32", "x64", path_limit=limit))
+    assert PureWindowsPath(site.root).is_relative_to(user / expected)
+    assert limit is None or len(str(site.slots[1] / "Lib" / "site-packages" / ("x" * 171))) <= limit
+
+
+def test_the_bar_follows_the_bytes_and_never_falls(tmp_path):
+    site, file, route = Site(tmp_path), tmp_path / "progress.json", Route("cpu", "", download=10, disk=20)
+    meter, seen = Meter(file), []
+    meter.begin(route, site.slots[0], site.temporary)
+
+    def grow(path, megabytes):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("ab") as stream:
+            stream.truncate(megabytes * 10**6)
+        meter.measure("Installing")
+        seen.append(read_progress(file))
+
+    grow(site.temporary / "a" / "torch.whl", 2)
+    grow(site.temporary / "a" / "torch.whl", 4)
+    shutil.rmtree(site.temporary)
+    grow(site.temporary / "b" / "numba.whl", 3)
+    grow(site.slots[0] / "torch.so", 10)
+    meter.begin(route, site.slots[1], site.temporary)
+    grow(site.slots[1] / "torch.so", 99)
+    assert seen[2].stage == "Installing\n7 MB of about 10 MB"
+    fractions = [progress.fraction for progress in seen]
+    assert fractions == sorted(set(fractions)) and fractions[0] > 0 and fractions[-1] < 1
+
+
+@pytest.mark.parametrize(
+    ("output", "words"),
+    [
+        ("Retrying after NewConnectionError(...)\nERROR: No matching distribution", "cannot be reached"),
+        ("ERROR: Could not install packages: [Errno 28] No space left on device", "disk is full"),
+        ("not created successfully because ensurepip is not\navailable.", "python3-venv"),
+        ("[3/29] nvcc -Werror\na.cu(3): error: no such name\nERROR: Failed building wheel", "a.cu(3): error: no such"),
+        ("cv2 cannot be loaded: no libGL. Install the engine again.", "cv2 cannot be loaded"),
+        ("", "status 7"),
+    ],
+)
+def test_a_failure_is_told_by_its_cause(output, words):
+    assert words in cause(output, 7)
+
+
+def test_the_real_doctor_is_understood(capsys):
+    if pytest.importorskip("torch").cuda.is_available():
+        pytest.skip("The doctor has nothing to explain")
+    from flashscan.engine.commands.doctor import doctor
+
+    assert doctor()
+    assert "torch" in program.read_verdict(capsys.readouterr().out)
