@@ -1,10 +1,43 @@
-"""The panel of an imported scan: its warnings, its materials, and export."""
+"""The panel of an imported scan: its warnings and its bases."""
 
-from bpy.types import Context, Material, Panel, UILayout
+from typing import Any
 
-from ..scene import scans
+import bpy
+from bpy.types import Collection, Context, Material, Panel, UILayout, UIList
+
+from ..scene import bases, scans
 from ..scene.materials import editable_sockets
-from .layout import Sidebar, warnings
+from . import overlay
+from .layout import Sidebar, paragraph, warnings
+
+
+class BasisList(UIList):
+    bl_idname = "FLASHSCAN_UL_bases"
+
+    def draw_item(
+        self, context: Context, layout: UILayout, about: Any, entry: Any, icon: int, owner: Any, active: str
+    ) -> None:
+        material = entry.material
+        layout.prop(material, "name", text="", emboss=False, icon_value=layout.icon(material))
+        share = layout.row()
+        share.alignment, share.ui_units_x = "RIGHT", 1.9
+        share.label(text=percent(bases.shares(about.id_data).get(material, 0.0)), translate=False)
+        swatch, color = layout.row(), editable_sockets(material).get("Base Color")
+        swatch.ui_units_x = 1.2
+        if color is None:
+            swatch.label(text="", icon="NODETREE")
+        else:
+            swatch.prop(color, "default_value", text="")
+
+    def filter_items(self, context: Context, about: Any, name: str) -> tuple[list[int], list[int]]:
+        return [self.bitflag_filter_item * entry.is_listed() for entry in about.bases], []
+
+    def draw_filter(self, context: Context, layout: UILayout) -> None:
+        layout.label(text="Double-click to rename")
+
+
+def percent(share: float) -> str:
+    return "<1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
 class ScanPanel(Sidebar, Panel):
@@ -12,42 +45,70 @@ class ScanPanel(Sidebar, Panel):
     bl_label = ""
 
     @classmethod
+    def register(cls) -> None:
+        bpy.utils.register_class(BasisList)
+        overlay.register()
+
+    @classmethod
+    def unregister(cls) -> None:
+        overlay.unregister()
+        bpy.utils.unregister_class(BasisList)
+
+    @classmethod
     def poll(cls, context: Context) -> bool:
-        return scans.active_scan(context) is not None
+        return scans.nearest_scan(context) is not None
 
     def draw_header(self, context: Context) -> None:
-        self.layout.label(text=scans.polled_scan(context).name, icon="OUTLINER_COLLECTION", translate=False)
+        scan = scans.nearest_scan(context)
+        self.layout.label(text=scan.name if scan else "", icon="OUTLINER_COLLECTION", translate=False)
 
     def draw(self, context: Context) -> None:
-        layout, scan = self.layout, scans.polled_scan(context)
-        layout.row().prop(scan.flashscan, "show", expand=True)
-        column = layout.column(align=True)
-        column.operator("flashscan.open_report", icon="IMAGE_DATA")
-        warnings(layout, context, "flashscan_scan_warnings", scan.flashscan.warnings.splitlines())
-
-        header, body = layout.panel("flashscan_materials")
-        header.label(text="Materials")
-        if body is None:
+        layout, scan = self.layout, scans.active_scan(context)
+        if scan is None:
+            paragraph(layout, context, f"{scans.obstacle(context)}.", "ERROR")
             return
-        shading = context.space_data.shading
-        if shading.type in ("WIREFRAME", "SOLID"):
-            body.prop_enum(shading, "type", "MATERIAL", text="Show Patterns and Gloss")
-        for material in scans.materials(scan):
-            _draw_material(body.column(align=True), material)
+        layout.row().prop(scan.flashscan, "show", expand=True)
+        layout.operator("flashscan.open_report", icon="IMAGE_DATA")
+        warnings(layout, context, "flashscan_scan_warnings", scan.flashscan.warnings.splitlines())
+        header, body = layout.panel("flashscan_materials")
+        header.label(text="Bases")
+        if body is not None:
+            _draw_bases(body, context, scan)
 
 
-def _draw_material(column: UILayout, material: Material) -> None:
+def _draw_bases(layout: UILayout, context: Context, scan: Collection) -> None:
+    about = scan.flashscan
+    rows = min(max(len(bases.listed(scan)), 3), 8)
+    layout.template_list(BasisList.bl_idname, "", about, "bases", about, "active_index", rows=rows)
+    row = layout.row(align=True)
+    row.operator("flashscan.pick_basis", text="Pick", icon="EYEDROPPER")
+    row.operator("flashscan.merge_basis", text="Merge…", icon="AUTOMERGE_OFF")
+    layout.row().prop(about, "view", expand=True)
+
+    material = scans.active_basis(scan)
+    if material is not None:
+        _draw_values(layout, material)
+    shading = context.space_data.shading
+    if shading.type in ("WIREFRAME", "SOLID"):
+        layout.prop_enum(shading, "type", "MATERIAL", text="Show Patterns and Gloss")
+
+    column = layout.column(align=True)
+    row = column.row(align=True)
+    row.operator("flashscan.assign_faces", text="Assign")
+    row.operator("flashscan.new_basis", text="New Basis")
+    row = column.row(align=True)
+    row.operator("flashscan.reset_basis", text="Reset")
+    row.operator("flashscan.reset_bases", text="Reset All")
+
+
+def _draw_values(layout: UILayout, material: Material) -> None:
     """The very sockets of the material editor, not copies."""
-    title = column.split(factor=0.65, align=True)
-    title.prop(material, "name", text="")
-    sliders = column.row(align=True)
-    places = {"Base Color": (title, ""), "Roughness": (sliders, "Rough"), "Metallic": (sliders, "Metal")}
+    column = layout.column(align=True)
     for name, socket in editable_sockets(material).items():
-        place, text = places[name]
         if socket is None:
-            place.label(text=text, icon="NODETREE")
+            column.label(text=f"{name}: your nodes", icon="NODETREE")
         else:
-            place.prop(socket, "default_value", text=text, slider=True)
+            column.prop(socket, "default_value", text="" if name == "Base Color" else name, slider=True)
 
 
 CLASSES = (ScanPanel,)

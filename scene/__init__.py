@@ -1,6 +1,6 @@
 """Blender data: properties, materials, surfels, meshes, cameras and the flash."""
 
 from .preferences import Preferences
-from .properties import ScanProperties, SceneProperties
+from .properties import BasisProperties, ScanProperties, SceneProperties
 
-CLASSES = (Preferences, SceneProperties, ScanProperties)
+CLASSES = (Preferences, SceneProperties, BasisProperties, ScanProperties)

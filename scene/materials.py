@@ -6,7 +6,8 @@ The node trees stay within what Blender's glTF exporter understands: colour × p
 from __future__ import annotations
 
 import bpy
-from bpy.types import Material, Node, NodeSocket, NodeTree
+import numpy as np
+from bpy.types import Image, Material, Node, NodeSocket, NodeTree
 
 from ..engine.result import Basis
 from .nodes import MIX_A, MIX_B, MIX_RESULT, add_before, multiplies_colors, socket_by_id, source
@@ -14,10 +15,12 @@ from .recoloring import LIGHTER, insert_recolor, is_recolor
 
 UV_MAP = "UVMap"
 IS_SURFEL = "flashscan_surfel"  # an attribute that is 1 on the discs; meshes lack it and read 0
+BASIS_INDEX = "flashscan_basis"  # a custom property: the fitted basis for whose texels the material was made
+_DARKEST_GROUND = 0.02  # Recolouring cannot tell a darker ground from black marks.
 
 
-def new_material(basis: Basis) -> Material:
-    """For a basis that no mesh uses."""
+def new_material(basis: Basis, normals: Image | None = None) -> Material:
+    """For a basis that no mesh uses. It needs the scan's normal map all the same, as it may be given faces."""
     material = bpy.data.materials.new(basis.name)
     if bpy.app.version < (5, 0):
         material.use_nodes = True
@@ -27,7 +30,50 @@ def new_material(basis: Basis) -> Material:
     inputs["Base Color"].default_value = (*basis.color, 1.0)
     inputs["Roughness"].default_value = basis.roughness
     inputs["Metallic"].default_value = basis.metallic
+    if normals is not None:
+        tree = material.node_tree
+        normal_map = add_before(tree, "ShaderNodeNormalMap", principled, -200, -300)
+        tree.links.new(_add_texture(tree, normals, normal_map).outputs["Color"], normal_map.inputs["Color"])
+        tree.links.new(normal_map.outputs[0], inputs["Normal"])
     return material
+
+
+def copy_material(material: Material) -> Material:
+    copy = material.copy()
+    _drive_solid_view(copy)
+    return copy
+
+
+def normal_image(materials: list[Material]) -> Image | None:
+    nodes = [node for material in materials if material.node_tree for node in material.node_tree.nodes]
+    textures = [source(node.inputs["Color"]) for node in nodes if node.type == "NORMAL_MAP"]
+    return next((node.image for node in textures if node and node.type == "TEX_IMAGE"), None)
+
+
+def pattern_node(material: Material) -> Node | None:
+    """The image texture that multiplies the colour."""
+    principled = _principled(material)
+    mix = principled and source(principled.inputs["Base Color"])
+    node = source(socket_by_id(mix, MIX_A)) if mix and multiplies_colors(mix) else None
+    if node and is_recolor(node):
+        node = source(node.inputs["Pattern"])
+    return node if node and node.type == "TEX_IMAGE" and node.image and node.image.size[0] else None
+
+
+def add_pattern(material: Material, image: Image) -> tuple[Node, np.ndarray] | None:
+    """Returns the texture, and the colour [3] that its ground must have. None unless the colour is a plain value."""
+    principled = _principled(material)
+    if principled is None or principled.inputs["Base Color"].is_linked:
+        return None
+    tree, base_color = material.node_tree, principled.inputs["Base Color"]
+    texture = _add_texture(tree, image, principled)
+    texture.location.x, texture.location.y = principled.location.x - 680, principled.location.y + 300
+    _name_uv_map(tree, texture)
+    ground = np.maximum(np.array(base_color.default_value[:3], np.float32), _DARKEST_GROUND).clip(max=1)
+    recolor = insert_recolor(tree, _multiply_by_white(tree, texture.outputs["Color"], base_color), ground.tolist())
+    recolor.inputs["Color"].default_value = base_color.default_value
+    _drive_solid_view(material)
+    return texture, ground
 
 
 def make_editable(material: Material, basis: Basis) -> None:
@@ -42,10 +88,7 @@ def make_editable(material: Material, basis: Basis) -> None:
     metallic.default_value = round(metallic.default_value, 3)  # 0.000602 would not fit on its slider
     for node in list(tree.nodes):
         if node.type == "TEX_IMAGE" and not node.inputs["Vector"].is_linked:
-            # Geometry Nodes' discs have no default UV map, so it must be named.
-            uv = add_before(tree, "ShaderNodeUVMap", node, -200, -120)
-            uv.uv_map = UV_MAP
-            tree.links.new(uv.outputs["UV"], node.inputs["Vector"])
+            _name_uv_map(tree, node)
         elif node.type == "NORMAL_MAP":
             _spare_surfels(tree, node)
     for node in tree.nodes:
@@ -82,12 +125,7 @@ def _expose_color(tree: NodeTree, base_color: NodeSocket, basis: Basis) -> None:
         return
     pattern, mix = base_color.links[0].from_socket, base_color.links[0].from_node
     if not multiplies_colors(mix):  # The importer leaves out a white factor.
-        mix = add_before(tree, "ShaderNodeMix", base_color.node, -200, 200)
-        mix.data_type, mix.blend_type = "RGBA", "MULTIPLY"
-        mix.inputs[0].default_value = 1.0
-        socket_by_id(mix, MIX_B).default_value = (1.0, 1.0, 1.0, 1.0)
-        tree.links.new(pattern, socket_by_id(mix, MIX_A))
-        tree.links.new(socket_by_id(mix, MIX_RESULT), base_color)
+        mix = _multiply_by_white(tree, pattern, base_color)
     factor = socket_by_id(mix, MIX_B)
     if any(top > LIGHTER * ground for top, ground in zip(factor.default_value[:3], basis.color, strict=True)):
         tree.nodes.active = insert_recolor(tree, mix, basis.color)
@@ -97,6 +135,29 @@ def _expose_color(tree: NodeTree, base_color: NodeSocket, basis: Basis) -> None:
         color.outputs[0].default_value = factor.default_value
         tree.links.new(color.outputs[0], factor)
         tree.nodes.active = color
+
+
+def _multiply_by_white(tree: NodeTree, pattern: NodeSocket, base_color: NodeSocket) -> Node:
+    mix = add_before(tree, "ShaderNodeMix", base_color.node, -200, 200)
+    mix.data_type, mix.blend_type = "RGBA", "MULTIPLY"
+    mix.inputs[0].default_value = 1.0
+    socket_by_id(mix, MIX_B).default_value = (1.0, 1.0, 1.0, 1.0)
+    tree.links.new(pattern, socket_by_id(mix, MIX_A))
+    tree.links.new(socket_by_id(mix, MIX_RESULT), base_color)
+    return mix
+
+
+def _add_texture(tree: NodeTree, image: Image, neighbour: Node) -> Node:
+    texture = add_before(tree, "ShaderNodeTexImage", neighbour, -300, 0)
+    texture.image = image
+    return texture
+
+
+def _name_uv_map(tree: NodeTree, texture: Node) -> None:
+    """What Geometry Nodes make has no default UV map."""
+    uv = add_before(tree, "ShaderNodeUVMap", texture, -200, -120)
+    uv.uv_map = UV_MAP
+    tree.links.new(uv.outputs["UV"], texture.inputs["Vector"])
 
 
 def _spare_surfels(tree: NodeTree, normal_map: Node) -> None:
@@ -120,7 +181,7 @@ def _drive_solid_view(material: Material) -> None:
             continue
         driver = material.driver_add(name, index).driver
         driver.type = "AVERAGE"  # needs no permission to run scripts
-        target = driver.variables.new().targets[0]
+        target = (driver.variables[0] if driver.variables else driver.variables.new()).targets[0]
         target.id_type, target.id = "MATERIAL", material
         target.data_path = f"node_tree.{socket.path_from_id('default_value')}" + (f"[{index}]" if index >= 0 else "")
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import struct
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,28 +12,31 @@ from bpy.types import Object
 from mathutils import Matrix
 
 from ..engine.errors import InputError
-from ..engine.files import MAX_JSON_BYTES, replace_files
+from ..engine.files import replace_files
+from .attributes import read
+from .glb import CURE, checked_glb
 from .recoloring import baked
-
-_CURE = "Reconstruct again, or copy the whole result folder once more."
 
 
 def import_model(path: Path) -> list[Object]:
-    """The new objects, in no collection yet. A failed import leaves nothing behind."""
+    """The new objects, in no collection yet. After a failure, the caller clears up."""
     _need_gltf(path)
-    _refuse_outside_files(path)
-    before = _importable_data()
-    try:
-        bpy.ops.import_scene.gltf(filepath=str(path), merge_vertices=True, import_pack_images=True)
-    except RuntimeError as error:
-        bpy.data.batch_remove(_importable_data() - before)
-        raise InputError(path, f"is damaged ({_last_line(error)})", _CURE) from error
-    objects = sorted((data for data in _importable_data() - before if isinstance(data, Object)), key=lambda o: o.name)
+    before = set(bpy.data.objects)
+    with tempfile.TemporaryDirectory() as scratch:
+        checked = Path(scratch, path.name)
+        checked.write_bytes(checked_glb(path))
+        try:
+            bpy.ops.import_scene.gltf(filepath=str(checked), merge_vertices=True, import_pack_images=True)
+        except RuntimeError as error:
+            raise InputError(path, f"is damaged ({_last_line(error)})", CURE) from error
+    objects = sorted(set(bpy.data.objects) - before, key=lambda obj: obj.name)
     for obj in objects:
         for collection in obj.users_collection:
             collection.objects.unlink(obj)
         obj.rotation_mode = "XYZ"
         if obj.type == "MESH" and obj.data.vertices and obj.data.users == 1:
+            if not np.isfinite(read(obj.data, "position")).all():
+                raise InputError(path, "is damaged (numbers that are not finite)", CURE)
             _put_origin_at_base(obj)
     return objects
 
@@ -74,8 +75,7 @@ def export_glb(objects: list[Object], path: Path, scene: bpy.types.Scene) -> Non
 
 def _put_origin_at_base(obj: Object) -> None:
     """So that it turns and scales where it stands."""
-    points = np.empty((len(obj.data.vertices), 3), np.float32)
-    obj.data.vertices.foreach_get("co", points.ravel())
+    points = read(obj.data, "position")
     low, high = points.min(0), points.max(0)
     shift = Matrix.Translation((*(low[:2] + high[:2]) / 2, low[2]))
     obj.data.transform(shift.inverted())
@@ -85,24 +85,6 @@ def _put_origin_at_base(obj: Object) -> None:
 def _need_gltf(path: Path) -> None:
     if "io_scene_gltf2" not in bpy.context.preferences.addons:
         raise InputError(path, "needs Blender's glTF add-on", "Enable “glTF 2.0 format” in the preferences.")
-
-
-def _refuse_outside_files(path: Path) -> None:
-    """glTF may name any file on the disk as a texture, which would then be packed into the .blend file."""
-    try:
-        with path.open("rb") as file:
-            magic, _, _, length, _ = struct.unpack("<4s4I", file.read(20))
-            if magic != b"glTF" or length > MAX_JSON_BYTES:
-                raise ValueError("not a binary glTF file")
-            gltf = json.loads(file.read(length))
-        if any("uri" in entry for kind in ("buffers", "images") for entry in gltf.get(kind, [])):
-            raise ValueError("it refers to other files")
-    except (OSError, struct.error, ValueError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(path, f"is damaged ({error})", _CURE) from error
-
-
-def _importable_data() -> set[bpy.types.ID]:
-    return {*bpy.data.objects, *bpy.data.meshes, *bpy.data.materials, *bpy.data.images}
 
 
 def _last_line(error: Exception) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import bpy
 from bpy.props import (
     BoolProperty,
+    CollectionProperty,
     EnumProperty,
     FloatProperty,
     FloatVectorProperty,
@@ -16,7 +17,7 @@ from bpy.props import (
 )
 
 from ..engine.settings import Settings
-from . import scans
+from . import assigning, bases, handlers, scans
 from .preferences import absolute_path
 
 _PHOTO_SUFFIXES = {*bpy.path.extensions_image, ".heic", ".heif", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf"}
@@ -85,32 +86,86 @@ for _setting in fields(Settings):
     SceneProperties.__annotations__.update(_setting_properties(_setting))
 
 
+class BasisProperties(bpy.types.PropertyGroup):
+    """An entry of `collection.flashscan.bases`. The values are those to reset to; the material has the present ones."""
+
+    material: PointerProperty(type=bpy.types.Material, description="The basis's material")  # type: ignore[valid-type]
+    base_color: FloatVectorProperty(description="As fitted", size=4, default=(0.8, 0.8, 0.8, 1.0))  # type: ignore[valid-type]
+    roughness: FloatProperty(description="As fitted", default=0.5)  # type: ignore[valid-type]
+    metallic: FloatProperty(description="As fitted")  # type: ignore[valid-type]
+    merged_into: IntProperty(description="The basis that took this one over, or -1", default=-1)  # type: ignore[valid-type]
+
+    def is_listed(self) -> bool:
+        return self.material is not None and self.merged_into < 0
+
+
+def _show(self: "ScanProperties", surfels: int) -> None:
+    scan = self.id_data
+    if scans.refusal(scan):
+        return
+    if surfels:  # The user may have reassigned faces with Blender's own tools.
+        bases.adopt(scan)
+        assigning.follow_meshes(scan)
+    scans.show_surfels(scan, bool(surfels))
+
+
+def _basis_chosen(self: "ScanProperties", context: bpy.types.Context) -> None:
+    """Turn the material editor to it, where the active object has it."""
+    obj, material = context.view_layer.objects.active, scans.active_basis(self.id_data)
+    if obj is not None and material is not None and not scans.refusal(self.id_data):
+        slots = [slot.material for slot in obj.material_slots]
+        if material in slots:
+            obj.active_material_index = slots.index(material)
+    for area in context.screen.areas if context.screen else ():
+        area.tag_redraw()
+
+
 class ScanProperties(bpy.types.PropertyGroup):
-    """`collection.flashscan`: where an imported result came from."""
+    """`collection.flashscan`: where an imported result came from, and its bases."""
 
     version: IntProperty(description="The format of this scan's data; 0 in other collections")  # type: ignore[valid-type]
     folder: StringProperty(description="The result folder")  # type: ignore[valid-type]
     capture: StringProperty(description="Where the photos were")  # type: ignore[valid-type]
     warnings: StringProperty(description="The report's warnings, one on each line")  # type: ignore[valid-type]
-    active_index: IntProperty(name="Basis", description="The basis to edit")  # type: ignore[valid-type]
+    bases: CollectionProperty(type=BasisProperties, name="Bases", description="The scan's materials")  # type: ignore[valid-type]
+    fitted_count: IntProperty(description="How many of the bases were fitted; added ones follow")  # type: ignore[valid-type]
+    active_index: IntProperty(  # type: ignore[valid-type]
+        name="Basis",
+        description="A material of the scan, with its share of the surface",
+        min=0,
+        options=set(),
+        update=_basis_chosen,
+    )
+    view: EnumProperty(  # type: ignore[valid-type]
+        name="View",
+        description="How the viewport marks the highlighted basis. Renders and exports stay as they are",
+        items=[
+            ("ALL", "All", "Show every basis as it is"),
+            ("ISOLATE", "Isolate", "Gray out all but the highlighted basis"),
+            ("WEIGHTS", "Weights", "Show the highlighted basis's weight, from blue for none to red for all"),
+        ],
+        options=set(),
+    )
     show: EnumProperty(  # type: ignore[valid-type]
         name="Show",
         description="What the viewport and renders show",
         items=[
             ("MESHES", "Meshes", "The finished meshes"),
-            ("SURFELS", "Surfels", "The small discs that were fitted to the photos, with the same materials"),
+            ("SURFELS", "Surfels", "The small patches that were fitted to the photos, with the same materials"),
         ],
         options=set(),
         get=lambda self: int(scans.shows_surfels(self.id_data)),
-        set=lambda self, value: scans.show_surfels(self.id_data, bool(value)),
+        set=_show,
     )
 
 
 def register() -> None:
     bpy.types.Scene.flashscan = PointerProperty(type=SceneProperties)
     bpy.types.Collection.flashscan = PointerProperty(type=ScanProperties)
+    handlers.register()
 
 
 def unregister() -> None:
+    handlers.unregister()
     del bpy.types.Scene.flashscan
     del bpy.types.Collection.flashscan

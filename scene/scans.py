@@ -2,29 +2,56 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import bpy
 from bpy.types import Collection, LayerCollection, Material, Object
 
-SCAN_VERSION = 1
+SCAN_VERSION = 2  # Format 1 had no list of bases; `bases.upgrade` adds it.
 PART = "flashscan_part"  # a custom property of objects: "surfels" or "flash"
 
 
-def scan_layers(parent: LayerCollection) -> Iterator[LayerCollection]:
-    """The scans that are switched on in a view layer."""
+def scan_layers(parent: LayerCollection, newest: float = SCAN_VERSION) -> Iterator[LayerCollection]:
+    """The scans that are switched on in a view layer. Nothing may touch one of a newer format, so it is left out."""
     for layer in parent.children:
-        if layer.collection.flashscan.version and not layer.exclude:
+        if 0 < layer.collection.flashscan.version <= newest and not layer.exclude:
             yield layer
-        yield from scan_layers(layer)
+        yield from scan_layers(layer, newest)
 
 
-def active_scan(context: bpy.types.Context) -> Collection | None:
-    """The scan of the active object, else the last one."""
-    found = [layer.collection for layer in scan_layers(context.view_layer.layer_collection)]
+def nearest_scan(context: bpy.types.Context) -> Collection | None:
+    """The scan of the active object, else the last one, in whatever format."""
+    found = [layer.collection for layer in scan_layers(context.view_layer.layer_collection, math.inf)]
     active = context.view_layer.objects.active
     owners = [scan for scan in found if active is not None and scan.all_objects.get(active.name) == active]
     return (owners or found)[-1] if found else None
+
+
+def active_scan(context: bpy.types.Context) -> Collection | None:
+    """The nearest scan, if this release can read it."""
+    scan = nearest_scan(context)
+    return scan if scan is not None and scan.flashscan.version <= SCAN_VERSION else None
+
+
+def obstacle(context: bpy.types.Context) -> str | None:
+    """Why there is no active scan."""
+    scan = nearest_scan(context)
+    if scan is None:
+        return "There is no scan"
+    return refusal(scan) if scan.flashscan.version > SCAN_VERSION else None
+
+
+def edit_obstacle(context: bpy.types.Context) -> str | None:
+    return obstacle(context) or refusal(polled_scan(context))
+
+
+def refusal(scan: Collection) -> str | None:
+    """Why the scan must stay as it is."""
+    if scan.flashscan.version > SCAN_VERSION:
+        formats = f"format {scan.flashscan.version}, and this Flash Scan reads up to format {SCAN_VERSION}"
+        return f"This scan has {formats}. Update Flash Scan"
+    return "This scan is linked from another file. Edit it there" if scan.library or scan.override_library else None
 
 
 def polled_scan(context: bpy.types.Context) -> Collection:
@@ -47,15 +74,17 @@ def cameras(scan: Collection) -> list[Object]:
 
 
 def materials(scan: Collection) -> list[Material]:
-    # The surfels come first, as they hold every basis in order.
-    slots = [slot for obj in parts(scan, "surfels") + meshes(scan) for slot in obj.material_slots]
-    return list(dict.fromkeys(slot.material for slot in slots if slot.material))
+    """Those of the list, then any others that the user has put on the meshes."""
+    entries = scan.flashscan.bases
+    holders = meshes(scan) if entries else parts(scan, "surfels") + meshes(scan)  # The surfels hold all, in order.
+    used = [slot.material for obj in holders for slot in obj.material_slots if slot.material]
+    return list(dict.fromkeys([entry.material for entry in entries if entry.is_listed()] + used))
 
 
 def active_basis(scan: Collection) -> Material | None:
     """The material of the list's highlighted row."""
-    found, index = materials(scan), scan.flashscan.active_index
-    return found[index] if 0 <= index < len(found) else None
+    entries, index = scan.flashscan.bases, scan.flashscan.active_index
+    return entries[index].material if 0 <= index < len(entries) and entries[index].is_listed() else None
 
 
 def shows_surfels(scan: Collection) -> bool:

@@ -1,81 +1,72 @@
-"""Surfels as the vertices of a mesh, which Geometry Nodes turn into discs."""
+"""Surfels as the vertices of a mesh, which Geometry Nodes turn into splats or discs."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import bpy
 import numpy as np
-from bpy.types import Material, NodeSocket, NodeTree, Object
+from bpy.types import Material, Mesh, Object
 
-from ..engine.result import Surfels
-from .materials import IS_SURFEL, UV_MAP
-from .nodes import add_node
+from ..engine.result import THICKNESS, Surfels
+from .attributes import read, write
 from .scans import PART
-
-# A disc is opaque, so it ends where its Gaussian has faded to this opacity.
-RIM_OPACITY = 0.3
-_CORNERS = 8
+from .surfel_nodes import HAS_SPLATS, RIM_OPACITY, SPLAT_OPACITY, fill_tree, new_tree, weight_name
 
 
 def new_surfels(name: str, surfels: Surfels, materials: list[Material]) -> Object:
-    """Each disc takes the material of its leading basis."""
+    """Each surfel takes the material of its leading basis."""
     count = len(surfels.positions)
     reach = np.sqrt(2 * np.log(np.maximum(surfels.opacities / RIM_OPACITY, 1.0)))  # [N] in standard deviations
+    narrower = surfels.scales.min(1)
     mesh = bpy.data.meshes.new(name)
     mesh.vertices.add(count)
-    mesh.attributes["position"].data.foreach_set("vector", _flat(surfels.positions))
-    for attribute, kind, key, values in (
-        ("rotation", "QUATERNION", "value", surfels.rotations),
-        ("size", "FLOAT_VECTOR", "vector", np.column_stack([surfels.scales, surfels.scales.min(1)]) * reach[:, None]),
-        ("texel", "FLOAT_VECTOR", "vector", np.column_stack([surfels.uv[:, 0], 1 - surfels.uv[:, 1], np.zeros(count)])),
-        ("opacity", "FLOAT", "value", surfels.opacities),
-    ):
-        mesh.attributes.new(attribute, kind, "POINT").data.foreach_set(key, _flat(values))
-    mesh.attributes.new("basis", "INT", "POINT").data.foreach_set("value", surfels.weights.argmax(1).astype(np.int32))
-    for material in materials:
-        mesh.materials.append(material)
-    mesh.update()
+    write(mesh, "position", surfels.positions, "FLOAT_VECTOR")
+    write(mesh, "rotation", surfels.rotations, "QUATERNION")
+    write(mesh, "size", np.column_stack([surfels.scales, narrower]) * reach[:, None], "FLOAT_VECTOR")
+    write(mesh, "texel", np.column_stack([surfels.uv[:, 0], 1 - surfels.uv[:, 1], np.zeros(count)]), "FLOAT_VECTOR")
+    write(mesh, "opacity", surfels.opacities, "FLOAT")
+    write(mesh, "basis", surfels.weights.argmax(1), "INT")
+    store_weights(mesh, surfels.weights)
+    if HAS_SPLATS:
+        write(mesh, "scale", np.column_stack([surfels.scales, THICKNESS * narrower]), "FLOAT_VECTOR")
+        write(mesh, SPLAT_OPACITY, np.column_stack([np.zeros((count, 3)), surfels.opacities]), "FLOAT4")
 
     obj = bpy.data.objects.new(name, mesh)
     obj[PART] = "surfels"
-    obj.modifiers.new("Discs", "NODES").node_group = _disc_tree(name, materials)
+    obj.modifiers.new("Surfels", "NODES").node_group = new_tree(name)
+    use_materials(obj, dict(enumerate(materials)))
     return obj
 
 
-def _flat(values: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(values, np.float32).ravel()
+def use_materials(obj: Object, materials: dict[int, Material]) -> None:
+    """`materials` maps a value of the `basis` attribute to its material."""
+    obj.data.materials.clear()
+    for material in materials.values():
+        obj.data.materials.append(material)
+    # The first modifier is ours. Any that the user has added after it stay as they are.
+    tree = next((modifier.node_group for modifier in obj.modifiers if modifier.type == "NODES"), None)
+    if tree is not None:
+        fill_tree(tree, materials, _weight_count(obj.data), HAS_SPLATS and SPLAT_OPACITY in obj.data.attributes)
+    obj.data.update()
 
 
-def _disc_tree(name: str, materials: list[Material]) -> NodeTree:
-    tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
-    tree.is_modifier = True
-    for side in ("INPUT", "OUTPUT"):
-        tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
+def store_weights(mesh: Mesh, weights: np.ndarray) -> None:
+    for index, column in enumerate(weights.T):
+        write(mesh, weight_name(index), column, "FLOAT")
 
-    def add(kind: str, inputs: dict[str | int, Any], **options: Any) -> NodeSocket:
-        return add_node(tree, kind, inputs, **options).outputs[0]
 
-    def attribute(name: str, kind: str) -> NodeSocket:
-        return add("GeometryNodeInputNamedAttribute", {"Name": name}, data_type=kind)
+def fitted_weights(mesh: Mesh) -> np.ndarray:
+    """[N, K] as they were imported; edits change only the `basis` attribute."""
+    return np.column_stack([read(mesh, weight_name(index)) for index in range(_weight_count(mesh))])
 
-    def store(geometry: NodeSocket, name: str, value: Any, **options: Any) -> NodeSocket:
-        return add("GeometryNodeStoreNamedAttribute", {0: geometry, "Name": name, "Value": value}, **options)
 
-    visible = add("ShaderNodeMath", {0: attribute("opacity", "FLOAT"), 1: RIM_OPACITY}, operation="GREATER_THAN")
-    placement: dict[str | int, Any] = {
-        "Points": add("NodeGroupInput", {}),
-        "Selection": visible,
-        "Instance": add("GeometryNodeMeshCircle", {"Vertices": _CORNERS}, fill_type="NGON"),
-        "Rotation": attribute("rotation", "QUATERNION"),
-        "Scale": attribute("size", "FLOAT_VECTOR"),
-    }
-    discs = add("GeometryNodeRealizeInstances", {0: add("GeometryNodeInstanceOnPoints", placement)})
-    discs = store(discs, UV_MAP, attribute("texel", "FLOAT_VECTOR"), data_type="FLOAT2", domain="CORNER")
-    discs = store(discs, IS_SURFEL, 1.0, data_type="FLOAT")
-    basis = attribute("basis", "INT")
-    for index, material in enumerate(materials):
-        leads = add("ShaderNodeMath", {0: basis, 1: index, 2: 0.5}, operation="COMPARE")
-        discs = add("GeometryNodeSetMaterial", {0: discs, "Selection": leads, "Material": material})
-    add_node(tree, "NodeGroupOutput", {0: discs})
-    return tree
+def _weight_count(mesh: Mesh) -> int:
+    return next(index for index in range(len(mesh.attributes) + 1) if weight_name(index) not in mesh.attributes)
+
+
+def disc_axes(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """Two vectors [N, 3] from each disc's centre to its rim, at right angles. Zero for one too faint to show."""
+    w, x, y, z = read(mesh, "rotation").T
+    size = read(mesh, "size")
+    first = np.column_stack([1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)])
+    second = np.column_stack([2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)])
+    return first * size[:, :1], second * size[:, 1:2]

@@ -1,0 +1,54 @@
+import bpy
+from bpy.types import Context, Object
+
+from ...scene import assigning, bases, scans
+from ..base import Verb
+from .obstacles import basis_obstacle
+
+
+class AssignFaces(Verb):
+    bl_idname = "flashscan.assign_faces"
+    bl_label = "Assign Faces to Basis"
+    bl_description = "Give the selected faces and their surfels to the highlighted basis, and leave Edit Mode"
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str | None:
+        return _selection_obstacle(context) or basis_obstacle(context)
+
+    def run(self, context: Context) -> None:
+        scan = scans.polled_scan(context)
+        assigning.assign(scan, _take_selection(context), scan.flashscan.active_index)
+
+
+class NewBasis(Verb):
+    bl_idname = "flashscan.new_basis"
+    bl_label = "New Basis from Faces"
+    bl_description = "Give the selected faces and their surfels a copy of their material, and leave Edit Mode"
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str | None:
+        return _selection_obstacle(context)
+
+    def run(self, context: Context) -> None:
+        scan = scans.polled_scan(context)
+        scan.flashscan.active_index = assigning.split_off(scan, _take_selection(context))
+
+
+def _with_selection(context: Context) -> list[Object]:
+    return [obj for obj in scans.meshes(scans.polled_scan(context)) if obj.mode == "EDIT" and obj.data.total_face_sel]
+
+
+def _selection_obstacle(context: Context) -> str | None:
+    return scans.edit_obstacle(context) or (
+        None if _with_selection(context) else "Select faces of the scan's meshes in Edit Mode first"
+    )
+
+
+def _take_selection(context: Context) -> assigning.Selection:
+    """Ends in Object Mode: an undo step of Edit Mode holds neither materials nor surfels."""
+    objects = _with_selection(context)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    bases.adopt(scans.polled_scan(context))
+    return assigning.selected_faces(objects)

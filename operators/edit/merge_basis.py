@@ -1,0 +1,48 @@
+from bpy.props import StringProperty
+from bpy.types import Context, Event, Menu
+
+from ...engine.errors import InputError
+from ...scene import assigning, bases, scans
+from ..base import Verb
+from .obstacles import basis_obstacle, scan_obstacle
+
+
+class MergeBasis(Verb):
+    bl_idname = "flashscan.merge_basis"
+    bl_label = "Merge Basis"
+    bl_description = "Give all faces and surfels of the highlighted basis to another, whose values they take"
+    bl_options = {"UNDO"}
+
+    into: StringProperty(name="Into", description="The name of the basis that stays", options={"SKIP_SAVE"})  # type: ignore[valid-type]
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str | None:
+        reason = scan_obstacle(context) or basis_obstacle(context)
+        return reason or (None if _others(context) else "There is no other basis to merge into")
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        if self.into:
+            return self.execute(context)
+        context.window_manager.popup_menu(_draw_choices, title="Merge Into")
+        return {"INTERFACE"}
+
+    def run(self, context: Context) -> None:
+        scan = scans.polled_scan(context)
+        bases.adopt(scan)
+        target = _others(context).get(self.into)
+        if target is None:
+            raise InputError(scan.name, f"has no other basis called “{self.into}”", "Choose a name from the list.")
+        assigning.merge(scan, scan.flashscan.active_index, target)
+        scan.flashscan.active_index = target
+
+
+def _others(context: Context) -> dict[str, int]:
+    scan = scans.polled_scan(context)
+    return {material.name: i for i, material in bases.listed(scan).items() if i != scan.flashscan.active_index}
+
+
+def _draw_choices(menu: Menu, context: Context) -> None:
+    entries = scans.polled_scan(context).flashscan.bases
+    for name, index in _others(context).items():
+        ball = menu.layout.icon(entries[index].material)
+        menu.layout.operator(MergeBasis.bl_idname, text=name, icon_value=ball, translate=False).into = name

@@ -1,0 +1,45 @@
+from bpy.types import Context
+
+from ...scene import assigning, bases, scans
+from ..base import Verb
+from .obstacles import basis_obstacle, scan_obstacle
+
+
+class ResetBasis(Verb):
+    bl_idname = "flashscan.reset_basis"
+    bl_label = "Reset Basis"
+    bl_description = "Give the highlighted basis its fitted color, roughness and metallic value back"
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str | None:
+        return scan_obstacle(context) or basis_obstacle(context)
+
+    def run(self, context: Context) -> None:
+        scan = scans.polled_scan(context)
+        _tell_of_nodes(self, bases.reset_values(scan, scan.flashscan.active_index))
+
+
+class ResetBases(Verb):
+    bl_idname = "flashscan.reset_bases"
+    bl_label = "Reset All Bases"
+    bl_description = "Go back to the fitted bases: their values, and which faces and surfels they have"
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: Context) -> str | None:
+        return scan_obstacle(context)
+
+    def run(self, context: Context) -> None:
+        scan = scans.polled_scan(context)
+        bases.upgrade(scan)
+        assigning.restore(scan)
+        listed = bases.listed(scan)
+        _tell_of_nodes(self, [f"{name} of {listed[i].name}" for i in listed for name in bases.reset_values(scan, i)])
+        if scans.active_basis(scan) is None:
+            scan.flashscan.active_index = 0
+
+
+def _tell_of_nodes(operator: Verb, inputs: list[str]) -> None:
+    if inputs:
+        operator.report({"WARNING"}, f"Left to your own nodes: {', '.join(inputs)}")

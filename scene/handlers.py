@@ -1,0 +1,52 @@
+"""Keeping up with what Blender does to the data."""
+
+from __future__ import annotations
+
+import bpy
+from bpy.app.handlers import persistent
+from bpy.types import Depsgraph, Object, Scene
+
+from . import bases, cache, scans
+from .surfel_nodes import HAS_SPLATS, SPLAT_OPACITY
+
+
+@persistent
+def _geometry_changed(scene: Scene, depsgraph: Depsgraph) -> None:
+    for update in depsgraph.updates:
+        if update.is_updated_geometry and isinstance(update.id, Object):
+            cache.forget(update.id.original)
+
+
+@persistent
+def _data_replaced(*_: object) -> None:
+    cache.forget_all()
+
+
+@persistent
+def _data_loaded(*_: object) -> None:
+    cache.forget_all()
+    for scan in bpy.data.collections:
+        if scan.flashscan.version and scans.refusal(scan) is None:
+            bases.upgrade(scan)
+            if not HAS_SPLATS and any(SPLAT_OPACITY in obj.data.attributes for obj in scans.parts(scan, "surfels")):
+                bases.share_with_surfels(scan)  # Saved with splats, which this Blender must draw as discs.
+
+
+_HANDLERS = {
+    "depsgraph_update_post": _geometry_changed,
+    "undo_post": _data_replaced,
+    "redo_post": _data_replaced,
+    "load_post": _data_loaded,
+    "blend_import_post": _data_loaded,
+}
+
+
+def register() -> None:
+    for event, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, event).append(handler)
+
+
+def unregister() -> None:
+    for event, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, event).remove(handler)
+    cache.forget_all()

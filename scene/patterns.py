@@ -1,0 +1,85 @@
+"""Keeping printed patterns right when faces change their basis.
+
+All bases share one atlas, in which each has its own texels, scaled for its own colour factor. A patterned material
+that gains faces therefore gets a copy of the atlas in which every basis's ground is its own ground. Plain faces then
+take its colour, and patterned ones keep their marks. Its own texels stay as they were, so this is done only once.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from bpy.types import Collection, Material, Node
+
+from . import bases, scans
+from .attributes import triangles
+from .materials import BASIS_INDEX, UV_MAP, add_pattern, pattern_node
+from .recoloring import linear_pixels, new_image, swap_ground
+
+_SPREAD = "flashscan_spread"  # a custom property of the copies
+_GUTTER = 3  # texels around a chart that repeat its edge
+
+
+def spread(scan: Collection, material: Material) -> None:
+    """Make a patterned material fit for any face of the scan."""
+    node = pattern_node(material)
+    if node is None or _SPREAD in node.image:
+        return
+    owners = _texel_owners(scan, *node.image.size)
+    own = owners == material.get(BASIS_INDEX, -2)
+    if own.any():
+        pixels = linear_pixels(node.image)
+        _level(pixels, np.where(own, -1, owners), np.median(pixels[own], 0))
+        _show(node, pixels, material)
+
+
+def inherit(scan: Collection, heir: Material, merged: Material) -> None:
+    """Prepare `heir` for the faces of `merged`. A plain heir gains the pattern, which would else be lost."""
+    donor = pattern_node(merged)
+    added = add_pattern(heir, donor.image) if donor else None
+    if added is None:
+        spread(scan, heir)
+        return
+    node, ground = added
+    owners, pixels = _texel_owners(scan, *node.image.size), linear_pixels(node.image)
+    pixels[owners < 0] = ground
+    _level(pixels, owners, ground)
+    _show(node, pixels, heir)
+
+
+def _level(pixels: np.ndarray, owners: np.ndarray, ground: np.ndarray) -> None:
+    """Give the texels [P, 3] of each owner [P] the same ground, in place."""
+    for owner in np.unique(owners[owners >= 0]):
+        texels = pixels[owners == owner]
+        pixels[owners == owner] = swap_ground(texels, np.median(texels, 0), ground)
+
+
+def _show(node: Node, pixels: np.ndarray, material: Material) -> None:
+    image = new_image(f"{material.name} Pattern", pixels, node.image.size)
+    image[_SPREAD] = True
+    node.image = image
+
+
+def _texel_owners(scan: Collection, width: int, height: int) -> np.ndarray:
+    """[height · width] the fitted basis of each texel, or -1."""
+    owners = np.full((height, width), -1, np.int16)
+    for obj in scans.meshes(scan):
+        if UV_MAP in obj.data.uv_layers:
+            uv = np.empty((len(obj.data.loops), 2), np.float32)
+            obj.data.uv_layers[UV_MAP].uv.foreach_get("vector", uv.ravel())
+            loops, faces = triangles(obj.data, "loops")
+            fitted = bases.fitted_face_bases(obj.data)[faces]
+            _paint(owners, np.nan_to_num(uv[loops[fitted >= 0]]).clip(0, 1) * (width, height), fitted[fitted >= 0])
+    for _ in range(_GUTTER):
+        for axis, step in ((0, 1), (0, -1), (1, 1), (1, -1)):
+            owners = np.where(owners < 0, np.roll(owners, step, axis), owners)
+    return owners.ravel()
+
+
+def _paint(image: np.ndarray, corners: np.ndarray, values: np.ndarray) -> None:
+    """Dot the triangles `corners` [T, 3, 2], given in texels, at most one texel apart."""
+    steps = np.ceil(np.abs(corners - np.roll(corners, 1, 1)).max((1, 2))).astype(int).clip(1)
+    for count in np.unique(steps):
+        first, both = np.triu_indices(count + 1)
+        blend = np.column_stack([first, both - first, count - both]) / count  # [S, 3] barycentric
+        x, y = (blend @ corners[steps == count]).astype(int).T  # [S, T]
+        image[y.clip(max=image.shape[0] - 1), x.clip(max=image.shape[1] - 1)] = values[steps == count]
