@@ -44,7 +44,8 @@ def largest_preview(folder: Path) -> Any:
 
 
 def measure(folder: Path, scratch: Path) -> dict[str, list[float]]:
-    runs, watch, session = module("backend.reconstruction"), module("operators.watch"), module("backend.session").session
+    runs, watch = module("backend.reconstruction"), module("operators.watch")
+    session = module("backend.session").session
     job = runs.Reconstruction(scratch / "no engine", runs.Run(folder, scratch, module("engine.settings").Settings()))
     job.state = "running"  # with no process behind it
     watch.start(job)

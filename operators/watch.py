@@ -14,6 +14,8 @@ from . import live_view
 
 INTERVAL = 0.25  # seconds
 
+_shown: list[object] = []  # what the sidebar was last redrawn for
+
 
 def start(job: Job) -> None:
     session.start(job)
@@ -22,6 +24,7 @@ def start(job: Job) -> None:
 
 
 def wake() -> None:
+    _shown.clear()
     if not bpy.app.timers.is_registered(tick):
         bpy.app.timers.register(tick, first_interval=INTERVAL, persistent=True)
 
@@ -37,8 +40,17 @@ def tick() -> float | None:
         live_view.refresh(context)
         if _user_is_idle():
             live_view.introduce(context)
-    redraw(context, "UI")
+    _redraw_if_changed(context)
     return INTERVAL if session.busy else None
+
+
+def _redraw_if_changed(context: bpy.types.Context) -> None:
+    """Without a graphics card each redraw takes time from the fit, so the progress bar moves once a second."""
+    job, check = session.job, session.check
+    shown = [job and int(job.seconds), check and check.findings, session.notice, session.finished, session.busy]
+    if shown != _shown:
+        _shown[:] = shown
+        redraw(context, "UI")
 
 
 def _import_finished() -> None:

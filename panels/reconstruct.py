@@ -1,5 +1,6 @@
 """The main panel: installing the engine, choosing a capture, and following a job."""
 
+import textwrap
 from dataclasses import fields
 from pathlib import Path
 
@@ -119,12 +120,13 @@ def _draw_job(layout: UILayout, context: Context, job: Job) -> None:
     else:  # A clock shows that a long, silent stage is alive.
         text += ", {}:{:02} so far".format(*divmod(int(job.seconds), 60))
     layout.progress(factor=progress.fraction, text=text)
-    if isinstance(job, Installation):
-        paragraph(layout, context, (job.output() or [""])[-1].strip()[:80])
     column = layout.column(align=True)
     if isinstance(job, Reconstruction):
         column.operator("flashscan.stop_and_keep", icon="CHECKMARK")
     column.operator("flashscan.cancel", icon="X")
+    latest = (job.output() or [""])[-1] if isinstance(job, Installation) else ""
+    if latest and not latest.startswith("$ "):  # The installer logs its commands too.
+        paragraph(layout, context, textwrap.shorten(latest, 80, placeholder="…"))
     if session.previewed is not None:
         _draw_preview(layout, context)
 
@@ -140,6 +142,8 @@ def _draw_preview(layout: UILayout, context: Context) -> None:
     column = section.column(align=True)
     for name, icon in swatches.entries:
         column.label(text=name, icon_value=icon, translate=False)
+    if not swatches.entries:
+        paragraph(column, context, "Shape first. Materials follow.")
     _draw_box(layout, context)
 
 

@@ -23,15 +23,14 @@ _FOLLOW = "Follow Scan"
 
 
 def find(scene: Scene, capture: Path | None) -> Object | None:
-    boxes = [obj for obj in scene.objects if _CAPTURE in obj]
-    return next((obj for obj in boxes if capture and obj[_CAPTURE] == os.path.realpath(capture)), None)
+    return _find(scene, os.path.realpath(capture)) if capture else None
 
 
 def latest_scan(context: Context, capture: Path) -> Collection | None:
-    """Of those that are switched on and still have their surfels."""
+    """Of this file's own that are switched on and still have their surfels."""
     found = [layer.collection for layer in scans.scan_layers(context.view_layer.layer_collection)]
     mine = [scan for scan in found if scan.flashscan.capture == os.path.realpath(capture)]
-    return next((scan for scan in reversed(mine) if scans.parts(scan, "surfels")), None)
+    return next((scan for scan in reversed(mine) if scans.parts(scan, "surfels") and not scans.refusal(scan)), None)
 
 
 def corners(box: Object) -> tuple[float, ...]:
@@ -66,11 +65,13 @@ def add(context: Context, capture: Path, points: np.ndarray) -> Object:
     return box
 
 
-def mark_home(scan: Collection) -> None:
-    """Call on a scan that has just been imported."""
+def welcome(scene: Scene, scan: Collection) -> None:
+    """Note where a scan that has just been imported stands, and hand it its capture's box."""
     for obj in scans.meshes(scan):
         if obj.data.vertices:
             obj[_HOME] = [*np.ravel(obj.matrix_world).tolist(), *obj.data.vertices[0].co]
+    if box := _find(scene, scan.flashscan.capture):
+        follow(box, scan)
 
 
 def has_left_home(scan: Collection) -> bool:
@@ -95,6 +96,10 @@ def follow(box: Object, scan: Collection | None) -> None:
     constraint = box.constraints.new("CHILD_OF")
     constraint.name, constraint.target = _FOLLOW, leader
     constraint.inverse_matrix, constraint.set_inverse_pending = home.inverted(), False
+
+
+def _find(scene: Scene, capture: str) -> Object | None:
+    return next((obj for obj in scene.objects if obj.get(_CAPTURE) == capture and not obj.library), None)
 
 
 def _knows_home(obj: Object) -> bool:

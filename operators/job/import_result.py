@@ -1,5 +1,3 @@
-from pathlib import Path
-
 from bpy.props import BoolProperty, StringProperty
 from bpy.types import Context, Event
 
@@ -40,16 +38,13 @@ class ImportResult(Verb):
     def run(self, context: Context) -> None:
         folder = absolute_path(self.directory)
         scan, result = import_result(context, folder), read_result(folder)
-        stopped_at = read_report(folder).get("stopped_at") if (folder / REPORT_FILE).exists() else None
-        if isinstance(stopped_at, float):  # Resuming brings a second scan of the same folder.
-            scan.name = f"{folder.name} at {stopped_at:.0%}"
+        if (folder / REPORT_FILE).exists() and "stopped_at" in read_report(folder):
+            scan.name += " Early"  # Resuming brings a second scan of the same folder.
         presenting.present(context, scan)
         hidden = presenting.hide_rivals(context, scan)
         if self.frame:
             presenting.frame(presenting.viewports(context), result.origin, result.unit)
-        box.mark_home(scan)
-        if limit := box.find(context.scene, Path(result.capture)):
-            box.follow(limit, scan)
+        box.welcome(context.scene, scan)
         if folder == session.finished:
             session.finished, session.import_when_idle = None, False
         session.notice = Notice(presenting.hidden_text(hidden)) if hidden else None

@@ -16,7 +16,7 @@ class OpenReport(Verb):
 
     @classmethod
     def obstacle(cls, context: Context) -> str | None:
-        return None if scans.active_scan(context) else "There is no scan"
+        return scans.obstacle(context)
 
     def run(self, context: Context) -> None:
         path = Path(scans.polled_scan(context).flashscan.folder, SHEET_FILE)

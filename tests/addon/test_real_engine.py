@@ -30,9 +30,16 @@ def test_the_sample_goes_from_the_button_to_an_exported_file(addon, checkout, tm
 
     chosen.preset, chosen.steps, chosen.faces = "draft", 100, 4000
     bpy.ops.flashscan.try_sample()
-    job, fractions = addon.session.job, []
-    addon.wait(lambda: fractions.append(job.progress.fraction) or not addon.session.busy, seconds=900)
+    job, fractions, could_keep = addon.session.job, [], set()
+
+    def is_over():
+        fractions.append(job.progress.fraction)
+        could_keep.add(bpy.ops.flashscan.stop_and_keep.poll())
+        return not addon.session.busy
+
+    addon.wait(is_over, seconds=900)
     assert job.state == "done", "\n".join(job.output())
+    assert could_keep == {False, True}
     assert fractions == sorted(fractions) and len(set(fractions)) > 3
 
     scans, formats = addon("scene.scans"), addon("engine.result")
@@ -40,6 +47,10 @@ def test_the_sample_goes_from_the_button_to_an_exported_file(addon, checkout, tm
     bases = formats.read_result(job.run.folder).bases
     assert [material.name for material in scans.materials(scan)] == [basis.name for basis in bases]
     assert len(scans.cameras(scan)) == len(formats.read_cameras(job.run.folder)) > 0
+
+    box = addon("scene.box")
+    glimpsed, final = box.bounds(job.preview.positions), box.bounds(box.surfel_positions(scan))
+    assert np.allclose(glimpsed, final, atol=0.3 * formats.read_result(job.run.folder).unit)
 
     # Meshes and surfels agree on axes and on the direction of v.
     points, texels = [], []

@@ -74,7 +74,7 @@ def test_resuming_after_stop_and_keep_spares_the_early_scan(addon, engine, moved
     job, scans = engine.start(preview=True), addon("scene.scans")
     bpy.ops.flashscan.stop_and_keep()
     addon.wait()
-    early = bpy.data.collections[f"{job.run.folder.name} at 40%"]
+    early = bpy.data.collections[f"{job.run.folder.name} Early"]
     roughness = addon("scene.materials").editable_sockets(scans.materials(early)[0])["Roughness"]
     roughness.default_value = 0.125
     for obj in scans.meshes(early):
