@@ -107,6 +107,11 @@ class Environment:
     def python(self) -> Path:
         return venv_python(self.folder)
 
+    @property
+    def card_log(self) -> Path:
+        """Exists if a route for the graphics card failed before the present engine was installed."""
+        return self.home / "card-log.txt"
+
     def condition(self) -> Condition:
         receipt = self.receipt()
         if receipt is None:

@@ -43,13 +43,16 @@ def draw_engine_status(layout: UILayout, context: Context) -> None:
             paragraph(box, context, f"{own}: there is no Python here. Choose another, or clear Own Python.", "ERROR")
             _draw_own_python(box, "Preferences…")
         return
-    receipt = Environment(user_folder()).receipt()
+    environment = Environment(user_folder())
+    receipt = environment.receipt()
     if receipt is None or not receipt.reason:
         return
     header, body = layout.panel("flashscan_engine_status", default_closed=not receipt.card)
     header.label(text="Runs on the CPU", icon="INFO")
     if body:
         paragraph(body, context, receipt.reason)
+        if environment.card_log.exists():
+            body.operator("wm.path_open", text="Open Log").filepath = str(environment.card_log)
         if (machine := _machine()) and _could_use_card(machine):
             _draw_offer(body, context, machine, scale=1.0)
 

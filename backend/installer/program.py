@@ -49,7 +49,7 @@ def install(order: Order, machine: Machine, meter: Meter) -> None:
     print(machine)
     if not plan.routes:
         raise Failure(plan.reason)
-    site, reason = choose_site(environment, machine), plan.reason
+    site, reason, troubles = choose_site(environment, machine), plan.reason, ""
     for route in plan.routes:
         _tidy(environment)
         receipt = environment.receipt()
@@ -57,11 +57,13 @@ def install(order: Order, machine: Machine, meter: Meter) -> None:
         try:
             verdict = _build(Recipe(route, machine, order, site, folder), meter)
             environment.keep(_receipt(order, machine, folder, verdict and (reason or verdict)))
+            _keep_card_log(environment, troubles)
             break
         except Failure as failure:
             if route.kind == "cpu":
                 raise
             print(failure)
+            troubles += f"{failure.output}\n{failure}\n\n"
             reason = reason or f"The {machine.card} could not be set up. {failure}"
         finally:
             _tidy(environment)
@@ -70,6 +72,7 @@ def install(order: Order, machine: Machine, meter: Meter) -> None:
 
 def remove(environment: Environment) -> None:
     environment.forget()
+    _keep_card_log(environment, "")
     _tidy(environment)
     for site in environment.sites:
         _delete(site.downloads)
@@ -114,6 +117,13 @@ def _receipt(order: Order, machine: Machine, folder: Path, reason: str) -> Recei
     settings = dict(re.findall(r"^(\w+) = (.*)$", (folder / "pyvenv.cfg").read_text(encoding="utf-8"), re.MULTILINE))
     base = Path(settings["home"], "python.exe") if sys.platform == "win32" else folder / "bin" / "python"
     return Receipt(str(folder), str(base.resolve()), [*order.requirements, order.gsplat], machine.card, reason)
+
+
+def _keep_card_log(environment: Environment, text: str) -> None:
+    if text:
+        environment.card_log.write_text(text, encoding="utf-8")
+    else:
+        environment.card_log.unlink(missing_ok=True)
 
 
 def _tidy(environment: Environment) -> None:

@@ -28,6 +28,10 @@ _NO_CONNECTION = (
 class Failure(Exception):
     """With the cause and the cure, for the user."""
 
+    def __init__(self, message: str, output: str = "") -> None:
+        super().__init__(message)
+        self.output = output
+
 
 def run(command: Command, site: Site, meter: Meter) -> str:
     """Returns what the command printed, which also goes to the log as it comes."""
@@ -60,7 +64,7 @@ def run(command: Command, site: Site, meter: Meter) -> str:
             process.wait()
     text = printed.decode(errors="replace")
     if process.returncode:
-        raise Failure(f"{command.stage} failed: {cause(text, process.returncode)}")
+        raise Failure(f"{command.stage} failed: {cause(text, process.returncode)}", text)
     return text
 
 
@@ -70,6 +74,8 @@ def cause(output: str, status: int) -> str:
             return words
     if re.search(_NO_CONNECTION, output):
         return "the server cannot be reached. Check the connection and any proxy, then install again."
+    if missing := re.search(r"requirement (\S+) \(from versions: none", output):
+        return f"the server does not offer {missing[1]}. Check any proxy or mirror, then install again."
     lines = [line.strip() for line in output.splitlines() if line.strip()]
     # The first complaint is the cause, the rest are its consequences.
     complaints = [line for line in lines if re.search(r"(?i)\berror( \w+)?:|cannot be loaded", line)]

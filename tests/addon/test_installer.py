@@ -75,6 +75,8 @@ def test_it_ends_on_the_best_route_that_works_and_remembers_why(install, environ
     assert install(**trouble) == tried.split()
     assert environment.is_ready() and folders(environment) == ["e1"] and not environment.is_unfinished()
     assert reason in environment.receipt().reason and bool(reason) == bool(environment.receipt().reason)
+    if "failing" in trouble:
+        assert environment.card_log.read_text().count("ERROR: No matching") == len(trouble["failing"])
 
 
 def test_the_old_engine_works_until_a_new_one_does(install, environment):
@@ -158,6 +160,7 @@ def test_the_bar_follows_the_bytes_and_never_falls(tmp_path):
         ("not created successfully because ensurepip is not\navailable.", "python3-venv"),
         ("[3/29] nvcc -Werror\na.cu(3): error: no such name\nERROR: Failed building wheel", "a.cu(3): error: no such"),
         ("cv2 cannot be loaded: no libGL. Install the engine again.", "cv2 cannot be loaded"),
+        ("ERROR: Could not find a version for the requirement uv (from versions: none)", "does not offer uv."),
         ("", "status 7"),
     ],
 )
