@@ -1,51 +1,54 @@
-"""Build and validate the extension's zip: python scripts/build_extension.py [-o FILE]. Needs the bpy module."""
+"""Build the extension's zip, and validate it with Blender's own tool where the bpy module is installed."""
 
 from __future__ import annotations
 
 import argparse
 import importlib.util
-import shutil
+import re
 import subprocess
 import sys
-import tempfile
+import zipfile
 from pathlib import Path
 
-import tomllib
-
 ROOT = Path(__file__).resolve().parents[1]
-FILES = ("blender_manifest.toml", "__init__.py", "__main__.py", "pyproject.toml", "LICENSE")
-FOLDERS = ("backend", "engine", "operators", "panels", "sample", "scene")
+SOURCE_FOLDERS = ("backend", "engine", "operators", "panels", "scene")
+# Only this goes in, whatever else lies in the checkout. The installer reads its list of packages in pyproject.toml.
+CONTENTS = (
+    *("blender_manifest.toml", "__init__.py", "__main__.py", "pyproject.toml", "LICENSE", "sample/**/*"),
+    *(f"{folder}/**/*.py" for folder in SOURCE_FOLDERS),
+)
 
 
 def build(target: Path) -> None:
-    tool = [sys.executable, str(_extension_tool())]
+    names = sorted(path.relative_to(ROOT) for pattern in CONTENTS for path in ROOT.glob(pattern) if path.is_file())
     target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as stage:
-        # Only what is listed goes in, whatever else lies in the checkout.
-        for name in FILES:
-            shutil.copy(ROOT / name, stage)
-        for name in FOLDERS:
-            shutil.copytree(ROOT / name, Path(stage, name), ignore=shutil.ignore_patterns("__pycache__", ".*"))
-        subprocess.run([*tool, "build", "--source-dir", stage, "--output-filepath", str(target)], check=True)
-    subprocess.run([*tool, "validate", str(target)], check=True)
+    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        for name in names:
+            if not any(part.startswith(".") for part in name.parts):
+                archive.write(ROOT / name, name)
 
 
-def _extension_tool() -> Path:
+def _extension_tool() -> Path | None:
     """The script behind `blender --command extension`, found without starting Blender."""
     spec = importlib.util.find_spec("bpy")
-    folders = [Path(folder) for folder in spec.submodule_search_locations or []] if spec else []
-    for folder in folders:
-        for tool in folder.glob("*/scripts/addons_core/bl_pkg/cli/blender_ext.py"):
+    for folder in (spec and spec.submodule_search_locations) or []:
+        for tool in Path(folder).glob("*/scripts/addons_core/bl_pkg/cli/blender_ext.py"):
             return tool
-    raise SystemExit("Building the zip needs Blender's Python module: pip install bpy")
+    return None
 
 
-def main() -> None:
-    version = tomllib.loads((ROOT / "blender_manifest.toml").read_text(encoding="utf-8"))["version"]
+def main(arguments: list[str]) -> None:
+    # No tomllib, so that whichever Python a computer came with can build the zip.
+    version = re.findall(r'(?m)^version = "(.*)"', (ROOT / "blender_manifest.toml").read_text(encoding="utf-8"))[0]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--output", type=Path, default=ROOT / "dist" / f"flashscan-{version}.zip")
-    build(parser.parse_args().output.resolve())
+    target = parser.parse_args(arguments).output.resolve()
+    build(target)
+    tool = _extension_tool()
+    if tool:
+        subprocess.run([sys.executable, str(tool), "validate", str(target)], check=True)
+    print(f"Built{' and validated' if tool else ''} {target}. Drag it into Blender.")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

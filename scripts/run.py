@@ -1,97 +1,75 @@
 """Run Flash Scan from a fresh clone. Each command first installs what it needs, under .venv.
 
 python3 scripts/run.py sample [OPTIONS]   reconstruct the built-in sample into results/sample
+python3 scripts/run.py zip [-o FILE]      build the Blender extension into dist/
 python3 scripts/run.py test [OPTIONS]     run the tests; OPTIONS go to pytest
 python3 scripts/run.py lint               check style and types
+python3 scripts/run.py ci                 lint and test, and fail if a Blender version cannot be tested
 """
 
 from __future__ import annotations
 
-import ctypes.util
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
-SOURCE_FOLDERS = ("backend", "engine", "operators", "panels", "scene")
-TESTED_TORCH = "torch==2.13.0"
+import build_extension
+import environments
+from environments import BLENDERS, ROOT, run
 
-# Blender's Linux wheel expects these of the system; a desktop has them, a server may not. Name to Debian package.
-BLENDER_LIBRARIES = {
-    "GL": "libgl1",
-    "ICE": "libice6",
-    "SM": "libsm6",
-    "X11": "libx11-6",
-    "Xext": "libxext6",
-    "Xfixes": "libxfixes3",
-    "Xi": "libxi6",
-    "xkbcommon": "libxkbcommon0",
-    "Xrender": "libxrender1",
-}
-
-
-def run(*command: str | Path, folder: Path = ROOT) -> None:
-    status = subprocess.run([str(word) for word in command], cwd=folder).returncode
-    if status:
-        sys.exit(status)
-
-
-def install_blender_libraries() -> None:
-    if sys.platform != "linux":
-        return
-    missing = [package for name, package in BLENDER_LIBRARIES.items() if not ctypes.util.find_library(name)]
-    if not missing:
-        return
-    as_root = [] if os.geteuid() == 0 else ["sudo"]
-    if not all(map(shutil.which, [*as_root, "apt-get"])):
-        print(f"Libraries seem to be missing. On Debian they are in: {' '.join(missing)}", file=sys.stderr)
-        return
-    run(*as_root, "apt-get", "update", "-qq")
-    run(*as_root, "apt-get", "install", "-qq", "--yes", "--no-install-recommends", *missing)
-
-
-def environment(name: str, project: str) -> Path:
-    """The Python of .venv/`name`, installed anew if that was interrupted or what it depends on has changed."""
-    folder = ROOT / ".venv" / name
-    python = folder / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
-    receipt = folder / "receipt.txt"
-    wanted = f"{ROOT}\n{TESTED_TORCH}\n".encode() + (ROOT / "pyproject.toml").read_bytes()
-    if not (python.exists() and receipt.exists() and receipt.read_bytes() == wanted):
-        print(f"Installing into {folder}. This takes a few minutes, once.", flush=True)
-        venv.create(folder, clear=not python.exists(), symlinks=sys.platform != "win32", with_pip=True)
-        pip = ["install", "--quiet", "--disable-pip-version-check", "--prefer-binary", "--no-compile"]
-        run(python, "-m", "pip", *pip, TESTED_TORCH, "--editable", project)
-        receipt.write_bytes(wanted)
-    return python
-
-
-def development_environment() -> Path:
-    if sys.version_info[:2] not in ((3, 11), (3, 13)):
-        sys.exit("The tests use Blender's Python module, which exists for Python 3.11 and 3.13. Use one of those.")
-    install_blender_libraries()
-    return environment("test", ".[test]")
+_NO_TESTS = 5  # pytest's status when nothing is selected
 
 
 def sample(options: list[str]) -> None:
     again = [] if "--overwrite" in options else ["--resume"]
-    run(environment("engine", "."), "-m", "flashscan", "sample", "-o", ROOT / "results" / "sample", *again, *options)
+    output = ROOT / "results" / "sample"
+    run(environments.engine_environment(), "-m", "flashscan", "sample", "-o", output, *again, *options)
 
 
-def test(options: list[str]) -> None:
-    run(development_environment(), "-m", "pytest", *options)
+def test(options: list[str], with_lint: bool = False) -> None:
+    """The engine's tests in the foreground, and beside them the add-on's, on one Blender after the other."""
+    (_, base), *others = pythons = _blender_pythons()
+    python = environments.development_environment(base)
+    if "GLTF_VALIDATOR" not in os.environ and (validator := environments.gltf_validator()):
+        os.environ["GLTF_VALIDATOR"] = str(validator)
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # Spinning threads would starve the other process.
+    paths = [option for option in options if (ROOT / option.split("::")[0]).exists()]
+    addon_options = options if paths else ["tests/addon", *options]
+    only_addon = all((ROOT / path).resolve().is_relative_to(ROOT / "tests" / "addon") for path in paths)
+
+    def beside() -> list[tuple[str, subprocess.CompletedProcess[bytes]]]:
+        ended = [("Lint", _quietly(sys.executable, __file__, "lint"))] if with_lint else []
+        for version, other in others if only_addon else ():
+            command = [environments.addon_environment(other, version), "-m", "pytest", *addon_options]
+            ended.append((f"The add-on on {BLENDERS[version]}", _quietly(*command)))
+        if not paths:  # Last, when the engine's tests have compiled the kernels that it borrows.
+            ended.append((f"The add-on on {BLENDERS[pythons[0][0]]}", _quietly(python, "-m", "pytest", *addon_options)))
+        return ended
+
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(beside)
+        selection = [] if paths else ["--ignore=tests/addon"]
+        first = subprocess.run([str(python), "-m", "pytest", *selection, *options], cwd=ROOT)
+        _report([("The chosen tests" if paths else "The engine", first), *waiting.result()])
+
+
+def ci(options: list[str]) -> None:
+    if missing := sorted(BLENDERS.keys() - dict(_blender_pythons()).keys()):
+        sys.exit(f"Python {missing[0]} is needed to test on {BLENDERS[missing[0]]}, and was not found.")
+    test(["--durations=10", "-ra", *options], with_lint=True)
 
 
 def lint(options: list[str]) -> None:
-    python = development_environment()
+    python = environments.development_environment(_blender_pythons()[0][1])
     run(python, "-m", "ruff", "check", *options)
     run(python, "-m", "ruff", "format", "--check")
     # mypy names a package after its folder, and a clone may be called anything.
     with tempfile.TemporaryDirectory() as stage:
-        for name in SOURCE_FOLDERS:
+        for name in build_extension.SOURCE_FOLDERS:
             shutil.copytree(ROOT / name, Path(stage, "flashscan", name), ignore=shutil.ignore_patterns("__pycache__"))
         for path in ROOT.glob("*.py"):
             shutil.copy(path, Path(stage, "flashscan"))
@@ -99,8 +77,34 @@ def lint(options: list[str]) -> None:
         run(python, "-m", "mypy", *settings, "flashscan", folder=Path(stage))
 
 
+def _blender_pythons() -> list[tuple[str, Path]]:
+    found = [(version, python) for version in BLENDERS if (python := environments.find_python(version))]
+    if not found:
+        sys.exit("The tests use Blender's Python module, which exists for Python 3.11 and 3.13. Install one of those.")
+    return found
+
+
+def _quietly(*command: str | Path) -> subprocess.CompletedProcess[bytes]:
+    words = [str(word) for word in command]
+    return subprocess.run(words, cwd=ROOT, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+
+
+def _report(ended: list[tuple[str, subprocess.CompletedProcess[bytes]]]) -> None:
+    for name, process in ended[1:]:
+        print(f"\n### {name}\n", flush=True)
+        sys.stdout.buffer.write(process.stdout)
+    print()
+    verdicts = {name: {0: "passed", _NO_TESTS: "nothing selected"}.get(end.returncode, "FAILED") for name, end in ended}
+    for name, verdict in verdicts.items():
+        print(f"{name}: {verdict}")
+    for version in sorted(BLENDERS.keys() - dict(_blender_pythons()).keys()):
+        print(f"The add-on on {BLENDERS[version]}: NOT RUN, as no Python {version} was found")
+    if "FAILED" in verdicts.values() or "passed" not in verdicts.values():
+        sys.exit(1)
+
+
 if __name__ == "__main__":
-    commands = {"sample": sample, "test": test, "lint": lint}
+    commands = {"sample": sample, "zip": build_extension.main, "test": test, "lint": lint, "ci": ci}
     if len(sys.argv) < 2 or sys.argv[1] not in commands:
         print(__doc__, file=sys.stderr)
         sys.exit(2)
