@@ -44,9 +44,9 @@ def _round_up(count: int, multiple: int) -> int:
 
 
 def _empty(*shape: int) -> np.ndarray:
-    """Float32 that starts on a cache line and may be read one vector past its end."""
+    """Float32 that starts on a cache line."""
     size = math.prod(shape)
-    memory = np.empty(size + 2 * LANES, np.float32)
+    memory = np.empty(size + LANES, np.float32)
     start = -memory.ctypes.data // 4 % LANES
     return memory[start : start + size].reshape(shape)
 
@@ -105,7 +105,7 @@ class _Rasterize(torch.autograd.Function):
             _empty(0, 0, 0) if gradient is None else _array(gradient if gradient.dim() == 3 else gradient[None])
             for gradient in (*upstream, None, None)[:7]
         )
-        sums = _empty(len(records) + len(bins.owners), width)
+        sums = _empty(len(records) + len(bins.owners) + 1, width)  # a row's last vector reaches into the next
         scratch = (
             _empty(threads, _round_up(fullest + 1, LANES), width),
             _empty(threads, BACKWARD_WORK),

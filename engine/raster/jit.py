@@ -40,6 +40,8 @@ def worker(function: Callable[..., Any]) -> Any:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A multi-threaded function that Python calls, cached on disk."""
+    if numba.config.BOUNDSCHECK:  # type: ignore[attr-defined]
+        return numba.njit(function)  # a thread's IndexError would be lost, and the cache holds unchecked code
     # numba watches only the file that defines a function. It names the cache after this, so every source counts.
     function.__qualname__ += f"_{_FINGERPRINT}"
     try:

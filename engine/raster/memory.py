@@ -1,6 +1,6 @@
 """The rasterizer's loads and stores of integers, and of vectors that do not lie in one piece.
 
-An index counts elements from the start of a C-contiguous array of any shape. Nothing checks bounds.
+An index counts elements from the start of a C-contiguous array of any shape. See `bounds.py` for checks.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """Vectors of 16 floats for numba, as portable LLVM: one register with AVX-512, two with AVX2, four with NEON or SSE.
 
 Vectors take + - * / and comparisons, with each other or with numbers; comparisons give masks, which take & | ~.
-Loads and stores count elements from the start of a C-contiguous array of any shape, and check no bounds.
+Loads and stores count elements from the start of a C-contiguous array of any shape. See `bounds.py` for checks.
 """
 
 from __future__ import annotations
@@ -11,9 +11,11 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .bounds import CheckedBuilder
 
 LANES = 16
 
@@ -58,16 +60,19 @@ def _lowering(emit: Callable[..., Any], kinds: str) -> Callable[..., Any]:
     """Calls `emit(builder, *values)`. A letter of `kinds` each: v vector or number, i index, a array, - as it is."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = []
+        values, emitter = [], builder
         for kind, given, value in zip(kinds, signature.args, arguments, strict=True):
             if kind == "v" and given != vector:
                 value = broadcast(builder, context.cast(builder, value, given, types.float32))
             elif kind == "i":
                 value = context.cast(builder, value, given, types.int64)
             elif kind == "a":
-                value = context.make_array(given)(context, builder, value).data
+                array = context.make_array(given)(context, builder, value)
+                value = array.data
+                if config.BOUNDSCHECK:  # type: ignore[attr-defined]
+                    emitter = CheckedBuilder(context, builder, array, emit.__name__)
             values.append(value)
-        result = emit(builder, *values)
+        result = emit(emitter, *values)
         return context.get_dummy_value() if signature.return_type == types.none else result
 
     return lower
