@@ -41,7 +41,7 @@ _NOT_OURS = "Flash Scan writes no such result; reconstruct again."
 class Limits:
     """docs/inputs.md lists them all."""
 
-    FILES = Limit(100_000, "files and folders", _ONE_CAPTURE)
+    FILES = Limit(50_000, "files and folders", _ONE_CAPTURE)
     PHOTOS = Limit(5_000, "photos", "Keep a few hundred that go all around the subject.")
     PHOTO_MEGAPIXELS = Limit(256, "megapixels in a photo", "Export it smaller, or remove it.")
     PHOTO_MEGABYTES = Limit(2_000, "MB in a photo", "Export it smaller, or remove it.")

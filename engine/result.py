@@ -8,7 +8,6 @@ from __future__ import annotations
 import json
 import os
 import stat
-import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
@@ -113,7 +112,6 @@ def read_result(folder: Path) -> Result:
             raise ValueError("no bases, or an unknown BRDF")
         if min(result.unit, result.flash_watts) < 1 / _LARGEST:
             raise ValueError("the unit and the flash's power must be positive")
-    _check_model(folder / MODEL_FILE)
     return result
 
 
@@ -190,7 +188,7 @@ def _checking(path: Path) -> Iterator[None]:
         raise InputError(path, f"cannot be read ({error.strerror})", _CURE) from error
     except KeyError as error:
         raise InputError(path, f"is damaged ({error} is missing)", _CURE) from error
-    except (TypeError, ValueError, OverflowError, struct.error) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(path, f"is damaged ({error})", _CURE) from error
     except MemoryError as error:
         raise InputError(path, "is too large for the memory that is free", "Close other programs.") from error
@@ -200,34 +198,13 @@ def _read_json(path: Path) -> dict[str, Any]:
     refuse_link(path)
     with _checking(path):
         Limits.TEXT_MEGABYTES.check(path, path.stat().st_size / 1e6)
-        return _parse_json(path, path.read_bytes())
-
-
-def _parse_json(path: Path, data: bytes) -> dict[str, Any]:
-    text = data.decode(json.detect_encoding(data))
-    check_json(path, text.encode())
-    content = json.loads(text)
-    if not isinstance(content, dict):
-        raise ValueError("not a JSON object")
+        data = path.read_bytes()
+        text = data.decode(json.detect_encoding(data))
+        check_json(path, text.encode())
+        content = json.loads(text)
+        if not isinstance(content, dict):
+            raise ValueError("not a JSON object")
     return content
-
-
-def _check_model(path: Path) -> None:
-    """glTF can name other files, which Blender's importer would read. Ours holds everything itself."""
-    if not path.exists():
-        return
-    with _checking(path), path.open("rb") as file:
-        magic, _, size, length, kind = struct.unpack("<4sIII4s", file.read(20))
-        if (magic, kind) != (b"glTF", b"JSON") or size != path.stat().st_size:
-            raise ValueError("not a whole binary glTF file")
-        Limits.TEXT_MEGABYTES.check(path, length / 1e6)
-        content = _parse_json(path, file.read(length))
-        if any("uri" in entry for part in ("buffers", "images") for entry in content.get(part, ())):
-            raise ValueError("it refers to other files")
-        if rest := file.read(8):  # an importer might take a second description in place of the first
-            length, kind = struct.unpack("<I4s", rest)
-            if kind != b"BIN\0" or file.tell() + length != size:
-                raise ValueError("it holds unknown parts")
 
 
 def _numbers(value: Any, *shape: int) -> np.ndarray:
@@ -249,7 +226,7 @@ def _read_camera(frame: dict[str, Any]) -> PhotoCamera:
     if not 1 <= min(w, h) <= max(w, h) < 2**31 or min(fl_x, fl_y) < 1 / _LARGEST:
         raise ValueError("a camera's size or focal length is out of range")
     pose = _numbers(frame["transform_matrix"], 4, 4)
-    if np.linalg.det(pose[:3, :3]) == 0:
+    if abs(np.linalg.det(pose[:3, :3])) < 1 / _LARGEST:
         raise ValueError("a camera's pose is singular")
     return PhotoCamera(str(frame["file_path"]), int(w), int(h), fl_x, fl_y, cx, cy, pose)
 

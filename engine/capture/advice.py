@@ -15,7 +15,8 @@ from .develop import spread
 from .lens import turn_matrix
 from .matching import fit_the_poses, match_spots, partner
 from .names import listed
-from .photos import Photo, resize, scaled
+from .photos import Photo
+from .pixels import resize, scaled
 from .survey import Shot
 
 _BLURRY = 0.5  # of the capture's median sharpness
@@ -79,7 +80,7 @@ def photo_advice(qualities: dict[Photo, Quality]) -> list[str]:
         "No mask: {}. Add one for each, or remove the photo.": [
             photo for photo, quality in qualities.items() if masked and not quality.masked
         ],
-        "The mask seems inverted: {}. The subject must be white and the rest black.": [
+        "The mask seems inverted: {}. These are left out; the subject must be white and the rest black.": [
             photo for photo, quality in qualities.items() if quality.inverted
         ],
         "The camera noted a flash for most photos, but not for: {}. Remove them if the flash failed.": [

@@ -13,7 +13,8 @@ from ..errors import InputError
 from ..views import View
 from .chart import ALBEDOS, MID_GREYS, find_chart
 from .folder import shot_key
-from .photos import RAW_SUFFIXES, Photo, decode, open_photo, resize, scaled
+from .photos import RAW_SUFFIXES, Photo, decode, open_photo
+from .pixels import resize, scaled
 from .survey import Survey
 
 log = logging.getLogger(__name__)

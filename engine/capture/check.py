@@ -11,7 +11,8 @@ from ..settings import PRESETS
 from .faults import require_photos, require_sound_poses
 from .photos import RAW_SUFFIXES
 from .reading import open_capture, read_shots
-from .survey import find_files, open_shots
+from .search import find_files
+from .survey import open_shots
 from .text import check_file
 
 
@@ -29,7 +30,7 @@ def precheck(capture: Path) -> None:
     else:
         open_shots(survey)
         require_sound_poses(survey)
-        require_photos(survey)
+        require_photos(survey, survey.shots)
 
 
 def check_capture(path: Path) -> dict[str, Any]:
@@ -37,10 +38,10 @@ def check_capture(path: Path) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="flashscan-") as folder:  # for the frames of a video
         survey = open_capture(Path(path), Path(folder), lambda stage, fraction: None)
         resolution = PRESETS["standard"].resolution
-        views, qualities = read_shots(survey, resolution, Path(folder), lambda stage, fraction: None)
+        _, qualities = read_shots(survey, resolution, Path(folder), lambda stage, fraction: None)
     return {
         "photos": len(qualities),
-        "posed": len(views),
+        "posed": sum(shot.pose is not None for shot in survey.shots),
         "masked": sum(quality.masked for quality in qualities.values()),
         "poses": str(survey.pose_file.path) if survey.pose_file else None,
         "warnings": survey.warnings,

@@ -18,7 +18,8 @@ from ..views import View
 from .lens import Lens, turn_matrix
 from .masks import read_mask
 from .memory import decoding_threads, is_out_of_memory, too_large
-from .photos import decode, resize, scaled
+from .photos import decode
+from .pixels import resize, scaled
 from .survey import Shot
 
 _UNMASKED_SPAN = 0.6  # of the frame

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..errors import InputError
 from .lens import Lens
 from .names import listed
-from .survey import Survey
+from .survey import Shot, Survey
 
 FEWEST_POSED = 3
 FEWEST_TO_SOLVE = 6
@@ -18,8 +19,8 @@ _FOCAL_RANGE = 0.05, 1000.0  # times the picture's longer side: wider than any f
 _FARTHEST_CENTRE = 10.0  # likewise
 
 
-def require_photos(survey: Survey) -> None:
-    names = [shot.photo.name for shot in survey.shots if shot.pose or not survey.pose_file]
+def require_photos(survey: Survey, usable: Iterable[Shot]) -> None:
+    names = [shot.photo.name for shot in usable if shot.pose or not survey.pose_file]
     fewest = FEWEST_POSED if survey.pose_file else FEWEST_TO_SOLVE
     if len(names) < fewest:
         need = "a reconstruction" if survey.pose_file else "solving poses"

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .photos import Photo, decode, resize, unit_range
+from .photos import Photo, decode
+from .pixels import resize, unit_range
 
 
 def read_mask(file: Photo, size: tuple[int, int] | None = None) -> np.ndarray:

@@ -11,8 +11,10 @@ from .advice import Quality, is_black, measure, photo_advice, pose_advice
 from .develop import develop, for_each, read_picture, working_sizes
 from .faults import require_sound_poses
 from .memory import affordable_share
-from .photos import Photo, open_photo, scaled
-from .survey import Shot, Survey, survey_capture
+from .photos import Photo, open_photo
+from .pixels import scaled
+from .search import survey_capture
+from .survey import Shot, Survey
 from .turning import settle_orientations
 from .work import claim
 
@@ -65,7 +67,7 @@ def read_shots(
             faults.append(result)
         else:
             view, qualities[shot.photo] = result
-            views.update({shot: view} if view else {})
+            views.update({shot: view} if view and not qualities[shot.photo].inverted else {})
         progress("Reading photos", (index + 1) / len(survey.shots))
     survey.shots = [shot for shot in survey.shots if shot.photo in qualities]
     survey.leave_out(faults)

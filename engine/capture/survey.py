@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, LimitError, Limits
-from .colmap import read_colmap
-from .folder import PHOTO_FOLDER, VIDEO_SUFFIXES, Listing, list_beside, list_folder, one_per_shot, shot_key
-from .meshroom import read_meshroom
-from .metashape import read_metashape
-from .names import listed, match_masks, match_photos
-from .photos import PHOTO_SUFFIXES, Photo, open_photo
+from ..errors import InputError, LimitError
+from .photos import Photo, open_photo
 from .poses import Pose, PoseFile
-from .transforms import read_transforms
 
 
 @dataclass(frozen=True)
@@ -57,52 +50,6 @@ class Survey:
             self.warnings.append(f"{len(faults) - 10} more files were left out.")
 
 
-_FEWEST_BESIDE_VIDEO = 8  # fewer pictures than this next to a video are snapshots, not the capture
-
-
-def survey_capture(path: Path, work_folder: Path | None = None) -> Survey:
-    survey = find_files(path, work_folder)
-    open_shots(survey)
-    try:
-        survey.points = survey.pose_file.points() if survey.pose_file else None
-    except InputError as error:
-        survey.warnings.append(f"The fit goes on without sparse points. {error.file}: {error.cause}.")
-    return survey
-
-
-def find_files(path: Path, work_folder: Path | None = None) -> Survey:
-    """Sets `sources` or `videos`, and `pose_file`."""
-    path = Path(os.path.abspath(path))
-    if not path.exists():
-        raise InputError(path, "does not exist", "Choose the folder that holds the photos, or a video.")
-    if path.is_file() and path.suffix.lower() in VIDEO_SUFFIXES:
-        return Survey(path.parent, videos=[path])
-    listing = list_folder(path if path.is_dir() else path.parent, work_folder)
-    if path.is_file() and path.suffix.lower() not in PHOTO_SUFFIXES:
-        listing.pose_files = [path.parent if path.suffix.lower() in (".bin", ".txt") else path]
-    if listing.pose_files and not listing.photos and not listing.videos:
-        _add_photos_from_above(listing)
-
-    survey = Survey(listing.root)
-    posed = _choose_poses(listing, survey)
-    if not listing.pose_files and listing.photos:
-        posed = _look_beside(listing, survey)
-    photos = _photos_around(posed, listing) if posed else one_per_shot(listing.photos)
-    Limits.PHOTOS.check(listing.root, len(photos))
-    if listing.videos and not posed and len(photos) < _FEWEST_BESIDE_VIDEO:
-        Limits.VIDEOS.check(listing.root, len(listing.videos))
-        survey.videos = listing.videos
-        if photos:
-            survey.warnings.append(f"The video is used, and not the photos: {listed([p.name for p in photos])}.")
-        return survey
-    if not photos:
-        raise InputError(path, "holds no photos and no video", "Choose the folder with the JPEG, HEIC or raw files.")
-    if listing.videos and not posed:
-        survey.warnings.append(f"The photos are used, and not the video: {listed([v.name for v in listing.videos])}.")
-    _add_sources(photos, posed, listing, survey)
-    return survey
-
-
 def open_shots(survey: Survey) -> None:
     """Reads the headers of `sources`, and sets `shots`."""
 
@@ -121,115 +68,3 @@ def open_shots(survey: Survey) -> None:
             faults.append(error)
     survey.leave_out(faults)
     survey.shots.sort(key=lambda shot: shot.photo.name)
-
-
-def read_pose_file(path: Path) -> PoseFile:
-    if path.is_dir():
-        return read_colmap(path)
-    if path.suffix.lower() == ".xml":
-        return read_metashape(path)
-    if path.suffix.lower() == ".sfm":
-        return read_meshroom(path)
-    if path.suffix.lower() == ".json":
-        return read_transforms(path)
-    raise InputError(path, "is not a photo, a video or a pose file", "Choose the folder that holds the photos.")
-
-
-def _add_photos_from_above(listing: Listing) -> None:
-    """The user picked `sparse`, `sparse/0` or a folder of pose files."""
-    for parent in list(listing.root.parents)[:3]:
-        if any((parent / name).is_dir() for name in ("images", "photos", "input", "train")):
-            above = list_folder(parent)
-            listing.root, listing.photos, listing.masks = parent, above.photos, above.masks
-            return
-
-
-def _choose_poses(listing: Listing, survey: Survey) -> dict[Path, Pose]:
-    """Of all the pose files, takes the one that poses most photos."""
-    Limits.POSE_FILES.check(listing.root, len(listing.pose_files))
-    candidates, faults = [], []
-    training = {path.parent for path in listing.pose_files if path.name.lower() == "transforms_train.json"}
-    for path in listing.pose_files:
-        if path.parent in training and path.suffix.lower() == ".json" and path.stem.lower() != "transforms_train":
-            continue  # it may include the test views
-        try:
-            read = read_pose_file(path)
-        except InputError as error:
-            faults.append(error)
-            continue
-        near = path if path.is_dir() else path.parent
-        candidates.append((read, match_photos([pose.name for pose in read.poses], listing.photos, near)))
-
-    def rank(candidate: tuple[PoseFile, list[Path | None]]) -> tuple:
-        file, photos = candidate
-        parts = file.path.relative_to(listing.root).parts
-        return -sum(map(bool, photos)), file.path.suffix != ".json", "dense" in parts, len(parts), parts
-
-    if not candidates and not faults:
-        return {}
-    file, photos = min(candidates, key=rank) if candidates else (None, [])
-    posed = {photo: pose for photo, pose in zip(photos, file.poses, strict=True) if photo} if file else {}
-    if faults and (not posed or 2 * len(posed) < len(_photos_around(posed, listing))):
-        raise faults[0]  # the broken one was the real model
-    assert file is not None
-    if not posed:
-        cause = f"none of its photos, such as {file.poses[0].name}, is there" if file.poses else "poses no photo"
-        raise InputError(file.path, cause, "Put its photos in the capture folder, or remove it to solve new poses.")
-    survey.pose_file = file
-    survey.warnings += [f"Not used: {fault}" for fault in faults] + file.warnings
-    if absent := [pose.name for pose, photo in zip(file.poses, photos, strict=True) if photo is None]:
-        survey.warnings.append(f"Posed in {file.path.name}, but missing or named twice: {listed(absent)}.")
-    return posed
-
-
-def _look_beside(listing: Listing, survey: Survey) -> dict[Path, Pose]:
-    """The user may have picked the images folder instead of its parent."""
-    folder = listing.root
-    if folder.parent == folder:
-        return {}
-    beside = list_beside(folder)
-    beside.photos = listing.photos
-    is_images_folder = bool(PHOTO_FOLDER.fullmatch(folder.name))
-    found = Survey(beside.root)
-    try:
-        posed = _choose_poses(beside, found)
-    except InputError as error:
-        if is_images_folder:
-            survey.warnings.append(f"Not used: {error}")
-        posed = {}
-    # Cameras number their photos alike, so poses next to a folder of another name must name that folder.
-    if not is_images_folder and not any(folder.name in pose.name.split("/") for pose in posed.values()):
-        return {}
-    if posed or match_masks(listing.photos, beside.masks, beside.root):
-        listing.root = survey.root = beside.root
-        listing.masks += beside.masks
-        survey.pose_file = found.pose_file
-        survey.warnings += found.warnings
-    return posed
-
-
-def _photos_around(posed: dict[Path, Pose], listing: Listing) -> list[Path]:
-    """The posed photos and those that lie with them. Other folders hold copies, previews and the like."""
-    folders = {path.parent for path in posed}
-    common = Path(os.path.commonpath(list(folders)))
-    taken = {shot_key(path) for path in posed}
-    others = [
-        path
-        for path in listing.photos
-        if shot_key(path) not in taken
-        and (path.parent in folders or (common != listing.root and common in path.parents))
-    ]
-    return [*posed, *one_per_shot(others)]
-
-
-def _add_sources(photos: list[Path], posed: dict[Path, Pose], listing: Listing, survey: Survey) -> None:
-    masks = match_masks(photos, listing.masks, listing.root)
-    if survey.pose_file:
-        for photo, pose in posed.items():
-            if pose.mask and os.path.isfile(named := survey.pose_file.path.parent / pose.mask):
-                masks[photo] = named
-    if listing.masks and not masks:
-        survey.warnings.append(
-            f"No mask is named after a photo, so none is used. Name the mask of {photos[0].name} {photos[0].stem}.png."
-        )
-    survey.sources = [Source(p, posed.get(p), masks.get(p)) for p in sorted(set(photos) - set(masks.values()))]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
@@ -47,7 +46,8 @@ def read_frames(path: Path) -> list[Frame]:
                 raise InputError(path, "gives no picture size", 'Add "w" and "h", in pixels.')
             Limits.RENDER_SIDE.check(path, max(pose.lens.width, pose.lens.height))
             Limits.RENDER_MEGAPIXELS.check(path, pose.lens.width * pose.lens.height / 1e6)
-            if len(os.fsencode(re.split("[/:]", pose.name)[-1])) > _LONGEST_NAME or re.search("[\0-\x1f]", pose.name):
+            name = re.split("[/:]", pose.name)[-1]
+            if re.search("[\0-\x1f\ud800-\udfff]", name) or len(name.encode()) > _LONGEST_NAME:
                 raise ValueError("file_path cannot name a picture: it is too long, or holds control characters")
             frames.append(Frame(pose.name, pose.lens.pinhole(pose.world_to_camera), _light(values)))
     return frames

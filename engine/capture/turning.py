@@ -18,7 +18,8 @@ from .lens import Lens, same_shape
 from .masks import read_mask
 from .matching import fit_the_poses, in_front, match_spots, partner
 from .names import listed
-from .photos import Photo, preview, resize, scaled
+from .photos import Photo, preview
+from .pixels import resize, scaled
 from .survey import Shot, Survey
 
 _SAMPLES = 6

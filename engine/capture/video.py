@@ -17,7 +17,7 @@ from PIL import ExifTags, Image
 from ..errors import InputError, Limits
 from ..files import json_bytes, read_json, replace_files
 from . import color
-from .photos import resize, scaled
+from .pixels import resize, scaled
 
 _FRAMES = 80  # in all: about 5° apart on one orbit, 13° on three
 _FEWEST_PER_VIDEO = 20

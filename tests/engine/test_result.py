@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -71,6 +72,9 @@ def test_an_independent_reader_finds_a_gaussian_splat(folder):
         ({"unit": 0}, "damaged"),
         ({"origin": [0, float("nan"), 0]}, "damaged"),
         ({"bases": []}, "damaged"),
+        ({"bases": [{}] * 65}, "limit of 64 materials"),
+        ({"settings": json.loads("[" * 70 + "]" * 70)}, "limit of 64 levels"),
+        ({"flash_watts": 1e39}, "damaged"),
         ({"bases": [{"name": "Red"}]}, "'color' is missing"),
     ],
 )
@@ -95,6 +99,46 @@ def test_damaged_surfels_are_refused(folder, damage):
     path.write_bytes(damage(path.read_bytes()))
     with pytest.raises(InputError, match=r"surfels\.ply: is damaged"):
         result.read_surfels(folder)
+
+
+def test_too_many_surfels_are_refused_by_the_header(folder):
+    path = folder / "surfels.ply"
+    path.write_bytes(path.read_bytes().replace(b"vertex 2", b"vertex 2000001"))
+    with pytest.raises(InputError, match=r"surfels\.ply: is over the limit of 2,000,000"):
+        result.read_surfels(folder)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs pipes and links")
+@pytest.mark.parametrize("name", ["result.json", "surfels.ply", "model.glb", "report.png", "log.txt", "checkpoint.npz"])
+@pytest.mark.parametrize("make", [lambda path: os.mkfifo(path), lambda path: path.symlink_to(FORMAT_1 / path.name)])
+def test_links_and_pipes_are_refused(folder, name, make):
+    (folder / name).unlink(missing_ok=True)
+    make(folder / name)
+    with pytest.raises(InputError, match=f"{name}: is a link or a special file"):
+        result.read_result(folder)
+
+
+@settings(max_examples=100)
+@given(
+    st.sampled_from(["result.json", "cameras.json"]),
+    st.randoms(use_true_random=False),
+    st.sampled_from([None, True, 0, -1, 1e308, 1e-320, 10**400, float("nan"), "", "../a", [], {}, [[]], [{}]]),
+)
+def test_any_value_in_any_place_is_read_or_explained(tmp_path_factory, name, random, value):
+    folder = shutil.copytree(FORMAT_1, tmp_path_factory.getbasetemp() / "replaced", dirs_exist_ok=True)
+    content = inner = json.loads((folder / name).read_text("utf-8"))
+    while inner and isinstance(inner, dict | list) and (inner is content or random.random() < 0.8):
+        holder, key = inner, random.choice(list(inner) if isinstance(inner, dict) else range(len(inner)))
+        inner = holder[key]
+    holder[key] = value
+    (folder / name).write_text(json.dumps(content))
+    try:
+        record, _, cameras = read_all(folder)
+    except InputError as error:
+        assert str(error).startswith(str(folder))
+    else:
+        assert np.isfinite(np.float32([1 / record.unit, record.flash_watts, *record.origin])).all()
+        assert all(np.isfinite(np.linalg.inv(camera.transform_matrix[:3, :3])).all() for camera in cameras)
 
 
 @settings(max_examples=150)

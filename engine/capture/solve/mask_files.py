@@ -18,7 +18,8 @@ from ...errors import InputError
 from ...files import replace_files
 from ...views import View
 from ..masks import read_mask
-from ..photos import open_photo, resize
+from ..photos import open_photo
+from ..pixels import resize
 
 _DIGEST, _SOURCE = "flashscan-digest", "flashscan-source"
 _LARGEST_SIDE = 8192  # pixels; far above any working resolution

@@ -9,7 +9,8 @@ import numpy as np
 from ...camera import Camera
 from ...errors import InputError
 from ...views import Capture, Ground, View
-from ..photos import resize, scaled
+from ..develop import spread
+from ..pixels import resize, scaled
 from .background import Picture, blur, fill_smoothly, table_hits
 from .hull import Voxels, votes
 from .layout import Plane, find_table, framed_sphere
@@ -41,7 +42,7 @@ class Stage:
 
     @staticmethod
     def spread(views: list[View]) -> list[View]:
-        return [views[i] for i in np.linspace(0, len(views) - 1, min(len(views), _TEACHING_VIEWS)).round().astype(int)]
+        return spread(views, _TEACHING_VIEWS)
 
     def camera(self, view: View) -> Camera:
         """At the size of analysis."""

@@ -8,7 +8,7 @@ import pycolmap
 import pytest
 from flashscan.engine.capture.colmap_lenses import PARAMETERS, colmap_lens
 from flashscan.engine.capture.lens import Lens, Polynomial
-from flashscan.engine.capture.survey import read_pose_file
+from flashscan.engine.capture.search import read_pose_file
 from flashscan.engine.capture.transforms import read_frames
 from flashscan.engine.errors import InputError
 

@@ -4,7 +4,7 @@ import unicodedata
 
 import numpy as np
 import pytest
-from flashscan.engine.capture.survey import survey_capture
+from flashscan.engine.capture.search import survey_capture
 from flashscan.engine.errors import InputError
 
 GREY = np.full((64, 96, 3), 128, np.uint8)

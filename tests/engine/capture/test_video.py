@@ -1,12 +1,15 @@
+import json
+
 import av
 import cv2
 import numpy as np
 import pytest
+from flashscan.engine.capture import precheck
 from flashscan.engine.capture.check import check_capture
 from flashscan.engine.capture.orientation import Orientation
 from flashscan.engine.capture.photos import decode, open_photo
 from flashscan.engine.capture.video import choose_frames, extract_frames
-from flashscan.engine.errors import InputError
+from flashscan.engine.errors import InputError, Limit, Limits
 
 
 def film(path, frames, rotation=0, transfer=1):
@@ -63,3 +66,27 @@ def test_check_takes_a_video_or_its_folder(studio):
     video.write_bytes(b"not a video")
     with pytest.raises(InputError, match="cannot be read as a video"):
         check_capture(video)
+
+
+@pytest.mark.parametrize("limit", ["VIDEOS", "VIDEO_MINUTES", "VIDEO_FRAMES", "VIDEO_MEGAPIXELS"])
+def test_videos_beyond_a_limit_are_refused_by_their_header(studio, monkeypatch, limit):
+    film(studio.path("a.mp4"), [np.zeros((32, 32, 3), np.uint8)] * 3)
+    precheck(studio.root)
+    monkeypatch.setattr(Limits, limit, Limit(0, "things", ""))
+    with pytest.raises(InputError, match="over the limit of 0 things"):
+        precheck(studio.root)
+
+
+def test_a_playlist_named_as_a_video_opens_no_other_file(studio):
+    film(studio.path("other.mp4"), [np.zeros((32, 32, 3), np.uint8)] * 3)
+    studio.path("a.mp4").write_text("ffconcat version 1.0\nfile other.mp4\n")
+    with pytest.raises(InputError, match="a.mp4: cannot be read as a video"):
+        check_capture(studio.root / "a.mp4")
+
+
+def test_kept_frames_cannot_name_files_elsewhere(studio):
+    video = film(studio.path("a.mp4"), [np.full((32, 32, 3), 99, np.uint8)] * 3)
+    frames = extract_frames([video], studio.work, lambda fraction: None)
+    (index,) = studio.work.glob("*/frames.json")
+    index.write_text(json.dumps({"frames": [str(video)]}))
+    assert extract_frames([video], studio.work, lambda fraction: None) == frames

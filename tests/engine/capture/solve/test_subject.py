@@ -122,3 +122,13 @@ def test_masks_stay_in_their_folder(scene, tmp_path, name):
 def test_implausible_masks_are_doubted(scene, tmp_path, cover, keep_ground, words):
     views = [replace(view, mask=np.full((4, 4), cover, np.float16)) for view in scene.capture().views]
     assert [words in doubt for doubt in subject._doubts(views, tmp_path, keep_ground)] == ([True] if words else [])
+
+
+def test_ctrl_c_is_not_lost_in_the_classifier(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cues.MLPClassifier, "_backprop", interrupt)
+    everywhere = [np.ones((4, 4))]
+    with pytest.raises(KeyboardInterrupt):
+        cues.PixelClassifier([cues.Cues(np.zeros((4, 4, 2), np.float32))], everywhere, everywhere)
