@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import bpy
 from bpy.types import Collection, Context, Material, Panel, UILayout, UIList
 
 from ..scene import bases, scans
@@ -13,6 +12,14 @@ from .layout import Sidebar, paragraph, warnings
 
 class BasisList(UIList):
     bl_idname = "FLASHSCAN_UL_bases"
+
+    @classmethod
+    def register(cls) -> None:
+        overlay.register()  # It marks this list's highlighted row in the viewport.
+
+    @classmethod
+    def unregister(cls) -> None:
+        overlay.unregister()
 
     def draw_item(
         self, context: Context, layout: UILayout, about: Any, entry: Any, icon: int, owner: Any, active: str
@@ -43,16 +50,6 @@ def percent(share: float) -> str:
 class ScanPanel(Sidebar, Panel):
     bl_idname = "FLASHSCAN_PT_scan"
     bl_label = ""
-
-    @classmethod
-    def register(cls) -> None:
-        bpy.utils.register_class(BasisList)
-        overlay.register()
-
-    @classmethod
-    def unregister(cls) -> None:
-        overlay.unregister()
-        bpy.utils.unregister_class(BasisList)
 
     @classmethod
     def poll(cls, context: Context) -> bool:
@@ -111,4 +108,4 @@ def _draw_values(layout: UILayout, material: Material) -> None:
             column.prop(socket, "default_value", text="" if name == "Base Color" else name, slider=True)
 
 
-CLASSES = (ScanPanel,)
+CLASSES = (BasisList, ScanPanel)

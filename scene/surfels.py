@@ -32,6 +32,9 @@ def new_surfels(name: str, surfels: Surfels, materials: list[Material]) -> Objec
 
     obj = bpy.data.objects.new(name, mesh)
     obj[PART] = "surfels"
+    if HAS_SPLATS:
+        # A ray that slips through the nearest splats is caught by them on its way out, which would darken them by 40%.
+        obj.visible_shadow = obj.visible_diffuse = obj.visible_glossy = False
     obj.modifiers.new("Surfels", "NODES").node_group = new_tree(name)
     use_materials(obj, dict(enumerate(materials)))
     return obj
