@@ -2,7 +2,7 @@
 
 from bpy.types import Collection, Context, Menu, Panel, UILayout
 
-from ..scene import exporting, extracting, lighting, scans
+from ..scene import exporting, extracting, lighting, panoramas, scans
 from ..scene.cameras import photo_background
 from .layout import Sidebar, paragraph
 
@@ -86,11 +86,11 @@ def _draw_lamp(layout: UILayout, context: Context, scan: Collection) -> None:
 
 
 def _draw_environment(layout: UILayout, context: Context) -> None:
-    image, column = lighting.panorama(context.scene), layout.column(align=True)
+    image, column = panoramas.panorama(context.scene), layout.column(align=True)
     column.menu(PanoramaMenu.bl_idname, text=_title(image.name) if image else "Panorama", translate=False)
-    if background := lighting.environment_node(context.scene, "BACKGROUND"):
+    if background := panoramas.environment_node(context.scene, "BACKGROUND"):
         column.prop(background.inputs["Strength"], "default_value", text="Strength")
-    if turn := lighting.environment_node(context.scene, "MAPPING"):
+    if turn := panoramas.environment_node(context.scene, "MAPPING"):
         column.prop(turn.inputs["Rotation"], "default_value", index=2, text="Rotation")
     layout.prop(context.scene.render, "film_transparent", text="Hide Background")
 
@@ -106,7 +106,7 @@ class PanoramaMenu(Menu):
 
     def draw(self, context: Context) -> None:
         self.layout.operator_context = "INVOKE_DEFAULT"
-        for name in lighting.studio_panoramas():
+        for name in panoramas.studio_panoramas():
             self.layout.operator("flashscan.use_panorama", text=_title(name), translate=False).filepath = name
         self.layout.separator()
         self.layout.operator("flashscan.use_panorama", text="Open…", icon="FILEBROWSER")

@@ -61,7 +61,7 @@ def snapshots(context: Context, objects: Sequence[Object]) -> list[tuple[Mesh, M
 def bounds(context: Context, objects: Sequence[Object]) -> tuple[Vector, Vector]:
     """The lowest and highest corner in the world."""
     with evaluated(context, objects) as results:
-        points = np.concatenate([_world_points(obj) for obj in results])
+        points = np.concatenate([np.empty((0, 3)), *map(_world_points, results)])
     return (Vector(points.min(0)), Vector(points.max(0))) if len(points) else (Vector(), Vector())
 
 

@@ -18,7 +18,6 @@ from ..engine.files import replace_files
 from . import baking, scans
 from .copies import base_of, bounds, scratch_data, snapshots
 from .flattening import TextureFiles, flatten, surface_shader
-from .inspecting import true_materials
 from .recoloring import baked
 
 
@@ -161,8 +160,6 @@ def _draft(
     context: Context, objects: list[Object], path: Path, key: str, files: TextureFiles, bake_size: int, centre: bool
 ) -> list[str]:
     with ExitStack() as stack:
-        for scan in [collection for collection in bpy.data.collections if collection.flashscan.version]:
-            stack.enter_context(true_materials(scan))
         lent = stack.enter_context(ExitStack())  # Names go back once the copies are gone.
         stack.enter_context(scratch_data())
         copies = _copy_objects(context, objects, centre, lent)
@@ -201,7 +198,9 @@ def _copy_objects(context: Context, objects: list[Object], centre: bool, lent: E
         copies.append(bpy.data.objects.new(obj.name, mesh))
         copies[-1].matrix_world = matrix
         _lend_name(obj, copies[-1], lent)
-        _lend_name(obj.data, mesh, lent)
+        if (namesake := bpy.data.meshes.get((copies[-1].name, None))) not in (None, mesh):
+            _lend_name(namesake, mesh, lent)
+        mesh.name = copies[-1].name  # USD's readers may take this name for the object's.
     return copies
 
 

@@ -15,7 +15,6 @@ from mathutils import Matrix, Vector
 from ..engine.errors import InputError
 from . import capping, scans
 from .copies import base_of, bounds, floats, scratch_data, snapshots
-from .inspecting import true_materials
 from .materials import UV_MAP
 from .presenting import select_only
 
@@ -61,7 +60,7 @@ def extract(
         raise InputError(box.name, "is flat", "Scale it up along each axis.")
     part = _Part(close)
     try:
-        with true_materials(scan), scratch_data():
+        with scratch_data():
             for mesh, matrix in snapshots(context, scans.meshes(scan)):
                 if not mesh.materials or bases & set(mesh.materials):
                     part.add(mesh, matrix)

@@ -70,7 +70,9 @@ def flatten(material: Material, name: str, files: TextureFiles | None) -> bool:
     shader = surface_shader(material)
     if shader is None:
         return material.node_tree is None
-    understood = True
+    normal = source(shader.inputs["Normal"])
+    understood = normal is None or normal.type == "NORMAL_MAP"
+    readable = ("TEX_IMAGE",) if files else ("TEX_IMAGE", "SEPARATE_COLOR")
     for channel in CHANNELS:
         socket = shader.inputs[channel]
         if socket.is_linked and (value := _constant(socket)) is not None:
@@ -81,11 +83,10 @@ def flatten(material: Material, name: str, files: TextureFiles | None) -> bool:
                 texture, factor = product
                 texture.image = _multiplied(texture.image, factor)
                 material.node_tree.links.new(texture.outputs["Color"], socket)
-        elif socket.is_linked and source(socket).type != "TEX_IMAGE":
+        elif socket.is_linked and source(socket).type not in readable:
             understood = False
     _settle_normal_strength(material)
     if files is not None:
-        normal = source(shader.inputs["Normal"])
         labels = {socket: f"{name} {socket.name.removeprefix('Base ')}" for socket in shader.inputs}
         if normal is not None and normal.type == "NORMAL_MAP":
             labels[normal.inputs["Color"]] = "normal"

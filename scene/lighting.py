@@ -2,19 +2,19 @@
 
 import json
 from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, PointerProperty, StringProperty
-from bpy.types import Collection, Context, Image, Node, Object, PropertyGroup, Scene, World
+from bpy.types import Collection, Context, Object, PropertyGroup, Scene, SpaceView3D, World
 from mathutils import Vector
 
-from ..engine.errors import InputError
 from . import scans
 from .cameras import show_photo
 from .copies import bounds
-from .nodes import add_node
+from .panoramas import default_panorama, panorama, set_panorama
 
 LAMP = "lamp"  # the `scans.PART` of the movable light
 MODES = [
@@ -23,12 +23,18 @@ MODES = [
     ("POINT", "Point Light", "Light the scan with one lamp that you can move"),
     ("ENVIRONMENT", "Environment", "Light the scan with a panorama"),
 ]
-# In the order of restoring: a look belongs to its view transform.
-_BORROWED = (
-    *(f"render.{name}" for name in ("engine", "film_transparent", "resolution_x", "resolution_y")),
-    *(f"render.pixel_aspect_{axis}" for axis in "xy"),
-    *(f"view_settings.{name}" for name in ("view_transform", "look", "exposure", "gamma")),
-)
+# Photos are plain sRGB. A look belongs to its view transform, so it comes second.
+_PLAIN_VIEW = {
+    "view_settings.view_transform": "Standard",
+    "view_settings.look": "None",
+    "view_settings.exposure": 0.0,
+    "view_settings.gamma": 1.0,
+    "view_settings.use_curve_mapping": False,
+    "view_settings.use_white_balance": False,
+}
+_FRAME = ("film_transparent", "resolution_x", "resolution_y", "pixel_aspect_x", "pixel_aspect_y")
+_BORROWED = (*_PLAIN_VIEW, *(f"render.{name}" for name in _FRAME), "render.engine")
+_BORROWED_VIEW = ("shading.type", "region_3d.view_perspective")
 
 
 class BorrowedLight(PropertyGroup):
@@ -73,7 +79,6 @@ class Lighting(PropertyGroup):
     own_camera: PointerProperty(type=Object, description="The camera to bring back")  # type: ignore[valid-type]
     own_lights: CollectionProperty(type=BorrowedLight, description="The lights to bring back")  # type: ignore[valid-type]
     own_settings: StringProperty(description="The settings to bring back, as JSON")  # type: ignore[valid-type]
-    own_shading: StringProperty(description="The viewport shading to bring back")  # type: ignore[valid-type]
 
     @classmethod
     def register(cls) -> None:
@@ -85,11 +90,13 @@ class Lighting(PropertyGroup):
 
 
 def mode_obstacle(scan: Collection | None, mode: str) -> str | None:
+    if mode == "SCENE":
+        return None
     if scan is None:
-        return None if mode == "SCENE" else "There is no scan"
+        return "There is no scan"
     if mode == "FLASH" and not (scans.cameras(scan) and scans.parts(scan, "flash")):
         return "This scan has no cameras, or no flash"
-    return None
+    return scans.refusal(scan)
 
 
 def relight(context: Context, scan: Collection, mode: str) -> None:
@@ -99,13 +106,7 @@ def relight(context: Context, scan: Collection, mode: str) -> None:
         set_panorama(scene, default_panorama(), pack=True)
     lights = scans.parts(scan, "flash") if mode == "FLASH" else [_lamp(context, scan)] if mode == "POINT" else []
     if state.mode == "SCENE":
-        state.own_world, state.own_camera = scene.world, scene.camera
-        state.own_settings = json.dumps({path: scene.path_resolve(path) for path in _BORROWED})
-        # Photos are plain sRGB.
-        scene.view_settings.view_transform, scene.view_settings.look = "Standard", "None"
-        scene.view_settings.exposure, scene.view_settings.gamma = 0.0, 1.0
-        if scene.render.engine == "BLENDER_WORKBENCH" and "cycles" in context.preferences.addons:
-            scene.render.engine = "CYCLES"  # Workbench ignores lights.
+        _put_aside(context)
     state.mode = mode
     _swap_world(scene, state.environment if mode == "ENVIRONMENT" else None)
     scene.render.film_transparent = mode == "FLASH"  # or it would cover the photo
@@ -115,10 +116,23 @@ def relight(context: Context, scan: Collection, mode: str) -> None:
             entry = state.own_lights.add()
             entry.light, entry.hide_viewport, entry.hide_render = obj, obj.hide_viewport, obj.hide_render
         obj.hide_viewport = obj.hide_render = obj not in lights
-    shading = getattr(context.space_data, "shading", None)
-    if shading is not None and shading.type != "RENDERED":
-        state.own_shading, shading.type = shading.type, "RENDERED"
+    if (viewport := _viewport(context)) is not None:
+        viewport.shading.type = "RENDERED"
     refresh_photo(scene)
+
+
+def _put_aside(context: Context) -> None:
+    scene, state, viewport = context.scene, context.scene.flashscan_lighting, _viewport(context)
+    changes = dict(_PLAIN_VIEW)
+    saved = {path: scene.path_resolve(path) for path in _BORROWED}
+    if scene.render.engine == "BLENDER_WORKBENCH":  # It ignores lights.
+        changes["render.engine"] = "CYCLES"
+    else:
+        del saved["render.engine"]
+    if viewport is not None:
+        saved |= {path: attrgetter(path)(viewport) for path in _BORROWED_VIEW}
+    state.own_world, state.own_camera, state.own_settings = scene.world, scene.camera, json.dumps(saved)
+    _apply(scene, _BORROWED, changes)
 
 
 def restore(context: Context) -> None:
@@ -131,13 +145,11 @@ def restore(context: Context) -> None:
         if entry.light is not None:
             entry.light.hide_viewport, entry.light.hide_render = entry.hide_viewport, entry.hide_render
     saved = json.loads(state.own_settings)
-    for path in _BORROWED:
-        _set(scene, path, saved[path])
-    shading = getattr(context.space_data, "shading", None)
-    if shading is not None and shading.type == "RENDERED" and state.own_shading:
-        _set(context.space_data, "shading.type", state.own_shading)
+    _apply(scene, _BORROWED, saved)
+    if (viewport := _viewport(context)) is not None:
+        _apply(viewport, _BORROWED_VIEW, saved)
     state.own_lights.clear()
-    state.mode, state.own_world, state.own_camera, state.own_shading = "SCENE", None, None, ""
+    state.mode, state.own_world, state.own_camera = "SCENE", None, None
     refresh_photo(scene)
 
 
@@ -148,61 +160,6 @@ def refresh_photo(scene: Scene) -> None:
         for camera in scans.cameras(layer.collection):
             depth = state.photo if state.mode == "FLASH" and camera == scene.camera else "NONE"
             show_photo(camera, Path(layer.collection.flashscan.folder), depth, state.photo_opacity)
-
-
-def studio_panoramas() -> dict[str, Path]:
-    """Those that come with Blender, and those installed in its preferences."""
-    return {light.name: Path(light.path) for light in bpy.context.preferences.studio_lights if light.type == "WORLD"}
-
-
-def default_panorama() -> Path:
-    found = studio_panoramas()
-    if not found:
-        raise InputError("Environment", "this Blender has no studio lights", "Open a panorama of your own.")
-    return found.get("courtyard.exr") or next(iter(found.values()))
-
-
-def environment_node(scene: Scene, kind: str) -> Node | None:
-    world = scene.flashscan_lighting.environment
-    return next((node for node in world.node_tree.nodes if node.type == kind), None) if world else None
-
-
-def panorama(scene: Scene) -> Image | None:
-    node = environment_node(scene, "TEX_ENVIRONMENT")
-    return node and node.image
-
-
-def set_panorama(scene: Scene, path: Path, pack: bool) -> None:
-    """Blender's own are packed, since they lie elsewhere on the next computer."""
-    if not path.is_file():
-        raise InputError(path, "is not a file", "Choose a panorama, such as an .hdr or .exr file.")
-    before = set(bpy.data.images)
-    try:
-        image = bpy.data.images.load(str(path), check_existing=True)
-    except RuntimeError as error:
-        raise InputError(path, "cannot be read", "Choose another file.") from error
-    if not image.size[0]:
-        bpy.data.batch_remove({image} - before)
-        raise InputError(path, "is not an image that Blender can read", "Choose an .hdr or .exr file.")
-    if pack and not image.packed_file:
-        image.pack()
-    node = environment_node(scene, "TEX_ENVIRONMENT") or _new_environment(scene)
-    node.image = image
-
-
-def _new_environment(scene: Scene) -> Node:
-    world = scene.flashscan_lighting.environment = bpy.data.worlds.new("Flash Scan Environment")
-    if bpy.app.version < (5, 0):
-        world.use_nodes = True
-    tree = world.node_tree
-    tree.nodes.clear()
-    turn = add_node(
-        tree, "ShaderNodeMapping", {"Vector": add_node(tree, "ShaderNodeTexCoord", {}).outputs["Generated"]}
-    )
-    texture = add_node(tree, "ShaderNodeTexEnvironment", {"Vector": turn.outputs[0]})
-    background = add_node(tree, "ShaderNodeBackground", {"Color": texture.outputs[0]})
-    add_node(tree, "ShaderNodeOutputWorld", {"Surface": background.outputs[0]})
-    return texture
 
 
 def _swap_world(scene: Scene, world: World | None) -> None:
@@ -216,8 +173,7 @@ def _lamp(context: Context, scan: Collection) -> Object:
     """At first above and to the left of the view, and as bright on the scan as the flash."""
     if lamps := scans.parts(scan, LAMP):
         return lamps[0]
-    surfaces = scans.meshes(scan) or scans.parts(scan, "surfels")
-    low, high = bounds(context, surfaces) if surfaces else (Vector(), Vector())
+    low, high = bounds(context, scans.meshes(scan) or scans.parts(scan, "surfels"))
     centre, distance = (low + high) / 2, (high - low).length or 1.0
     light = bpy.data.lights.new(f"{scan.name} Lamp", "POINT")
     light.energy, light.shadow_soft_size = 30 * distance**2, distance / 20
@@ -233,7 +189,12 @@ def _lamp(context: Context, scan: Collection) -> Object:
     return lamp
 
 
-def _set(owner: Any, path: str, value: Any) -> None:
-    group, name = path.split(".")
-    with suppress(TypeError):  # Another Blender may lack that engine or view transform.
-        setattr(getattr(owner, group), name, value)
+def _viewport(context: Context) -> SpaceView3D | None:
+    return context.space_data if isinstance(context.space_data, SpaceView3D) else None
+
+
+def _apply(owner: Any, paths: tuple[str, ...], values: dict[str, Any]) -> None:
+    for path in filter(values.__contains__, paths):
+        group, name = path.split(".")
+        with suppress(TypeError):  # This Blender may lack that engine or view transform.
+            setattr(getattr(owner, group), name, values[path])

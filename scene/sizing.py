@@ -19,8 +19,7 @@ def members(context: Context, scan: Collection) -> set[Object]:
 def resize(context: Context, scan: Collection, factor: float) -> None:
     """Scale the scan where it stands. Its cameras and lights follow, so that its renders stay the same."""
     objects = members(context, scan)
-    surfaces = scans.meshes(scan) or scans.parts(scan, "surfels")
-    pivot = base_of(*bounds(context, surfaces)) if surfaces else Vector()
+    pivot = base_of(*bounds(context, scans.meshes(scan) or scans.parts(scan, "surfels")))
     for obj in objects:
         _scale_object(obj, objects, pivot, factor)
     for camera in {obj.data for obj in objects if obj.type == "CAMERA"}:

@@ -3,7 +3,7 @@ from bpy.types import Context
 
 from ...scene import extracting, scans
 from ..base import Verb, object_mode_obstacle
-from .obstacles import meshes_obstacle, scan_obstacle
+from .obstacles import meshes_obstacle
 
 
 class AddExtractBox(Verb):
@@ -14,7 +14,7 @@ class AddExtractBox(Verb):
 
     @classmethod
     def obstacle(cls, context: Context) -> str | None:
-        reason = meshes_obstacle(context) or object_mode_obstacle(context)
+        reason = scans.edit_obstacle(context) or meshes_obstacle(context) or object_mode_obstacle(context)
         return reason or ("This scan has a box already" if extracting.find_box(scans.polled_scan(context)) else None)
 
     def run(self, context: Context) -> None:
@@ -29,7 +29,7 @@ class RemoveExtractBox(Verb):
 
     @classmethod
     def obstacle(cls, context: Context) -> str | None:
-        reason = scan_obstacle(context) or object_mode_obstacle(context)
+        reason = scans.edit_obstacle(context) or object_mode_obstacle(context)
         return reason or (None if extracting.find_box(scans.polled_scan(context)) else "This scan has no box")
 
     def run(self, context: Context) -> None:

@@ -40,8 +40,8 @@ class LookThrough(Verb):
 
     @classmethod
     def obstacle(cls, context: Context) -> str | None:
-        scan = scans.active_scan(context)
-        return None if scan is not None and scans.cameras(scan) else "There is no scan with cameras"
+        reason = scans.edit_obstacle(context)
+        return reason or (None if scans.cameras(scans.polled_scan(context)) else "This scan has no cameras")
 
     @classmethod
     def description(cls, context: Context, properties: Any) -> str:

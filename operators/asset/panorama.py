@@ -1,10 +1,9 @@
 from bpy.props import BoolProperty, StringProperty
 from bpy.types import Context, Event
 
-from ...scene import lighting, scans
+from ...scene import lighting, panoramas, scans
 from ...scene.preferences import absolute_path
 from ..base import Verb
-from .obstacles import scan_obstacle
 
 
 class UsePanorama(Verb):
@@ -25,7 +24,7 @@ class UsePanorama(Verb):
 
     @classmethod
     def obstacle(cls, context: Context) -> str | None:
-        return scan_obstacle(context)
+        return scans.edit_obstacle(context)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if self.filepath:
@@ -34,6 +33,6 @@ class UsePanorama(Verb):
         return {"RUNNING_MODAL"}
 
     def run(self, context: Context) -> None:
-        studio = lighting.studio_panoramas().get(self.filepath)
-        lighting.set_panorama(context.scene, studio or absolute_path(self.filepath), pack=studio is not None)
+        studio = panoramas.studio_panoramas().get(self.filepath)
+        panoramas.set_panorama(context.scene, studio or absolute_path(self.filepath), pack=studio is not None)
         lighting.relight(context, scans.polled_scan(context), "ENVIRONMENT")

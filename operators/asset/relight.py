@@ -8,7 +8,6 @@ from ...scene import lighting, scans
 from ...scene.presenting import select_only
 from ..base import Verb
 from .look_through import look_through
-from .obstacles import scan_obstacle
 
 
 class Relight(Verb):
@@ -22,7 +21,7 @@ class Relight(Verb):
     @classmethod
     def obstacle(cls, context: Context) -> str | None:
         # The way back stays open when the scan has been deleted.
-        return scan_obstacle(context) if context.scene.flashscan_lighting.mode == "SCENE" else None
+        return scans.edit_obstacle(context) if context.scene.flashscan_lighting.mode == "SCENE" else None
 
     @classmethod
     def description(cls, context: Context, properties: Any) -> str:
@@ -35,7 +34,7 @@ class Relight(Verb):
             return lighting.restore(context)
         scan = scans.active_scan(context)
         if reason := lighting.mode_obstacle(scan, self.mode):
-            raise InputError("Relight", reason, "Import a result.")
+            raise InputError("Relight", reason, "Select another scan, or import one.")
         lighting.relight(context, scan, self.mode)
         if self.mode == "FLASH":
             look_through(context, scan, step=0)

@@ -5,7 +5,6 @@ from ...engine.errors import InputError
 from ...scene import extracting, scans, sizing
 from ...scene.copies import bounds
 from ..base import Verb, object_mode_obstacle
-from .obstacles import scan_obstacle
 
 
 def _scan(context: Context) -> Collection:
@@ -57,7 +56,7 @@ class SetRealSize(Verb):
 
     @classmethod
     def obstacle(cls, context: Context) -> str | None:
-        return scan_obstacle(context) or object_mode_obstacle(context)
+        return scans.edit_obstacle(context) or object_mode_obstacle(context)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         self.measured = self.real = _measure(context, "Z" if self.known == "MEASURED" else self.known)

@@ -1,5 +1,8 @@
 """Round trips through each format: recolour, export, import again."""
 
+import importlib
+import re
+
 import bpy
 import numpy as np
 import pytest
@@ -48,7 +51,8 @@ def evaluate(socket, uv):
     if node.type == "TEX_IMAGE":
         width, height = node.image.size
         value = np.array(node.image.pixels).reshape(height, width, 4)[int(uv[1] * height), int(uv[0] * width), :3]
-        return value if node.image.colorspace_settings.is_data else ((value + 0.055) / 1.055) ** 2.4
+        is_color = socket.name in ("Base Color", "A", "B")  # The OBJ importer marks every image as sRGB.
+        return ((value + 0.055) / 1.055) ** 2.4 if is_color else value
     if node.type == "SEPARATE_COLOR":
         return evaluate(node.inputs[0], uv)[[list(node.outputs).index(output)] * 3]
     if node.type == "NORMAL_MAP":
@@ -115,16 +119,20 @@ def test_round_trip(edited, tmp_path, key, materials):
 
 
 def test_files_are_in_metres_with_y_up(edited, tmp_path):
-    """Read as text, since an importer would undo its exporter's mistake."""
+    """Read directly, since an importer would undo its exporter's mistake."""
     bpy.context.scene.unit_settings.scale_length = 0.1
-    for name in ("a.obj", "b.usda"):
+    for name in ("a.obj", "b.usda", "c.fbx"):
         export(tmp_path / name, at_origin=True)
     lines = (tmp_path / "a.obj").read_text().splitlines()
     points = np.array([line.split()[1:] for line in lines if line.startswith("v ")], float)
     assert [*points.min(0), *points.max(0)] == pytest.approx([-0.2, 0, 0, 0.2, 0.4, 0], abs=1e-5)
     usd = (tmp_path / "b.usda").read_text()
-    assert 'upAxis = "Y"' in usd and "metersPerUnit = 1\n" in usd and "@./b_normal.png@" in usd
+    assert 'upAxis = "Y"' in usd and "metersPerUnit = 1\n" in usd and re.search(r"@(\./)?b_normal.png@", usd)
     assert (tmp_path / "b_normal.png").exists()
+    fbx, _ = importlib.import_module("io_scene_fbx.parse_fbx").parse(str(tmp_path / "c.fbx"))
+    settings = next(entry for entry in fbx.elems if entry.id == b"GlobalSettings").elems[-1]
+    values = {entry.props[0]: entry.props[-1] for entry in settings.elems}
+    assert (values[b"UpAxis"], values[b"UnitScaleFactor"]) == (1, 100)  # Y, and centimetres in a unit
 
 
 @pytest.mark.parametrize(("key", "materials"), [("OBJ", "BASES"), ("GLTF", "BAKED")])

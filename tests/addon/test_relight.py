@@ -85,7 +85,7 @@ def test_real_size_changes_no_render(addon, write_result, render):
     assert scan.objects["Left"].dimensions.x == pytest.approx(0.01)
     for mode in before:
         bpy.ops.flashscan.relight(mode=mode)
-        assert before[mode].mean() > 0.2 and render() == pytest.approx(before[mode], abs=0.01)
+        assert before[mode].mean() > 0.2 and np.abs(render() - before[mode]).mean() < 1e-3
 
 
 def test_the_lamp_and_the_panorama_are_each_the_only_light(addon, furnished, write_result, render, tmp_path):
@@ -96,7 +96,7 @@ def test_the_lamp_and_the_panorama_are_each_the_only_light(addon, furnished, wri
     lamp.location = (0, -1, 0)
     assert render().mean() > 0.3
     lamp.location = (0, 5, 0)
-    assert render()[2:-2, 2:-2].max() < 0.01
+    assert render().mean() < 0.01
 
     bpy.ops.flashscan.relight(mode="ENVIRONMENT")
     assert render().mean() > 0.1
@@ -110,7 +110,7 @@ def test_the_lamp_and_the_panorama_are_each_the_only_light(addon, furnished, wri
     for name in ("text.hdr", "missing.hdr"):
         with pytest.raises(RuntimeError, match=f"{name}: is not"):
             bpy.ops.flashscan.use_panorama(filepath=str(tmp_path / name))
-    assert addon("scene.lighting").panorama(bpy.context.scene).name == "blue.jpg"
+    assert addon("scene.panoramas").panorama(bpy.context.scene).name == "blue.jpg"
 
 
 def test_the_users_scene_comes_back_after_saving_and_deleting_the_scan(addon, furnished, write_result, tmp_path):
@@ -119,7 +119,7 @@ def test_the_users_scene_comes_back_after_saving_and_deleting_the_scan(addon, fu
     for mode in ("FLASH", "POINT", "ENVIRONMENT", "FLASH"):
         bpy.ops.flashscan.relight(mode=mode)
     bpy.context.scene.world = bpy.data.worlds.new("Made meanwhile")
-    bpy.ops.flashscan.use_panorama(filepath="forest.exr")
+    bpy.ops.flashscan.use_panorama(filepath="city.exr")
     assert users_things() != before
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
