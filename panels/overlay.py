@@ -13,7 +13,7 @@ from ..scene import bases, scans
 from ..scene.cache import remembered
 from ..scene.inspecting import coat
 
-_LIFT = 1e-3  # of the viewing distance: the coat must lie in front of the surface that it covers
+_LIFT = 3e-3  # of the viewing distance: the coat must lie in front of the surface that it covers
 _handles: list[object] = []
 
 

@@ -7,22 +7,24 @@ memory. So the importer gets a new file, with only the fields that the engine wr
 from __future__ import annotations
 
 import json
-import math
 import struct
 import zlib
 from pathlib import Path
 from typing import Any
 
-from ..engine.errors import InputError
-from ..engine.files import MAX_JSON_BYTES
+import numpy as np
+
+from ..engine.errors import InputError, Limits, check_json
 from .materials import BASIS_INDEX
 
 CURE = "Reconstruct again, or copy the whole result folder once more."
 _MAX_BYTES = 2**31
+_LARGEST = 1e30  # fits float32
 _MAX_TEXTURE_SIDE = 16_384
-_MAX_OBJECTS = 10_000
+_MAX_OBJECTS = 1_000
 _PNG = b"\x89PNG\r\n\x1a\n"
-_COMPONENT_BYTES = {5121: 1, 5123: 2, 5125: 4, 5126: 4}
+_FLOAT = 5126
+_COMPONENT_BYTES = {5121: 1, 5123: 2, 5125: 4, _FLOAT: 4}
 _COMPONENTS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4}
 
 # A dict lists the keys that are kept, and a list holds any number of its item. An int is a count or an index.
@@ -66,9 +68,9 @@ def checked_glb(path: Path) -> bytes:
             raise ValueError("another program has rewritten it")
         gltf = _kept(given, _FIELDS)
         _check_sizes(gltf, len(binary))
+        _check_numbers(gltf, binary)
         for image in gltf.get("images", []):
-            view = gltf["bufferViews"][image["bufferView"]]
-            _check_png(binary[view.get("byteOffset", 0) :][: view["byteLength"]])
+            _check_png(_view(gltf, binary, image["bufferView"]))
             # Blender makes a file name of this when the user unpacks or exports the image.
             image["name"] = "".join(filter(str.isalnum, image.get("name", ""))) or "Texture"
             image["mimeType"] = "image/png"
@@ -90,12 +92,14 @@ def checked_glb(path: Path) -> bytes:
 def _read(path: Path) -> tuple[dict[str, Any], memoryview]:
     with path.open("rb") as file:
         magic, _, size, length, _ = struct.unpack("<4s4I", file.read(20))
-        if magic != b"glTF" or length > MAX_JSON_BYTES:
+        if magic != b"glTF":
             raise ValueError("not a binary glTF file")
         if size != path.stat().st_size or size > _MAX_BYTES:
             raise ValueError("cut short, or too large")
-        gltf = json.loads(file.read(length))
-        return gltf, memoryview(file.read())[8:]
+        Limits.TEXT_MEGABYTES.check(path, length / 1e6)
+        text = file.read(length)
+        check_json(path, text)
+        return json.loads(text.decode()), memoryview(file.read())[8:]
 
 
 def _kept(value: Any, form: Any) -> Any:
@@ -107,7 +111,7 @@ def _kept(value: Any, form: Any) -> Any:
         return "".join(filter(str.isprintable, value[:200]))
     if form is int and type(value) is int and 0 <= value < _MAX_BYTES:
         return value
-    if form is float and type(value) in (int, float) and math.isfinite(value):
+    if form is float and type(value) in (int, float) and abs(value) < _LARGEST:
         return value
     raise ValueError(f"unusable value: {ascii(value)[:60]}")
 
@@ -119,13 +123,28 @@ def _check_sizes(gltf: dict[str, Any], size: int) -> None:
     lengths = [a["count"] * _COMPONENT_BYTES[a["componentType"]] * _COMPONENTS[a["type"]] for a in accessors]
     if any(length > views[a["bufferView"]]["byteLength"] for a, length in zip(accessors, lengths, strict=True)):
         raise ValueError("a mesh is larger than its data")
-    primitives = [primitive for mesh in gltf["meshes"] for primitive in mesh["primitives"]]
+    if len(gltf["nodes"]) > _MAX_OBJECTS or any(len(mesh["primitives"]) > Limits.BASES.most for mesh in gltf["meshes"]):
+        raise ValueError("too many meshes")
+    placed = [gltf["meshes"][node["mesh"]] for node in gltf["nodes"] if "mesh" in node]
+    primitives = [primitive for mesh in placed for primitive in mesh["primitives"]]
     used = [index for p in primitives for index in (*p["attributes"].values(), p.get("indices")) if index is not None]
     # Data may be shared, but not so often that a small file fills the memory.
-    if len(gltf["nodes"]) > _MAX_OBJECTS or sum(lengths[index] for index in used) > 8 * size:
-        raise ValueError("too many meshes")
+    if max(sum(lengths[index] for index in used), sum(view["byteLength"] for view in views)) > 8 * size:
+        raise ValueError("it repeats its data too often")
     if len(gltf.get("images", [])) > 8:
         raise ValueError("too many textures")
+
+
+def _check_numbers(gltf: dict[str, Any], binary: memoryview) -> None:
+    """The importer would silently move such a vertex to the origin."""
+    for index in {accessor["bufferView"] for accessor in gltf["accessors"] if accessor["componentType"] == _FLOAT}:
+        if not (np.abs(np.frombuffer(_view(gltf, binary, index), "<f4")) < _LARGEST).all():
+            raise ValueError("numbers that are not finite")
+
+
+def _view(gltf: dict[str, Any], binary: memoryview, index: int) -> memoryview:
+    view = gltf["bufferViews"][index]
+    return binary[view.get("byteOffset", 0) :][: view["byteLength"]]
 
 
 def _check_png(data: memoryview) -> None:

@@ -19,6 +19,7 @@ from .surfels import disc_axes, fitted_weights
 _RAMP = np.array([[0, 0, 0.7], [0, 0.8, 0.8], [0, 0.8, 0], [0.9, 0.9, 0], [1, 0, 0]], np.float32)
 _VEIL = np.array([0.13, 0.13, 0.13], np.float32)
 _HEXAGON = np.linspace(0, 2 * np.pi, 6, endpoint=False, dtype=np.float32)
+_AROUND = 1.16  # A hexagon this much larger than a disc covers it.
 _FAN = np.array([[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 5]], np.int32)
 
 
@@ -39,7 +40,7 @@ def coat(scan: Collection, evaluated: Object) -> Coat:
     """What the scan's `view` paints over one of its meshes or over its surfels."""
     obj, index, isolate = evaluated.original, scan.flashscan.active_index, scan.flashscan.view == "ISOLATE"
     if scans.PART in obj:
-        first, second = disc_axes(obj.data)
+        first, second = (axis * _AROUND for axis in disc_axes(obj.data))
         rims = np.cos(_HEXAGON)[:, None] * first[:, None] + np.sin(_HEXAGON)[:, None] * second[:, None]
         corners, fan = read(obj.data, "position")[:, None] + rims, _FAN
         values = (read(obj.data, "basis") == index if isolate else surfel_weights(scan, obj.data, index))[:, None]

@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import bpy
-import numpy as np
 from bpy.types import Object
 from mathutils import Matrix
 
@@ -35,8 +34,6 @@ def import_model(path: Path) -> list[Object]:
             collection.objects.unlink(obj)
         obj.rotation_mode = "XYZ"
         if obj.type == "MESH" and obj.data.vertices and obj.data.users == 1:
-            if not np.isfinite(read(obj.data, "position")).all():
-                raise InputError(path, "is damaged (numbers that are not finite)", CURE)
             _put_origin_at_base(obj)
     return objects
 

@@ -28,7 +28,7 @@ def spread(scan: Collection, material: Material) -> None:
     own = owners == material.get(BASIS_INDEX, -2)
     if own.any():
         pixels = linear_pixels(node.image)
-        _level(pixels, np.where(own, -1, owners), np.median(pixels[own], 0))
+        _level(pixels, np.where(own, -1, owners), _ground(pixels[own]))
         _show(node, pixels, material)
 
 
@@ -50,7 +50,13 @@ def _level(pixels: np.ndarray, owners: np.ndarray, ground: np.ndarray) -> None:
     """Give the texels [P, 3] of each owner [P] the same ground, in place."""
     for owner in np.unique(owners[owners >= 0]):
         texels = pixels[owners == owner]
-        pixels[owners == owner] = swap_ground(texels, np.median(texels, 0), ground)
+        pixels[owners == owner] = swap_ground(texels, _ground(texels), ground)
+
+
+def _ground(texels: np.ndarray) -> np.ndarray:
+    """[3] the texel of middling brightness, which is the ground's unless marks cover most of it."""
+    middle = (len(texels) - 1) // 2
+    return texels[np.argpartition(texels.sum(1), middle)[middle]]
 
 
 def _show(node: Node, pixels: np.ndarray, material: Material) -> None:

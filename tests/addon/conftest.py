@@ -85,8 +85,8 @@ def write_result(addon, tmp_path):
     """Two unit tiles facing -y: at x < 0 a red one whose upper half is darker, at x > 0 a plain green one."""
     formats = addon("engine.result")
 
-    def write(name="tiles", normal=(128, 128, 255), red=(0.8, 0.1, 0.1), capture=None, white_marks=False):
-        """With `white_marks` the red tile's upper half is white instead."""
+    def write(name="tiles", normal=(128, 128, 255), red=(0.8, 0.1, 0.1), capture=None, white_marks=False, atlas=False):
+        """With `white_marks` the red tile's upper half is white instead. With `atlas` the tiles share no texels."""
         bases = [
             formats.Basis("Red matte", red, 0.7, 0.0),
             formats.Basis("Green matte", (0.1, 0.6, 0.1), 0.8, 0.0),
@@ -98,8 +98,8 @@ def write_result(addon, tmp_path):
             formats.PhotoCamera("photos/front.jpg", 48, 24, 72.0, 72.0, 24.0, 12.0, pose),
             formats.PhotoCamera("photos\\odd.jpg", 300, 400, 500.0, 450.0, 130.0, 230.0, pose),
         ]
-        files = formats.result_files(result, _tile_surfels(formats), cameras)
-        files["model.glb"] = _tile_glb(bases, normal, white_marks)
+        files = formats.result_files(result, _tile_surfels(formats, atlas), cameras)
+        files["model.glb"] = _tile_glb(bases, normal, white_marks, atlas)
         files["report.json"] = json.dumps({"warnings": ["No photo saw\nthe back."]}).encode()
         folder = tmp_path / name
         folder.mkdir()
@@ -110,7 +110,28 @@ def write_result(addon, tmp_path):
     return write
 
 
-def _tile_surfels(formats):
+@pytest.fixture
+def render(addon, tmp_path):
+    bpy = addon.bpy
+
+    def render():
+        """[24, 48, 3] linear, rows from the top, lit by the flash alone."""
+        scene = bpy.context.scene
+        bpy.ops.flashscan.look_through()
+        scene.render.engine, scene.render.threads_mode, scene.render.threads = "CYCLES", "FIXED", 1
+        scene.cycles.samples, scene.cycles.use_denoising, scene.cycles.max_bounces = 8, False, 0
+        scene.render.image_settings.file_format = "OPEN_EXR"
+        scene.render.filepath = str(tmp_path / "render.exr")
+        bpy.ops.render.render(write_still=True)
+        image = bpy.data.images.load(scene.render.filepath)
+        pixels = np.array(image.pixels).reshape(24, 48, 4)[::-1, :, :3]
+        bpy.data.images.remove(image)
+        return pixels
+
+    return render
+
+
+def _tile_surfels(formats, atlas):
     x, z = (axis.ravel() for axis in np.meshgrid(np.linspace(-0.975, 0.975, 40), np.linspace(-0.475, 0.475, 20)))
     count = len(x)
     depth = np.random.default_rng(0).uniform(-1e-3, 1e-3, count)
@@ -123,7 +144,7 @@ def _tile_surfels(formats):
         opacities=np.full(count, 0.95),
         weights=np.where(x[:, None] < 0, [0.8, 0.1, 0.1], [0.1, 0.8, 0.1]),
         detail=np.ones((count, 3)),
-        uv=np.column_stack([x % 1, 0.5 - z]),  # glTF's: v runs down
+        uv=np.column_stack([x % 1 * 0.4 + 0.05 + 0.5 * (x > 0) if atlas else x % 1, 0.5 - z]),  # glTF's: v runs down
     )
 
 
@@ -136,13 +157,16 @@ def _png(pixels):
     return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", zlib.compress(rows)) + chunk(b"IEND", b"")
 
 
-def _tile_glb(bases, normal, white_marks):
+def _tile_glb(bases, normal, white_marks, atlas):
     square = np.array([[0, -0.5, 0], [1, -0.5, 0], [1, 0.5, 0], [0, -0.5, 0], [1, 0.5, 0], [0, 0.5, 0]])  # y up
     arrays = [square - [1, 0, 0], square, np.tile([0, 0, 1], (6, 1)), square[:, :2] * [1, -1] + [0, 0.5]]
     pattern = np.full((16, 16, 3), 255)
     pattern[:8] = 137  # a quarter, in linear light
     if white_marks:
         pattern[:8], pattern[8:] = 255, (243, 94, 94)  # times 0.9, the ground is (0.8, 0.1, 0.1)
+    if atlas:
+        pattern[:, 8:] = 255  # as the engine leaves a plain material's texels
+        arrays[3:] = [arrays[3] * [0.4, 1] + [left, 0] for left in (0.05, 0.55)]
     blobs = [array.astype("<f4").tobytes() for array in arrays] + [_png(pattern), _png(np.full((4, 4, 3), normal))]
     binary, views = b"", []
     for blob in blobs:
@@ -164,18 +188,16 @@ def _tile_glb(bases, normal, white_marks):
     materials[0]["pbrMetallicRoughness"]["baseColorTexture"] = {"index": 0}
     if white_marks:
         materials[0]["pbrMetallicRoughness"]["baseColorFactor"] = [0.9, 0.9, 0.9, 1]
+    attributes = [{"POSITION": tile, "NORMAL": 2, "TEXCOORD_0": 3 + tile * atlas} for tile in (0, 1)]
     gltf = {
         "asset": {"version": "2.0"},
         "scene": 0,
         "scenes": [{"nodes": [0, 1]}],
         "nodes": [{"name": "Left", "mesh": 0}, {"name": "Right", "mesh": 1}],
-        "meshes": [
-            {"primitives": [{"attributes": {"POSITION": tile, "NORMAL": 2, "TEXCOORD_0": 3}, "material": tile}]}
-            for tile in (0, 1)
-        ],
+        "meshes": [{"primitives": [{"attributes": attributes[tile], "material": tile}]} for tile in (0, 1)],
         "materials": materials,
         "textures": [{"source": 0}, {"source": 1}],
-        "images": [{"bufferView": view, "mimeType": "image/png"} for view in (4, 5)],
+        "images": [{"bufferView": view, "mimeType": "image/png"} for view in (len(arrays), len(arrays) + 1)],
         "accessors": [
             {"bufferView": view, "componentType": 5126, "count": 6, "type": f"VEC{array.shape[1]}"}
             for view, array in enumerate(arrays)

@@ -37,9 +37,23 @@ def test_importing_twice_shares_nothing(addon, write_result):
     assert not set(first.all_objects) & set(second.all_objects)
     assert not set(scans.materials(first)) & set(scans.materials(second))
     second.flashscan.show = "SURFELS"
-    discs = scans.parts(second, "surfels")[0].evaluated_get(bpy.context.evaluated_depsgraph_get()).data
-    used = {discs.materials[face.material_index].original for face in discs.polygons}
-    assert used == {obj.active_material for obj in scans.meshes(second)}
+    tree = scans.parts(second, "surfels")[0].modifiers[0].node_group
+    used = [node.inputs["Material"].default_value for node in tree.nodes if node.type == "SET_MATERIAL"]
+    assert used == scans.materials(second)
+
+
+def test_surfels_are_splats_where_blender_has_them_and_else_discs(addon, write_result):
+    addon.load(write_result()).flashscan.show = "SURFELS"
+    drawn = {}
+    for instance in bpy.context.evaluated_depsgraph_get().object_instances:
+        data = instance.object.data
+        if isinstance(data, bpy.types.PointCloud):
+            drawn[data.materials[0].name, data.type] = len(data.points)
+        for face in getattr(data, "polygons", ()):
+            key = data.materials[face.material_index].name, "DISC"
+            drawn[key] = drawn.get(key, 0) + 1
+    kind = "GAUSSIAN_SPLAT" if bpy.app.version >= (5, 3) else "DISC"
+    assert drawn == {("Red matte", kind): 400, ("Green matte", kind): 400}
 
 
 def test_only_an_earlier_run_of_the_same_capture_is_hidden(addon, write_result):
@@ -75,24 +89,3 @@ def test_without_meshes_the_surfels_are_shown(addon, write_result):
     (folder / "model.glb").unlink()
     assert addon.load(folder).flashscan.show == "SURFELS"
     assert not bpy.ops.flashscan.export_mesh.poll()
-
-
-@pytest.mark.parametrize(
-    ("file", "damage", "message"),
-    [
-        ("result.json", lambda data: data.replace(b'format": 1', b'format": 99'), "Update Flash Scan"),
-        ("surfels.ply", lambda data: data[:-7], "surfels.ply: is damaged"),
-        ("cameras.json", lambda data: b"{", "cameras.json: is damaged"),
-        ("model.glb", lambda data: data[:10], "model.glb: is damaged"),
-        ("model.glb", lambda data: data[:-40], "model.glb: is damaged"),
-        ("model.glb", lambda data: data.replace(b'"POSITION": 1', b'"POSITION": 9'), "model.glb: is damaged"),
-        ("model.glb", lambda data: data.replace(b'"bufferView": 4', b'"uri": "../a.b"'), "refers to other files"),
-    ],
-)
-def test_a_damaged_result_is_named_and_changes_nothing(addon, write_result, file, damage, message):
-    path = write_result() / file
-    path.write_bytes(damage(path.read_bytes()))
-    with pytest.raises(RuntimeError, match=message):
-        addon.load(path.parent)
-    assert message in addon.session.notice.text
-    assert not [*bpy.data.objects, *bpy.data.collections, *bpy.data.materials]

@@ -8,25 +8,6 @@ import pytest
 UPPER_LEFT, LOWER_LEFT, RIGHT = np.s_[2:9, 2:21], np.s_[15:22, 2:21], np.s_[2:22, 27:46]
 
 
-@pytest.fixture
-def render(addon, tmp_path):
-    def render():
-        """[24, 48, 3] linear, rows from the top, lit by the flash alone."""
-        bpy.ops.flashscan.look_through()
-        scene = bpy.context.scene
-        scene.render.engine, scene.render.threads_mode, scene.render.threads = "CYCLES", "FIXED", 1
-        scene.cycles.samples, scene.cycles.use_denoising, scene.cycles.max_bounces = 8, False, 0
-        scene.render.image_settings.file_format = "OPEN_EXR"
-        scene.render.filepath = str(tmp_path / "render.exr")
-        bpy.ops.render.render(write_still=True)
-        image = bpy.data.images.load(scene.render.filepath)
-        pixels = np.array(image.pixels).reshape(24, 48, 4)[::-1, :, :3]
-        bpy.data.images.remove(image)
-        return pixels
-
-    return render
-
-
 def sockets(addon, name):
     return addon("scene.materials").editable_sockets(bpy.data.materials[name])
 

@@ -1,0 +1,192 @@
+import shutil
+
+import bpy
+import numpy as np
+import pytest
+
+# Rows and columns of the front photo.
+UPPER_LEFT, LOWER_LEFT, RIGHT = np.s_[2:9, 2:21], np.s_[15:22, 2:21], np.s_[2:22, 27:46]
+FITTED = {"Red matte": 0.5, "Green matte": 0.5, "Gold metal": 0}
+
+
+def click(name, **options):
+    """With an undo step, as a button has."""
+    assert getattr(bpy.ops.flashscan, name)("EXEC_DEFAULT", True, **options) == {"FINISHED"}
+
+
+def merge(tiles, source="Green matte", into="Red matte"):
+    tiles.highlight(source)
+    click("merge_basis", into=into)
+
+
+def assign(tiles):
+    tiles.highlight("Gold metal")
+    tiles.edit("Right", 0)
+    bpy.ops.ed.undo_push()
+    click("assign_faces")
+
+
+def new_basis(tiles):
+    tiles.edit("Left", 0)
+    bpy.ops.ed.undo_push()
+    click("new_basis")
+
+
+def reset(tiles):
+    click("reset_basis")
+
+
+def reset_all(tiles):
+    click("reset_bases")
+
+
+def test_shares_follow_the_area_and_are_not_worked_out_again_for_each_redraw(addon, tiles, monkeypatch):
+    assert tiles.shares() == FITTED
+    for vertex in bpy.data.objects["Left"].data.vertices:
+        vertex.co.z *= 3
+    bpy.context.view_layer.update()
+    assert tiles.shares()["Red matte"] == 0.75
+    tiles.edit("Left", 0)
+    bpy.context.view_layer.update()
+    assert tiles.shares()["Red matte"] == 0.75
+    bpy.ops.object.mode_set(mode="OBJECT")
+    tiles.shares()
+    with monkeypatch.context() as patch:
+        patch.setattr(addon("scene.bases"), "_slot_areas", lambda obj: pytest.fail("worked out again"))
+        tiles.sockets("Red matte")["Roughness"].default_value = 0.1
+        bpy.context.view_layer.update()
+        assert tiles.shares()["Red matte"] == 0.75
+    bpy.data.batch_remove(addon("scene.scans").meshes(tiles.scan))
+    assert tiles.shares() == FITTED
+
+
+@pytest.mark.parametrize("show", ["MESHES", "SURFELS"])
+def test_picking_finds_the_basis_along_a_ray(tiles, show):
+    tiles.scan.flashscan.show = show
+    for obj in tiles.scan.objects:
+        obj.location.z += 5
+    for x, name in ((0.1, "Green matte"), (-0.1, "Red matte"), (0.9, "Green matte")):
+        click("pick_basis", origin=(0, -3, 5), direction=(x, 3, 0.2))
+        assert tiles.highlighted() == bpy.context.view_layer.objects.active.active_material.name == name
+    for miss in ((1.2, 3, 0), (-0.5, -3, 0)):
+        assert bpy.ops.flashscan.pick_basis(origin=(0, -3, 5), direction=miss) == {"CANCELLED"}
+    assert tiles.highlighted() == "Green matte"
+
+
+def test_merging_moves_faces_surfels_and_weights(addon, tiles):
+    merge(tiles)
+    assert tiles.shares() == {"Red matte": 1, "Gold metal": 0} and tiles.highlighted() == "Red matte"
+    assert addon("scene.inspecting").surfel_weights(tiles.scan, tiles.cloud.data, 0) == pytest.approx(0.9)
+    with pytest.raises(RuntimeError, match="no other basis called “Green matte”"):
+        bpy.ops.flashscan.merge_basis(into="Green matte")
+    merge(tiles, "Red matte", "Gold metal")
+    assert set(tiles.surfels()) == {"Gold metal"} and not bpy.ops.flashscan.merge_basis.poll()
+    assert [material.name for material in addon("scene.scans").materials(tiles.scan)] == ["Gold metal"]
+
+
+def test_surfels_follow_assigned_faces_wherever_the_mesh_has_been_moved(tiles):
+    right = bpy.data.objects["Right"]
+    right.location.x, right.rotation_euler.y = -4, 2
+    bpy.ops.object.transform_apply()
+    assert not bpy.ops.flashscan.assign_faces.poll()
+    assign(tiles)
+    assert tiles.shares() == {"Red matte": 0.5, "Green matte": 0.25, "Gold metal": 0.25}
+    for vertex, name in zip(tiles.cloud.data.vertices, tiles.surfels(), strict=True):
+        x, _, z = vertex.co
+        if abs(z + 0.5 - x) > 0.01:
+            assert name == ("Red matte" if x < 0 else "Gold metal" if z + 0.5 < x else "Green matte")
+    tiles.highlight("Green matte")
+    tiles.edit("Right", 0)
+    click("assign_faces")
+    assert tiles.surfels().count("Green matte") == 400
+
+
+def test_a_material_put_on_with_blenders_own_tools_becomes_a_basis(tiles):
+    bpy.data.objects["Right"].material_slots[0].material = bpy.data.materials.new("Mine")
+    tiles.scan.flashscan.show = "SURFELS"
+    assert tiles.shares()["Mine"] == 0.5 and tiles.surfels().count("Mine") == 400
+
+
+def test_a_new_basis_keeps_the_pattern_and_has_values_of_its_own(tiles, render):
+    before = render()
+    tiles.edit("Left", 0, 1)
+    click("new_basis")
+    assert tiles.highlighted() == "Red matte.001" and render() == pytest.approx(before, abs=1e-4)
+    tiles.sockets("Red matte.001")["Base Color"].default_value = (0.1, 0.1, 0.8, 1)
+    assert tiles.sockets("Red matte")["Base Color"].default_value[0] == pytest.approx(0.8)
+    shown = bpy.data.materials["Red matte.001"].evaluated_get(bpy.context.evaluated_depsgraph_get())
+    assert shown.diffuse_color[2] == pytest.approx(0.8)
+    tiles.scan.flashscan.show = "SURFELS"
+    assert render()[LOWER_LEFT].mean((0, 1)) == pytest.approx(before[LOWER_LEFT].mean((0, 1))[::-1], rel=0.05)
+
+
+@pytest.mark.parametrize("show", ["MESHES", "SURFELS"])
+def test_plain_faces_take_the_ground_of_a_pattern_not_its_marks(addon, write_result, found, render, show):
+    addon.load(write_result(atlas=True, white_marks=True)).flashscan.show = show
+    before = render()
+    merge(found)
+    after = render()
+    assert after[:, :21] == pytest.approx(before[:, :21], rel=0.02)
+    assert after[RIGHT].mean((0, 1)) == pytest.approx(before[LOWER_LEFT].mean((0, 1)), rel=0.1)
+
+
+def test_a_pattern_survives_merging_into_a_plain_basis(addon, write_result, found, render):
+    addon.load(write_result(atlas=True, white_marks=True))
+    before, fitted = render(), found.state()
+    merge(found, "Red matte", "Green matte")
+    after = render()
+    assert after[RIGHT] == pytest.approx(before[RIGHT], rel=0.02)
+    assert after[LOWER_LEFT].mean((0, 1)) == pytest.approx(before[RIGHT].mean((0, 1)), rel=0.1)
+    assert after[UPPER_LEFT].mean() > 1.7 * after[LOWER_LEFT].mean()
+    reset_all(found)
+    assert found.state() == fitted and render() == pytest.approx(before, rel=0.02)
+
+
+def test_the_normal_map_stays_on_faces_given_to_a_basis_that_had_none(addon, write_result, found, render):
+    addon.load(write_result(normal=(225, 128, 210)))
+    before = render()
+    for name, socket in found.sockets("Gold metal").items():
+        socket.default_value = found.sockets("Green matte")[name].default_value
+    merge(found, "Green matte", "Gold metal")
+    assert render() == pytest.approx(before, abs=1e-4)
+
+
+def test_resetting_brings_back_all_that_was_fitted_and_spares_the_users_nodes(tiles):
+    fitted = tiles.state()
+    for name in ("Red matte", "Green matte"):
+        tiles.sockets(name)["Base Color"].default_value = (0, 0, 1, 1)
+    reset(tiles)
+    assert [name for name in FITTED if tiles.state()["values"][name] != fitted["values"][name]] == ["Green matte"]
+    for edit in (assign, new_basis, merge, reset_all):
+        edit(tiles)
+    assert tiles.state() == fitted
+
+    tree = bpy.data.materials["Green matte"].node_tree
+    tree.links.new(tree.nodes.new("ShaderNodeTexNoise").outputs[0], tiles.sockets("Green matte")["Roughness"])
+    bpy.data.materials.remove(bpy.data.materials["Red matte"])
+    reset_all(tiles)
+    assert tiles.sockets("Green matte")["Roughness"] is None
+    assert list(tiles.shares().values()) == [0.5, 0.5, 0]
+
+
+@pytest.mark.parametrize("edit", [merge, assign, new_basis, reset, reset_all])
+def test_an_edit_can_be_undone_and_survives_reopening_without_the_folder(tiles, edit, tmp_path):
+    fitted = tiles.state()
+    tiles.sockets("Red matte")["Roughness"].default_value = 0.25
+    before = tiles.state()
+    bpy.ops.ed.undo_push()
+    edit(tiles)
+    after = tiles.state()
+    assert after != before
+    bpy.ops.ed.undo()
+    bpy.ops.object.mode_set(mode="OBJECT")
+    assert tiles.state() == before
+    bpy.ops.ed.redo()
+    assert tiles.state() == after
+
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "edited.blend"))
+    shutil.rmtree(tmp_path / "tiles")
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "edited.blend"))
+    assert tiles.state() == after and all(image.packed_file for image in bpy.data.images if image.type == "IMAGE")
+    reset_all(tiles)
+    assert tiles.state() == fitted

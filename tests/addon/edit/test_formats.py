@@ -1,0 +1,55 @@
+"""The .blend files beside this one hold the two tiles, saved by Blender 4.5. Every release must open and edit them."""
+
+from pathlib import Path
+
+import bpy
+import numpy as np
+import pytest
+
+HERE = Path(__file__).parent
+LOWER_LEFT, RIGHT = np.s_[15:22, 2:21], np.s_[2:22, 27:46]
+
+
+def test_there_is_a_file_of_the_present_format(addon):
+    assert (HERE / f"scan-format-{addon('scene.scans').SCAN_VERSION}.blend").is_file()
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("scan-format-*.blend")), ids=lambda path: path.stem)
+def test_a_saved_scan_opens_and_can_be_edited(found, render, path):
+    bpy.ops.wm.open_mainfile(filepath=str(path))
+    saved = found.state()
+    assert saved["shares"] == {"Red matte": 0.5, "Green matte": 0.5, "Gold metal": 0}
+    found.edit("Right", 0, 1)
+    bpy.ops.flashscan.new_basis()
+    found.sockets(found.highlighted())["Base Color"].default_value = (0.1, 0.1, 0.8, 1)
+    found.scan.flashscan.show = "SURFELS"
+    picture = render()
+    assert picture[LOWER_LEFT].mean((0, 1)).argmax() == 0 and picture[RIGHT].mean((0, 1)).argmax() == 2
+    bpy.ops.flashscan.reset_bases()
+    assert found.state() == saved
+
+
+@pytest.mark.parametrize("link", [False, True])
+def test_an_appended_scan_can_be_edited_and_a_linked_one_says_why_not(addon, found, link):
+    with bpy.data.libraries.load(str(HERE / "scan-format-1.blend"), link=link) as (_, wanted):
+        wanted.collections = ["tiles"]
+    bpy.context.scene.collection.children.link(found.scan)
+    if link:
+        with pytest.raises(RuntimeError, match="linked from another file"):
+            bpy.ops.flashscan.reset_bases()
+    else:
+        bpy.ops.flashscan.merge_basis(into="Green matte")
+        assert found.shares() == {"Green matte": 1, "Gold metal": 0}
+
+
+def test_a_newer_scan_is_refused_and_left_alone(addon, tiles, tmp_path):
+    before = tiles.state()
+    tiles.scan.flashscan.version = 99
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "newer.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "newer.blend"))
+    for operator in addon("operators.edit").CLASSES:
+        with pytest.raises(RuntimeError, match="has format 99.*Update Flash Scan"):
+            getattr(bpy.ops.flashscan, operator.bl_idname.split(".")[1])()
+    tiles.scan.flashscan.show = "SURFELS"
+    assert tiles.state() == before and tiles.cloud.hide_viewport and tiles.scan.flashscan.version == 99
+    assert addon("scene.scans").active_scan(bpy.context) is None and addon("panels.scan").ScanPanel.poll(bpy.context)
