@@ -83,7 +83,7 @@ def flatten(material: Material, name: str, files: TextureFiles | None) -> bool:
                 texture, factor = product
                 texture.image = _multiplied(texture.image, factor)
                 material.node_tree.links.new(texture.outputs["Color"], socket)
-        elif socket.is_linked and source(socket).type not in readable:
+        elif socket.is_linked and socket.links[0].from_node.type not in readable:
             understood = False
     _settle_normal_strength(material)
     if files is not None:
@@ -91,7 +91,7 @@ def flatten(material: Material, name: str, files: TextureFiles | None) -> bool:
         if normal is not None and normal.type == "NORMAL_MAP":
             labels[normal.inputs["Color"]] = "normal"
         for texture, label in {source(socket): label for socket, label in labels.items()}.items():
-            if _is_texture(texture):
+            if texture and _is_texture(texture):
                 texture.image = files.save(texture.image, label)
     return understood
 
