@@ -49,7 +49,7 @@ def colmap_lens(model: str, size: Sequence[object], parameters: Sequence[object]
     def named(*wanted: str) -> tuple[float, ...]:
         return tuple(value for name, value in zip(names, values, strict=True) if name in wanted)
 
-    fx, fy = (number(*named("f", axis), "the focal length", positive=True) for axis in ("fx", "fy"))
+    fx, fy = (number(named("f", axis)[0], "the focal length", positive=True) for axis in ("fx", "fy"))
     p1, p2 = named("p") or (0.0, 0.0)
     distortion: Distortion | None = Polynomial(named("k"), (p1, p2), named("d"), model.endswith("FISHEYE"))
     if model.endswith("PINHOLE"):

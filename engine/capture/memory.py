@@ -12,7 +12,7 @@ from pathlib import Path
 
 import cv2
 
-from ..errors import InputError, LimitError
+from ..errors import InputError, LimitError, Limits
 from ..files import json_bytes, read_json, replace_files
 from .work import RESOLUTION_FILE
 
@@ -25,6 +25,7 @@ _PER_UNMASKED_PIXEL = 16  # while the subject is found, each view exists with an
 _PER_SUBJECT_PIXEL = 45  # of each photo, cropped: the fit's targets and the mesher's evidence
 _PER_DRAWN_PIXEL = 2500  # of one such crop: the surfels, and a step's buffers
 _PER_DECODED_PIXEL = 24  # of a photo while it is read: its samples, their linear colour and the mask
+_PER_RENDERED_PIXEL = 300  # of one picture of `flashscan render`
 
 _SHARES = [step / 20 for step in range(20, 4, -1)]  # below a quarter, too little would be left of the subject
 _SMALL = 200e6  # bytes that are taken without asking
@@ -63,6 +64,13 @@ def require_room(photo: Path, size: Size) -> None:
     needed = _PER_DECODED_PIXEL * math.prod(size)
     if needed > _SMALL and needed > free_bytes():
         raise too_large(photo)
+
+
+def require_room_to_render(cameras: Path, size: Size) -> None:
+    needed = _PER_RENDERED_PIXEL * math.prod(size)
+    if needed > _SMALL and needed > free_bytes():
+        cause = f"a picture of {size[0]}×{size[1]} needs about {needed / 1e9:.1f} GB, and less memory is free"
+        raise LimitError(cameras, cause, Limits.RENDER_MEGAPIXELS.cure)
 
 
 def too_large(photo: Path) -> LimitError:

@@ -17,6 +17,7 @@ import numpy as np
 from ..camera import Camera
 from ..errors import InputError, Limit, Limits
 from .lens import Lens, Polynomial
+from .memory import require_room_to_render
 from .poses import Pose, PoseFile, number, numbers, pixels, rigid_inverse
 from .text import opened, read_json
 
@@ -46,6 +47,7 @@ def read_frames(path: Path) -> list[Frame]:
                 raise InputError(path, "gives no picture size", 'Add "w" and "h", in pixels.')
             Limits.RENDER_SIDE.check(path, max(pose.lens.width, pose.lens.height))
             Limits.RENDER_MEGAPIXELS.check(path, pose.lens.width * pose.lens.height / 1e6)
+            require_room_to_render(path, (pose.lens.width, pose.lens.height))
             name = re.split("[/:]", pose.name)[-1]
             if re.search("[\0-\x1f\ud800-\udfff]", name) or len(name.encode()) > _LONGEST_NAME:
                 raise ValueError("file_path cannot name a picture: it is too long, or holds control characters")

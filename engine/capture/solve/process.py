@@ -7,8 +7,10 @@ nothing but short ASCII paths.
 
 from __future__ import annotations
 
+import ctypes
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -25,6 +27,7 @@ MODEL_FOLDER = "model"
 
 _PHOTOS_FILE, _FEATURES_FILE, _PROGRESS_FILE, _LOG_FILE = "photos.json", "features.npz", "progress.txt", "log.txt"
 _SECONDS_BETWEEN_REPORTS = 0.1
+_PR_SET_PDEATHSIG = 1
 # The package may be on no path, and under any name: its __main__.py loads it as `flashscan`.
 _START = """
 import sys
@@ -80,6 +83,8 @@ def map_photos(sensors: list[Sensor], features: list[Features], folder: Path, re
 
 def serve() -> None:
     """The other side of `map_photos`."""
+    if sys.platform == "linux":  # elsewhere, the thread below must wait for the final adjustment to free the GIL
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
     from .mapping import reconstruct
 
     # After the imports: on Windows, a read that waits on standard input blocks the loading of libraries.

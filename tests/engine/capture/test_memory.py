@@ -2,6 +2,7 @@ import sys
 
 import pytest
 from flashscan.engine.capture import memory
+from flashscan.engine.capture.transforms import read_frames
 from flashscan.engine.errors import InputError
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's files")
@@ -32,6 +33,16 @@ def test_a_photo_that_would_not_fit_is_refused_before_it_is_decoded(studio, monk
     monkeypatch.setattr(memory, "_SMALL", 0)
     with pytest.raises(InputError, match="00.png: is too large for the memory"):
         studio.load()
+
+
+def test_a_render_that_would_not_fit_is_refused(studio, monkeypatch):
+    studio.shoot()
+    file = studio.write_transforms({"frames": [studio.transforms()["frames"][0] | {"w": 4000, "h": 1000}]})
+    leave_free(monkeypatch, 2e9)
+    assert len(read_frames(file)) == 1
+    leave_free(monkeypatch, 1e9)
+    with pytest.raises(InputError, match="transforms.json: a picture of 4000×1000 needs about 1.2 GB"):
+        read_frames(file)
 
 
 @linux
