@@ -132,6 +132,9 @@ def run_job(job: Job, tracker: Tracker) -> dict[str, Any] | None:
                 log.info("%s", job)
                 tracker.stage("Starting", 0.0)
                 with _memory_explained(job):
+                    from ..capture.check import precheck
+
+                    precheck(job.capture)
                     from .reconstruct import reconstruct  # Loads torch, which no refusal should wait for.
 
                     return reconstruct(job, tracker)

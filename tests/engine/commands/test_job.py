@@ -42,6 +42,7 @@ def work(monkeypatch):
     work = Work()
     module = SimpleNamespace(reconstruct=work)
     monkeypatch.setitem(sys.modules, "flashscan.engine.commands.reconstruct", module)
+    monkeypatch.setattr("flashscan.engine.capture.check.precheck", lambda capture: None)
     return work
 
 
