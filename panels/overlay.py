@@ -12,6 +12,7 @@ from mathutils import Matrix
 from ..scene import bases, scans
 from ..scene.cache import remembered
 from ..scene.inspecting import coat
+from ..scene.surfels import clouds
 
 _LIFT = 3e-3  # of the viewing distance: the coat must lie in front of the surface that it covers
 _handles: list[object] = []
@@ -33,7 +34,7 @@ def _draw() -> None:
         if about.view == "ALL" or scans.active_basis(scan) is None:
             continue
         state = (about.view, about.active_index, bases.heirs(scan).tolist())
-        for obj in scans.meshes(scan) + scans.parts(scan, "surfels"):
+        for obj in scans.meshes(scan) + clouds(scan):
             # In Edit Mode the coat would hide the selection.
             if obj.visible_get(viewport=context.space_data) and not obj.data.is_editmode:
                 evaluated = obj.evaluated_get(context.evaluated_depsgraph_get())
@@ -49,7 +50,10 @@ def _batch(scan: Collection, evaluated: Object) -> gpu.types.GPUBatch | None:
     positions, colors, triangles = coat(scan, evaluated)
     if not len(triangles):
         return None
-    vertices = gpu.types.GPUVertBuf(gpu.shader.from_builtin("SMOOTH_COLOR").format_calc(), len(positions))
+    layout = gpu.types.GPUVertFormat()
+    for name, length in (("pos", 3), ("color", 4)):
+        layout.attr_add(id=name, comp_type="F32", len=length, fetch_mode="FLOAT")
+    vertices = gpu.types.GPUVertBuf(layout, len(positions))
     vertices.attr_fill("pos", positions)
     vertices.attr_fill("color", colors)
     return gpu.types.GPUBatch(type="TRIS", buf=vertices, elem=gpu.types.GPUIndexBuf(type="TRIS", seq=triangles))

@@ -10,7 +10,7 @@ from ..engine.result import Basis
 from . import bases, cache, patterns, scans
 from .attributes import face_integers, read, triangles, write
 from .materials import copy_material, make_editable, new_material, normal_image
-from .surfels import fitted_weights
+from .surfels import clouds, fitted_weights
 
 _REACH = 0.02  # of the meshes' diagonal: a surfel farther from every face lies on a part that was deleted
 
@@ -52,7 +52,7 @@ def merge(scan: Collection, source: int, target: int) -> None:
     for obj in scans.meshes(scan):
         _give(obj, bases.face_bases(scan, obj) == source, kept)
         _drop_empty_slots(obj, {gone})
-    for obj in scans.parts(scan, "surfels"):
+    for obj in clouds(scan):
         basis = read(obj.data, "basis")
         write(obj.data, "basis", np.where(basis == source, target, basis), "INT")
     for index in np.flatnonzero(bases.heirs(scan) == source).tolist():
@@ -76,7 +76,7 @@ def restore(scan: Collection) -> None:
         for index, entry in enumerate(about.bases):
             _give(obj, fitted == index, entry.material)
         _drop_empty_slots(obj, added)
-    for obj in scans.parts(scan, "surfels"):
+    for obj in clouds(scan):
         write(obj.data, "basis", fitted_weights(obj.data).argmax(1), "INT")
     bases.share_with_surfels(scan)
     cache.forget_all()
@@ -91,7 +91,7 @@ def follow_meshes(scan: Collection) -> None:
         return
     reach = _REACH * float(np.linalg.norm(np.ptp(corners.reshape(-1, 3), axis=0)))
     moved = corners[moved_to >= 0].reshape(-1, 3)
-    for obj in scans.parts(scan, "surfels"):
+    for obj in clouds(scan):
         positions, basis = read(obj.data, "position"), read(obj.data, "basis")
         fitted = heirs[fitted_weights(obj.data).argmax(1)]
         in_doubt = basis != fitted

@@ -9,12 +9,13 @@ from functools import partial
 
 import numpy as np
 from bpy.types import Collection, Material, Mesh, Object
+from mathutils import Matrix
 
 from . import scans
 from .attributes import face_integers, read, write
 from .cache import remembered
 from .materials import editable_sockets
-from .surfels import store_weights, use_materials
+from .surfels import clouds, store_weights, use_materials
 
 # Attributes of the meshes. The dot hides them from Blender's lists and exporters.
 FITTED_BASIS = ".flashscan_basis"  # of a face, counted from 1: faces that the user adds read 0
@@ -27,9 +28,10 @@ def start_list(scan: Collection) -> None:
         add(scan, material)
     about = scan.flashscan
     about.fitted_count = len(about.bases)
-    clouds = scans.parts(scan, "surfels")
+    surfels = scans.parts(scan, "surfels")
+    to_local = surfels[0].matrix_basis.inverted_safe() if surfels else Matrix()
     for obj in scans.meshes(scan):
-        to_surfels = np.array(clouds[0].matrix_basis.inverted_safe() @ obj.matrix_basis if clouds else obj.matrix_basis)
+        to_surfels = np.array(to_local @ obj.matrix_basis)
         if obj.data.polygons:
             positions = read(obj.data, "position") @ to_surfels[:3, :3].T + to_surfels[:3, 3]
             write(obj.data, FITTED_POSITION, positions, "FLOAT_VECTOR")
@@ -41,7 +43,8 @@ def upgrade(scan: Collection) -> None:
     if scan.flashscan.version == 1 and scans.refusal(scan) is None:
         start_list(scan)
         for obj in scans.parts(scan, "surfels"):  # Format 1 kept only each surfel's leading basis.
-            store_weights(obj.data, read(obj.data, "basis")[:, None] == np.arange(scan.flashscan.fitted_count))
+            if obj.type == "MESH" and "basis" in obj.data.attributes and not obj.data.polygons:
+                store_weights(obj.data, read(obj.data, "basis")[:, None] == np.arange(scan.flashscan.fitted_count))
 
 
 def adopt(scan: Collection) -> None:
@@ -58,7 +61,7 @@ def adopt(scan: Collection) -> None:
 
 
 def share_with_surfels(scan: Collection) -> None:
-    for obj in scans.parts(scan, "surfels"):
+    for obj in clouds(scan):
         use_materials(obj, listed(scan))
 
 
@@ -119,7 +122,7 @@ def shares(scan: Collection) -> dict[Material, float]:
         stretch = abs(obj.matrix_basis.determinant()) ** (2 / 3)
         for slot, area in zip(obj.material_slots, remembered(obj, "areas", partial(_slot_areas, obj)), strict=False):
             areas[slot.material] = areas.get(slot.material, 0.0) + stretch * area
-    for obj in [] if meshes else scans.parts(scan, "surfels"):
+    for obj in [] if meshes else clouds(scan):
         for entry, area in zip(scan.flashscan.bases, remembered(obj, "areas", partial(_disc_areas, obj)), strict=False):
             areas[entry.material] = areas.get(entry.material, 0.0) + area
     total = sum(areas.values()) or 1.0

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import bpy
 from bpy.app.handlers import persistent
-from bpy.types import Depsgraph, Object, Scene
+from bpy.types import Depsgraph, Mesh, Object, Scene
 
 from . import bases, cache, scans
 from .surfel_nodes import HAS_SPLATS, SPLAT_OPACITY
+from .surfels import clouds
 
 
 @persistent
 def _geometry_changed(scene: Scene, depsgraph: Depsgraph) -> None:
-    for update in depsgraph.updates:
-        if update.is_updated_geometry and isinstance(update.id, Object):
-            cache.forget(update.id.original)
+    changed = [update.id for update in depsgraph.updates if update.is_updated_geometry]
+    # Blender 5.3 reports new geometry for an object whose material has changed, at every step of a slider.
+    if depsgraph.id_type_updated("MATERIAL") and not any(isinstance(data, Mesh) for data in changed):
+        return
+    for data in changed:
+        if isinstance(data, Object):
+            cache.forget(data.original)
 
 
 @persistent
@@ -28,12 +33,13 @@ def _data_loaded(*_: object) -> None:
     for scan in bpy.data.collections:
         if scan.flashscan.version and scans.refusal(scan) is None:
             bases.upgrade(scan)
-            if not HAS_SPLATS and any(SPLAT_OPACITY in obj.data.attributes for obj in scans.parts(scan, "surfels")):
+            if not HAS_SPLATS and any(SPLAT_OPACITY in obj.data.attributes for obj in clouds(scan)):
                 bases.share_with_surfels(scan)  # Saved with splats, which this Blender must draw as discs.
 
 
 _HANDLERS = {
     "depsgraph_update_post": _geometry_changed,
+    "frame_change_post": _geometry_changed,
     "undo_post": _data_replaced,
     "redo_post": _data_replaced,
     "load_post": _data_loaded,

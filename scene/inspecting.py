@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from . import bases, scans
 from .attributes import read, triangles
 from .cache import remembered
 from .surfel_nodes import RIM_OPACITY
-from .surfels import disc_axes, fitted_weights
+from .surfels import clouds, disc_axes, fitted_weights
 
 # Weight Paint's colours, at even steps from 0 to 1.
 _RAMP = np.array([[0, 0, 0.7], [0, 0.8, 0.8], [0, 0.8, 0], [0.9, 0.9, 0], [1, 0, 0]], np.float32)
@@ -29,11 +28,6 @@ class Coat(NamedTuple):
     positions: np.ndarray  # [V, 3] float32
     colors: np.ndarray  # [V, 4] float32, as displayed; transparent where the material is to show
     triangles: np.ndarray  # [T, 3] int32
-
-
-def true_materials(scan: Collection) -> AbstractContextManager[None]:
-    """Inside, the scan shows its real materials. There is nothing to switch off, as no exporter sees an overlay."""
-    return nullcontext()
 
 
 def coat(scan: Collection, evaluated: Object) -> Coat:
@@ -68,8 +62,8 @@ def surfel_weights(scan: Collection, mesh: Mesh, index: int) -> np.ndarray:
 
 def _vertex_weights(scan: Collection, evaluated: Object, index: int) -> np.ndarray | None:
     """[V] those of the nearest surfel, if there are any."""
-    cloud = next(iter(scans.parts(scan, "surfels")), None)
-    if cloud is None or cloud.data.is_editmode or bases.FITTED_POSITION not in evaluated.data.attributes:
+    cloud = next(iter(clouds(scan)), None)
+    if cloud is None or bases.FITTED_POSITION not in evaluated.data.attributes:
         return None
 
     def nearest() -> np.ndarray:

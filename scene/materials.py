@@ -52,12 +52,22 @@ def normal_image(materials: list[Material]) -> Image | None:
 
 def pattern_node(material: Material) -> Node | None:
     """The image texture that multiplies the colour."""
-    principled = _principled(material)
-    mix = principled and source(principled.inputs["Base Color"])
-    node = source(socket_by_id(mix, MIX_A)) if mix and multiplies_colors(mix) else None
+    node = _before_mix(material)
     if node and is_recolor(node):
         node = source(node.inputs["Pattern"])
     return node if node and node.type == "TEX_IMAGE" and node.image and node.image.size[0] else None
+
+
+def fixed_factor(material: Material) -> tuple[float, ...] | None:
+    """[3] what multiplies the pattern, where that is not the colour that the user edits."""
+    node = _before_mix(material)
+    return node.inputs["Factor"].default_value[:3] if node and is_recolor(node) else None
+
+
+def _before_mix(material: Material) -> Node | None:
+    principled = _principled(material)
+    mix = principled and source(principled.inputs["Base Color"])
+    return source(socket_by_id(mix, MIX_A)) if mix and multiplies_colors(mix) else None
 
 
 def add_pattern(material: Material, image: Image) -> tuple[Node, np.ndarray] | None:

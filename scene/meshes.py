@@ -1,9 +1,8 @@
-"""Meshes in and out, through Blender's own glTF importer and exporter."""
+"""Meshes, through Blender's own glTF importer."""
 
 from __future__ import annotations
 
 import tempfile
-from contextlib import ExitStack
 from pathlib import Path
 
 import bpy
@@ -11,10 +10,8 @@ from bpy.types import Object
 from mathutils import Matrix
 
 from ..engine.errors import InputError
-from ..engine.files import replace_files
 from .attributes import read
 from .glb import CURE, checked_glb
-from .recoloring import baked
 
 
 def import_model(path: Path) -> list[Object]:
@@ -36,38 +33,6 @@ def import_model(path: Path) -> list[Object]:
         if obj.type == "MESH" and obj.data.vertices and obj.data.users == 1:
             _put_origin_at_base(obj)
     return objects
-
-
-def export_glb(objects: list[Object], path: Path, scene: bpy.types.Scene) -> None:
-    """The objects as they are now, modifiers included, even while hidden. A failure leaves an older file whole."""
-    _need_gltf(path)
-    hidden = [obj for obj in objects if obj.hide_viewport]
-    chosen = bpy.data.collections.new(path.stem)
-    scene.collection.children.link(chosen)
-    try:
-        for obj in objects:
-            chosen.objects.link(obj)
-            obj.hide_viewport = False  # Blender does not evaluate a hidden object.
-        with tempfile.TemporaryDirectory() as scratch, ExitStack() as bakes:
-            for material in {slot.material for obj in objects for slot in obj.material_slots if slot.material}:
-                bakes.enter_context(baked(material))
-            draft = Path(scratch, "draft.glb")
-            bpy.ops.export_scene.gltf(
-                filepath=str(draft),
-                export_format="GLB",
-                collection=chosen.name,
-                use_active_scene=True,
-                export_apply=True,
-                export_tangents=True,
-                export_animations=False,
-            )
-            replace_files(path.parent, {path.name: draft.read_bytes()})
-    except OSError as error:
-        raise InputError(path, f"cannot be written ({error.strerror})", "Choose another place.") from error
-    finally:
-        bpy.data.collections.remove(chosen)
-        for obj in hidden:
-            obj.hide_viewport = True
 
 
 def _put_origin_at_base(obj: Object) -> None:

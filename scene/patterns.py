@@ -8,14 +8,14 @@ take its colour, and patterned ones keep their marks. Its own texels stay as the
 from __future__ import annotations
 
 import numpy as np
-from bpy.types import Collection, Material, Node
+from bpy.types import Collection, Image, Material, Node
 
 from . import bases, scans
 from .attributes import triangles
-from .materials import BASIS_INDEX, UV_MAP, add_pattern, pattern_node
+from .materials import BASIS_INDEX, UV_MAP, add_pattern, fixed_factor, pattern_node
 from .recoloring import linear_pixels, new_image, swap_ground
 
-_SPREAD = "flashscan_spread"  # a custom property of the copies
+_SPREAD = "flashscan_spread"  # a custom property of the copies: the one factor for all their texels
 _GUTTER = 3  # texels around a chart that repeat its edge
 
 
@@ -25,11 +25,11 @@ def spread(scan: Collection, material: Material) -> None:
     if node is None or _SPREAD in node.image:
         return
     owners = _texel_owners(scan, *node.image.size)
-    own = owners == material.get(BASIS_INDEX, -2)
-    if own.any():
-        pixels = linear_pixels(node.image)
-        _level(pixels, np.where(own, -1, owners), _ground(pixels[own]))
-        _show(node, pixels, material)
+    home = material.get(BASIS_INDEX, -2)
+    if (owners == home).any():
+        colors, factor = _colors(scan, node.image, owners), _factor(scan, home)
+        _level(colors, np.where(owners == home, -1, owners), _ground(colors[owners == home]))
+        _show(node, colors, factor, material)
 
 
 def inherit(scan: Collection, heir: Material, merged: Material) -> None:
@@ -40,17 +40,32 @@ def inherit(scan: Collection, heir: Material, merged: Material) -> None:
         spread(scan, heir)
         return
     node, ground = added
-    owners, pixels = _texel_owners(scan, *node.image.size), linear_pixels(node.image)
-    pixels[owners < 0] = ground
-    _level(pixels, owners, ground)
-    _show(node, pixels, heir)
+    owners = _texel_owners(scan, *node.image.size)
+    colors = _colors(scan, node.image, owners)
+    colors[owners < 0] = ground
+    _level(colors, owners, ground)
+    _show(node, colors, np.ones(3), heir)
 
 
-def _level(pixels: np.ndarray, owners: np.ndarray, ground: np.ndarray) -> None:
-    """Give the texels [P, 3] of each owner [P] the same ground, in place."""
+def _factor(scan: Collection, basis: int) -> np.ndarray:
+    """[3] what the basis's texels were multiplied by when fitted."""
+    entry = scan.flashscan.bases[basis]
+    return np.maximum((entry.material and fixed_factor(entry.material)) or entry.base_color[:3], 1e-4)
+
+
+def _colors(scan: Collection, image: Image, owners: np.ndarray) -> np.ndarray:
+    """[P, 3] the base colours that the texels stand for."""
+    if _SPREAD in image:
+        return linear_pixels(image) * np.array(image[_SPREAD], np.float32)
+    factors = np.array([_factor(scan, basis) for basis in range(len(scan.flashscan.bases))], np.float32)
+    return linear_pixels(image) * factors.take(owners, 0, mode="clip")
+
+
+def _level(colors: np.ndarray, owners: np.ndarray, ground: np.ndarray) -> None:
+    """Give the colours [P, 3] of each owner [P] the same ground, in place."""
     for owner in np.unique(owners[owners >= 0]):
-        texels = pixels[owners == owner]
-        pixels[owners == owner] = swap_ground(texels, _ground(texels), ground)
+        texels = colors[owners == owner]
+        colors[owners == owner] = swap_ground(texels, _ground(texels), ground)
 
 
 def _ground(texels: np.ndarray) -> np.ndarray:
@@ -59,9 +74,9 @@ def _ground(texels: np.ndarray) -> np.ndarray:
     return texels[np.argpartition(texels.sum(1), middle)[middle]]
 
 
-def _show(node: Node, pixels: np.ndarray, material: Material) -> None:
-    image = new_image(f"{material.name} Pattern", pixels, node.image.size)
-    image[_SPREAD] = True
+def _show(node: Node, colors: np.ndarray, factor: np.ndarray, material: Material) -> None:
+    image = new_image(f"{material.name} Pattern", colors / factor, node.image.size)
+    image[_SPREAD] = factor.tolist()
     node.image = image
 
 

@@ -10,7 +10,7 @@ from mathutils import Vector
 
 from . import scans
 from .attributes import read
-from .surfels import disc_axes
+from .surfels import clouds, disc_axes
 
 
 class Hit(NamedTuple):
@@ -25,7 +25,7 @@ def pick(context: Context, origin: Vector, direction: Vector, viewport: SpaceVie
     hits = []
     for layer in scans.scan_layers(context.view_layer.layer_collection):
         scan = layer.collection
-        for obj in scans.meshes(scan) + scans.parts(scan, "surfels"):
+        for obj in scans.meshes(scan) + clouds(scan):
             if not obj.visible_get(viewport=viewport):
                 continue
             evaluated = obj.evaluated_get(context.evaluated_depsgraph_get())

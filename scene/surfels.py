@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import bpy
 import numpy as np
-from bpy.types import Material, Mesh, Object
+from bpy.types import Collection, Material, Mesh, Object
 
 from ..engine.result import THICKNESS, Surfels
 from .attributes import read, write
-from .scans import PART
+from .scans import PART, parts
 from .surfel_nodes import HAS_SPLATS, RIM_OPACITY, SPLAT_OPACITY, fill_tree, new_tree, weight_name
+
+_MODIFIERS = ("Surfels", "Discs")  # the name of ours, and its name in format 1
 
 
 def new_surfels(name: str, surfels: Surfels, materials: list[Material]) -> Object:
@@ -35,9 +37,16 @@ def new_surfels(name: str, surfels: Surfels, materials: list[Material]) -> Objec
     if HAS_SPLATS:
         # A ray that slips through the nearest splats is caught by them on its way out, which would darken them by 40%.
         obj.visible_shadow = obj.visible_diffuse = obj.visible_glossy = False
-    obj.modifiers.new("Surfels", "NODES").node_group = new_tree(name)
+    obj.modifiers.new(_MODIFIERS[0], "NODES").node_group = new_tree(name)
     use_materials(obj, dict(enumerate(materials)))
     return obj
+
+
+def clouds(scan: Collection) -> list[Object]:
+    """The scan's surfels, unless the user is editing them or has applied their modifier."""
+    needed = ("rotation", "size", "opacity", "basis", weight_name(0))
+    found = [obj for obj in parts(scan, "surfels") if obj.type == "MESH" and not obj.data.is_editmode]
+    return [obj for obj in found if all(name in obj.data.attributes for name in needed)]
 
 
 def use_materials(obj: Object, materials: dict[int, Material]) -> None:
@@ -45,10 +54,12 @@ def use_materials(obj: Object, materials: dict[int, Material]) -> None:
     obj.data.materials.clear()
     for material in materials.values():
         obj.data.materials.append(material)
-    # The first modifier is ours. Any that the user has added after it stay as they are.
-    tree = next((modifier.node_group for modifier in obj.modifiers if modifier.type == "NODES"), None)
-    if tree is not None:
-        fill_tree(tree, materials, _weight_count(obj.data), HAS_SPLATS and SPLAT_OPACITY in obj.data.attributes)
+    splats = HAS_SPLATS and SPLAT_OPACITY in obj.data.attributes
+    for modifier in obj.modifiers:
+        if modifier.type == "NODES" and modifier.name in _MODIFIERS and modifier.node_group:
+            if modifier.node_group.users > 1:  # A duplicated scan has a list of its own.
+                modifier.node_group = new_tree(obj.name)
+            fill_tree(modifier.node_group, materials, _weight_count(obj.data), splats)
     obj.data.update()
 
 

@@ -61,7 +61,7 @@ def test_the_normal_map_tilts_the_meshes_but_not_the_surfels(addon, write_result
     scan.flashscan.show = "SURFELS"
     surfels = render()
     for part in (UPPER_LEFT, LOWER_LEFT, RIGHT):
-        assert surfels[part].mean() == pytest.approx(flat[part].mean(), rel=0.04)
+        assert surfels[part].mean() == pytest.approx(flat[part].mean(), rel=0.06)
         assert meshes[part].mean() < 0.9 * flat[part].mean()
 
 

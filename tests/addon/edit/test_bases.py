@@ -50,6 +50,7 @@ def test_shares_follow_the_area_and_are_not_worked_out_again_for_each_redraw(add
     bpy.context.view_layer.update()
     assert tiles.shares()["Red matte"] == 0.75
     bpy.ops.object.mode_set(mode="OBJECT")
+    bpy.context.view_layer.update()
     tiles.shares()
     with monkeypatch.context() as patch:
         patch.setattr(addon("scene.bases"), "_slot_areas", lambda obj: pytest.fail("worked out again"))
@@ -105,6 +106,17 @@ def test_a_material_put_on_with_blenders_own_tools_becomes_a_basis(tiles):
     bpy.data.objects["Right"].material_slots[0].material = bpy.data.materials.new("Mine")
     tiles.scan.flashscan.show = "SURFELS"
     assert tiles.shares()["Mine"] == 0.5 and tiles.surfels().count("Mine") == 400
+
+
+@pytest.mark.parametrize("gone", ["deleted", "applied"])
+def test_the_meshes_can_be_edited_without_their_surfels(tiles, gone):
+    if gone == "deleted":
+        bpy.data.objects.remove(tiles.cloud)
+    else:
+        tiles.cloud.data.attributes.remove(tiles.cloud.data.attributes["weight_0"])  # as applying the modifier does
+    for edit in (assign, new_basis, merge, reset_all):
+        edit(tiles)
+    assert tiles.shares() == FITTED
 
 
 def test_a_new_basis_keeps_the_pattern_and_has_values_of_its_own(tiles, render):
@@ -190,3 +202,25 @@ def test_an_edit_can_be_undone_and_survives_reopening_without_the_folder(tiles, 
     assert tiles.state() == after and all(image.packed_file for image in bpy.data.images if image.type == "IMAGE")
     reset_all(tiles)
     assert tiles.state() == fitted
+
+
+def test_a_merged_pattern_looks_the_same_after_undo_redo_and_reopening(tiles, render, tmp_path):
+    before = render()
+    bpy.ops.ed.undo_push()
+    merge(tiles, "Red matte", "Green matte")
+    after = render()
+    bpy.ops.ed.undo()
+    assert render() == pytest.approx(before, abs=1e-4)
+    bpy.ops.ed.redo()
+    assert render() == pytest.approx(after, abs=1e-4)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "merged.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "merged.blend"))
+    assert render() == pytest.approx(after, abs=1e-4)
+
+
+def test_undo_switches_from_the_surfels_back_to_the_meshes(tiles):
+    bpy.ops.ed.undo_push()
+    tiles.scan.flashscan.show = "SURFELS"
+    bpy.ops.ed.undo_push()
+    bpy.ops.ed.undo()
+    assert [bpy.data.objects[name].visible_get() for name in ("Left", "Right", "tiles Surfels")] == [True, True, False]

@@ -47,9 +47,9 @@ def test_a_newer_scan_is_refused_and_left_alone(addon, tiles, tmp_path):
     tiles.scan.flashscan.version = 99
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "newer.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "newer.blend"))
-    for operator in addon("operators.edit").CLASSES:
+    for name in ("pick_basis", "merge_basis", "assign_faces", "new_basis", "reset_basis", "reset_bases", "export_mesh"):
         with pytest.raises(RuntimeError, match="has format 99.*Update Flash Scan"):
-            getattr(bpy.ops.flashscan, operator.bl_idname.split(".")[1])()
+            getattr(bpy.ops.flashscan, name)()
     tiles.scan.flashscan.show = "SURFELS"
     assert tiles.state() == before and tiles.cloud.hide_viewport and tiles.scan.flashscan.version == 99
     assert addon("scene.scans").active_scan(bpy.context) is None and addon("panels.scan").ScanPanel.poll(bpy.context)
