@@ -5,16 +5,16 @@ from __future__ import annotations
 import errno
 import json
 import os
+import stat
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError
+from .errors import InputError, Limits, check_json
 
-MAX_JSON_BYTES = 64 * 2**20
-
+_JUNCTION = 0xA0000003  # the reparse tag of Windows' link to a folder
 _CURES = {
     **dict.fromkeys([errno.ENOSPC, errno.EDQUOT, errno.EFBIG], "Free some space on that disk."),
     **dict.fromkeys([errno.EACCES, errno.EPERM, errno.EROFS], "Choose a place that you may write to."),
@@ -68,12 +68,24 @@ def json_bytes(data: Any) -> bytes:
     return (json.dumps(data, indent=1, allow_nan=False) + "\n").encode()
 
 
-def read_json(path: Path, cure: str) -> dict[str, Any]:
+def refuse_link(path: Path) -> None:
+    """A link in a stranger's folder would lead our reads and writes out of it, and a pipe would never end."""
     try:
-        with path.open("rb") as file:
-            text = file.read(MAX_JSON_BYTES + 1)
-        if len(text) > MAX_JSON_BYTES:
-            raise ValueError("too large")
+        status = path.lstat()
+    except OSError:
+        return
+    plain = stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)
+    if not plain or getattr(status, "st_reparse_tag", 0) == _JUNCTION:
+        raise InputError(path, "is a link or a special file", "Put the real file in its place, or remove it.")
+
+
+def read_json(path: Path, cure: str) -> dict[str, Any]:
+    refuse_link(path)
+    try:
+        Limits.TEXT_MEGABYTES.check(path, path.stat().st_size / 1e6)
+        raw = path.read_bytes()
+        text = raw.decode(json.detect_encoding(raw))
+        check_json(path, text.encode())
         data = json.loads(text)
     except OSError as error:
         raise InputError(path, f"cannot be read ({error.strerror})", cure) from error

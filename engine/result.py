@@ -5,9 +5,7 @@ Everything is in the capture's world, whose +Z is Blender's +Z. docs/result-fold
 
 from __future__ import annotations
 
-import json
 import os
-import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
@@ -16,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, Limits, check_json
-from .files import json_bytes
+from .errors import InputError, Limits
+from .files import json_bytes, read_json, refuse_link
 
 FORMAT_VERSION = 1
 
@@ -39,7 +37,6 @@ _CURE = "Reconstruct again, or copy the whole result folder once more."
 _PLY_START = ["ply", "format binary_little_endian 1.0"]
 _MAX_HEADER_BYTES = 16_384
 _LARGEST = 1e30  # fits float32
-_JUNCTION = 0xA0000003  # the reparse tag of Windows' link to a folder
 
 
 @dataclass(frozen=True)
@@ -130,21 +127,21 @@ def read_surfels(folder: Path) -> Surfels:
 
 def read_cameras(folder: Path) -> list[PhotoCamera]:
     path = folder / CAMERAS_FILE
-    data = _read_json(path)
+    data = read_json(path, _CURE)
     with _checking(path):
         Limits.PHOTOS.check(path, len(data["frames"]))
         return [_read_camera(frame) for frame in data["frames"]]
 
 
 def read_report(folder: Path) -> dict[str, Any]:
-    return _read_json(folder / REPORT_FILE)
+    return read_json(folder / REPORT_FILE, _CURE)
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
     """Every use of a folder starts here, so its other files are checked for links too."""
     for name in _FILES:
         refuse_link(path.parent / name)
-    data = _read_json(path)
+    data = read_json(path, _CURE)
     version = data.get("flashscan_format")
     if not isinstance(version, int):
         raise InputError(path, "was not written by Flash Scan", "Choose another folder.")
@@ -152,17 +149,6 @@ def read_versioned(path: Path) -> dict[str, Any]:
         cause = f"has format {version}, and this Flash Scan reads up to format {FORMAT_VERSION}"
         raise InputError(path, cause, "Update Flash Scan.")
     return data
-
-
-def refuse_link(path: Path) -> None:
-    """A link in a stranger's folder would lead our reads and writes out of it, and a pipe would never end."""
-    try:
-        status = path.lstat()
-    except OSError:
-        return
-    plain = stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)
-    if not plain or getattr(status, "st_reparse_tag", 0) == _JUNCTION:
-        raise InputError(path, "is a link or a special file", "Put the real file in its place, or remove it.")
 
 
 def versioned_bytes(data: dict[str, Any]) -> bytes:
@@ -192,19 +178,6 @@ def _checking(path: Path) -> Iterator[None]:
         raise InputError(path, f"is damaged ({error})", _CURE) from error
     except MemoryError as error:
         raise InputError(path, "is too large for the memory that is free", "Close other programs.") from error
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    refuse_link(path)
-    with _checking(path):
-        Limits.TEXT_MEGABYTES.check(path, path.stat().st_size / 1e6)
-        data = path.read_bytes()
-        text = data.decode(json.detect_encoding(data))
-        check_json(path, text.encode())
-        content = json.loads(text)
-        if not isinstance(content, dict):
-            raise ValueError("not a JSON object")
-    return content
 
 
 def _numbers(value: Any, *shape: int) -> np.ndarray:

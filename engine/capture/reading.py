@@ -45,7 +45,7 @@ def read_shots(
         sizes = {key: scaled(size, share) for key, size in sizes.items()}
         survey.warnings.append(
             f"To fit in memory, the {len(survey.shots)} photos are read at {share:.0%} of this quality's size. "
-            "For more detail, close other programs or use fewer photos, and reconstruct into a new folder."
+            "For more detail, close other programs or use fewer photos, and reconstruct again."
         )
 
     def read(shot: Shot) -> tuple[View | None, Quality]:

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from ..errors import Limits
-from ..result import refuse_link
+from ..files import refuse_link
 
 WORK_MARK = ".flashscan"  # an empty file, so that what we wrote is never taken for photos
 RESOLUTION_FILE = "resolution.json"

@@ -15,7 +15,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from ..errors import InputError
-from ..files import replace_files, writing
+from ..files import refuse_link, replace_files, writing
 from ..preview import PREVIEW_FILE
 from ..result import CHECKPOINT_FILE, JOB_FILE, LOG_FILE, RESULT_FILE, read_versioned, versioned_bytes
 from ..settings import Settings, flag
@@ -86,6 +86,7 @@ class Job:
         if not (self.folder / JOB_FILE).exists():
             self._write_record({})
             return True
+        refuse_link(self.checkpoint)
         record, has_result = self._read_record(), (self.folder / RESULT_FILE).exists()
         if self.overwrite or not (has_result or self.checkpoint.exists()):
             return True
@@ -132,12 +133,21 @@ def run_job(job: Job, tracker: Tracker) -> dict[str, Any] | None:
                 log.info("%s", job)
                 tracker.stage("Starting", 0.0)
                 with _memory_explained(job):
-                    from ..capture.check import precheck
+                    return _work(job, tracker)
 
-                    precheck(job.capture)
-                    from .reconstruct import reconstruct  # Loads torch, which no refusal should wait for.
 
-                    return reconstruct(job, tracker)
+def _work(job: Job, tracker: Tracker) -> dict[str, Any]:
+    """Each import is slower than the one before, and no refusal should wait for more than it needs."""
+    from ..capture.check import precheck
+    from ..capture.work import RESOLUTION_FILE
+
+    precheck(job.capture)
+    if not job.resume:
+        (job.folder / RESOLUTION_FILE).unlink(missing_ok=True)
+
+    from .reconstruct import reconstruct
+
+    return reconstruct(job, tracker)
 
 
 def _fingerprint(view: View) -> list[float]:
@@ -180,6 +190,7 @@ def _memory_explained(job: Job) -> Iterator[None]:
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     """The system releases the lock when the process ends, however it ends."""
+    refuse_link(folder / LOCK_FILE)
     try:
         held = FileLock(folder / LOCK_FILE).acquire(blocking=False)
     except Timeout:
@@ -190,8 +201,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _logging_to(path: Path) -> Iterator[None]:
-    if path.is_symlink():
-        path.unlink()
+    refuse_link(path)
     handler = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     logging.getLogger(__name__.rpartition(".commands")[0]).setLevel(logging.INFO)

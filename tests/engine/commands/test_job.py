@@ -169,3 +169,22 @@ def test_a_capture_that_fails_to_load_costs_no_checkpoint(interrupted, work):
 def test_two_jobs_cannot_share_a_folder(interrupted):
     with FileLock(interrupted.folder / ".lock"), pytest.raises(InputError, match="in use by another job"):
         run(interrupted, resume=True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Links need privileges on Windows")
+@pytest.mark.parametrize("name", [".lock", "log.txt", "job.json", "checkpoint.npz"])
+def test_links_in_a_strangers_folder_are_not_followed(interrupted, tmp_path, name):
+    (interrupted.folder / name).rename(outside := tmp_path / "outside")
+    (interrupted.folder / name).symlink_to(outside)
+    before = outside.read_bytes()
+    with pytest.raises(InputError, match="is a link"):
+        run(interrupted, resume=True)
+    assert outside.read_bytes() == before
+
+
+def test_only_a_resumed_job_keeps_the_resolution_that_memory_allowed(interrupted):
+    (kept := interrupted.folder / "resolution.json").write_text("{}")
+    run(interrupted, resume=True)
+    assert kept.exists()
+    run(interrupted, overwrite=True)
+    assert not kept.exists()
