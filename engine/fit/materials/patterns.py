@@ -36,4 +36,6 @@ def settle_patterns(
     roots = weights @ bases["root_color"]
     hue = (normalize(roots + detail) - normalize(roots)).norm(dim=1)
     printed = ((hue > PRINT_HUE) & (detail.norm(dim=1) > PRINT_STRENGTH)).float() @ weights
-    bases["patterned"] = (all_over | (printed > PRINT_SHARE * weights.sum(0)))[:, None]
+    # A metal's own reflections do change its hue, and a print on it is a material of its own.
+    printed = (printed > PRINT_SHARE * weights.sum(0)) & (bases["metallic"][:, 0] < 0.5)
+    bases["patterned"] = (all_over | printed)[:, None]
