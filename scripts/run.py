@@ -37,9 +37,10 @@ def test(options: list[str], with_lint: bool = False) -> None:
     if "GLTF_VALIDATOR" not in os.environ and (validator := environments.gltf_validator()):
         os.environ["GLTF_VALIDATOR"] = str(validator)
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # Spinning threads would starve the other process.
-    paths = [option for option in options if (ROOT / option.split("::")[0]).exists()]
+    named = ((ROOT / option.split("::")[0]).resolve() for option in options)
+    paths = [path for path in named if path.is_relative_to(ROOT / "tests")]
     addon_options = options if paths else ["tests/addon", *options]
-    only_addon = all((ROOT / path).resolve().is_relative_to(ROOT / "tests" / "addon") for path in paths)
+    only_addon = all(path.is_relative_to(ROOT / "tests" / "addon") for path in paths)
 
     def beside() -> list[tuple[str, subprocess.CompletedProcess[bytes]]]:
         ended = [("Lint", _quietly(sys.executable, __file__, "lint"))] if with_lint else []
