@@ -122,7 +122,7 @@ class Job:
                     stdout=log,
                     stderr=subprocess.STDOUT,
                     cwd=self.scratch,
-                    env=_child_environment(),
+                    env=_child_environment(self.scratch),
                     start_new_session=sys.platform != "win32",
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                 )
@@ -146,7 +146,8 @@ class Job:
                 os.killpg(self.process.pid, signal.SIGKILL if force else signal.SIGTERM)
 
 
-def _child_environment() -> dict[str, str]:
+def _child_environment(scratch: Path) -> dict[str, str]:
     # These two would lead another Python to Blender's packages.
     inherited = {name: value for name, value in os.environ.items() if name not in ("PYTHONHOME", "PYTHONPATH")}
+    inherited |= dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))  # A killed child cannot tidy up after itself.
     return inherited | {"PYTHONUNBUFFERED": "1", "PYTHONIOENCODING": "utf-8", "NO_COLOR": "1"}

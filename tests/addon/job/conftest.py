@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 STAND_IN = """
-import json, os, shutil, signal, sys, time
+import json, os, shutil, signal, sys, tempfile, time
 from pathlib import Path
 
 command, capture, *options = sys.argv[2:]
@@ -29,6 +29,7 @@ if (capture / "stubborn").exists():
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
 (out / "options.json").write_text(json.dumps(options[4:-1]))
 (out / "checkpoint.npz").touch()
+(out / "temporary.txt").write_text(tempfile.mkdtemp())
 report("running")
 for _ in range(3000):
     request = (out / ".request").read_text() if (out / ".request").exists() else ""

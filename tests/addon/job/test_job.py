@@ -108,6 +108,8 @@ def test_an_engine_that_ignores_cancel_is_killed(addon, engine, capture, monkeyp
     bpy.ops.flashscan.cancel()
     addon.wait()
     assert (job.state, job.process.returncode) == ("cancelled", -9)
+    addon.session.close()
+    assert not Path((job.run.folder / "temporary.txt").read_text()).exists()
 
 
 @pytest.mark.parametrize(("trouble", "message"), [("bad", "a.jpg: is broken. Remove it."), ("crash", "signal 9")])
