@@ -49,14 +49,16 @@ class Recipe:
     def compiling(self) -> Command:
         """gsplat from source, for this card alone. Otherwise it compiles on first use, which fails on Windows."""
         options = ["--no-deps", "--no-build-isolation", "--no-cache-dir", "--verbose", "--no-binary=gsplat"]
+        # torch includes these libraries' headers, which a minimal toolkit lacks and torch's packages bring along.
+        libraries = ("cu13", "cublas", "cusolver", "cusparse")
+        headers = [path for name in libraries for path in self.folder.glob(f"lib/*/*/nvidia/{name}/include")]
         variables = {
             "CUDA_HOME": self.machine.toolkit_folder,
             "PATH": os.pathsep.join([str(self.python.parent), os.environ.get("PATH", "")]),  # for ninja
             "TORCH_CUDA_ARCH_LIST": "{}.{}".format(*self.machine.capability),
             "MAX_JOBS": str(min(_MAX_COMPILERS, max(1, (os.cpu_count() or 1) - 1))),
             "NVCC_APPEND_FLAGS": self.route.nvcc_flags,
-            # torch includes the headers of cuBLAS and cuSPARSE, which a minimal toolkit lacks and torch brings along.
-            "CPATH": os.pathsep.join(map(str, self.folder.glob("lib/*/site-packages/nvidia/cu*/include"))),
+            "CPATH": os.pathsep.join(map(str, headers)),
         }
         words = [*_pip_install(self.python), *options, self.order.gsplat]
         return Command(

@@ -96,7 +96,10 @@ def recipe(machine, home):
 
 def test_gsplat_is_compiled_for_the_card_against_the_installed_torch(tmp_path):
     machine = replace(card(LINUX, RTX_50, toolkit=(13, 0)), toolkit_folder="/cuda")
+    headers = tmp_path / "e1/lib/python3.11/site-packages/nvidia/cu13/include"
+    headers.mkdir(parents=True)
     command = recipe(machine, tmp_path).compiling()
+    assert command.variables["CPATH"] == str(headers)
     assert {"--no-build-isolation", "--no-binary=gsplat", "--no-cache-dir", "gsplat==1.5.3"} <= set(command.words)
     expected = {"TORCH_CUDA_ARCH_LIST": "12.0", "CUDA_HOME": "/cuda", "NVCC_APPEND_FLAGS": "-std=c++20"}
     assert expected.items() <= command.variables.items()
