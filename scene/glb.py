@@ -43,6 +43,7 @@ _FIELDS = {
         {
             "name": str,
             "extras": {BASIS_INDEX: int},
+            "extensions": {"KHR_materials_specular": {"specularFactor": float}},
             "normalTexture": _TEXTURE,
             "pbrMetallicRoughness": {
                 "baseColorFactor": [float],

@@ -41,6 +41,7 @@ class Asset:
     face_basis: np.ndarray  # [F]
     face_object: np.ndarray  # [F] objects are numbered from the largest down
     materials: np.ndarray  # [K, 5] linear colour factor, roughness and metallic
+    specular: np.ndarray  # [K] the highlight as a share of the default
     textured: np.ndarray  # [K] bool, whether `detail_map` multiplies the colour
     detail_map: np.ndarray | None  # [S, S, 3] uint8 sRGB, shared by the textured materials
     normal_map: np.ndarray  # [S, S, 3] uint8, tangent space, green up
@@ -120,6 +121,7 @@ def build_asset(
         face_basis=face_basis,
         face_object=rank[piece],
         materials=materials,
+        specular=np.ones(bases) if polished.specular is None else polished.specular.cpu().numpy(),
         textured=textured,
         detail_map=detail,
         normal_map=bumps,

@@ -15,6 +15,7 @@ from .asset import Asset
 _FLOAT, _UNSIGNED_INT = 5126, 5125
 _VERTEX_BUFFER, _INDEX_BUFFER = 34962, 34963
 _LINEAR, _TRILINEAR = 9729, 9987
+_SPECULAR = "KHR_materials_specular"
 
 
 class _Buffer:
@@ -84,6 +85,8 @@ def glb_bytes(asset: Asset, names: list[str], origin: np.ndarray, unit: float) -
         "bufferViews": buffer.views,
         "buffers": [{"byteLength": len(buffer.data)}],
     }
+    if (asset.specular < 1).any():
+        document["extensionsUsed"] = [_SPECULAR]
     text = json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
     text += b" " * (-len(text) % 4)
     chunks = (
@@ -101,12 +104,15 @@ def _material(asset: Asset, basis: int, name: str) -> dict[str, Any]:
     }
     if asset.textured[basis]:
         values["baseColorTexture"] = {"index": 1}
-    return {
+    material = {
         "name": name,
         "pbrMetallicRoughness": values,
         "normalTexture": {"index": 0},
         "extras": {"flashscan_basis": basis},
     }
+    if asset.specular[basis] < 1:
+        material["extensions"] = {_SPECULAR: {"specularFactor": float(asset.specular[basis])}}
+    return material
 
 
 def _y_up(vectors: np.ndarray) -> np.ndarray:

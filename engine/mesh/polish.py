@@ -1,7 +1,7 @@
-"""Correct each basis's colour and roughness on the refined mesh.
+"""Correct each basis's colour and finish on the refined mesh.
 
-Away from its highlight a metal shows only the product of the two. Telling them apart takes the highlight's
-flank, and so normals more exact than the surfels'.
+Away from its highlight a metal shows only the product of colour and roughness. Telling them apart takes the
+highlight's flank, and so normals more exact than the surfels'.
 """
 
 from __future__ import annotations
@@ -10,11 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from scipy.optimize import least_squares
+from scipy.optimize import OptimizeResult, least_squares
 
-from ..model.brdf import principled
 from ..model.model import Bases
-from .refit import DARK, Observations, Photos
+from .refit import DARK, Observations, Photos, head_on
 from .triangles import Mesh
 
 SAMPLES, FEWEST_SAMPLES = 1200, 100  # vertices of each basis
@@ -23,15 +22,17 @@ FLAT = 0.994  # least length of the mean normal around a vertex; on a tighter cu
 NOISE = 0.01  # in √radiance
 KEEP = 0.2  # holds what the photos do not decide
 
+NEAR_HIGHLIGHT = 0.82  # cosine
+SPARKLE = 0.05  # in √radiance; a real highlight is grainy, and its grains are no outliers
+SMOOTHEST, FAINTEST, FULL_ENOUGH = 0.2, 0.15, 0.7  # a roughness, and two shares of the default highlight
+CONVINCING = 30.0  # a fainter highlight must save as much error as this many average residuals make
+
 
 def polish(
     bases: Bases, photos: Photos, mesh: Mesh, color: np.ndarray, shares: np.ndarray, seen: np.ndarray, real: bool
 ) -> tuple[Bases, np.ndarray]:
-    """Better bases, and the gain [K, 3] on their colours, from the vertices' `color` [V, 3] and `shares` [V, K].
-
-    In `real` photographs a non-metal may only get smoother: room light and the tone curve would cost it its gloss.
-    """
-    changes = np.ones((len(bases), 4), np.float32)
+    """Better bases, and the gain [K, 3] on their colours, from the vertices' `color` [V, 3] and `shares` [V, K]."""
+    changes = np.ones((len(bases), 5), np.float32)
     if bases.brdf != "principled":  # The published method stays as it is.
         return bases, changes[:, :3]
     usable = seen & (np.linalg.norm(mesh.smoothed(mesh.normals, 1), axis=1) > FLAT)
@@ -40,28 +41,41 @@ def polish(
         own = np.random.default_rng(0).permutation(own)[:SAMPLES]
         views = photos.observe(mesh.vertices[own], mesh.normals[own])
         if len(np.unique(views.point)) >= FEWEST_SAMPLES:
-            changes[basis] = _best_change(views, color[own][views.point], roughness, metallic, real and metallic < 0.5)
+            changes[basis] = best_change(views, color[own][views.point], roughness, metallic, real)
     factors = bases.color.new_tensor(changes)
-    color_now, roughness_now = bases.color * factors[:, :3], bases.roughness * factors[:, 3]
-    return replace(bases, color=color_now.clamp(max=1.0), roughness=roughness_now.clamp(max=1.0)), changes[:, :3]
+    color_now, roughness_now = (bases.color * factors[:, :3]).clamp(max=1.0), bases.roughness * factors[:, 3]
+    return replace(bases, color=color_now, roughness=roughness_now.clamp(max=1.0), specular=factors[:, 4]), changes[
+        :, :3
+    ]
 
 
-def _best_change(
-    views: Observations, color: np.ndarray, roughness: float, metallic: float, keep_gloss: bool
-) -> np.ndarray:
-    """[4] factors on `color` [M, 3] and `roughness`."""
-    cosine, one = torch.from_numpy(views.cosine).double(), torch.ones((), dtype=torch.float64)
+def best_change(views: Observations, color: np.ndarray, roughness: float, metallic: float, real: bool) -> np.ndarray:
+    """[5] factors on `color` [M, 3], on `roughness` and on the strength of the highlight."""
 
-    def residuals(logs: np.ndarray) -> np.ndarray:
-        red, green, blue = torch.from_numpy((color * np.exp(logs[:3])).clip(0, 1)).T
-        width = one * min(roughness * np.exp(logs[3]), 1.0)
-        reflected = torch.stack(principled((red, green, blue), width, one * metallic, cosine, cosine, one), 1).numpy()
-        excess = np.sqrt(reflected * views.light[:, None] + DARK) - views.value
-        excess[views.clipped & (excess > 0)] = 0
-        return np.concatenate([(excess * views.weight[:, None]).ravel(), logs * KEEP])
+    def fit(rows: np.ndarray | slice, low: np.ndarray, high: np.ndarray, noise: float) -> OptimizeResult:
+        """The logarithms of the factors, between `low` and `high` [5]."""
+        part, cosine = Observations(*(column[rows] for column in views)), torch.from_numpy(views.cosine[rows]).double()
 
-    upper = np.append(LIMITS[:3], 1e-3) if keep_gloss else LIMITS
-    fit = least_squares(
-        residuals, np.zeros(4), bounds=(-LIMITS, upper), loss="soft_l1", f_scale=NOISE, ftol=1e-4, max_nfev=15
-    )
-    return np.exp(fit.x)
+        def residuals(logs: np.ndarray) -> np.ndarray:
+            colors = torch.from_numpy((color[rows] * np.exp(logs[:3])).clip(0, 1))
+            width, metal, strength = cosine.new_tensor([roughness * np.exp(logs[3]), metallic, np.exp(logs[4])])
+            reflected = head_on(colors, width.clamp(max=1.0), metal, strength, cosine).numpy()
+            excess = np.sqrt(reflected * part.light[:, None] + DARK) - part.value
+            excess[part.clipped & (excess > 0)] = 0
+            return np.concatenate([(excess * part.weight[:, None]).ravel(), logs * KEEP * [1, 1, 1, 1, 0]])
+
+        start, bounds = np.clip(0, low, high), (low - 1e-3, high + 1e-3)
+        return least_squares(residuals, start, bounds=bounds, loss="soft_l1", f_scale=noise, ftol=1e-4, max_nfev=15)
+
+    low, high = np.append(-LIMITS, 0), np.append(LIMITS, 0)
+    if real and metallic < 0.5:
+        high[3] = 0  # Room light and the tone curve would cost it its gloss.
+        # Worn varnish or a camera's tone curve leaves a narrow, faint highlight, which the fit takes for a broad one.
+        near = np.flatnonzero(views.cosine > NEAR_HIGHLIGHT)
+        if len(near) >= FEWEST_SAMPLES:
+            smoother = np.append(low[:3], min(np.log(SMOOTHEST / roughness), 0))
+            full, faint = (fit(near, np.append(smoother, np.log(x)), high, SPARKLE) for x in (1, FAINTEST))
+            if faint.x[4] < np.log(FULL_ENOUGH) and full.cost - faint.cost > CONVINCING * faint.cost / len(faint.fun):
+                low[3:] = high[3:] = faint.x[3:]
+    factors = np.exp(fit(slice(None), low, high, NOISE).x)
+    return np.append(factors[:4], factors[4] if factors[4] < 0.99 else 1.0)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 import torch
+from torch import Tensor
 
 from ..model.brdf import BRDFS
 from ..model.evidence import Evidence
-from ..model.model import Bases, Model
+from ..model.model import Bases, BrdfName, Model
 from .kernels import for_slices, helper, kernel
 from .sightings import DEPTH_TOLERANCE, FACING, Sightings, direction, project
 
@@ -84,15 +85,23 @@ def _packed(rows: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(rows, np.float32)
 
 
+def head_on(
+    color: Tensor, roughness: Tensor, metallic: Tensor, specular: Tensor, cosine: Tensor, brdf: BrdfName = "principled"
+) -> Tensor:
+    """[..., 3] f · cos θ with the flash on the lens. Without its highlight a non-metal is Lambertian."""
+    red, green, blue = color.unbind(-1)
+    full = torch.stack(BRDFS[brdf]((red, green, blue), roughness, metallic, cosine, cosine, cosine.new_ones(())), -1)
+    return full + (1 - specular[..., None]) * (color * cosine[..., None] / math.pi - full)
+
+
 def _reflectance(bases: Bases) -> np.ndarray:
     """[K, ANGLES, 2, 3] f · cos θ with the flash on the lens, as a constant and a part proportional to colour."""
     color, roughness, metallic = (values.detach().cpu() for values in (bases.color, bases.roughness, bases.metallic))
     cosine = (1 - torch.linspace(0, 1, ANGLES) ** 2).expand(len(bases), -1)
+    specular = torch.ones_like(metallic) if bases.specular is None else bases.specular.cpu()
 
-    def reflected(color: torch.Tensor) -> torch.Tensor:
-        red, green, blue = color.T[..., None]
-        material = (red, green, blue), roughness[:, None], metallic[:, None]
-        return torch.stack(BRDFS[bases.brdf](*material, cosine, cosine, torch.ones(())), -1)
+    def reflected(color: Tensor) -> Tensor:
+        return head_on(color[:, None], roughness[:, None], metallic[:, None], specular[:, None], cosine, bases.brdf)
 
     color = color.clamp(0.01, 1.0)
     constant = reflected(color * 0)

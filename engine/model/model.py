@@ -19,6 +19,7 @@ class Bases:
     roughness: Tensor  # [K]
     metallic: Tensor  # [K]
     brdf: BrdfName = "principled"
+    specular: Tensor | None = None  # [K] a non-metal's highlight as a share of the default; only meshing sets it
 
     def __len__(self) -> int:
         return len(self.roughness)

@@ -85,8 +85,7 @@ def write_result(addon, tmp_path):
     """Two unit tiles facing -y: at x < 0 a red one whose upper half is darker, at x > 0 a plain green one."""
     formats = addon("engine.result")
 
-    def write(name="tiles", normal=(128, 128, 255), red=(0.8, 0.1, 0.1), capture=None, white_marks=False, atlas=False):
-        """With `white_marks` the red tile's upper half is white instead. With `atlas` the tiles share no texels."""
+    def write(name="tiles", normal=(128, 128, 255), red=(0.8, 0.1, 0.1), capture=None, **variations):
         bases = [
             formats.Basis("Red matte", red, 0.7, 0.0),
             formats.Basis("Green matte", (0.1, 0.6, 0.1), 0.8, 0.0),
@@ -98,8 +97,8 @@ def write_result(addon, tmp_path):
             formats.PhotoCamera("photos/front.jpg", 48, 24, 72.0, 72.0, 24.0, 12.0, pose),
             formats.PhotoCamera("photos\\odd.jpg", 300, 400, 500.0, 450.0, 130.0, 230.0, pose),
         ]
-        files = formats.result_files(result, _tile_surfels(formats, atlas), cameras)
-        files["model.glb"] = _tile_glb(bases, normal, white_marks, atlas)
+        files = formats.result_files(result, _tile_surfels(formats, variations.get("atlas")), cameras)
+        files["model.glb"] = _tile_glb(bases, normal, **variations)
         files["report.json"] = json.dumps({"warnings": ["No photo saw\nthe back."]}).encode()
         folder = tmp_path / name
         folder.mkdir()
@@ -157,7 +156,8 @@ def _png(pixels):
     return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", zlib.compress(rows)) + chunk(b"IEND", b"")
 
 
-def _tile_glb(bases, normal, white_marks, atlas):
+def _tile_glb(bases, normal, white_marks=False, atlas=False, faint=False):
+    """`white_marks`: the red tile's upper half is white. `atlas`: no shared texels. `faint`: half a green highlight."""
     square = np.array([[0, -0.5, 0], [1, -0.5, 0], [1, 0.5, 0], [0, -0.5, 0], [1, 0.5, 0], [0, 0.5, 0]])  # y up
     arrays = [square - [1, 0, 0], square, np.tile([0, 0, 1], (6, 1)), square[:, :2] * [1, -1] + [0, 0.5]]
     pattern = np.full((16, 16, 3), 255)
@@ -186,11 +186,14 @@ def _tile_glb(bases, normal, white_marks, atlas):
         for index, basis in enumerate(bases)
     ]
     materials[0]["pbrMetallicRoughness"]["baseColorTexture"] = {"index": 0}
+    if faint:
+        materials[1]["extensions"] = {"KHR_materials_specular": {"specularFactor": 0.5}}
     if white_marks:
         materials[0]["pbrMetallicRoughness"]["baseColorFactor"] = [0.9, 0.9, 0.9, 1]
     attributes = [{"POSITION": tile, "NORMAL": 2, "TEXCOORD_0": 3 + tile * atlas} for tile in (0, 1)]
     gltf = {
         "asset": {"version": "2.0"},
+        "extensionsUsed": ["KHR_materials_specular"],
         "scene": 0,
         "scenes": [{"nodes": [0, 1]}],
         "nodes": [{"name": "Left", "mesh": 0}, {"name": "Right", "mesh": 1}],

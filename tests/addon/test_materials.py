@@ -99,3 +99,9 @@ def test_a_value_that_the_users_nodes_compute_is_not_offered(addon, write_result
     tree = bpy.data.materials["Green matte"].node_tree
     tree.links.new(tree.nodes.new("ShaderNodeTexNoise").outputs[0], sockets(addon, "Green matte")["Roughness"])
     assert sockets(addon, "Green matte")["Roughness"] is None
+
+
+def test_a_faint_highlight_reaches_the_material(addon, write_result):
+    materials = addon("scene.scans").materials(addon.load(write_result(faint=True)))
+    shaders = [material.node_tree.nodes["Principled BSDF"] for material in materials]
+    assert [shader.inputs["Specular IOR Level"].default_value for shader in shaders] == [0.5, 0.25, 0.5]

@@ -2,6 +2,7 @@ import json
 import os
 import struct
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ ORIGIN, UNIT = np.array([10.0, -20.0, 5.0]), 3.0
 @pytest.fixture
 def file(asset, tmp_path):
     path = tmp_path / "model.glb"
-    path.write_bytes(glb_bytes(asset, NAMES, ORIGIN, UNIT))
+    path.write_bytes(glb_bytes(replace(asset, specular=np.array([0.5, 1, 1])), NAMES, ORIGIN, UNIT))
     return path
 
 
@@ -38,6 +39,8 @@ def test_blender_restores_positions_and_computes_the_same_tangents(asset, file):
     bpy.ops.wm.read_factory_settings(use_empty=True)
     bpy.ops.import_scene.gltf(filepath=str(file))
     assert len(bpy.data.objects) == 2
+    shaders = [bpy.data.materials[name].node_tree.nodes["Principled BSDF"] for name in NAMES]
+    assert [shader.inputs["Specular IOR Level"].default_value for shader in shaders] == [0.25, 0.5, 0.5]
     by_uv = cKDTree(asset.uv)
     for item in bpy.data.objects:
         mesh = item.data
