@@ -23,7 +23,7 @@ from .picture import take_picture
 from .relight import evidence_of, lit_state, trace_light
 from .shape_losses import shape_errors
 from .stage import Stage
-from .surfels import front_faces, neighbours_of, new_surfels, snapshot
+from .surfels import facing_a_camera, front_faces, neighbours_of, new_surfels, snapshot
 from .targets import Target
 
 # The schedule, as shares of the run.
@@ -39,6 +39,7 @@ SEED_SPACING = 1.5  # pixels
 NARROWEST, SPLIT_ABOVE, WIDEST = 0.2, 0.7, 2.0  # a surfel's standard deviation, in pixels
 HARDEN, SHRINK = 0.1, 0.05  # steady drifts towards opaque and towards plain, as shares of the learning rates
 DISCOVERY_VIEWS, PATTERN_VIEWS = 100, 16
+GLINT_ANGLE = 10.0  # degrees
 # Learning rates in the first half of the run and at its end. Positions move in pixels.
 RATES = {
     "means": (0.1, 0.015),
@@ -183,7 +184,8 @@ class StagedRecipe:
 
     def _settle(self) -> None:
         palette.centre_detail(self.surfels, self.bases)
-        palette.merge_twins(self.surfels, self.bases)
+        glinting = facing_a_camera(self.surfels, [target.camera for target in self.targets], GLINT_ANGLE)
+        palette.merge_twins(self.surfels, self.bases, glinting)
         settle_patterns(self.surfels, self.bases, self.memory["neighbours"], self._errors_and_weights)
 
     def _errors_and_weights(self) -> Iterator[tuple[Tensor, Tensor]]:

@@ -59,6 +59,16 @@ def neighbours_of(means: Tensor, count: int) -> tuple[Tensor, Tensor]:
     return means.new_tensor(distances), torch.from_numpy(indices).to(means.device)
 
 
+@torch.no_grad()
+def facing_a_camera(surfels: Parameters, cameras: list[Camera], degrees: float) -> Tensor:
+    """[N] whether a surfel's normal points at any of the `cameras`, hidden or not."""
+    means, normals = surfels["means"], surfel_axes(surfels["quats"])[:, 2]
+    best = torch.zeros_like(means[:, 0])
+    for camera in cameras:
+        best = best.maximum(torch.cosine_similarity(means.new_tensor(camera.position) - means, normals))
+    return best > math.cos(math.radians(degrees))
+
+
 def snapshot(surfels: Parameters, kind: type[Discs]) -> Discs:
     """The surfels as they are now, untouched by later steps."""
     discs = discs_of(surfels)

@@ -24,6 +24,7 @@ BASIS_BOUNDS = {"root_color": (DARKEST, 1.0), "roughness": (0.06, 1.0), "metalli
 PURE = 0.15  # a metallic value this near to 0 or 1 snaps to it
 STRONG_DETAIL = 0.05  # offsets far above this are a pattern, and are not shrunk
 TWIN_COLOR, TWIN_ROUGHNESS = 0.07, 0.16  # the first is a distance between root colours
+FEW_GLINTS = 0.4  # of what a basis's size would give
 
 
 def start_palette(surfels: Parameters) -> Parameters:
@@ -90,16 +91,21 @@ def step_bases(bases: Parameters, rates: dict[str, float]) -> None:
 
 
 @torch.no_grad()
-def merge_twins(surfels: Parameters, bases: Parameters) -> None:
-    """Bases that have come out alike become one. A small one's values are unsure, and may differ more."""
+def merge_twins(surfels: Parameters, bases: Parameters, glinting: Tensor) -> None:
+    """Bases that have come out alike become one. `glinting` [N] marks the surfels that face the flash in some photo.
+
+    A small basis's values are unsure, and may differ more. So is the roughness of one that hardly shows a highlight,
+    such as an underside that mirrors the table.
+    """
     weights, roots, roughness = surfels["weights"], bases["root_color"], bases["roughness"][:, 0]
     share, metallic, kept = weights.mean(0), _metallic(bases)[:, 0], list[int]()
     for basis in share.argsort(descending=True).tolist():
         small = share[basis] < 0.02
+        unsure = small or weights[glinting, basis].mean() < FEW_GLINTS * share[basis]
         apart = torch.stack(
             [
                 (roots - roots[basis]).norm(dim=1) / (TWIN_COLOR * (1.5 if small else 1)),
-                (roughness - roughness[basis]).abs() / (TWIN_ROUGHNESS * (3 if small else 1)),
+                (roughness - roughness[basis]).abs() / (TWIN_ROUGHNESS * (3 if unsure else 1)),
                 (metallic - metallic[basis]).abs() / 0.25,
             ]
         ).amax(0)
