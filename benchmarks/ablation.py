@@ -30,7 +30,8 @@ from PIL import Image
 from scipy.ndimage import binary_erosion
 from skimage.color import deltaE_ciede2000, rgb2lab
 
-RECIPES = {"ours": (StagedRecipe, 800, 200), "paper": (PaperRecipe, 1500, 200)}  # steps, resolution
+# Steps, pixels across the subject, and surfels.
+RECIPES = {"ours": (StagedRecipe, 1000, 400, 30_000), "paper": (PaperRecipe, 1500, 200, 12_000)}
 # Constants to override, by their path under flashscan.engine.
 ROWS: dict[str, dict[str, dict[str, object]]] = {
     "ours": {
@@ -82,10 +83,10 @@ def run_row(capture: Path, method: str, name: str) -> None:
         constants[constant] = value
     render.BOUNCE_SAMPLES = 4
     keep_freed_memory()
-    kind, steps, resolution = RECIPES[method]
+    kind, steps, resolution, surfels = RECIPES[method]
     with tempfile.TemporaryDirectory() as folder:
         stage = Stage.of(load_capture(capture, resolution=resolution, work_folder=Path(folder)), choose_backend("cpu"))
-    recipe = kind(stage, replace(PRESETS["standard"], steps=steps, surfels=12_000), 0)
+    recipe = kind(stage, replace(PRESETS["standard"], steps=steps, surfels=surfels), 0)
     for _ in train(recipe, seed=0):
         pass
     print(f"| {name} | {score(recipe, capture)} |", flush=True)
