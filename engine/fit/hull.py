@@ -27,7 +27,12 @@ class Silhouettes:
 
     @classmethod
     def of(cls, views: list[View], exact: bool) -> Silhouettes:
-        masked = [(view.camera, view.mask) for view in views if view.mask is not None and view.mask.any()]
+        # A pixel without data, such as one that an object outside the user's box hides, rules nothing out.
+        masked = [
+            (view.camera, view.mask if view.valid is None else np.where(view.valid, view.mask, 1))
+            for view in views
+            if view.mask is not None and view.mask.any()
+        ]
         masked = [masked[i] for i in np.linspace(0, len(masked) - 1, min(len(masked), MAX_VIEWS)).astype(int)]
         cameras, distances = [], np.zeros((len(masked), MASK_SIZE, MASK_SIZE), np.float32)
         for distance, (camera, mask) in zip(distances, masked, strict=True):

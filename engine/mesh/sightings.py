@@ -75,7 +75,7 @@ def sight(
         covered = (surface.alpha > 0.5).cpu().numpy()
         mask = view.mask.float().numpy() if view.mask is not None and view.exact_mask else None
         if mask is not None:
-            covered &= mask > 0.02
+            covered &= (mask > 0.02) | (view.trust.numpy() == 0)  # Behind a boxed-out object the mask is 0 too.
         depth = np.where(covered, surface.depth.cpu().numpy(), EMPTY)
         normal, values, rays = (
             planes.cpu().numpy()[:, covered].T
