@@ -1,3 +1,4 @@
+import atexit
 import os
 import subprocess
 import sys
@@ -21,6 +22,18 @@ def pytest_configure(config):
     profile = tempfile.TemporaryDirectory(prefix="flashscan-blender-", ignore_cleanup_errors=True)
     config.add_cleanup(profile.cleanup)
     os.environ["BLENDER_USER_RESOURCES"] = profile.name
+
+
+def pytest_sessionstart(session):
+    atexit.register(_leave_blender_behind, session)  # Registered first, so it runs last.
+
+
+def _leave_blender_behind(session):
+    """Blender 4.5's module hangs at exit whenever Python has not freed it, which is a matter of chance."""
+    if "bpy" in sys.modules:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(session.exitstatus)
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,7 @@ def install() -> Steps:
     yield from album.take("offline")
     bpy.context.preferences.system.use_online_access = True
     yield from album.take("install")
+    os.environ["PIP_NO_INDEX"] = "1"  # The tour must download nothing, however late its Cancel comes.
     click("install_engine")
     yield from album.take("installing")
     click("cancel")
