@@ -10,17 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from .commands.job import Job, run_job
-from .commands.loading import load
 from .commands.tracker import Tracker
 from .errors import InputError
 from .progress import Progress
 from .result import MODEL_FILE, Basis, PhotoCamera, Surfels, read_cameras, read_report, read_result, read_surfels
-from .settings import Settings
+from .settings import DEFAULTS, Settings
 from .views import Capture
 
 __all__ = ["InputError", "Progress", "Scan", "Settings", "load_capture", "open_result", "reconstruct"]
-
-_DEFAULTS = Settings()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +32,19 @@ class Scan:
     report: dict[str, Any]
 
 
-def load_capture(capture: str | PathLike[str], settings: Settings = _DEFAULTS) -> Capture:
+def load_capture(capture: str | PathLike[str], settings: Settings = DEFAULTS) -> Capture:
     """The photos as the fit would get them. Poses and masks that the capture lacks are found, but not kept."""
+    from .capture import load  # Opening a result should not wait for the decoders.
+
+    resolution = settings.quality.resolution
     with tempfile.TemporaryDirectory(prefix="flashscan-") as folder:
-        return load(Path(capture), Path(folder), settings, Tracker())
+        return load.load_capture(Path(capture), resolution=resolution, work_folder=Path(folder), settings=settings)
 
 
 def reconstruct(
     capture: str | PathLike[str],
     output: str | PathLike[str],
-    settings: Settings = _DEFAULTS,
+    settings: Settings = DEFAULTS,
     *,
     resume: bool = False,
     overwrite: bool = False,

@@ -136,3 +136,6 @@ class Settings:
 def flag(name: str) -> str:
     """The command line's option for a field of `Settings`."""
     return "--" + name.replace("_", "-")
+
+
+DEFAULTS = Settings()

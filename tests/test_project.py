@@ -34,7 +34,7 @@ PARTS = {
     "engine.mesh": SHARED | {"engine.model", "engine.raster"},
     "engine.commands": SHARED | ENGINE_FOLDERS,
     "engine.cli": FORMATS | {"engine.commands"},
-    "engine.api": SHARED | {"engine.commands"},
+    "engine.api": SHARED | {"engine.capture", "engine.commands"},
 }
 # The places that run inside Blender, and their libraries besides the standard one.
 LIBRARIES = {

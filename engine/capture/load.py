@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError, LimitError
+from ..settings import DEFAULTS, Settings
 from ..views import Capture
 from .calibration import exposures, light_from_offset, light_on_sensor, measure_color, on_sensor
 from .card import take_card
@@ -27,25 +27,22 @@ def load_capture(
     *,
     resolution: int,
     work_folder: Path,
-    keep_ground: bool = False,
-    box: Sequence[float] | None = None,
-    color_card: Path | None = None,
-    focal_length: float = 0.0,
-    flash_offset: Sequence[float] | None = None,
+    settings: Settings = DEFAULTS,
     progress: Progress = lambda stage, fraction: None,
 ) -> Capture:
     """Reads a capture, solving its poses and finding its subject where it does not bring them.
 
     The subject typically spans at most `resolution` pixels. Only `work_folder` is written to. `progress` gets a stage's
-    name and its share that is done. The other options are those of `Settings`.
+    name and its share that is done.
     """
-    work_folder = Path(work_folder)
+    work_folder, box = Path(work_folder), settings.box
     survey = open_capture(Path(path), work_folder, progress)
-    card = take_card(color_card, survey) if color_card else None  # first, so that a bad one stops the run early
+    # First, so that a bad one stops the run early.
+    card = take_card(Path(settings.color_card), survey) if settings.color_card else None
     if survey.pose_file is None:
         require_photos(survey, survey.shots)
-        _solve(survey, claim(work_folder), focal_length, progress)
-    elif focal_length:
+        _solve(survey, claim(work_folder), settings.focal_length, progress)
+    elif settings.focal_length:
         survey.warnings.append(f"The given focal length is not used: {survey.pose_file.path.name} has its own.")
     assert survey.pose_file is not None
 
@@ -68,9 +65,11 @@ def load_capture(
     if box is not None or all(view.mask is None for view in views):
         from .solve.subject import find_subject
 
-        capture = find_subject(capture, claim(work_folder), keep_ground=keep_ground, box=box, progress=progress)
-    if flash_offset is not None:
-        capture.light_position = light_from_offset(flash_offset, capture.views, shots[0])
+        capture = find_subject(
+            capture, claim(work_folder), keep_ground=settings.keep_ground, box=box, progress=progress
+        )
+    if settings.flash_offset is not None:
+        capture.light_position = light_from_offset(settings.flash_offset, capture.views, shots[0])
     if card is not None:
         measure_color(capture, card, photos)
     return capture

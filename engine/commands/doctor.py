@@ -5,8 +5,11 @@ from __future__ import annotations
 import importlib
 import os
 import platform
+import subprocess
+import sys
 
-LIBRARIES = "numpy torch numba scipy sklearn skimage cv2 PIL pillow_heif rawpy av OpenEXR pycolmap".split()  # noqa: SIM905
+LIBRARIES = ["numpy", "torch", "numba", "scipy", "sklearn", "skimage", "fast_simplification", "plyfile", "cv2", "PIL"]
+LIBRARIES += ["pillow_heif", "rawpy", "av", "OpenEXR", "pycolmap"]
 
 
 def doctor() -> bool:
@@ -15,7 +18,7 @@ def doctor() -> bool:
     versions, faults = [], []
     for name in LIBRARIES:
         try:
-            versions.append(f"{name} {getattr(importlib.import_module(name), '__version__', '')}".strip())
+            versions.append(f"{name} {_version(name)}".strip())
         except (ImportError, OSError) as error:
             faults.append(f"{name} cannot be loaded: {error}. Install the engine again.")
     print(", ".join(versions), *faults, sep="\n")
@@ -27,3 +30,14 @@ def doctor() -> bool:
     backend = choose_backend("auto")
     print(f"Device: {backend.name}", *backend.notes, sep="\n")
     return True
+
+
+def _version(library: str) -> str:
+    if library != "pycolmap":
+        return getattr(importlib.import_module(library), "__version__", "")
+    # As in a job, it gets a process of its own: on macOS its OpenMP runtime clashes with torch's.
+    command = [sys.executable, "-c", "import pycolmap; print(pycolmap.__version__)"]
+    answer = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    if answer.returncode:
+        raise ImportError(answer.stderr.strip().rpartition("\n")[2])
+    return answer.stdout.strip()

@@ -8,6 +8,7 @@ from typing import Any
 
 import torch
 
+from ..capture.load import load_capture
 from ..errors import InputError
 from ..fit.loop import Recipe
 from ..fit.run import Fitted, Oversight, fit
@@ -19,10 +20,9 @@ from ..result import MODEL_FILE
 from ..settings import Settings
 from ..views import Capture, View
 from .job import Job
-from .loading import load
 from .previews import Previewer
 from .publish import Outcome, publish
-from .stages import fitting_stages
+from .stages import fitting_stages, loading_stages
 from .tracker import Tracker
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,12 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
     """Fill the job's folder and return the report."""
     backend = choose_backend(job.settings.device)
     log.info("Device: %s. %s", backend.name, " ".join(backend.notes))
-    capture = load(job.capture, job.folder, job.settings, tracker)
+    resolution, progress = job.settings.quality.resolution, loading_stages(tracker)
+    capture = load_capture(
+        job.capture, resolution=resolution, work_folder=job.folder, settings=job.settings, progress=progress
+    )
+    for warning in capture.warnings:
+        log.warning(warning)
     job.begin(capture.views)
     try:
         return _fit_and_mesh(capture, backend, job, tracker)

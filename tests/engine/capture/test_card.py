@@ -6,6 +6,7 @@ from flashscan.engine.capture.chart import ALBEDOS
 from flashscan.engine.capture.load import load_capture
 from flashscan.engine.capture.photos import open_photo
 from flashscan.engine.errors import InputError
+from flashscan.engine.settings import Settings
 from flashscan.engine.views import View
 
 CAMERA = np.array([[0.85, 0.15, 0.05], [0.08, 0.7, 0.07], [0.04, 0.1, 0.45]])  # warm, with dull colours
@@ -30,7 +31,7 @@ def card_of(studio, color):
 
 
 def load(studio, **options):
-    return load_capture(studio.root, resolution=1000, work_folder=studio.work, **options)
+    return load_capture(studio.root, resolution=1000, work_folder=studio.work, settings=Settings(**options))
 
 
 def test_the_reference_has_the_charts_well_known_colours(studio):
@@ -73,12 +74,12 @@ def test_a_grey_card_sets_balance_and_power_and_is_no_view(studio):
         studio.save(name, np.dstack([studio.encode(color), mask * np.uint8(255)]), {ISO: 100})
     plain = load(studio)
     file = studio.save("images/card.png", studio.encode(np.full((64, 96, 3), [0.36, 0.3, 0.24])), {ISO: 200})
-    capture = load(studio, color_card=file)
+    capture = load(studio, color_card=str(file))
     assert capture.warnings == plain.warnings and not capture.rendered
     assert capture.views[0].color == pytest.approx(plain.views[0].color * [1, 1.2, 1.5], abs=0.01)
     assert 0.18 / np.pi * capture.flash_watts / (4 * np.pi * 4**2) == pytest.approx(0.36 / 2, rel=0.05)
     with pytest.raises(InputError, match="none.jpg: is not a file"):
-        load(studio, color_card=studio.root / "none.jpg")
+        load(studio, color_card=str(studio.root / "none.jpg"))
 
 
 @pytest.mark.parametrize(("orientation", "expected"), [(1, [0.2, -0.4, 0]), (6, [-0.4, -0.2, 0])])
