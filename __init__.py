@@ -11,6 +11,7 @@ def _classes() -> list[type]:
 def register() -> None:
     import bpy
 
+    from . import panels
     from .operators import watch
     from .scene import properties
 
@@ -18,14 +19,17 @@ def register() -> None:
         bpy.utils.register_class(cls)
     properties.register()
     watch.register()
+    panels.register()
 
 
 def unregister() -> None:
     import bpy
 
+    from . import panels
     from .operators import watch
     from .scene import properties
 
+    panels.unregister()
     watch.unregister()
     properties.unregister()
     for cls in reversed(_classes()):

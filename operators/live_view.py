@@ -11,6 +11,7 @@ from ..engine.preview import Preview
 from ..scene import box, presenting
 from ..scene.preview import overlay
 from ..scene.swatches import swatches
+from ..scene.viewports import frame_points, redraw, viewports
 
 
 @dataclass
@@ -25,7 +26,7 @@ _seen = _Seen()
 
 def job_started(context: Context) -> None:
     _seen.introduced = False
-    _seen.pivots = [viewport.region_3d.view_location[:] for viewport in presenting.viewports(context)]
+    _seen.pivots = [viewport.region_3d.view_location[:] for viewport in viewports(context)]
 
 
 def refresh(context: Context) -> None:
@@ -40,7 +41,7 @@ def refresh(context: Context) -> None:
             overlay.show(wanted, job.run.capture)
         else:
             overlay.hide()
-        presenting.redraw(context, "WINDOW")
+        redraw(context, "WINDOW")
 
 
 def introduce(context: Context) -> None:
@@ -48,9 +49,9 @@ def introduce(context: Context) -> None:
     if _seen.introduced or overlay.preview is None or session.previewed is None:
         return
     _seen.introduced = True
-    waiting = [space for space in presenting.viewports(context) if space.region_3d.view_location[:] in _seen.pivots]
+    waiting = [space for space in viewports(context) if space.region_3d.view_location[:] in _seen.pivots]
     free = [space for space in waiting if space.region_3d.view_perspective != "CAMERA"]
-    presenting.frame_points(free, overlay.preview.positions)
+    frame_points(free, overlay.preview.positions)
     if limit := box.find(context.scene, session.previewed.run.capture):
         box.follow(limit, None)
     if hidden := presenting.hide_startup_cube(context):

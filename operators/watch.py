@@ -9,7 +9,7 @@ from ..backend.job import Job
 from ..backend.reconstruction import resumable_run
 from ..backend.session import session
 from ..scene.preferences import user_folder
-from ..scene.presenting import redraw
+from ..scene.viewports import redraw
 from . import live_view
 
 INTERVAL = 0.25  # seconds

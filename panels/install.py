@@ -10,6 +10,7 @@ from ..backend.installer.machine import Machine
 from ..backend.installer.routes import Plan, choose, format_size
 from ..backend.survey import survey
 from ..scene.preferences import ADDON, preferences, user_folder
+from ..scene.viewports import redraw
 from .layout import paragraph
 
 _INTRODUCTIONS = {
@@ -97,12 +98,14 @@ def _machine() -> Machine | None:
     return survey().machine
 
 
+def stop_waiting() -> None:
+    if bpy.app.timers.is_registered(_await_survey):
+        bpy.app.timers.unregister(_await_survey)
+
+
 def _await_survey() -> float | None:
     survey().poll()
     if survey().state == "running":
         return 0.1
-    for area in (area for window in bpy.context.window_manager.windows for area in window.screen.areas):
-        for region in area.regions:
-            if region.type == "UI":
-                region.tag_redraw()
+    redraw(bpy.context, "UI")
     return None

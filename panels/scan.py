@@ -6,26 +6,18 @@ from bpy.types import Collection, Context, Material, Panel, UILayout, UIList
 
 from ..scene import bases, scans
 from ..scene.materials import editable_sockets
-from . import overlay
+from ..scene.swatches import swatches
 from .layout import Sidebar, paragraph, warnings
 
 
 class BasisList(UIList):
     bl_idname = "FLASHSCAN_UL_bases"
 
-    @classmethod
-    def register(cls) -> None:
-        overlay.register()  # It marks this list's highlighted row in the viewport.
-
-    @classmethod
-    def unregister(cls) -> None:
-        overlay.unregister()
-
     def draw_item(
         self, context: Context, layout: UILayout, about: Any, entry: Any, icon: int, owner: Any, active: str
     ) -> None:
         material = entry.material
-        layout.prop(material, "name", text="", emboss=False, icon_value=layout.icon(material))
+        layout.prop(material, "name", text="", emboss=False, icon_value=swatches.of_material(material).icon_id)
         share = layout.row()
         share.alignment, share.ui_units_x = "RIGHT", 1.9
         share.label(text=percent(bases.shares(about.id_data).get(material, 0.0)), translate=False)

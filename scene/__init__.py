@@ -1,6 +1,7 @@
 """Blender data: properties, materials, surfels, meshes, cameras and the flash."""
 
+from .lighting import BorrowedLight, Lighting
 from .preferences import Preferences
 from .properties import BasisProperties, ScanProperties, SceneProperties
 
-CLASSES = (Preferences, SceneProperties, BasisProperties, ScanProperties)
+CLASSES = (Preferences, SceneProperties, BasisProperties, ScanProperties, BorrowedLight, Lighting)

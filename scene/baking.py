@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 import bpy
 import numpy as np
 from bpy.types import Material, Node, NodeSocket, NodeTree, Object, Scene
 
 from .flattening import TextureFiles, new_image, read_pixels, surface_shader
-from .materials import UV_MAP
+from .materials import UV_MAP, node_material, viewport_values
 from .nodes import add_node
 
 MAPS = ("color", "roughness", "metallic", "normal")
@@ -30,7 +29,7 @@ def bake(objects: list[Object], name: str, size: int, files: TextureFiles, for_g
         color, surface, normal = (_bake_pass(targets, kind, size) for kind in ("color", "surface", "normal"))
     bpy.data.scenes.remove(scene)
 
-    material = _node_material(name)
+    material = node_material(name)
     tree, shader = material.node_tree, surface_shader(material)
     assert shader is not None
 
@@ -63,24 +62,13 @@ def bakeable_copy(material: Material | None) -> Material:
     """Baking needs nodes, also for an empty slot or a material that has none."""
     if material and material.node_tree and (bpy.app.version >= (5, 0) or material.use_nodes):
         return material.copy()
-    plain = _node_material("Plain")
+    plain = node_material("Plain")
     if material:
         shader = surface_shader(plain)
         assert shader is not None
-        for channel, value in _viewport_values(material).items():
+        for channel, value in viewport_values(material).items():
             shader.inputs[channel].default_value = value
     return plain
-
-
-def _viewport_values(material: Material) -> dict[str, Any]:
-    return {"Base Color": material.diffuse_color, "Roughness": material.roughness, "Metallic": material.metallic}
-
-
-def _node_material(name: str) -> Material:
-    material = bpy.data.materials.new(name)
-    if bpy.app.version < (5, 0):
-        material.use_nodes = True
-    return material
 
 
 def _baking_scene(objects: list[Object]) -> Scene:
@@ -208,7 +196,7 @@ def _emitting(material: Material, kind: str) -> Iterator[None]:
 def _stand_in(tree: NodeTree, material: Material) -> Node:
     """For another shader: the first Principled BSDF in its tree, else its viewport values."""
     found = next((node for node in tree.nodes if node.type == "BSDF_PRINCIPLED"), None)
-    return found or add_node(tree, "ShaderNodeBsdfPrincipled", _viewport_values(material))
+    return found or add_node(tree, "ShaderNodeBsdfPrincipled", viewport_values(material))
 
 
 def _padded(pixels: np.ndarray) -> np.ndarray:

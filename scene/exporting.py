@@ -115,7 +115,7 @@ def export(
     assert key is not None
     _check(key, path, bake_size)
     single = path.suffix.lower() in _SINGLE_FILES
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         out, inner = Path(scratch, "out"), Path(scratch, "textures")
         out.mkdir()
         inner.mkdir()

@@ -16,10 +16,9 @@ from ..engine.errors import InputError
 from . import capping, scans
 from .copies import base_of, bounds, floats, scratch_data, snapshots
 from .materials import UV_MAP
-from .presenting import select_only
+from .viewports import select_only
 
 BOX = "extract_box"  # the `scans.PART` of the box
-_SOURCE = "flashscan_source"  # a custom property of extracted objects: their scan
 _NORMAL, _WAS_OPEN = "flashscan_normal", "flashscan_was_open"  # attributes, while cutting
 _SPECK = 0.01  # of the surface around it
 _CAP_UV_SIZE = 1e-4  # under a texel, yet with an area: tangents and baking need one
@@ -43,12 +42,7 @@ def add_box(context: Context, scan: Collection) -> Object:
 
 
 def is_extracted(obj: Object) -> bool:
-    return _SOURCE in obj
-
-
-def source_scan(obj: Object) -> Collection | None:
-    """The scan that an object was extracted from."""
-    return obj.get(_SOURCE)
+    return scans.SOURCE in obj
 
 
 def extract(
@@ -74,13 +68,13 @@ def extract(
         obj = part.to_object()
     finally:
         part.mesh.free()
-    obj[_SOURCE] = scan
+    obj[scans.SOURCE] = scan
     return obj
 
 
 def put_beside(context: Context, obj: Object, scan: Collection) -> None:
     """Along +X, clear of the scan and of what was extracted before."""
-    earlier = [other for other in context.scene.objects if other != obj and source_scan(other) == scan]
+    earlier = [other for other in context.scene.objects if other != obj and scans.source_scan(other) == scan]
     _, high = bounds(context, scans.meshes(scan) + earlier)
     obj.location.x = high.x + 0.75 * float(np.ptp(floats(obj.data.vertices, "co", 3)[:, 0]))
 

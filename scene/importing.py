@@ -38,7 +38,7 @@ def import_result(context: Context, folder: Path) -> Collection:
         camera_collection = _new_collection(f"{scan.name} Cameras", scan)
         for obj in cameras:
             camera_collection.objects.link(obj)
-        scans.show_surfels(scan, not scans.meshes(scan))
+        scans.show_surfels(scan, False)
         bases.start_list(scan)
 
         about = scan.flashscan

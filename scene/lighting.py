@@ -12,7 +12,7 @@ from bpy.types import Collection, Context, Object, PropertyGroup, Scene, SpaceVi
 from mathutils import Vector
 
 from . import scans
-from .cameras import show_photo
+from .cameras import show_photo, use_camera
 from .copies import bounds
 from .panoramas import default_panorama, panorama, set_panorama
 
@@ -80,14 +80,6 @@ class Lighting(PropertyGroup):
     own_lights: CollectionProperty(type=BorrowedLight, description="The lights to bring back")  # type: ignore[valid-type]
     own_settings: StringProperty(description="The settings to bring back, as JSON")  # type: ignore[valid-type]
 
-    @classmethod
-    def register(cls) -> None:
-        Scene.flashscan_lighting = PointerProperty(type=cls)
-
-    @classmethod
-    def unregister(cls) -> None:
-        del Scene.flashscan_lighting
-
 
 def mode_obstacle(scan: Collection | None, mode: str) -> str | None:
     if mode == "SCENE":
@@ -119,6 +111,16 @@ def relight(context: Context, scan: Collection, mode: str) -> None:
     if (viewport := _viewport(context)) is not None:
         viewport.shading.type = "RENDERED"
     refresh_photo(scene)
+
+
+def carry_over(context: Context, scan: Collection) -> None:
+    """Light a new scan in the present mode. Its own flash would else shine as well."""
+    mode = context.scene.flashscan_lighting.mode
+    if mode == "SCENE" or mode_obstacle(scan, mode):
+        return
+    if mode == "FLASH":
+        use_camera(context.scene, scans.cameras(scan)[0], scans.parts(scan, "flash"))
+    relight(context, scan, mode)
 
 
 def _put_aside(context: Context) -> None:

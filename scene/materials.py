@@ -5,6 +5,8 @@ The node trees stay within what Blender's glTF exporter understands: colour × p
 
 from __future__ import annotations
 
+from typing import Any
+
 import bpy
 import numpy as np
 from bpy.types import Image, Material, Node, NodeSocket, NodeTree
@@ -19,11 +21,16 @@ BASIS_INDEX = "flashscan_basis"  # a custom property: the fitted basis for whose
 _DARKEST_GROUND = 0.02  # Recolouring cannot tell a darker ground from black marks.
 
 
-def new_material(basis: Basis, normals: Image | None = None) -> Material:
-    """For a basis that no mesh uses. It needs the scan's normal map all the same, as it may be given faces."""
-    material = bpy.data.materials.new(basis.name)
+def node_material(name: str) -> Material:
+    material = bpy.data.materials.new(name)
     if bpy.app.version < (5, 0):
         material.use_nodes = True
+    return material
+
+
+def new_material(basis: Basis, normals: Image | None = None) -> Material:
+    """For a basis that no mesh uses. It needs the scan's normal map all the same, as it may be given faces."""
+    material = node_material(basis.name)
     principled = _principled(material)
     assert principled is not None
     inputs = principled.inputs
@@ -114,6 +121,10 @@ def editable_sockets(material: Material) -> dict[str, NodeSocket | None]:
     return {name: _constant(principled.inputs[name]) for name in ("Base Color", "Roughness", "Metallic")}
 
 
+def viewport_values(material: Material) -> dict[str, Any]:
+    return {"Base Color": material.diffuse_color, "Roughness": material.roughness, "Metallic": material.metallic}
+
+
 def _constant(socket: NodeSocket) -> NodeSocket | None:
     if not socket.is_linked:
         return socket
@@ -184,8 +195,8 @@ def _spare_surfels(tree: NodeTree, normal_map: Node) -> None:
 def _drive_solid_view(material: Material) -> None:
     """Solid shading ignores nodes, and would not show an edit."""
     sockets = editable_sockets(material)
-    targets = [("diffuse_color", channel, sockets["Base Color"]) for channel in range(3)]
-    targets += [("roughness", -1, sockets["Roughness"]), ("metallic", -1, sockets["Metallic"])]
+    targets = [("diffuse_color", channel, sockets.get("Base Color")) for channel in range(3)]
+    targets += [("roughness", -1, sockets.get("Roughness")), ("metallic", -1, sockets.get("Metallic"))]
     for name, index, socket in targets:
         if socket is None:
             continue

@@ -18,13 +18,18 @@ def import_model(path: Path) -> list[Object]:
     """The new objects, in no collection yet. After a failure, the caller clears up."""
     _need_gltf(path)
     before = set(bpy.data.objects)
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         checked = Path(scratch, path.name)
         checked.write_bytes(checked_glb(path))
+        units = bpy.context.scene.unit_settings
+        # The importer divides by the scene's unit, which would part the meshes from their surfels.
+        own_unit, units.scale_length = units.scale_length, 1.0
         try:
             bpy.ops.import_scene.gltf(filepath=str(checked), merge_vertices=True, import_pack_images=True)
         except RuntimeError as error:
             raise InputError(path, f"is damaged ({_last_line(error)})", CURE) from error
+        finally:
+            units.scale_length = own_unit
     objects = sorted(set(bpy.data.objects) - before, key=lambda obj: obj.name)
     for obj in objects:
         for collection in obj.users_collection:

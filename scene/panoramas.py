@@ -52,6 +52,8 @@ def set_panorama(scene: Scene, path: Path, pack: bool) -> None:
 
 
 def _new_environment(scene: Scene) -> Node:
+    if (rebuilt := scene.flashscan_lighting.environment) is not None:
+        rebuilt.use_fake_user = True  # The user has changed its nodes; unused, it would not be saved.
     world = scene.flashscan_lighting.environment = bpy.data.worlds.new("Flash Scan Environment")
     if bpy.app.version < (5, 0):
         world.use_nodes = True

@@ -18,6 +18,7 @@ from bpy.props import (
 
 from ..engine.settings import Settings
 from . import assigning, bases, handlers, scans
+from .lighting import Lighting
 from .preferences import absolute_path
 
 _PHOTO_SUFFIXES = {*bpy.path.extensions_image, ".heic", ".heif", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf"}
@@ -161,6 +162,7 @@ class ScanProperties(bpy.types.PropertyGroup):
 
 def register() -> None:
     bpy.types.Scene.flashscan = PointerProperty(type=SceneProperties)
+    bpy.types.Scene.flashscan_lighting = PointerProperty(type=Lighting)
     bpy.types.Collection.flashscan = PointerProperty(type=ScanProperties)
     handlers.register()
 
@@ -168,4 +170,5 @@ def register() -> None:
 def unregister() -> None:
     handlers.unregister()
     del bpy.types.Scene.flashscan
+    del bpy.types.Scene.flashscan_lighting
     del bpy.types.Collection.flashscan

@@ -9,7 +9,8 @@ import bpy
 from bpy.types import Collection, LayerCollection, Material, Object
 
 SCAN_VERSION = 2  # Format 1 had no list of bases; `bases.upgrade` adds it.
-PART = "flashscan_part"  # a custom property of objects: "surfels" or "flash"
+PART = "flashscan_part"  # a custom property of objects: "surfels", "flash", "lamp" or "extract_box"
+SOURCE = "flashscan_source"  # a custom property of extracted objects: their scan
 
 
 def scan_layers(parent: LayerCollection, newest: float = SCAN_VERSION) -> Iterator[LayerCollection]:
@@ -21,11 +22,17 @@ def scan_layers(parent: LayerCollection, newest: float = SCAN_VERSION) -> Iterat
 
 
 def nearest_scan(context: bpy.types.Context) -> Collection | None:
-    """The scan of the active object, else the last one, in whatever format."""
+    """The scan that the active object is in or was extracted from, else the last one, in whatever format."""
     found = [layer.collection for layer in scan_layers(context.view_layer.layer_collection, math.inf)]
     active = context.view_layer.objects.active
     owners = [scan for scan in found if active is not None and scan.all_objects.get(active.name) == active]
-    return (owners or found)[-1] if found else None
+    sources = [scan for scan in found if active is not None and source_scan(active) == scan]
+    return (owners or sources or found)[-1] if found else None
+
+
+def source_scan(obj: Object) -> Collection | None:
+    """The scan that an object was extracted from, if it still exists."""
+    return obj.get(SOURCE)
 
 
 def active_scan(context: bpy.types.Context) -> Collection | None:
@@ -92,7 +99,8 @@ def shows_surfels(scan: Collection) -> bool:
 
 
 def show_surfels(scan: Collection, surfels: bool) -> None:
-    """Either the surfels or the meshes: they lie on the same surface."""
+    """Either the surfels or the meshes: they lie on the same surface. If one of them was deleted, the other shows."""
+    surfels = bool(parts(scan, "surfels")) and (surfels or not meshes(scan))
     for obj in parts(scan, "surfels"):
         obj.hide_viewport = obj.hide_render = not surfels
     for obj in meshes(scan):

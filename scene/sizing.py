@@ -7,13 +7,12 @@ from mathutils import Vector
 
 from . import scans
 from .copies import base_of, bounds
-from .extracting import source_scan
-from .presenting import viewports
+from .viewports import viewports
 
 
 def members(context: Context, scan: Collection) -> set[Object]:
     """The scan's objects, and those extracted from it."""
-    return {*scan.all_objects, *(obj for obj in context.scene.objects if source_scan(obj) == scan)}
+    return {*scan.all_objects, *(obj for obj in context.scene.objects if scans.source_scan(obj) == scan)}
 
 
 def resize(context: Context, scan: Collection, factor: float) -> None:

@@ -1,11 +1,17 @@
-"""Small shaded balls of a running fit's bases, as icons: no material exists for them yet."""
+"""Small shaded balls of the bases, as icons.
+
+A running fit has no materials yet. For those of a scan, Blender's own previews would have EEVEE compile shaders, which
+is very slow without a graphics card.
+"""
 
 from __future__ import annotations
 
 import bpy.utils.previews
 import numpy as np
+from bpy.types import ImagePreview, Material
 
 from ..engine.result import Basis, linear_to_srgb
+from .materials import editable_sockets, viewport_values
 
 _SIZE = 32  # pixels
 _LIGHT = np.array([-1, 1, 2]) / 6**0.5
@@ -28,22 +34,38 @@ def ball(basis: Basis) -> np.ndarray:
 class Swatches:
     def __init__(self) -> None:
         self._icons: bpy.utils.previews.ImagePreviewCollection | None = None
-        self.entries: list[tuple[str, int]] = []  # a name and an icon for each basis
+        self._painted: dict[str, Basis] = {}
+        self.entries: list[tuple[str, int]] = []  # a name and an icon for each basis of the running fit
 
     def show(self, bases: list[Basis]) -> None:
-        if self._icons is None:
-            self._icons = bpy.utils.previews.new()
-        self.entries = []
-        for index, basis in enumerate(bases):
-            icon = self._icons.get(str(index)) or self._icons.new(str(index))
-            icon.icon_size = icon.image_size = _SIZE, _SIZE
-            icon.icon_pixels_float = icon.image_pixels_float = ball(basis).ravel().tolist()
-            self.entries.append((basis.name, icon.icon_id))
+        self.entries = [(basis.name, self._icon(f"fit {index}", basis).icon_id) for index, basis in enumerate(bases)]
+
+    def of_material(self, material: Material) -> ImagePreview:
+        """Where the user's own nodes compute a value, the material's viewport value stands in."""
+        sockets = editable_sockets(material)
+        color, roughness, metallic = (
+            socket.default_value if (socket := sockets.get(name)) else fallback
+            for name, fallback in viewport_values(material).items()
+        )
+        # A Value node may feed the colour, and a Color node the others.
+        rgb = np.resize(np.array(color), 3).tolist()
+        basis = Basis("", tuple(rgb), float(np.ravel(roughness)[0]), float(np.ravel(metallic)[0]))
+        return self._icon(f"material {material.session_uid}", basis)
 
     def close(self) -> None:
         if self._icons is not None:
             bpy.utils.previews.remove(self._icons)
-        self._icons, self.entries = None, []
+        self._icons, self._painted, self.entries = None, {}, []
+
+    def _icon(self, key: str, basis: Basis) -> ImagePreview:
+        if self._icons is None:
+            self._icons = bpy.utils.previews.new()
+        icon = self._icons.get(key) or self._icons.new(key)
+        if self._painted.get(key) != basis:
+            self._painted[key] = basis
+            icon.icon_size = icon.image_size = _SIZE, _SIZE
+            icon.icon_pixels_float = icon.image_pixels_float = ball(basis).ravel().tolist()
+        return icon
 
 
 swatches = Swatches()

@@ -1,6 +1,5 @@
 """Extracting, lighting and exporting."""
 
-from ...scene.lighting import BorrowedLight, Lighting
 from .export_asset import ExportAsset
 from .export_mesh import ExportMesh
 from .extract_box import AddExtractBox, RemoveExtractBox
@@ -12,6 +11,6 @@ from .set_real_size import SetRealSize
 
 CLASSES = (
     *(BasisChoice, ExtractObject, AddExtractBox, RemoveExtractBox, SetRealSize),
-    *(BorrowedLight, Lighting, Relight, LookThrough, UsePanorama),
+    *(Relight, LookThrough, UsePanorama),
     *(ExportAsset, ExportMesh),
 )

@@ -3,7 +3,7 @@ from bpy.types import Collection, Context, Event, PropertyGroup
 
 from ...engine.errors import InputError
 from ...scene import extracting, scans
-from ...scene.presenting import select_only
+from ...scene.viewports import select_only
 from ..base import Verb, object_mode_obstacle
 from .obstacles import meshes_obstacle
 

@@ -5,7 +5,7 @@ from bpy.types import Context
 
 from ...engine.errors import InputError
 from ...scene import lighting, scans
-from ...scene.presenting import select_only
+from ...scene.viewports import select_only
 from ..base import Verb
 from .look_through import look_through
 

@@ -2,14 +2,15 @@ from bpy.props import EnumProperty, FloatProperty
 from bpy.types import Collection, Context, Event
 
 from ...engine.errors import InputError
-from ...scene import extracting, scans, sizing
+from ...scene import scans, sizing
 from ...scene.copies import bounds
 from ..base import Verb, object_mode_obstacle
 
 
 def _scan(context: Context) -> Collection:
+    """An extracted object is scaled with its own scan, even if that is switched off."""
     active = context.view_layer.objects.active
-    return (active and extracting.source_scan(active)) or scans.polled_scan(context)
+    return (active and scans.source_scan(active)) or scans.polled_scan(context)
 
 
 def _measure(context: Context, axis: str) -> float:

@@ -3,6 +3,7 @@ from bpy.types import Context, Event, Menu
 
 from ...engine.errors import InputError
 from ...scene import assigning, bases, scans
+from ...scene.swatches import swatches
 from ..base import Verb
 from .obstacles import basis_obstacle, scan_obstacle
 
@@ -44,5 +45,5 @@ def _others(context: Context) -> dict[str, int]:
 def _draw_choices(menu: Menu, context: Context) -> None:
     entries = scans.polled_scan(context).flashscan.bases
     for name, index in _others(context).items():
-        ball = menu.layout.icon(entries[index].material)
+        ball = swatches.of_material(entries[index].material).icon_id
         menu.layout.operator(MergeBasis.bl_idname, text=name, icon_value=ball, translate=False).into = name

@@ -5,7 +5,7 @@ from bpy.types import Context
 from ...backend.session import session
 from ...engine.preview import Preview
 from ...scene import box
-from ...scene.presenting import select_only
+from ...scene.viewports import select_only
 from ..base import Verb, object_mode_obstacle
 
 

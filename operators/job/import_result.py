@@ -3,9 +3,10 @@ from bpy.types import Context, Event
 
 from ...backend.session import Notice, session
 from ...engine.result import REPORT_FILE, read_report, read_result
-from ...scene import box, presenting
+from ...scene import box, lighting, presenting
 from ...scene.importing import import_result
 from ...scene.preferences import absolute_path, preferences
+from ...scene.viewports import frame, viewports
 from .. import live_view
 from ..base import Verb, object_mode_obstacle
 
@@ -42,8 +43,9 @@ class ImportResult(Verb):
             scan.name += " Early"  # Resuming brings a second scan of the same folder.
         presenting.present(context, scan)
         hidden = presenting.hide_rivals(context, scan)
+        lighting.carry_over(context, scan)
         if self.frame:
-            presenting.frame(presenting.viewports(context), result.origin, result.unit)
+            frame(viewports(context), result.origin, result.unit)
         box.welcome(context.scene, scan)
         if folder == session.finished:
             session.finished, session.import_when_idle = None, False

@@ -3,6 +3,7 @@ from bpy.types import Context
 
 from ...backend.session import session
 from ..base import Verb
+from .windows import show_text
 
 
 class OpenLog(Verb):
@@ -16,14 +17,7 @@ class OpenLog(Verb):
 
     def run(self, context: Context) -> None:
         assert session.notice is not None and session.notice.log is not None
-        # Blender's own editor, as a system may have no program for text files.
         text = bpy.data.texts.new("Flash Scan Log")
         text.from_string(session.notice.log.read_text(encoding="utf-8", errors="replace").replace("\0", ""))
         text.use_fake_user = False
-        text.cursor_set(len(text.lines) - 1)
-        bpy.ops.wm.window_new()
-        area = context.window_manager.windows[-1].screen.areas[0]
-        area.type = "TEXT_EDITOR"
-        editor = area.spaces.active
-        editor.text, editor.show_word_wrap, editor.show_syntax_highlight = text, True, False
-        editor.top = max(0, len(text.lines) - 25)
+        show_text(context, text)

@@ -7,6 +7,7 @@ from ...engine.errors import InputError
 from ...engine.result import SHEET_FILE
 from ...scene import scans
 from ..base import Verb
+from .windows import show_image
 
 
 class OpenReport(Verb):
@@ -23,11 +24,5 @@ class OpenReport(Verb):
         if not path.is_file():
             raise InputError(path, "does not exist", "If the result folder has moved, open the sheet from there.")
         image = bpy.data.images.load(str(path), check_existing=True)
-        bpy.ops.wm.window_new()
-        window = context.window_manager.windows[-1]
-        area = window.screen.areas[0]
-        area.type = "IMAGE_EDITOR"
-        area.spaces.active.image = image
-        region = next(region for region in area.regions if region.type == "WINDOW")
-        with context.temp_override(window=window, area=area, region=region):
-            bpy.ops.image.view_all(fit_view=True)
+        image.reload()  # Resuming a run replaces its sheet.
+        show_image(context, image)

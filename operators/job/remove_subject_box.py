@@ -2,7 +2,7 @@ import bpy
 from bpy.types import Context
 
 from ...scene import box
-from ..base import Verb
+from ..base import Verb, object_mode_obstacle
 
 
 class RemoveSubjectBox(Verb):
@@ -13,7 +13,8 @@ class RemoveSubjectBox(Verb):
 
     @classmethod
     def obstacle(cls, context: Context) -> str | None:
-        return None if box.find(context.scene, context.scene.flashscan.capture_path()) else "This capture has no box"
+        found = box.find(context.scene, context.scene.flashscan.capture_path())
+        return object_mode_obstacle(context) if found else "This capture has no box"
 
     def run(self, context: Context) -> None:
         bpy.data.objects.remove(box.find(context.scene, context.scene.flashscan.capture_path()))

@@ -51,3 +51,12 @@ def test_after_applying_a_transform_the_box_is_shown_with_the_surfels(addon, cap
     bpy.ops.flashscan.add_subject_box()
     bpy.context.view_layer.update()
     assert scan.flashscan.show == "SURFELS" and bpy.context.object.matrix_world.translation.length < 0.01
+
+
+def test_the_box_is_not_removed_in_edit_mode_where_undo_would_miss_it(addon, capture):
+    scan = addon.load(capture.parent / "tiles")
+    bpy.ops.flashscan.add_subject_box()
+    bpy.context.view_layer.objects.active = scan.objects["Left"]
+    bpy.ops.object.mode_set(mode="EDIT")
+    with pytest.raises(RuntimeError, match="Switch to Object Mode"):
+        bpy.ops.flashscan.remove_subject_box()

@@ -4,7 +4,7 @@ from mathutils import Matrix
 
 
 def view(addon):
-    return addon("scene.presenting").viewports(bpy.context)[0].region_3d
+    return addon("scene.viewports").viewports(bpy.context)[0].region_3d
 
 
 def test_the_preview_follows_the_fit_and_is_no_blender_data(addon, engine):
