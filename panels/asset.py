@@ -2,7 +2,8 @@
 
 from bpy.types import Collection, Context, Menu, Panel, UILayout
 
-from ..scene import exporting, extracting, lighting, panoramas, scans
+from ..scene import scans
+from ..scene.asset import exporting, extracting, lighting, panoramas
 from ..scene.cameras import photo_background
 from .layout import Sidebar, paragraph
 

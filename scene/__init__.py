@@ -1,6 +1,6 @@
 """Blender data: properties, materials, surfels, meshes, cameras and the flash."""
 
-from .lighting import BorrowedLight, Lighting
+from .asset.lighting import BorrowedLight, Lighting
 from .preferences import Preferences
 from .properties import BasisProperties, ScanProperties, SceneProperties
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from bpy.types import Mesh
+from bpy.types import Mesh, bpy_prop_collection
 
 # For each type: the field that holds the value, its shape and its number type.
 _LAYOUTS: dict[str, tuple[str, tuple[int, ...], type]] = {
@@ -41,3 +41,10 @@ def triangles(mesh: Mesh, field: str = "vertices") -> tuple[np.ndarray, np.ndarr
     mesh.loop_triangles.foreach_get(field, corners.ravel())
     mesh.loop_triangle_polygons.foreach_get("value", faces)
     return corners, faces
+
+
+def floats(items: bpy_prop_collection, key: str, width: int) -> np.ndarray:
+    """[len(items), width]"""
+    values = np.empty((len(items), width), np.float32)
+    items.foreach_get(key, values.ravel())
+    return values

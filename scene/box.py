@@ -15,6 +15,7 @@ from bpy.types import Collection, Context, Object, Scene
 from mathutils import Matrix
 
 from . import scans
+from .attributes import read
 
 MARGIN = 0.05  # of the subject's longest side, on each side of a new box
 _CAPTURE = "flashscan_limits"  # a box's custom property: the capture that it limits
@@ -49,10 +50,7 @@ def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def surfel_positions(scan: Collection) -> np.ndarray:
     """[N, 3] in the result's coordinates."""
-    stored = scans.parts(scan, "surfels")[0].data.attributes["position"].data
-    points = np.empty((len(stored), 3), np.float32)
-    stored.foreach_get("vector", points.ravel())
-    return points
+    return read(scans.parts(scan, "surfels")[0].data, "position")
 
 
 def add(context: Context, capture: Path, points: np.ndarray) -> Object:

@@ -11,9 +11,10 @@ import numpy as np
 from bpy.types import Collection, Image, Material, Node
 
 from . import bases, scans
-from .attributes import triangles
+from .attributes import floats, triangles
+from .images import linear_colors, packed_image
 from .materials import BASIS_INDEX, UV_MAP, add_pattern, fixed_factor, pattern_node
-from .recoloring import linear_pixels, new_image, swap_ground
+from .recoloring import swap_ground
 
 _SPREAD = "flashscan_spread"  # a custom property of the copies: the one factor for all their texels
 _GUTTER = 3  # texels around a chart that repeat its edge
@@ -56,9 +57,9 @@ def _factor(scan: Collection, basis: int) -> np.ndarray:
 def _colors(scan: Collection, image: Image, owners: np.ndarray) -> np.ndarray:
     """[P, 3] the base colours that the texels stand for."""
     if _SPREAD in image:
-        return linear_pixels(image) * np.array(image[_SPREAD], np.float32)
+        return linear_colors(image) * np.array(image[_SPREAD], np.float32)
     factors = np.array([_factor(scan, basis) for basis in range(len(scan.flashscan.bases))], np.float32)
-    return linear_pixels(image) * factors.take(owners, 0, mode="clip")
+    return linear_colors(image) * factors.take(owners, 0, mode="clip")
 
 
 def _level(colors: np.ndarray, owners: np.ndarray, ground: np.ndarray) -> None:
@@ -75,7 +76,7 @@ def _ground(texels: np.ndarray) -> np.ndarray:
 
 
 def _show(node: Node, colors: np.ndarray, factor: np.ndarray, material: Material) -> None:
-    image = new_image(f"{material.name} Pattern", colors / factor, node.image.size)
+    image = packed_image(f"{material.name} Pattern", colors / factor, node.image.size)
     image[_SPREAD] = factor.tolist()
     node.image = image
 
@@ -85,8 +86,7 @@ def _texel_owners(scan: Collection, width: int, height: int) -> np.ndarray:
     owners = np.full((height, width), -1, np.int16)
     for obj in scans.meshes(scan):
         if UV_MAP in obj.data.uv_layers:
-            uv = np.empty((len(obj.data.loops), 2), np.float32)
-            obj.data.uv_layers[UV_MAP].uv.foreach_get("vector", uv.ravel())
+            uv = floats(obj.data.uv_layers[UV_MAP].uv, "vector", 2)
             loops, faces = triangles(obj.data, "loops")
             fitted = bases.fitted_face_bases(obj.data)[faces]
             _paint(owners, np.nan_to_num(uv[loops[fitted >= 0]]).clip(0, 1) * (width, height), fitted[fitted >= 0])

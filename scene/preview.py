@@ -11,6 +11,7 @@ from mathutils import Matrix
 
 from ..engine.preview import Preview
 from . import box
+from .surfels import tangents
 
 REACH = 1.5  # a disc's radius in standard deviations, where a solid surfel has faded to a third
 _TRIANGLE = np.array([[2, 0], [-1, 3**0.5], [-1, -(3**0.5)]], np.float32)  # around the unit circle
@@ -37,15 +38,13 @@ void main() {
 
 def disc_vertices(preview: Preview) -> dict[str, np.ndarray]:
     """The shader's inputs [3 N, ·]: a triangle for each surfel, from which it cuts the disc."""
-    w, x, y, z = preview.rotations.T
-    first = np.stack([1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)], 1)  # [N, 3]
-    second = np.stack([2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)], 1)
+    first, second = tangents(preview.rotations)
     radii = np.stack([first, second], 1) * (REACH * preview.scales[:, :, None])  # [N, 2, 3]
     vertices = {
         "position": (preview.positions[:, None] + _TRIANGLE @ radii).reshape(-1, 3),
         "normal": np.cross(first, second).repeat(3, 0),
         "color": preview.colors.repeat(3, 0),
-        "corner": np.tile(_TRIANGLE, (len(w), 1)),
+        "corner": np.tile(_TRIANGLE, (len(first), 1)),
     }
     return {name: np.ascontiguousarray(values, np.float32) for name, values in vertices.items()}
 

@@ -18,7 +18,7 @@ from bpy.props import (
 
 from ..engine.settings import Settings
 from . import assigning, bases, handlers, scans
-from .lighting import Lighting
+from .asset.lighting import Lighting
 from .preferences import absolute_path
 
 _PHOTO_SUFFIXES = {*bpy.path.extensions_image, ".heic", ".heif", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf"}

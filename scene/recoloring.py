@@ -15,7 +15,7 @@ import bpy
 import numpy as np
 from bpy.types import Image, Material, Node, NodeSocket, NodeTree
 
-from ..engine.result import linear_to_srgb
+from .images import linear_colors, packed_image
 from .nodes import MIX_A, MIX_B, add_before, add_node, multiplies_colors, socket_by_id, source
 
 LIGHTER = 2.0  # Up to this ratio of factor to fitted colour, the factor is a fair handle on the colour.
@@ -73,30 +73,13 @@ def _color(socket: NodeSocket) -> np.ndarray:
 
 
 def _recolored(pattern: Image, name: str, factor: np.ndarray, fitted: np.ndarray, chosen: np.ndarray) -> Image:
-    return new_image(name, swap_ground(factor * linear_pixels(pattern), fitted, chosen), pattern.size)
+    return packed_image(name, swap_ground(factor * linear_colors(pattern), fitted, chosen), pattern.size)
 
 
 def swap_ground(colors: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
     """The formula above, on `colors` [P, 3]."""
     share = np.minimum(colors @ old / max(old @ old, 1e-12), 1.0)
     return colors + share[:, None] * (new - old)
-
-
-def linear_pixels(image: Image) -> np.ndarray:
-    """[P, 3] rows from the bottom."""
-    pixels = np.empty((image.size[0] * image.size[1], image.channels), np.float32)
-    image.pixels.foreach_get(pixels.ravel())
-    rgb = pixels[:, :3]
-    return rgb if image.is_float else np.where(rgb < 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
-
-
-def new_image(name: str, linear: np.ndarray, size: Sequence[int]) -> Image:
-    pixels = np.ones((len(linear), 4), np.float32)
-    pixels[:, :3] = linear_to_srgb(linear)
-    image = bpy.data.images.new(name, *size)
-    image.pixels.foreach_set(pixels.ravel())
-    image.pack()
-    return image
 
 
 def _recolor_tree() -> NodeTree:

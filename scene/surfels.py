@@ -79,8 +79,14 @@ def _weight_count(mesh: Mesh) -> int:
 
 def disc_axes(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """Two vectors [N, 3] from each disc's centre to its rim, at right angles. Zero for one too faint to show."""
-    w, x, y, z = read(mesh, "rotation").T
+    first, second = tangents(read(mesh, "rotation"))
     size = read(mesh, "size")
+    return first * size[:, :1], second * size[:, 1:2]
+
+
+def tangents(rotations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where unit quaternions [N, 4] turn the x and the y axis, each [N, 3]."""
+    w, x, y, z = rotations.T
     first = np.column_stack([1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)])
     second = np.column_stack([2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)])
-    return first * size[:, :1], second * size[:, 1:2]
+    return first, second

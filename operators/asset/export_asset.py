@@ -3,8 +3,8 @@ from typing import Any
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy.types import Context, Event, Object
 
-from ...scene import exporting
-from ...scene.exporting import FORMATS
+from ...scene.asset import exporting
+from ...scene.asset.exporting import FORMATS
 from ..base import object_mode_obstacle
 from .writing import Exporter
 
@@ -87,8 +87,8 @@ class ExportAsset(Exporter):
             return typed
         return (typed.rpartition(".")[0] if found else typed) + FORMATS[self.format].suffixes[0]
 
-    def choices(self) -> dict[str, Any]:
-        return {"bake_size": int(self.texture_size) if self.materials == "BAKED" else 0, "centre": self.at_origin}
+    def choices(self) -> exporting.Options:
+        return exporting.Options(int(self.texture_size) if self.materials == "BAKED" else 0, self.at_origin)
 
     def _infer_format(self) -> None:
         if not self.properties.is_property_set("format"):

@@ -2,7 +2,8 @@ import bpy
 from bpy.props import StringProperty
 from bpy.types import Context, Object
 
-from ...scene import exporting, scans
+from ...scene import scans
+from ...scene.asset import exporting
 from ..base import object_mode_obstacle
 from .obstacles import meshes_obstacle
 from .writing import Exporter

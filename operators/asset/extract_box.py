@@ -1,7 +1,8 @@
 import bpy
 from bpy.types import Context
 
-from ...scene import extracting, scans
+from ...scene import scans
+from ...scene.asset import extracting
 from ..base import Verb, object_mode_obstacle
 from .obstacles import meshes_obstacle
 

@@ -3,7 +3,8 @@ from typing import Any
 from bpy.props import IntProperty
 from bpy.types import Collection, Context
 
-from ...scene import lighting, scans
+from ...scene import scans
+from ...scene.asset import lighting
 from ...scene.cameras import use_camera
 from ..base import Verb
 

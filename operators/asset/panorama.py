@@ -1,7 +1,8 @@
 from bpy.props import BoolProperty, StringProperty
 from bpy.types import Context, Event
 
-from ...scene import lighting, panoramas, scans
+from ...scene import scans
+from ...scene.asset import lighting, panoramas
 from ...scene.preferences import absolute_path
 from ..base import Verb
 

@@ -4,7 +4,8 @@ from bpy.props import EnumProperty
 from bpy.types import Context
 
 from ...engine.errors import InputError
-from ...scene import lighting, scans
+from ...scene import scans
+from ...scene.asset import lighting
 from ...scene.viewports import select_only
 from ..base import Verb
 from .look_through import look_through

@@ -2,8 +2,9 @@ from bpy.props import EnumProperty, FloatProperty
 from bpy.types import Collection, Context, Event
 
 from ...engine.errors import InputError
-from ...scene import scans, sizing
-from ...scene.copies import bounds
+from ...scene import scans
+from ...scene.asset import sizing
+from ...scene.asset.copies import bounds
 from ..base import Verb, object_mode_obstacle
 
 

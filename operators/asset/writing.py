@@ -1,14 +1,13 @@
 """What the export operators share: the file browser, and asking before a file is replaced."""
 
 from pathlib import Path
-from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, StringProperty
 from bpy.types import Context, Event, Object
 
 from ...engine.errors import InputError
-from ...scene import exporting
+from ...scene.asset import exporting
 from ...scene.preferences import absolute_path
 from ..base import Verb
 
@@ -29,9 +28,8 @@ class Exporter(Verb):
     def with_suffix(self, typed: str) -> str:
         raise NotImplementedError
 
-    def choices(self) -> dict[str, Any]:
-        """Further arguments of `exporting.export`."""
-        return {}
+    def choices(self) -> exporting.Options:
+        return exporting.Options()
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if self.in_the_way:
@@ -59,15 +57,15 @@ class Exporter(Verb):
             raise InputError(self.filepath or "Export", "no file name was given", "Type a name for the file.")
         path = absolute_path(self.with_suffix(self.filepath))
         try:
-            rough = exporting.export(context, self.objects(context), path, self.overwrite, **self.choices())
+            approximated = exporting.export(context, self.objects(context), path, self.overwrite, self.choices())
         except exporting.FilesExist as error:
             if bpy.app.background or not self.options.is_invoke:
                 raise
             self._ask(error.paths)  # The browser's red name is easily missed, and says nothing of textures.
             return
-        if rough:
-            cure = "Use a single Principled BSDF" if self.choices().get("bake_size") else "Export it as Baked"
-            self.report({"WARNING"}, f"Exported {path}, but not all nodes of {', '.join(rough)}. {cure}")
+        if approximated:
+            cure = "Use a single Principled BSDF" if self.choices().bake_size else "Export it as Baked"
+            self.report({"WARNING"}, f"Exported {path}, but not all nodes of {', '.join(approximated)}. {cure}")
         else:
             self.report({"INFO"}, f"Exported {path}")
 

@@ -3,7 +3,8 @@ from bpy.types import Context, Event
 
 from ...backend.session import Notice, session
 from ...engine.result import REPORT_FILE, read_report, read_result
-from ...scene import box, lighting, presenting
+from ...scene import box, presenting
+from ...scene.asset import lighting
 from ...scene.importing import import_result
 from ...scene.preferences import absolute_path, preferences
 from ...scene.viewports import frame, viewports

@@ -181,7 +181,7 @@ def test_a_failure_leaves_the_scene_and_the_folder_as_they_were(addon, edited, t
         path.write_text("half")
         raise RuntimeError("Error: out of luck")
 
-    exporting = addon("scene.exporting")
+    exporting = addon("scene.asset.exporting")
     monkeypatch.setitem(exporting.FORMATS, "OBJ", exporting.Format("OBJ", (".obj",), "", fail))
     before, files = state(), set(tmp_path.iterdir())
     with pytest.raises(RuntimeError, match="could not be exported .*out of luck"):

@@ -88,6 +88,13 @@ def test_each_state_offers_its_next_step(addon, write_result):
     assert {"Extract Object", "Export Asset", "No photo saw the back."} <= sidebar(addon)
 
 
+def test_the_list_of_bases_asks_blender_for_no_preview(addon, write_result):
+    about, layout = addon.load(write_result()).flashscan, Layout()
+    layout.icon = lambda material: pytest.fail("EEVEE would compile its shaders for this")
+    addon("panels.scan").BasisList.draw_item(None, bpy.context, layout, about, about.bases[0], 0, about, "active_index")
+    assert "50%" in layout.drawn
+
+
 def test_everything_has_a_tooltip(addon):
     classes = [*addon("scene").CLASSES, *addon("operators").CLASSES, *addon("panels").CLASSES]
     holders = [cls for cls in classes if issubclass(cls, bpy.types.PropertyGroup | bpy.types.AddonPreferences)]

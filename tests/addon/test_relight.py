@@ -110,7 +110,7 @@ def test_the_lamp_and_the_panorama_are_each_the_only_light(addon, furnished, wri
     for name in ("text.hdr", "missing.hdr"):
         with pytest.raises(RuntimeError, match=f"{name}: is not"):
             bpy.ops.flashscan.use_panorama(filepath=str(tmp_path / name))
-    assert addon("scene.panoramas").panorama(bpy.context.scene).name == "blue.jpg"
+    assert addon("scene.asset.panoramas").panorama(bpy.context.scene).name == "blue.jpg"
 
 
 def test_the_users_scene_comes_back_after_saving_and_deleting_the_scan(addon, furnished, write_result, tmp_path):

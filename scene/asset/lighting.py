@@ -11,8 +11,8 @@ from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatPrope
 from bpy.types import Collection, Context, Object, PropertyGroup, Scene, SpaceView3D, World
 from mathutils import Vector
 
-from . import scans
-from .cameras import show_photo, use_camera
+from .. import scans
+from ..cameras import show_photo, use_camera
 from .copies import bounds
 from .panoramas import default_panorama, panorama, set_panorama
 

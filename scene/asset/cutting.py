@@ -1,4 +1,4 @@
-"""Cutting one object out of a scan's meshes, by its materials, a box or both."""
+"""Cutting a copy of some meshes down to the part that is wanted."""
 
 from __future__ import annotations
 
@@ -9,77 +9,21 @@ import bmesh
 import bpy
 import numpy as np
 from bmesh.types import BMEdge, BMFace
-from bpy.types import Collection, Context, Material, Mesh, Object
+from bpy.types import Material, Mesh, Object
 from mathutils import Matrix, Vector
 
-from ..engine.errors import InputError
-from . import capping, scans
-from .copies import base_of, bounds, floats, scratch_data, snapshots
-from .materials import UV_MAP
-from .viewports import select_only
+from ..attributes import floats
+from ..images import read_pixels
+from ..materials import UV_MAP
+from . import capping
+from .copies import base_of
 
-BOX = "extract_box"  # the `scans.PART` of the box
 _NORMAL, _WAS_OPEN = "flashscan_normal", "flashscan_was_open"  # attributes, while cutting
 _SPECK = 0.01  # of the surface around it
 _CAP_UV_SIZE = 1e-4  # under a texel, yet with an area: tangents and baking need one
 
 
-def find_box(scan: Collection) -> Object | None:
-    return next(iter(scans.parts(scan, BOX)), None)
-
-
-def add_box(context: Context, scan: Collection) -> Object:
-    """Around the scan's selected meshes, else around them all."""
-    meshes = scans.meshes(scan)
-    low, high = bounds(context, [obj for obj in meshes if obj.select_get()] or meshes)
-    box = bpy.data.objects.new("Extract Box", None)
-    box[scans.PART] = BOX
-    box.empty_display_type, box.show_in_front = "CUBE", True
-    box.location, box.scale = (low + high) / 2, (high - low) / 2 + Vector.Fill(3, 0.01 * (high - low).length)
-    scan.objects.link(box)
-    select_only(context, [box])
-    return box
-
-
-def is_extracted(obj: Object) -> bool:
-    return scans.SOURCE in obj
-
-
-def extract(
-    context: Context, scan: Collection, bases: set[Material], box: Object | None, crumbs: float, close: bool
-) -> Object:
-    """A new object where the part is, in no collection yet. Pieces under `crumbs` of the largest are dropped."""
-    context.view_layer.update()
-    if box is not None and not box.matrix_world.determinant():
-        raise InputError(box.name, "is flat", "Scale it up along each axis.")
-    part = _Part(close)
-    try:
-        with scratch_data():
-            for mesh, matrix in snapshots(context, scans.meshes(scan)):
-                if not mesh.materials or bases & set(mesh.materials):
-                    part.add(mesh, matrix)
-        part.keep_materials(bases)
-        if box is not None:
-            part.keep_inside(box.matrix_world @ Matrix.Scale(box.empty_display_size, 4))
-        part.drop_crumbs(crumbs)
-        if not part.mesh.faces:
-            cure = "Choose other bases, or move the box." if box else "Choose other bases."
-            raise InputError(scan.name, "has no surface that fits this choice", cure)
-        obj = part.to_object()
-    finally:
-        part.mesh.free()
-    obj[scans.SOURCE] = scan
-    return obj
-
-
-def put_beside(context: Context, obj: Object, scan: Collection) -> None:
-    """Along +X, clear of the scan and of what was extracted before."""
-    earlier = [other for other in context.scene.objects if other != obj and scans.source_scan(other) == scan]
-    _, high = bounds(context, scans.meshes(scan) + earlier)
-    obj.location.x = high.x + 0.75 * float(np.ptp(floats(obj.data.vertices, "co", 3)[:, 0]))
-
-
-class _Part:
+class Part:
     """What is left so far, in the world's coordinates."""
 
     def __init__(self, close: bool) -> None:
@@ -224,8 +168,7 @@ class _Part:
         nodes = material.node_tree.nodes if material and material.node_tree else []
         oddness = np.zeros(len(spots))
         for image in {node.image for node in nodes if node.type == "TEX_IMAGE" and node.image and node.image.size[0]}:
-            pixels = np.empty((image.size[1], image.size[0], image.channels), np.float32)
-            image.pixels.foreach_get(pixels.ravel())
+            pixels = read_pixels(image)
             column, row = (np.floor(spots * image.size[:]).astype(int) % image.size[:]).T
             oddness += np.abs(pixels[row, column] - np.median(pixels[row, column], 0)).sum(1)
         return Vector(spots[oddness.argmin()])

@@ -5,9 +5,9 @@ from __future__ import annotations
 from bpy.types import Collection, Context, Object
 from mathutils import Vector
 
-from . import scans
+from .. import scans
+from ..viewports import viewports
 from .copies import base_of, bounds
-from .viewports import viewports
 
 
 def members(context: Context, scan: Collection) -> set[Object]:

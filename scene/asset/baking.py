@@ -9,9 +9,10 @@ import bpy
 import numpy as np
 from bpy.types import Material, Node, NodeSocket, NodeTree, Object, Scene
 
-from .flattening import TextureFiles, new_image, read_pixels, surface_shader
-from .materials import UV_MAP, node_material, viewport_values
-from .nodes import add_node
+from ..images import new_image, read_pixels
+from ..materials import UV_MAP, node_material, viewport_values
+from ..nodes import add_node
+from .flattening import TextureFiles, surface_shader
 
 MAPS = ("color", "roughness", "metallic", "normal")
 _ATLAS = "flashscan_atlas"

@@ -10,6 +10,8 @@ import numpy as np
 from bpy.types import ID, Context, Mesh, Object
 from mathutils import Matrix, Vector
 
+from ..attributes import floats
+
 
 @contextmanager
 def scratch_data() -> Iterator[None]:
@@ -68,13 +70,6 @@ def bounds(context: Context, objects: Sequence[Object]) -> tuple[Vector, Vector]
 def base_of(low: Vector, high: Vector) -> Vector:
     """The middle of a box's floor."""
     return Vector(((low.x + high.x) / 2, (low.y + high.y) / 2, low.z))
-
-
-def floats(items: bpy.types.bpy_prop_collection, key: str, width: int) -> np.ndarray:
-    """[len(items), width]"""
-    values = np.empty((len(items), width), np.float32)
-    items.foreach_get(key, values.ravel())
-    return values
 
 
 def _world_points(obj: Object) -> np.ndarray:

@@ -13,12 +13,13 @@ import bpy
 from bpy.types import ID, Collection, Context, Material, Object
 from mathutils import Matrix, Vector
 
-from ..engine.errors import InputError
-from ..engine.files import replace_files
-from . import baking, scans
+from ...engine.errors import InputError
+from ...engine.files import replace_files
+from .. import scans
+from ..recoloring import baked
+from . import baking
 from .copies import base_of, bounds, scratch_data, snapshots
 from .flattening import TextureFiles, flatten, surface_shader
-from .recoloring import baked
 
 
 def _write_gltf(path: Path, collection: str) -> set[str]:
@@ -80,6 +81,12 @@ FORMATS = {
 _SINGLE_FILES = (".glb", ".usdz")
 
 
+@dataclass(frozen=True)
+class Options:
+    bake_size: int = 0  # the width of one texture set for all objects; 0 keeps their materials
+    at_origin: bool = False
+
+
 class FilesExist(InputError):
     def __init__(self, paths: list[Path]) -> None:
         others = f", as do {', '.join(path.name for path in paths[1:])}" if paths[1:] else ""
@@ -104,27 +111,25 @@ def selected_meshes(context: Context) -> list[Object]:
     return [obj for obj in context.view_layer.objects.selected if obj.type == "MESH" and scans.PART not in obj]
 
 
-def export(
-    context: Context, objects: list[Object], path: Path, overwrite: bool, bake_size: int = 0, centre: bool = False
-) -> list[str]:
+def export(context: Context, objects: list[Object], path: Path, overwrite: bool, options: Options) -> list[str]:
     """Write the objects as they are now, even while hidden, and name the materials that the file only approximates.
 
-    With `bake_size` they get one texture set of that width. A failure leaves the scene and older files whole.
+    A failure leaves the scene and older files whole.
     """
     key = format_of(path.name)
     assert key is not None
-    _check(key, path, bake_size)
+    _check(key, path, options.bake_size)
     single = path.suffix.lower() in _SINGLE_FILES
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         out, inner = Path(scratch, "out"), Path(scratch, "textures")
         out.mkdir()
         inner.mkdir()
         files = TextureFiles(inner if single else out, path.stem)
-        if not overwrite and (single or bake_size):  # Where the names are known, ask before the slow part.
+        if not overwrite and (single or options.bake_size):  # Where the names are known, ask before the slow part.
             beside = [] if single else [files.name(label) for label in baking.MAPS]
             _refuse_existing(path, [path.name, *beside, *[f"{path.stem}.mtl"] * (key == "OBJ")])
         try:
-            rough = _draft(context, objects, out / path.name, key, files, bake_size, centre)
+            approximated = _draft(context, objects, out / path.name, files, options)
         except RuntimeError as error:
             cause = f"could not be exported ({str(error).strip().splitlines()[-1]})"
             raise InputError(path, cause, "Try another format, or fewer objects.") from error
@@ -139,7 +144,7 @@ def export(
             replace_files(path.parent, {draft.name: draft.read_bytes() for draft in drafts})
         except OSError as error:
             raise InputError(path, f"cannot be written ({error.strerror})", "Choose another place.") from error
-    return rough
+    return approximated
 
 
 def _check(key: str, path: Path, bake_size: int) -> None:
@@ -156,36 +161,36 @@ def _refuse_existing(path: Path, names: Iterable[str]) -> None:
         raise FilesExist(existing)
 
 
-def _draft(
-    context: Context, objects: list[Object], path: Path, key: str, files: TextureFiles, bake_size: int, centre: bool
-) -> list[str]:
+def _draft(context: Context, objects: list[Object], path: Path, files: TextureFiles, options: Options) -> list[str]:
+    key, bake_size = format_of(path.name), options.bake_size
+    assert key is not None
     with ExitStack() as stack:
         lent = stack.enter_context(ExitStack())  # Names go back once the copies are gone.
         stack.enter_context(scratch_data())
-        copies = _copy_objects(context, objects, centre, lent)
+        copies = _copy_objects(context, objects, options.at_origin, lent)
         if not copies:
             raise InputError(objects[0].name, "has no faces", "Select another object.")
         materials = _copy_materials(copies, fill_gaps=bool(bake_size))
         if bake_size:
-            rough = [own.name for own, copy in materials.items() if own and not surface_shader(copy)]
+            approximated = [own.name for own, copy in materials.items() if own and not surface_shader(copy)]
             baking.bake(copies, path.stem, bake_size, files, for_gltf=key == "GLTF")
         else:
-            rough = []
+            approximated = []
             for own, copy in materials.items():
                 _lend_name(own, copy, lent)
                 stack.enter_context(baked(copy))
                 if not flatten(copy, copy.name, None if key == "GLTF" else files):
-                    rough.append(copy.name)
+                    approximated.append(copy.name)
         if FORMATS[key].write(path, _collect(context, copies).name) != {"FINISHED"} or not path.is_file():
             raise RuntimeError("Blender's exporter gave up")
-    return rough
+    return approximated
 
 
-def _copy_objects(context: Context, objects: list[Object], centre: bool, lent: ExitStack) -> list[Object]:
+def _copy_objects(context: Context, objects: list[Object], at_origin: bool, lent: ExitStack) -> list[Object]:
     """In metres, and with their scale applied unless that would bend their normals."""
     units = context.scene.unit_settings
     placement = Matrix.Scale(1.0 if units.system == "NONE" else units.scale_length, 4)
-    placement @= Matrix.Translation(-base_of(*bounds(context, objects)) if centre else Vector())
+    placement @= Matrix.Translation(-base_of(*bounds(context, objects)) if at_origin else Vector())
     copies = []
     for obj, (mesh, matrix) in zip(objects, snapshots(context, objects), strict=True):
         if not mesh.polygons:

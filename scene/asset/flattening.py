@@ -6,12 +6,11 @@ import re
 from pathlib import Path
 
 import bpy
-import numpy as np
 from bpy.types import Image, Material, Node, NodeSocket
 
-from ..engine.result import linear_to_srgb
-from .materials import IS_SURFEL
-from .nodes import MIX_A, MIX_B, multiplies_colors, socket_by_id, source
+from ..images import linear_pixels, new_image, read_pixels
+from ..materials import IS_SURFEL
+from ..nodes import MIX_A, MIX_B, multiplies_colors, socket_by_id, source
 
 CHANNELS = ("Base Color", "Roughness", "Metallic")
 
@@ -39,23 +38,6 @@ class TextureFiles:
             self._saved[image] = bpy.data.images.load(str(path))
             self._saved[image].colorspace_settings.name = draft.colorspace_settings.name
         return self._saved[image]
-
-
-def read_pixels(image: Image) -> np.ndarray:
-    """[H, W, 4] as stored: linear in a float image, else encoded."""
-    pixels = np.empty((image.size[1], image.size[0], 4), np.float32)
-    image.pixels.foreach_get(pixels.ravel())
-    return pixels
-
-
-def new_image(pixels: np.ndarray, is_data: bool, linear: bool = False) -> Image:
-    """Eight bits a channel, from [H, W, 4]."""
-    height, width, _ = pixels.shape
-    if linear and not is_data:
-        pixels[..., :3] = linear_to_srgb(pixels[..., :3])
-    image = bpy.data.images.new("Texture", width, height, alpha=bool(pixels[..., 3].min() < 1), is_data=is_data)
-    image.pixels.foreach_set(pixels.ravel())
-    return image
 
 
 def surface_shader(material: Material) -> Node | None:
@@ -119,11 +101,8 @@ def _product(mix: Node | None) -> tuple[Node, tuple[float, ...]] | None:
 
 
 def _multiplied(pattern: Image, factor: tuple[float, ...]) -> Image:
-    pixels = read_pixels(pattern)
-    rgb = pixels[..., :3]
-    if not (pattern.is_float or pattern.colorspace_settings.is_data):
-        rgb[:] = np.where(rgb < 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
-    rgb *= factor[:3]
+    pixels = linear_pixels(pattern)
+    pixels[..., :3] *= factor[:3]
     return new_image(pixels, is_data=False, linear=True)
 
 

@@ -1,0 +1,1 @@
+"""Making an asset of a scan: extracting, real size, lighting and exporting."""
