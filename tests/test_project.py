@@ -1,4 +1,4 @@
-"""The import rules of docs/development.md, and what the package declares."""
+"""The import rules of docs/development.md, what the package declares, and the docs' links."""
 
 import ast
 import re
@@ -98,3 +98,25 @@ def test_the_package_and_the_extension_have_one_version():
 
 def test_the_sample_is_under_3_megabytes():
     assert 0 < sum(path.stat().st_size for path in (ROOT / "sample").rglob("*")) < 3e6
+
+
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    """As GitHub makes them of the headings."""
+    headings = re.findall(r"(?m)^#+ (.*)", prose(page))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_in_the_docs_leads_somewhere():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    links = [(page, link) for page in pages for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page))]
+    broken = []
+    for page, link in links:
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{page.name}: {link}")
+    assert links and not broken
