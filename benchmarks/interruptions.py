@@ -1,6 +1,6 @@
 """Does an interrupted job end as an uninterrupted one? `python benchmarks/interruptions.py CAPTURE [OPTIONS]`.
 
-OPTIONS go to `flashscan reconstruct`. Each trial sends the signal at a random moment of its own slice of the job, then
+OPTIONS go to `flashscan reconstruct`. Each trial sends the signal at a random moment of one stage after the other, then
 resumes, and compares the surfels and the meshes byte for byte. Not for Windows.
 """
 
@@ -17,7 +17,7 @@ import time
 from pathlib import Path
 
 from flashscan.engine.progress import Progress, read_progress
-from flashscan.engine.result import MODEL_FILE, SURFELS_FILE
+from flashscan.engine.result import MODEL_FILE, SURFELS_FILE, read_report
 
 # The command line, with checkpoints close enough together for a short job to write some.
 LAUNCH = """
@@ -35,12 +35,18 @@ def start(folder: Path, *arguments: str) -> subprocess.Popen[bytes]:
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
-def finish(folder: Path, *arguments: str) -> list[bytes]:
+def stage_in(folder: Path) -> str:
+    return (read_progress(folder / "progress.json") or Progress(stage="")).stage
+
+
+def finish(folder: Path, *arguments: str) -> tuple[list[bytes], dict[str, float]]:
+    """The surfels and the meshes, and the seconds of each stage."""
     if start(folder, *arguments).wait():
         raise SystemExit(f"The job failed: {read_progress(folder / 'progress.json')}")
     files = [(folder / "out" / name).read_bytes() for name in (SURFELS_FILE, MODEL_FILE)]
+    seconds = read_report(folder / "out")["stage_seconds"]
     shutil.rmtree(folder)
-    return files
+    return files, seconds
 
 
 def main() -> int:
@@ -51,22 +57,24 @@ def main() -> int:
     moments, different = random.Random(0), 0
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "job")
-        expected = finish(folder, *arguments)  # also compiles
-        began = time.monotonic()
-        if finish(folder, *arguments) != expected:
+        expected, _ = finish(folder, *arguments)  # also compiles
+        again, seconds = finish(folder, *arguments)
+        if again != expected:
             raise SystemExit("Two uninterrupted jobs differ.")
-        seconds = time.monotonic() - began
-        print("| Sent after, s | Stage | Exit after, s | Same result |\n|---|---|---|---|", flush=True)
+        stages = [stage for stage in seconds if seconds[stage] > 0]
+        print("| Stage | Seconds into it | Exit after, s | Same result |\n|---|---|---|---|", flush=True)
         for trial in range(options.trials):
-            job, moment = start(folder, *arguments), seconds * (trial + moments.random()) / options.trials
-            time.sleep(moment)
-            stage, sent = (read_progress(folder / "progress.json") or Progress()).stage, time.monotonic()
+            job, stage = start(folder, *arguments), stages[trial % len(stages)]
+            while job.poll() is None and stage_in(folder) != stage:
+                time.sleep(0.01)
+            time.sleep(moment := moments.uniform(0, 0.9 * seconds[stage]))
+            stage, sent = stage_in(folder), time.monotonic()
             job.send_signal(signal.Signals[options.signal])
             job.wait()
             delay = time.monotonic() - sent
-            same = finish(folder, *arguments, "--resume") == expected
+            same = finish(folder, *arguments, "--resume")[0] == expected
             different += not same
-            print(f"| {moment:.1f} | {stage} | {delay:.1f} | {'yes' if same else 'NO'} |", flush=True)
+            print(f"| {stage} | {moment:.1f} | {delay:.1f} | {'yes' if same else 'NO'} |", flush=True)
     return int(different > 0)
 
 
