@@ -178,7 +178,8 @@ def _read_points(path: Path) -> np.ndarray:
             if not end:
                 raise ValueError("no PLY header")
             Limits.POINTS.check(path, sum(map(int, re.findall(rb"element\s+\S+\s+(\S+)", header))))
-            vertices = PlyData.read(file)["vertex"]
+            with np.errstate(over="ignore"):  # Such points are dropped later.
+                vertices = PlyData.read(file)["vertex"]
             return np.stack([vertices[axis] for axis in "xyz"], axis=1).astype(np.float64)
         except (ValueError, KeyError, OverflowError, MemoryError, PlyParseError) as error:
             raise InputError(path, f"is damaged ({error})", "Export the points again.") from error
