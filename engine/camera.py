@@ -60,8 +60,3 @@ class Camera:
         pose = self.world_to_camera.copy()
         pose[:3, 3] = (pose[:3, 3] + self.rotation @ origin) / unit
         return replace(self, world_to_camera=pose)
-
-
-def pose_from_blender(transform_matrix: np.ndarray) -> np.ndarray:
-    """World-to-camera [4, 4] in our axes from a rigid camera-to-world [4, 4] in Blender's."""
-    return np.linalg.inv(np.asarray(transform_matrix, np.float64) @ _FLIP_Y_AND_Z)

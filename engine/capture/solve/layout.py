@@ -39,15 +39,6 @@ def meeting_point(positions: np.ndarray, axes: np.ndarray) -> np.ndarray:
     return centre
 
 
-def framed_share(cameras: list[Camera], points: np.ndarray) -> np.ndarray:
-    """[P], the share of the photos whose frame holds each point."""
-    count = np.zeros(len(points))
-    for camera in cameras:
-        pixels, depth = camera.project(points)
-        count += (depth > 0) & (pixels >= 0).all(1) & (pixels < [camera.width, camera.height]).all(1)
-    return count / len(cameras)
-
-
 def find_table(cameras: list[Camera], points: np.ndarray | None) -> Plane | None:
     """The plane that holds many points, with the cameras above it and next to nothing beneath."""
     centre, radius = framed_sphere(cameras)
