@@ -122,6 +122,7 @@ def _reconstruct(options: argparse.Namespace) -> None:
     file, as_json = options.progress_file, options.progress == "json"
     if file and file.resolve().is_relative_to(options.capture.resolve()):
         raise InputError(file, "lies inside the capture, which is only ever read", "Choose a place beside it.")
+    # `stoppable` again, so that the tracker too sees a renamed interrupt as a stop.
     with Tracker(file, listener=print_json if as_json else TextDisplay()) as tracker, stoppable():
         settings = Settings(**{name: getattr(options, name) for name in SETTINGS})
         job = Job(options.capture, options.output, settings, options.resume, options.overwrite, options.preview)

@@ -28,6 +28,7 @@ SHEET_FILE = "report.png"
 LOG_FILE = "log.txt"
 JOB_FILE = "job.json"  # written first: it marks the folder as ours
 CHECKPOINT_FILE = "checkpoint.npz"  # present while a job can be resumed
+PHOTOS_FOLDER = "photos"
 _FILES = (RESULT_FILE, SURFELS_FILE, CAMERAS_FILE, MODEL_FILE, REPORT_FILE, SHEET_FILE, LOG_FILE, CHECKPOINT_FILE)
 
 SH_DC = 0.28209479177387814  # splat viewers show 0.5 + SH_DC · f_dc as an sRGB colour
@@ -86,6 +87,11 @@ class PhotoCamera:
     cx: float
     cy: float
     transform_matrix: np.ndarray  # [4, 4] camera-to-world with Blender's camera axes: a `matrix_world`
+
+
+def photo_file(index: int) -> str:
+    """Where a result keeps the photo of that frame of cameras.json."""
+    return f"{PHOTOS_FOLDER}/{index:04}.jpg"
 
 
 def read_result(folder: Path) -> Result:

@@ -10,7 +10,7 @@ from bpy.types import Camera, CameraBackgroundImage, Image, Object, Scene
 from mathutils import Matrix
 
 from ..engine.errors import InputError
-from ..engine.result import CAMERAS_FILE, PhotoCamera, Result, read_cameras
+from ..engine.result import CAMERAS_FILE, PhotoCamera, Result, photo_file, read_cameras
 from .scans import PART
 
 _SENSOR_WIDTH = 36.0  # millimetres; only its ratio to the focal length matters
@@ -88,7 +88,7 @@ def _load_photo(camera: Camera, folder: Path) -> Image | None:
         if not _lies_in(folder / CAMERAS_FILE, folder):
             return None
         index = [_identity(photo) for photo in read_cameras(folder)].index(camera.get(_PHOTO))
-        path = folder / "photos" / f"{index:04}.jpg"
+        path = folder / photo_file(index)
         if not _lies_in(path, folder):
             return None
         image = bpy.data.images.load(str(path))

@@ -15,7 +15,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from ..errors import InputError
-from ..files import refuse_link, replace_files, writing
+from ..files import draft_of, refuse_link, replace_files, writing
 from ..preview import PREVIEW_FILE
 from ..result import CHECKPOINT_FILE, JOB_FILE, LOG_FILE, RESULT_FILE, read_versioned, versioned_bytes
 from ..settings import Settings, flag
@@ -26,7 +26,7 @@ from .tracker import Tracker
 log = logging.getLogger(__name__)
 
 LOCK_FILE = ".lock"
-CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini", LOCK_FILE, f".{JOB_FILE}.part"}
+CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini", LOCK_FILE, draft_of(Path(JOB_FILE)).name}
 START_AGAIN = "--overwrite to start again"
 
 

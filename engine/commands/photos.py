@@ -9,9 +9,9 @@ import numpy as np
 from PIL import Image
 
 from ..capture.color import to_srgb8
+from ..result import PHOTOS_FOLDER, photo_file
 from ..views import View
 
-PHOTOS_FOLDER = "photos"
 SIGNATURE = b"Flash Scan photo"  # in each file, so that a later run knows which ones it may replace
 
 
@@ -23,18 +23,18 @@ def photo_files(folder: Path, views: list[View]) -> dict[str, bytes]:
     photos.mkdir(exist_ok=True)
     files = {}
     for index, view in enumerate(views):
-        path = photos / f"{index:04}.jpg"
+        path = folder / photo_file(index)
         if _is_ours(path) or not (path.exists() or path.is_symlink()):
             file = io.BytesIO()
             Image.fromarray(to_srgb8(view.color.astype(np.float32))).save(file, "JPEG", quality=90, comment=SIGNATURE)
-            files[f"{PHOTOS_FOLDER}/{path.name}"] = file.getvalue()
+            files[photo_file(index)] = file.getvalue()
     return files
 
 
 def drop_surplus_photos(folder: Path, count: int) -> None:
     """Those that an earlier result had beyond the present `count`."""
     if not (folder / PHOTOS_FOLDER).is_symlink():
-        while _is_ours(path := folder / PHOTOS_FOLDER / f"{count:04}.jpg"):
+        while _is_ours(path := folder / photo_file(count)):
             path.unlink()
             count += 1
 
