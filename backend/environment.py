@@ -14,9 +14,9 @@ from typing import Any, Literal
 
 import tomllib
 
-from ..engine.errors import InputError
-from ..engine.files import json_bytes, read_json, replace_files
-from ..engine.progress import read_progress
+from ..engine.formats.errors import InputError
+from ..engine.formats.files import json_bytes, read_json, replace_files
+from ..engine.formats.progress import read_progress
 from .job import Job, Step
 
 ADDON_FOLDER = Path(__file__).parents[1]

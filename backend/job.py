@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..engine.progress import Progress, State
+from ..engine.formats.progress import Progress, State
 
 GRACE_SECONDS = 10.0  # for a cancelled engine to save its checkpoint
 _TAIL_BYTES = 65_536

@@ -9,12 +9,12 @@ import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from ..engine.errors import InputError
-from ..engine.files import json_bytes, read_json, replace_files
-from ..engine.preview import PREVIEW_FILE, Preview, read_preview
-from ..engine.progress import read_progress, send_request
-from ..engine.result import CHECKPOINT_FILE, JOB_FILE, RESULT_FILE
-from ..engine.settings import Settings
+from ..engine.formats.errors import InputError
+from ..engine.formats.files import json_bytes, read_json, replace_files
+from ..engine.formats.preview import PREVIEW_FILE, Preview, read_preview
+from ..engine.formats.progress import read_progress, send_request
+from ..engine.formats.result import CHECKPOINT_FILE, JOB_FILE, RESULT_FILE
+from ..engine.formats.settings import Settings
 from .environment import engine_command
 from .job import Job, Step
 

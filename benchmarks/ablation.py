@@ -15,17 +15,17 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from flashscan.engine.capture.load import load_capture
-from flashscan.engine.capture.transforms import read_frames
+from flashscan.engine.capture.pose_files.transforms import read_frames
+from flashscan.engine.commands.loading import load_capture
 from flashscan.engine.fit.allocator import keep_freed_memory
 from flashscan.engine.fit.loop import Recipe, train
 from flashscan.engine.fit.paper.recipe import PaperRecipe
 from flashscan.engine.fit.recipe import StagedRecipe
-from flashscan.engine.fit.stage import Stage
-from flashscan.engine.fit.targets import decode, encode
+from flashscan.engine.fit.working_scene import WorkingScene
+from flashscan.engine.formats.settings import PRESETS
+from flashscan.engine.formats.srgb import linear_to_srgb, srgb_to_linear
 from flashscan.engine.model import render
 from flashscan.engine.raster.select import choose_backend
-from flashscan.engine.settings import PRESETS
 from PIL import Image
 from scipy.ndimage import binary_erosion
 from skimage.color import deltaE_ciede2000, rgb2lab
@@ -56,18 +56,18 @@ ROWS: dict[str, dict[str, dict[str, object]]] = {
 
 def score(recipe: Recipe, capture: Path) -> str:
     """PSNR on black; then, inside the outline, normal error, colour error, bases over 0.5% and their purity."""
-    stage, psnr, pixels = recipe.stage, [], []
-    renderer = render.Renderer(recipe.model(), stage.backend.rasterize)
+    scene, psnr, pixels = recipe.scene, [], []
+    renderer = render.Renderer(recipe.model(), scene.backend.rasterize)
     for frame in read_frames(capture / "transforms_test.json"):
-        picture = renderer.draw(frame.camera.in_frame(stage.origin, stage.unit))
+        picture = renderer.draw(frame.camera.in_frame(scene.origin, scene.unit))
         stem = (capture / frame.file_path).with_suffix("")
         rgba, truth = torch.tensor(np.array(Image.open(f"{stem}.png")) / 255).permute(2, 0, 1), np.load(f"{stem}.npz")
-        error = encode(picture.rgb.minimum(picture.alpha)) - encode(decode(rgba[:3]) * rgba[3])
+        error = linear_to_srgb(picture.rgb.minimum(picture.alpha)) - linear_to_srgb(srgb_to_linear(rgba[:3]) * rgba[3])
         psnr.append(-10 * error.square().mean().log10().item())
         inside = binary_erosion(rgba[3] > 0.99, np.ones((3, 3)))
         normal, color = (torch.tensor(truth[name][inside]).float() for name in ("normal", "base_color"))
         angle = torch.cosine_similarity(normal, picture.normal[:, inside].T).clamp(-1, 1).acos().rad2deg()
-        labs = (rgb2lab(encode(x).numpy()) for x in (color, picture.base_color[:, inside].T))
+        labs = (rgb2lab(linear_to_srgb(x).numpy()) for x in (color, picture.base_color[:, inside].T))
         pixels.append([angle, deltaE_ciede2000(*labs), picture.weights.argmax(0)[inside], truth["basis"][inside]])
     angle, color_error, basis, true_basis = np.concatenate(pixels, 1)
     table = np.histogram2d(basis, true_basis, np.arange(-0.5, 64))[0] / len(basis)
@@ -85,8 +85,10 @@ def run_row(capture: Path, method: str, name: str) -> None:
     keep_freed_memory()
     kind, steps, resolution, surfels = RECIPES[method]
     with tempfile.TemporaryDirectory() as folder:
-        stage = Stage.of(load_capture(capture, resolution=resolution, work_folder=Path(folder)), choose_backend("cpu"))
-    recipe = kind(stage, replace(PRESETS["standard"], steps=steps, surfels=surfels), 0)
+        scene = WorkingScene.of(
+            load_capture(capture, resolution=resolution, cache_folder=Path(folder)), choose_backend("cpu")
+        )
+    recipe = kind(scene, replace(PRESETS["standard"], steps=steps, surfels=surfels), 0)
     for _ in train(recipe, seed=0):
         pass
     print(f"| {name} | {score(recipe, capture)} |", flush=True)

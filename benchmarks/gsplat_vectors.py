@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from flashscan.engine.camera import Camera
+from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.raster import cpu, reference
-from flashscan.engine.raster.interface import Discs, Rasterizer
+from flashscan.engine.raster.interface import Rasterizer, SurfelShapes
 from torch import Tensor
 
 Vectors = dict[str, Tensor]
@@ -42,9 +42,9 @@ def camera_of(vectors: Vectors) -> Camera:
 def render(rasterize: Rasterizer, vectors: Vectors, leaves: Vectors, screen: Tensor) -> Vectors:
     """Our planes, arranged as gsplat's outputs."""
     camera = camera_of(vectors)
-    discs = Discs(leaves["means"], leaves["quats"], leaves["scales"][:, :2], leaves["opacities"])
+    shapes = SurfelShapes(leaves["means"], leaves["quats"], leaves["scales"][:, :2], leaves["opacities"])
     near = float(vectors["near_plane"])
-    raster = rasterize(discs, leaves["colors"][0], camera, extras=True, screen_gradient=screen, near=near)
+    raster = rasterize(shapes, leaves["colors"][0], camera, extras=True, screen_gradient=screen, near=near)
     assert raster.distortion is not None and raster.median is not None
     alpha, colours = raster.alpha[..., None], raster.features.permute(1, 2, 0)
     if "backgrounds" in leaves:
@@ -118,10 +118,10 @@ def errors(rasterize: Rasterizer, vectors: Vectors) -> Iterator[tuple[str, float
 
 def wrong_radii(vectors: Vectors) -> int:
     """Of the reference. The kernels keep no radii, only bounds inside them."""
-    discs = Discs(vectors["means"], vectors["quats"], vectors["scales"][:, :2], vectors["opacities"])
+    shapes = SurfelShapes(vectors["means"], vectors["quats"], vectors["scales"][:, :2], vectors["opacities"])
     size = int(vectors["width"]), int(vectors["height"])
     radii = reference.project(
-        discs, vectors["viewmats"][0], vectors["Ks"][0], *size, float(vectors["near_plane"])
+        shapes, vectors["viewmats"][0], vectors["Ks"][0], *size, float(vectors["near_plane"])
     ).radii
     return int((radii != vectors["meta_radii"][0]).sum())
 

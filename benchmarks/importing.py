@@ -29,7 +29,7 @@ def module(name: str) -> ModuleType:
 
 
 def write_larger(source: Path, folder: Path, count: int) -> None:
-    formats = module("engine.result")
+    formats = module("engine.formats.result")
     few, random = formats.read_surfels(source), np.random.default_rng(0)
     chosen = random.integers(len(few.positions), size=count)
     many = formats.Surfels(**{name: values[chosen] for name, values in vars(few).items()})
@@ -62,7 +62,7 @@ def measure(folder: Path) -> dict[str, float]:
     scan.flashscan.show, scan.flashscan.view = "MESHES", "WEIGHTS"
     with timed("First weight map on the meshes"):
         for obj in scans.meshes(scan):
-            module("scene.inspecting").coat(scan, obj.evaluated_get(bpy.context.evaluated_depsgraph_get()))
+            module("scene.editing.inspecting").coat(scan, obj.evaluated_get(bpy.context.evaluated_depsgraph_get()))
     with timed("Merge"):
         other = next(material for material in scans.materials(scan) if material != scans.active_basis(scan))
         bpy.ops.flashscan.merge_basis(into=other.name)
@@ -71,10 +71,10 @@ def measure(folder: Path) -> dict[str, float]:
     bpy.ops.mesh.select_all(action="SELECT")
     with timed("New basis from every face"):
         bpy.ops.flashscan.new_basis()
-    module("scene.bases").shares(scan)
+    module("scene.editing.bases").shares(scan)
     with timed("The list's shares, 1000 times"):
         for _ in range(1000):
-            module("scene.bases").shares(scan)
+            module("scene.editing.bases").shares(scan)
     return seconds
 
 

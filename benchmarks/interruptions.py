@@ -16,8 +16,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from flashscan.engine.progress import Progress, read_progress
-from flashscan.engine.result import MODEL_FILE, SURFELS_FILE, read_report
+from flashscan.engine.formats.progress import Progress, read_progress
+from flashscan.engine.formats.result import MODEL_FILE, SURFELS_FILE, read_report
 
 # The command line, with checkpoints close enough together for a short job to write some.
 LAUNCH = """

@@ -17,8 +17,8 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from flashscan.engine.capture.load import load_capture
-from flashscan.engine.settings import PRESETS
+from flashscan.engine.commands.loading import load_capture
+from flashscan.engine.formats.settings import PRESETS
 
 WIDTH, HEIGHT = 4032, 3024
 
@@ -53,7 +53,7 @@ def main() -> None:
         folder = Path(name)
         write_capture(folder, options.photos, options.span)
         wall, cpu = time.perf_counter(), time.process_time()
-        capture = load_capture(folder, resolution=PRESETS[options.preset].resolution, work_folder=folder / "work")
+        capture = load_capture(folder, resolution=PRESETS[options.preset].resolution, cache_folder=folder / "work")
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     camera = capture.views[0].camera

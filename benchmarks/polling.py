@@ -35,7 +35,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def largest_preview(folder: Path) -> Any:
-    formats, previews = module("engine.result"), module("engine.preview")
+    formats, previews = module("engine.formats.result"), module("engine.formats.preview")
     bases, surfels = formats.read_result(folder).bases, formats.read_surfels(folder)
     rows = np.arange(previews.MAX_PREVIEW_SURFELS) % len(surfels.positions)
     colors = surfels.weights @ np.array([basis.color for basis in bases])
@@ -46,7 +46,9 @@ def largest_preview(folder: Path) -> Any:
 def measure(folder: Path, scratch: Path) -> dict[str, list[float]]:
     runs, watch = module("backend.reconstruction"), module("operators.watch")
     session = module("backend.session").session
-    job = runs.Reconstruction(scratch / "no engine", runs.Run(folder, scratch, module("engine.settings").Settings()))
+    job = runs.Reconstruction(
+        scratch / "no engine", runs.Run(folder, scratch, module("engine.formats.settings").Settings())
+    )
     job.state = "running"  # with no process behind it
     watch.start(job)
     preview = largest_preview(folder)
@@ -56,9 +58,9 @@ def measure(folder: Path, scratch: Path) -> dict[str, list[float]]:
         times.setdefault(name, []).append(seconds(work))
 
     for _ in range(ROUNDS):
-        module("engine.preview").write_preview(scratch, preview)
+        module("engine.formats.preview").write_preview(scratch, preview)
         record("A tick with a new preview", watch.tick)
-        record("Its vertices, at the next redraw", lambda: module("scene.preview").disc_vertices(job.preview))
+        record("Its vertices, at the next redraw", lambda: module("scene.preview.overlay").disc_vertices(job.preview))
         record("A tick without", watch.tick)
     session.job, session.finished, session.import_when_idle = None, folder, True
     while session.busy:

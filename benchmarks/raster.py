@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 import torch
-from flashscan.engine.camera import Camera
+from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.raster.cpu import rasterize
-from flashscan.engine.raster.interface import Discs
+from flashscan.engine.raster.interface import SurfelShapes
 from torch import Tensor
 
 DISTANCE = 4.0  # from the camera to the middle of a unit sphere
@@ -37,7 +37,7 @@ SCENES = {
 }
 
 
-def build(scene: Scene) -> tuple[Discs, Tensor, Camera]:
+def build(scene: Scene) -> tuple[SurfelShapes, Tensor, Camera]:
     """Mostly opaque surfels of σ 0.7 to 2 pixels, lying on a sphere in random order."""
     random = np.random.default_rng(0)
     radius = np.sqrt(scene.coverage * scene.width * scene.height / np.pi)  # pixels
@@ -56,22 +56,22 @@ def build(scene: Scene) -> tuple[Discs, Tensor, Camera]:
     pose = np.eye(4)
     pose[2, 3] = DISTANCE
     camera = Camera(scene.width, scene.height, focal, focal, scene.width / 2, scene.height / 2, pose)
-    return Discs(*shape), features, camera
+    return SurfelShapes(*shape), features, camera
 
 
 def measure(scene: Scene, repeats: int) -> list[tuple[float, float]]:
     """Milliseconds forward and backward, for each repeat after one that warms up."""
-    discs, features, camera = build(scene)
+    shapes, features, camera = build(scene)
     screen = torch.zeros(scene.surfels, 2)
     upstream: list[Tensor] = []
     times = []
     for _ in range(repeats + 1):
         start = time.perf_counter()
-        raster = rasterize(discs, features, camera, extras=scene.extras, screen_gradient=screen)
+        raster = rasterize(shapes, features, camera, extras=scene.extras, screen_gradient=screen)
         middle = time.perf_counter()
         images = [image for image in vars(raster).values() if image is not None]
         upstream = upstream or [torch.randn_like(image) for image in images]
-        torch.autograd.grad(images, [*vars(discs).values(), features], upstream)
+        torch.autograd.grad(images, [*vars(shapes).values(), features], upstream)
         times.append((1000 * (middle - start), 1000 * (time.perf_counter() - middle)))
     return times[1:]
 

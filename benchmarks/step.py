@@ -24,20 +24,20 @@ from typing import Any
 import cv2
 import numpy as np
 import torch
-from flashscan.engine.capture.load import load_capture
+from flashscan.engine.capture.views import View
+from flashscan.engine.commands.loading import load_capture
+from flashscan.engine.fit import palette
 from flashscan.engine.fit.allocator import keep_freed_memory
-from flashscan.engine.fit.fused import formula
-from flashscan.engine.fit.materials import palette
-from flashscan.engine.fit.materials.discover import Discovery
 from flashscan.engine.fit.parameters import Parameters
 from flashscan.engine.fit.recipe import StagedRecipe
-from flashscan.engine.fit.stage import Stage
-from flashscan.engine.fit.surfels import halve
+from flashscan.engine.fit.surfels import split_surfels
+from flashscan.engine.fit.working_scene import WorkingScene
+from flashscan.engine.formats.settings import PRESETS
+from flashscan.engine.jit import formula
+from flashscan.engine.materials.discover import Discovery
 from flashscan.engine.model.storage import load_model
 from flashscan.engine.raster import cpu
 from flashscan.engine.raster.select import choose_backend
-from flashscan.engine.settings import PRESETS
-from flashscan.engine.views import View
 
 QUALITY = PRESETS["standard"]
 VIEWS, ROUNDS = 10, 4
@@ -56,19 +56,19 @@ def enlarged(view: View, factor: float) -> View:
 
 
 def last_stage_of_fit(capture: Path, result: Path, surfels: int, pixels: int) -> StagedRecipe:
-    loaded = load_capture(capture, resolution=QUALITY.resolution, work_folder=result)
-    stage = Stage.of(loaded, choose_backend("cpu"))
-    views = stage.capture.views[:: len(loaded.views) // VIEWS][:VIEWS]
-    recipe, model = StagedRecipe(stage, QUALITY, 0), load_model(result)[0]
-    discs, labels = model.discs, model.weights.argmax(1)
+    loaded = load_capture(capture, resolution=QUALITY.resolution, cache_folder=result)
+    scene = WorkingScene.of(loaded, choose_backend("cpu"))
+    views = scene.capture.views[:: len(loaded.views) // VIEWS][:VIEWS]
+    recipe, model = StagedRecipe(scene, QUALITY, 0), load_model(result)[0]
+    shapes, labels = model.shapes, model.weights.argmax(1)
     recipe.surfels = Parameters(
-        means=discs.means, quats=discs.quats, log_scales=discs.scales.log(), opacity_logits=discs.opacities.logit()
+        means=shapes.means, quats=shapes.quats, log_scales=shapes.scales.log(), opacity_logits=shapes.opacities.logit()
     )
     finishes = model.bases.principled_values()[:, 3:]
     recipe.bases = palette.adopt(recipe.surfels, Discovery(labels, model.materials()[:, :3], finishes))
     while missing := min(surfels * len(labels) - len(recipe.surfels), len(recipe.surfels)):
-        halve(recipe.surfels, torch.arange(missing))
-    stage.capture = replace(stage.capture, views=[enlarged(view, math.sqrt(pixels)) for view in views])
+        split_surfels(recipe.surfels, torch.arange(missing))
+    scene.capture = replace(scene.capture, views=[enlarged(view, math.sqrt(pixels)) for view in views])
     recipe._begin_round()
     recipe.prepare(QUALITY.steps - 1)
     return recipe

@@ -9,13 +9,22 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from .capture.views import Capture
 from .commands.job import Job, run_job
 from .commands.tracker import Tracker
-from .errors import InputError
-from .progress import Progress
-from .result import MODEL_FILE, Basis, PhotoCamera, Surfels, read_cameras, read_report, read_result, read_surfels
-from .settings import DEFAULTS, Settings
-from .views import Capture
+from .formats.errors import InputError
+from .formats.progress import Progress
+from .formats.result import (
+    MODEL_FILE,
+    Basis,
+    PhotoCamera,
+    Surfels,
+    read_cameras,
+    read_report,
+    read_result,
+    read_surfels,
+)
+from .formats.settings import DEFAULTS, Settings
 
 __all__ = ["InputError", "Progress", "Scan", "Settings", "load_capture", "open_result", "reconstruct"]
 
@@ -34,11 +43,11 @@ class Scan:
 
 def load_capture(capture: str | PathLike[str], settings: Settings = DEFAULTS) -> Capture:
     """The photos as the fit would get them. Poses and masks that the capture lacks are found, but not kept."""
-    from .capture import load  # Opening a result should not wait for the decoders.
+    from .commands import loading  # Opening a result should not wait for the decoders.
 
     resolution = settings.quality.resolution
     with tempfile.TemporaryDirectory(prefix="flashscan-") as folder:
-        return load.load_capture(Path(capture), resolution=resolution, work_folder=Path(folder), settings=settings)
+        return loading.load_capture(Path(capture), resolution=resolution, cache_folder=Path(folder), settings=settings)
 
 
 def reconstruct(

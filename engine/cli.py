@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .commands.stopping import stoppable
-from .errors import InputError
-from .settings import Settings, flag
+from .formats.errors import InputError
+from .formats.settings import Settings, flag
 
 SAMPLE = Path(__file__).resolve().parent.parent / "sample"
 SETTINGS = {setting.name: setting for setting in fields(Settings)}

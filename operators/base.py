@@ -6,7 +6,7 @@ from bpy.types import Context, Operator
 
 from ..backend.environment import Environment, find_python
 from ..backend.session import Notice, session
-from ..engine.errors import InputError
+from ..engine.formats.errors import InputError
 from ..scene.preferences import preferences, user_folder
 
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from bpy.types import Context
 
 from ..backend.session import Notice, session
-from ..engine.preview import Preview
-from ..scene import box, presenting
-from ..scene.preview import overlay
-from ..scene.swatches import swatches
-from ..scene.viewports import frame_points, redraw, viewports
+from ..engine.formats.preview import Preview
+from ..scene.blender.viewports import frame_points, redraw, viewports
+from ..scene.importing import presenting
+from ..scene.materials.swatches import swatches
+from ..scene.preview import box
+from ..scene.preview.overlay import overlay
 
 
 @dataclass

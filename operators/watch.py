@@ -8,8 +8,8 @@ import bpy
 from ..backend.job import Job
 from ..backend.reconstruction import resumable_run
 from ..backend.session import session
+from ..scene.blender.viewports import redraw
 from ..scene.preferences import user_folder
-from ..scene.viewports import redraw
 from . import live_view
 
 INTERVAL = 0.25  # seconds

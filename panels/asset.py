@@ -4,7 +4,7 @@ from bpy.types import Collection, Context, Menu, Panel, UILayout
 
 from ..scene import scans
 from ..scene.asset import exporting, extracting, lighting, panoramas
-from ..scene.cameras import photo_background
+from ..scene.importing.cameras import photo_background
 from .layout import Sidebar, paragraph
 
 _LIGHT_ICONS = {"SCENE": "SCENE_DATA", "FLASH": "CAMERA_DATA", "POINT": "LIGHT_POINT", "ENVIRONMENT": "WORLD"}

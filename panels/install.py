@@ -9,8 +9,8 @@ from ..backend.environment import Environment
 from ..backend.installer.machine import Machine
 from ..backend.installer.routes import Plan, choose, format_size
 from ..backend.survey import survey
+from ..scene.blender.viewports import redraw
 from ..scene.preferences import ADDON, preferences, user_folder
-from ..scene.viewports import redraw
 from .layout import paragraph
 
 _INTRODUCTIONS = {

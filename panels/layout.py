@@ -7,7 +7,7 @@ from dataclasses import fields
 import blf
 from bpy.types import Context, UILayout
 
-from ..engine.settings import Settings, flag
+from ..engine.formats.settings import Settings, flag
 
 _MARGINS = 74  # pixels that the tabs, the panel and a box take from the sidebar
 _ICON = 22

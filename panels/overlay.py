@@ -9,10 +9,11 @@ import gpu
 from bpy.types import Collection, Object, RegionView3D
 from mathutils import Matrix
 
-from ..scene import bases, scans
-from ..scene.cache import remembered
-from ..scene.inspecting import coat
-from ..scene.surfels import clouds
+from ..scene import scans
+from ..scene.blender.cache import remembered
+from ..scene.editing import bases
+from ..scene.editing.inspecting import coat
+from ..scene.importing.surfels import clouds
 
 _LIFT = 3e-3  # of the viewing distance: the coat must lie in front of the surface that it covers
 _handles: list[object] = []

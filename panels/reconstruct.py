@@ -10,12 +10,12 @@ from ..backend.environment import Installation, find_python
 from ..backend.job import Job
 from ..backend.reconstruction import Reconstruction
 from ..backend.session import Notice, session
-from ..engine.progress import format_duration
-from ..engine.settings import Settings
-from ..scene import box
+from ..engine.formats.progress import format_duration
+from ..engine.formats.settings import Settings
+from ..scene.materials.swatches import swatches
 from ..scene.preferences import ADDON, preferences, user_folder
+from ..scene.preview import box
 from ..scene.properties import switch_name
-from ..scene.swatches import swatches
 from .install import draw_engine_status, draw_install
 from .layout import Sidebar, big_button, paragraph, warnings
 

@@ -4,9 +4,10 @@ from typing import Any
 
 from bpy.types import Collection, Context, Material, Panel, UILayout, UIList
 
-from ..scene import bases, scans
-from ..scene.materials import editable_sockets
-from ..scene.swatches import swatches
+from ..scene import scans
+from ..scene.editing import bases
+from ..scene.materials.principled import editable_sockets
+from ..scene.materials.swatches import swatches
 from .layout import Sidebar, paragraph, warnings
 
 

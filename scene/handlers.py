@@ -6,9 +6,11 @@ import bpy
 from bpy.app.handlers import persistent
 from bpy.types import Depsgraph, Mesh, Object, Scene
 
-from . import bases, cache, scans
-from .surfel_nodes import HAS_SPLATS, SPLAT_OPACITY
-from .surfels import clouds
+from . import scans
+from .blender import cache
+from .editing import bases
+from .importing.surfel_nodes import HAS_SPLATS, SPLAT_OPACITY
+from .importing.surfels import clouds
 
 
 @persistent

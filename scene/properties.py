@@ -16,9 +16,10 @@ from bpy.props import (
     StringProperty,
 )
 
-from ..engine.settings import Settings
-from . import assigning, bases, handlers, scans
+from ..engine.formats.settings import Settings
+from . import handlers, scans
 from .asset.lighting import Lighting
+from .editing import assigning, bases
 from .preferences import absolute_path
 
 _PHOTO_SUFFIXES = {*bpy.path.extensions_image, ".heic", ".heif", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf"}

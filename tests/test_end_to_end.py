@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 import trimesh
 from flashscan.engine.cli import SAMPLE, main
-from flashscan.engine.mesh.fusion import NoSurface
-from flashscan.engine.progress import Progress, read_progress
-from flashscan.engine.result import read_cameras, read_report, read_result, read_surfels
+from flashscan.engine.formats.progress import Progress, read_progress
+from flashscan.engine.formats.result import read_cameras, read_report, read_result, read_surfels
+from flashscan.engine.mesh.tsdf import NoSurface
 from PIL import Image
 
 OPTIONS = ["--preset", "draft", "--steps", "100", "--faces", "4000", "--holdout", "12", "--device", "cpu"]

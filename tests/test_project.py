@@ -12,7 +12,7 @@ import tomllib
 
 ROOT = Path(__file__).resolve().parents[1]
 FORMATS = {f"engine.{name}" for name in ("errors", "files", "preview", "progress", "result", "settings")}
-SHARED = FORMATS | {"engine.camera", "engine.views"}
+SHARED = FORMATS | {"engine.geometry.camera", "engine.capture.views"}
 BLENDER = {"addon_utils", "blf", "bmesh", "bpy", "bpy_extras", "gpu", "mathutils"}
 ENGINE_FOLDERS = {f"engine.{name}" for name in ("capture", "model", "raster", "fit", "mesh", "commands")}
 

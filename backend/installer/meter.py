@@ -6,7 +6,7 @@ import contextlib
 import os
 from pathlib import Path
 
-from ...engine.progress import Progress, write_progress
+from ...engine.formats.progress import Progress, write_progress
 from .routes import Route, format_size
 
 _OBJECT_FILES = 29  # that compiling gsplat 1.5.3 makes

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import av
 import numpy as np
-from flashscan.engine.result import linear_to_srgb
+from flashscan.engine.formats.srgb import linear_to_srgb
 from PIL import Image
 
 from .catalog import SCENES, Scene, table
@@ -39,7 +39,7 @@ def orbit_poses(scene: Scene) -> list[np.ndarray]:
 
 
 def to_bytes(values: np.ndarray) -> np.ndarray:
-    return (values * 255).round().astype(np.uint8)
+    return (values.clip(0, 1) * 255).round().astype(np.uint8)
 
 
 def write_split(studio: Studio, folder: Path, split: str, poses: list[np.ndarray]) -> None:

@@ -1,5 +1,1 @@
-"""Files to a `Capture`: decoding, poses, masks. To follow a photo, start at `load.py`."""
-
-from .check import precheck
-
-__all__ = ["precheck"]
+"""Files to photos with their poses and masks. To follow a photo, start at `reading.py`."""

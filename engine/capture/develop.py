@@ -12,15 +12,15 @@ from typing import TypeVar
 import cv2
 import numpy as np
 
-from ..camera import Camera
-from ..errors import InputError, LimitError
-from ..views import View
-from .lens import Lens, turn_matrix
-from .masks import read_mask
+from ..formats.errors import InputError, LimitError
+from ..geometry.camera import Camera
+from .images.masks import read_mask
+from .images.photos import decode
+from .images.pixels import resize, scaled
+from .inventory import Shot
 from .memory import decoding_threads, is_out_of_memory, too_large
-from .photos import decode
-from .pixels import resize, scaled
-from .survey import Shot
+from .pose_files.lens import Lens, turn_matrix
+from .views import View
 
 _UNMASKED_SPAN = 0.6  # of the frame
 _LONGEST_FRAME = 2.5  # times the resolution

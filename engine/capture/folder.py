@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-from ..errors import InputError, LimitError, Limits
-from .photos import PHOTO_SUFFIXES
+from ..formats.errors import InputError, LimitError, Limits
+from .cache import CACHE_MARK
+from .images.photos import PHOTO_SUFFIXES
 from .text import encoding_of
-from .work import WORK_MARK
 
 VIDEO_SUFFIXES = (".mov", ".mp4", ".m4v", ".mkv", ".avi", ".webm", ".mts", ".m2ts", ".3gp", ".mpg", ".mpeg")
 
@@ -38,13 +38,15 @@ class Listing:
     entries: int = 0  # all that were looked at
 
 
-def list_folder(root: Path, work_folder: Path | None = None) -> Listing:
+def list_folder(root: Path, cache_folder: Path | None = None) -> Listing:
     listing = Listing(root)
     try:
         os.scandir(root).close()
     except OSError as error:
         raise InputError(root, f"cannot be opened ({error.strerror})", "Check its permissions.") from error
-    ours = {work_folder.resolve(), work_folder.resolve().parent} if work_folder else set()  # and the result around it
+    ours = (
+        {cache_folder.resolve(), cache_folder.resolve().parent} if cache_folder else set()
+    )  # and the result around it
     _walk(root, listing, ours - {root.resolve()})
     files = set(listing.photos)
     listing.masks += [
@@ -112,7 +114,7 @@ def _walk(folder: Path, listing: Listing, seen: set[Path], beside: bool = False)
     listing.entries += len(entries)
     Limits.FILES.check(listing.root, listing.entries)
     names = {entry.name for entry in entries}
-    if parts and names & {WORK_MARK, "surfels.ply", "report.json"}:  # a result saved inside the capture
+    if parts and names & {CACHE_MARK, "surfels.ply", "report.json"}:  # a result saved inside the capture
         return
     if names & {"cameras.bin", "images.bin"} or {"cameras.txt", "images.txt"} <= names:
         listing.pose_files.append(folder)

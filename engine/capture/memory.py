@@ -12,9 +12,9 @@ from pathlib import Path
 
 import cv2
 
-from ..errors import InputError, LimitError, Limits
-from ..files import json_bytes, read_json, replace_files
-from .work import RESOLUTION_FILE
+from ..formats.errors import InputError, LimitError, Limits
+from ..formats.files import json_bytes, read_json, replace_files
+from .cache import RESOLUTION_FILE
 
 Size = tuple[int, int]
 
@@ -22,7 +22,7 @@ Size = tuple[int, int]
 _FIXED = 0.9e9  # torch, the compiler and the other libraries
 _PER_FRAME_PIXEL = 9  # of each `View`
 _PER_UNMASKED_PIXEL = 16  # while the subject is found, each view exists with and without its mask
-_PER_SUBJECT_PIXEL = 45  # of each photo, cropped: the fit's targets and the mesher's evidence
+_PER_SUBJECT_PIXEL = 45  # of each photo, cropped: the fit's targets and the mesher's calibrated
 _PER_DRAWN_PIXEL = 2500  # of one such crop: the surfels, and a step's buffers
 _PER_DECODED_PIXEL = 24  # of a photo while it is read: its samples, their linear colour and the mask
 _PER_RENDERED_PIXEL = 300  # of one picture of `flashscan render`
@@ -40,16 +40,16 @@ def job_bytes(sizes: Sequence[Size], resolution: int, share: float = 1.0) -> flo
     return _FIXED + share**2 * max(fitting, _PER_UNMASKED_PIXEL * sum(frames))
 
 
-def affordable_share(sizes: Sequence[Size], resolution: int, work_folder: Path) -> float:
+def affordable_share(sizes: Sequence[Size], resolution: int, cache_folder: Path) -> float:
     """The factor, at most 1, by which these frames must shrink. Kept, so that a resumed job gets the same pixels."""
     frames = hashlib.sha256(ascii((list(sizes), resolution)).encode()).hexdigest()[:16]
     with suppress(InputError):
-        kept = read_json(work_folder / RESOLUTION_FILE, "")
+        kept = read_json(cache_folder / RESOLUTION_FILE, "")
         if kept.get("frames") == frames and kept.get("share") in _SHARES:
             return kept["share"]
     room = free_bytes() + min(_held_bytes(), _FIXED)  # what is loaded already is part of the estimate
     share = next((share for share in _SHARES if job_bytes(sizes, resolution, share) <= room), _SHARES[-1])
-    replace_files(work_folder, {RESOLUTION_FILE: json_bytes({"frames": frames, "share": share})})
+    replace_files(cache_folder, {RESOLUTION_FILE: json_bytes({"frames": frames, "share": share})})
     return share
 
 

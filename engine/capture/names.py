@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .folder import MASK_ENDING, MASK_FOLDER, PHOTO_FOLDER
-from .photos import PHOTO_SUFFIXES
+from .images.photos import PHOTO_SUFFIXES
 
 
 def match_photos(names: Sequence[str], photos: Sequence[Path], near: Path) -> list[Path | None]:

@@ -5,46 +5,48 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
-from ..errors import InputError
-from ..views import View
-from .advice import Quality, is_black, measure, photo_advice, pose_advice
+from ..formats.errors import InputError
+from .cache import claim
+from .checks.advice import Quality, is_black, measure, photo_advice, pose_advice
+from .checks.exif_rotation import settle_orientations
+from .checks.faults import require_sound_poses
 from .develop import develop, for_each, read_picture, working_sizes
-from .faults import require_sound_poses
+from .images.photos import Photo, open_photo
+from .images.pixels import scaled
+from .inventory import Inventory, Shot
 from .memory import affordable_share
-from .photos import Photo, open_photo
-from .pixels import scaled
-from .search import survey_capture
-from .survey import Shot, Survey
-from .turning import settle_orientations
-from .work import claim
+from .search import take_inventory
+from .views import View
 
 Progress = Callable[[str, float], None]
 
 
-def open_capture(path: Path, work_folder: Path, progress: Progress) -> Survey:
-    survey = survey_capture(path, work_folder)
-    if survey.videos:
-        from .video import extract_frames
+def open_capture(path: Path, cache_folder: Path, progress: Progress) -> Inventory:
+    inventory = take_inventory(path, cache_folder)
+    if inventory.videos:
+        from .images.video import extract_frames
 
-        folder = claim(work_folder) / "frames"
-        frames = extract_frames(survey.videos, folder, lambda fraction: progress("Choosing video frames", fraction))
-        survey.shots = [Shot(open_photo(file, name)) for name, file in sorted(frames.items())]
-    require_sound_poses(survey)
-    settle_orientations(survey)
-    return survey
+        folder = claim(cache_folder) / "frames"
+        frames = extract_frames(inventory.videos, folder, lambda fraction: progress("Choosing video frames", fraction))
+        inventory.shots = [Shot(open_photo(file, name)) for name, file in sorted(frames.items())]
+    require_sound_poses(inventory)
+    settle_orientations(inventory)
+    return inventory
 
 
 def read_shots(
-    survey: Survey, resolution: int, work_folder: Path, progress: Progress
+    inventory: Inventory, resolution: int, cache_folder: Path, progress: Progress
 ) -> tuple[dict[Shot, View], dict[Photo, Quality]]:
-    """The views of the posed photos and the quality of all. Unusable photos leave the survey; advice joins it."""
+    """The views of the posed photos and the quality of all. Unusable photos leave the inventory; advice joins it."""
     progress("Reading photos", 0.0)
-    sizes = working_sizes(survey.shots, resolution)
-    share = affordable_share([sizes[shot.photo.camera_key] for shot in survey.shots], resolution, claim(work_folder))
+    sizes = working_sizes(inventory.shots, resolution)
+    share = affordable_share(
+        [sizes[shot.photo.camera_key] for shot in inventory.shots], resolution, claim(cache_folder)
+    )
     if share < 1:
         sizes = {key: scaled(size, share) for key, size in sizes.items()}
-        survey.warnings.append(
-            f"To fit in memory, the {len(survey.shots)} photos are read at {share:.0%} of this quality's size. "
+        inventory.warnings.append(
+            f"To fit in memory, the {len(inventory.shots)} photos are read at {share:.0%} of this quality's size. "
             "For more detail, close other programs or use fewer photos, and reconstruct again."
         )
 
@@ -62,20 +64,20 @@ def read_shots(
         return view, quality
 
     views, qualities, faults = {}, {}, []
-    for index, (shot, result) in enumerate(zip(survey.shots, for_each(read, survey.shots), strict=True)):
+    for index, (shot, result) in enumerate(zip(inventory.shots, for_each(read, inventory.shots), strict=True)):
         if isinstance(result, InputError):
             faults.append(result)
         else:
             view, qualities[shot.photo] = result
             views.update({shot: view} if view and not qualities[shot.photo].inverted else {})
-        progress("Reading photos", (index + 1) / len(survey.shots))
-    survey.shots = [shot for shot in survey.shots if shot.photo in qualities]
-    survey.leave_out(faults)
-    inverted = [shot.mask or shot.photo for shot in survey.shots if qualities[shot.photo].inverted]
-    if 2 * len(inverted) > len(survey.shots):
-        cause = f"is inverted, as are {len(inverted)} of the {len(survey.shots)} masks: it keeps the background"
+        progress("Reading photos", (index + 1) / len(inventory.shots))
+    inventory.shots = [shot for shot in inventory.shots if shot.photo in qualities]
+    inventory.leave_out(faults)
+    inverted = [shot.mask or shot.photo for shot in inventory.shots if qualities[shot.photo].inverted]
+    if 2 * len(inverted) > len(inventory.shots):
+        cause = f"is inverted, as are {len(inverted)} of the {len(inventory.shots)} masks: it keeps the background"
         raise InputError(inverted[0].path, cause, "The subject must be white, or opaque, and the rest black.")
-    survey.warnings += photo_advice(qualities)
-    if file := survey.pose_file:
-        survey.warnings += pose_advice(survey.shots, views, file.light_position is not None)
+    inventory.warnings += photo_advice(qualities)
+    if file := inventory.pose_file:
+        inventory.warnings += pose_advice(inventory.shots, views, file.light_position is not None)
     return views, qualities

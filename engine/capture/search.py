@@ -5,61 +5,63 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from ..errors import InputError, Limits
-from .colmap import read_colmap
+from ..formats.errors import InputError, Limits
 from .folder import PHOTO_FOLDER, VIDEO_SUFFIXES, Listing, list_beside, list_folder, one_per_shot, shot_key
-from .meshroom import read_meshroom
-from .metashape import read_metashape
+from .images.photos import PHOTO_SUFFIXES
+from .inventory import Inventory, Source, open_shots
 from .names import listed, match_masks, match_photos
-from .photos import PHOTO_SUFFIXES
-from .poses import Pose, PoseFile
-from .survey import Source, Survey, open_shots
-from .transforms import read_transforms
+from .pose_files.colmap import read_colmap
+from .pose_files.meshroom import read_meshroom
+from .pose_files.metashape import read_metashape
+from .pose_files.poses import Pose, PoseFile
+from .pose_files.transforms import read_transforms
 
 _FEWEST_BESIDE_VIDEO = 8  # fewer pictures than this next to a video are snapshots, not the capture
 
 
-def survey_capture(path: Path, work_folder: Path | None = None) -> Survey:
-    survey = find_files(path, work_folder)
-    open_shots(survey)
+def take_inventory(path: Path, cache_folder: Path | None = None) -> Inventory:
+    inventory = find_files(path, cache_folder)
+    open_shots(inventory)
     try:
-        survey.points = survey.pose_file.points() if survey.pose_file else None
+        inventory.points = inventory.pose_file.points() if inventory.pose_file else None
     except InputError as error:
-        survey.warnings.append(f"The fit goes on without sparse points. {error.file}: {error.cause}.")
-    return survey
+        inventory.warnings.append(f"The fit goes on without sparse points. {error.file}: {error.cause}.")
+    return inventory
 
 
-def find_files(path: Path, work_folder: Path | None = None) -> Survey:
+def find_files(path: Path, cache_folder: Path | None = None) -> Inventory:
     """Sets `sources` or `videos`, and `pose_file`."""
     path = Path(os.path.abspath(path))
     if not path.exists():
         raise InputError(path, "does not exist", "Choose the folder that holds the photos, or a video.")
     if path.is_file() and path.suffix.lower() in VIDEO_SUFFIXES:
-        return Survey(path.parent, videos=[path])
-    listing = list_folder(path if path.is_dir() else path.parent, work_folder)
+        return Inventory(path.parent, videos=[path])
+    listing = list_folder(path if path.is_dir() else path.parent, cache_folder)
     if path.is_file() and path.suffix.lower() not in PHOTO_SUFFIXES:
         listing.pose_files = [path.parent if path.suffix.lower() in (".bin", ".txt") else path]
     if listing.pose_files and not listing.photos and not listing.videos:
         _add_photos_from_above(listing)
 
-    survey = Survey(listing.root)
-    posed = _choose_poses(listing, survey)
+    inventory = Inventory(listing.root)
+    posed = _choose_poses(listing, inventory)
     if not listing.pose_files and listing.photos:
-        posed = _look_beside(listing, survey)
+        posed = _look_beside(listing, inventory)
     photos = _photos_around(posed, listing) if posed else one_per_shot(listing.photos)
     Limits.PHOTOS.check(listing.root, len(photos))
     if listing.videos and not posed and len(photos) < _FEWEST_BESIDE_VIDEO:
         Limits.VIDEOS.check(listing.root, len(listing.videos))
-        survey.videos = listing.videos
+        inventory.videos = listing.videos
         if photos:
-            survey.warnings.append(f"The video is used, and not the photos: {listed([p.name for p in photos])}.")
-        return survey
+            inventory.warnings.append(f"The video is used, and not the photos: {listed([p.name for p in photos])}.")
+        return inventory
     if not photos:
         raise InputError(path, "holds no photos and no video", "Choose the folder with the JPEG, HEIC or raw files.")
     if listing.videos and not posed:
-        survey.warnings.append(f"The photos are used, and not the video: {listed([v.name for v in listing.videos])}.")
-    _add_sources(photos, posed, listing, survey)
-    return survey
+        inventory.warnings.append(
+            f"The photos are used, and not the video: {listed([v.name for v in listing.videos])}."
+        )
+    _add_sources(photos, posed, listing, inventory)
+    return inventory
 
 
 def read_pose_file(path: Path) -> PoseFile:
@@ -83,7 +85,7 @@ def _add_photos_from_above(listing: Listing) -> None:
             return
 
 
-def _choose_poses(listing: Listing, survey: Survey) -> dict[Path, Pose]:
+def _choose_poses(listing: Listing, inventory: Inventory) -> dict[Path, Pose]:
     """Of all the pose files, takes the one that poses most photos."""
     Limits.POSE_FILES.check(listing.root, len(listing.pose_files))
     candidates, faults = [], []
@@ -114,14 +116,14 @@ def _choose_poses(listing: Listing, survey: Survey) -> dict[Path, Pose]:
     if not posed:
         cause = f"none of its photos, such as {file.poses[0].name}, is there" if file.poses else "poses no photo"
         raise InputError(file.path, cause, "Put its photos in the capture folder, or remove it to solve new poses.")
-    survey.pose_file = file
-    survey.warnings += [f"Not used: {fault}" for fault in faults] + file.warnings
+    inventory.pose_file = file
+    inventory.warnings += [f"Not used: {fault}" for fault in faults] + file.warnings
     if absent := [pose.name for pose, photo in zip(file.poses, photos, strict=True) if photo is None]:
-        survey.warnings.append(f"Posed in {file.path.name}, but missing or named twice: {listed(absent)}.")
+        inventory.warnings.append(f"Posed in {file.path.name}, but missing or named twice: {listed(absent)}.")
     return posed
 
 
-def _look_beside(listing: Listing, survey: Survey) -> dict[Path, Pose]:
+def _look_beside(listing: Listing, inventory: Inventory) -> dict[Path, Pose]:
     """The user may have picked the images folder instead of its parent."""
     folder = listing.root
     if folder.parent == folder:
@@ -129,21 +131,21 @@ def _look_beside(listing: Listing, survey: Survey) -> dict[Path, Pose]:
     beside = list_beside(folder)
     beside.photos = listing.photos
     is_images_folder = bool(PHOTO_FOLDER.fullmatch(folder.name))
-    found = Survey(beside.root)
+    found = Inventory(beside.root)
     try:
         posed = _choose_poses(beside, found)
     except InputError as error:
         if is_images_folder:
-            survey.warnings.append(f"Not used: {error}")
+            inventory.warnings.append(f"Not used: {error}")
         posed = {}
     # Cameras number their photos alike, so poses next to a folder of another name must name that folder.
     if not is_images_folder and not any(folder.name in pose.name.split("/") for pose in posed.values()):
         return {}
     if posed or match_masks(listing.photos, beside.masks, beside.root):
-        listing.root = survey.root = beside.root
+        listing.root = inventory.root = beside.root
         listing.masks += beside.masks
-        survey.pose_file = found.pose_file
-        survey.warnings += found.warnings
+        inventory.pose_file = found.pose_file
+        inventory.warnings += found.warnings
     return posed
 
 
@@ -161,14 +163,14 @@ def _photos_around(posed: dict[Path, Pose], listing: Listing) -> list[Path]:
     return [*posed, *one_per_shot(others)]
 
 
-def _add_sources(photos: list[Path], posed: dict[Path, Pose], listing: Listing, survey: Survey) -> None:
+def _add_sources(photos: list[Path], posed: dict[Path, Pose], listing: Listing, inventory: Inventory) -> None:
     masks = match_masks(photos, listing.masks, listing.root)
-    if survey.pose_file:
+    if inventory.pose_file:
         for photo, pose in posed.items():
-            if pose.mask and os.path.isfile(named := survey.pose_file.path.parent / pose.mask):
+            if pose.mask and os.path.isfile(named := inventory.pose_file.path.parent / pose.mask):
                 masks[photo] = named
     if listing.masks and not masks:
-        survey.warnings.append(
+        inventory.warnings.append(
             f"No mask is named after a photo, so none is used. Name the mask of {photos[0].name} {photos[0].stem}.png."
         )
-    survey.sources = [Source(p, posed.get(p), masks.get(p)) for p in sorted(set(photos) - set(masks.values()))]
+    inventory.sources = [Source(p, posed.get(p), masks.get(p)) for p in sorted(set(photos) - set(masks.values()))]

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
-from ..errors import InputError, Limit, Limits, check_json
+from ..formats.errors import InputError, Limit, Limits, check_json
 
 _LONGEST_LINE = 2**25  # characters; COLMAP puts all the keypoints of a photo on one line
 _MARKS = (

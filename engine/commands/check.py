@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from pathlib import Path
 
-from ..capture.check import check_capture
+from ..capture.checks.precheck import check_capture
 
 
 def check(capture: Path, *, as_json: bool) -> None:

@@ -12,8 +12,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..progress import Progress, format_duration
-from ..result import MODEL_FILE, SHEET_FILE
+from ..formats.progress import Progress, format_duration
+from ..formats.result import MODEL_FILE, SHEET_FILE
 
 SECONDS_BETWEEN_LINES = 30.0  # in the log, and on an output that is no terminal
 

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from ..errors import InputError
-from ..files import draft_of, refuse_link, replace_files, writing
-from ..preview import PREVIEW_FILE
-from ..result import CHECKPOINT_FILE, JOB_FILE, LOG_FILE, RESULT_FILE, read_versioned, versioned_bytes
-from ..settings import Settings, flag
-from ..views import View
+from ..capture.views import View
+from ..formats.errors import InputError
+from ..formats.files import draft_of, refuse_link, replace_files, writing
+from ..formats.preview import PREVIEW_FILE
+from ..formats.result import CHECKPOINT_FILE, JOB_FILE, LOG_FILE, RESULT_FILE, read_versioned, versioned_bytes
+from ..formats.settings import Settings, flag
 from .stopping import taking_requests
 from .tracker import Tracker
 
@@ -138,8 +138,8 @@ def run_job(job: Job, tracker: Tracker) -> dict[str, Any] | None:
 
 def _work(job: Job, tracker: Tracker) -> dict[str, Any]:
     """Each import is slower than the one before, and no refusal should wait for more than it needs."""
-    from ..capture.check import precheck
-    from ..capture.work import RESOLUTION_FILE
+    from ..capture.cache import RESOLUTION_FILE
+    from ..capture.checks.precheck import precheck
 
     precheck(job.capture)
     if not job.resume:

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from ..capture.color import to_srgb8
-from ..result import PHOTOS_FOLDER, photo_file
-from ..views import View
+from ..capture.color.spaces import to_srgb8
+from ..capture.views import View
+from ..formats.result import PHOTOS_FOLDER, photo_file
 
 SIGNATURE = b"Flash Scan photo"  # in each file, so that a later run knows which ones it may replace
 

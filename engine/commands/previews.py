@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ..fit.loop import Recipe
+from ..formats.preview import MAX_PREVIEW_SURFELS, Preview, write_preview
 from ..model.storage import describe_model
-from ..preview import MAX_PREVIEW_SURFELS, Preview, write_preview
 
 SECONDS_BETWEEN_PREVIEWS = 2.0
 FAINT = 0.2  # opacity; Blender draws the preview opaque
@@ -25,7 +25,7 @@ class Previewer:
         if time.monotonic() - self._written_at < SECONDS_BETWEEN_PREVIEWS:
             return
         model = recipe.model()
-        result, surfels = describe_model(model, recipe.stage.origin, recipe.stage.unit)
+        result, surfels = describe_model(model, recipe.scene.origin, recipe.scene.unit)
         shown = np.flatnonzero(surfels.opacities > min(FAINT, surfels.opacities.mean() / 2))
         stride = max(math.ceil(len(shown) / MAX_PREVIEW_SURFELS), 1)
         shown = shown[::stride]

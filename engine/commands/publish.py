@@ -7,14 +7,14 @@ import time
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from ..files import json_bytes, replace_files
+from ..capture.views import Capture, View
 from ..fit.run import Fitted
-from ..mesh.asset import Asset
-from ..mesh.gltf import glb_bytes
+from ..formats.files import json_bytes, replace_files
+from ..formats.result import MODEL_FILE, REPORT_FILE, SHEET_FILE, PhotoCamera, Result, Surfels, result_files
 from ..model.storage import describe_model
 from ..raster.select import Backend
-from ..result import MODEL_FILE, REPORT_FILE, SHEET_FILE, PhotoCamera, Result, Surfels, result_files
-from ..views import Capture, View
+from ..texture.asset import Asset
+from ..texture.gltf import glb_bytes
 from .job import Job
 from .photos import drop_surplus_photos, photo_files
 from .sheet import draw_sheet
@@ -37,7 +37,7 @@ def publish(outcome: Outcome, job: Job, tracker: Tracker) -> dict[str, Any]:
     report = _report(outcome, result, surfels)
     files = photo_files(job.folder, views) | {SHEET_FILE: draw_sheet(fitted, outcome.backend.rasterize, report)}
     if asset := outcome.asset:
-        surfels.uv = asset.nearest_uv(fitted.model.discs.means.detach().cpu().numpy(), surfels.weights.argmax(1))
+        surfels.uv = asset.nearest_uv(fitted.model.shapes.means.detach().cpu().numpy(), surfels.weights.argmax(1))
         files[MODEL_FILE] = glb_bytes(asset, [basis.name for basis in result.bases], fitted.origin, fitted.unit)
     files |= result_files(result, surfels, [_photo_camera(view) for view in views])
     advance(0.9)

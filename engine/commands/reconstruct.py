@@ -8,18 +8,18 @@ from typing import Any
 
 import torch
 
-from ..capture.load import load_capture
-from ..errors import InputError
+from ..capture.views import Capture, View
 from ..fit.loop import Recipe
 from ..fit.run import Fitted, Oversight, fit
-from ..mesh.asset import Asset, build_asset
-from ..mesh.fusion import NoSurface
-from ..progress import read_request
+from ..formats.errors import InputError
+from ..formats.progress import read_request
+from ..formats.result import MODEL_FILE
+from ..formats.settings import Settings
+from ..mesh.tsdf import NoSurface
 from ..raster.select import Backend, choose_backend
-from ..result import MODEL_FILE
-from ..settings import Settings
-from ..views import Capture, View
+from ..texture.asset import Asset, build_asset
 from .job import Job
+from .loading import load_capture
 from .previews import Previewer
 from .publish import Outcome, publish
 from .stages import fitting_stages, loading_stages
@@ -36,7 +36,7 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
     log.info("Device: %s. %s", backend.name, " ".join(backend.notes))
     resolution, progress = job.settings.quality.resolution, loading_stages(tracker)
     capture = load_capture(
-        job.capture, resolution=resolution, work_folder=job.folder, settings=job.settings, progress=progress
+        job.capture, resolution=resolution, cache_folder=job.folder, settings=job.settings, progress=progress
     )
     for warning in capture.warnings:
         log.warning(warning)
@@ -94,7 +94,7 @@ def _mesh(fitted: Fitted, backend: Backend, settings: Settings, tracker: Tracker
         ground = replace(ground, height=ground.height - KEPT_GROUND_THICKNESS)
     return build_asset(
         fitted.model,
-        fitted.evidence,
+        fitted.calibrated,
         backend.rasterize,
         faces=settings.quality.faces,
         texture_size=settings.quality.texture_size,

@@ -13,11 +13,11 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 from tqdm import tqdm
 
-from ..capture.color import to_srgb8
-from ..capture.photos import PHOTO_SUFFIXES
-from ..capture.transforms import read_frames
-from ..errors import InputError
-from ..files import replace_files, writing
+from ..capture.color.spaces import to_srgb8
+from ..capture.images.photos import PHOTO_SUFFIXES
+from ..capture.pose_files.transforms import read_frames
+from ..formats.errors import InputError
+from ..formats.files import replace_files, writing
 from ..model.render import Picture, Renderer
 from ..model.storage import load_model
 from ..raster.select import choose_backend

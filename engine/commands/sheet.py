@@ -11,14 +11,14 @@ import torch
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 from torch import Tensor
 
-from ..camera import Camera
 from ..fit.run import Comparison, Fitted
+from ..formats.srgb import linear_to_srgb
+from ..geometry.camera import Camera
 from ..model.model import BrdfName
 from ..model.render import Picture, Renderer
 from ..model.shading import shade
 from ..model.surface import Surface, pixel_rays
 from ..raster.interface import Rasterizer
-from ..result import linear_to_srgb
 
 TILE, GAP, LINE = 320, 12, 24  # pixels
 HALF_TILE = (TILE - GAP) // 2
@@ -70,7 +70,7 @@ def _headline(report: dict[str, Any]) -> str:
 
 def _compare(comparison: Comparison, picture: Picture) -> list[np.ndarray]:
     """Four sRGB pictures [3, H, W]."""
-    photo, render = (linear_to_srgb(_array(planes)) for planes in (comparison.photo, comparison.render))
+    photo, render = (linear_to_srgb(_array(planes).clip(0, 1)) for planes in (comparison.photo, comparison.render))
     normal = np.einsum("ij,jhw->ihw", comparison.camera.blender_pose[:3, :3].T, _array(picture.normal))
     error = np.abs(photo - render).mean(0) / WORST_ERROR
     heat = np.stack([np.interp(error, np.linspace(0, 1, len(HEAT)), channel) for channel in HEAT.T])

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 
-from ..progress import REQUEST_FILE, read_request
+from ..formats.progress import REQUEST_FILE, read_request
 
 POLL_SECONDS = 0.2
 

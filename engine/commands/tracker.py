@@ -13,9 +13,9 @@ from pathlib import Path
 from statistics import median_low
 from types import TracebackType
 
-from ..errors import InputError
-from ..files import writing
-from ..progress import Progress, read_progress, write_progress
+from ..formats.errors import InputError
+from ..formats.files import writing
+from ..formats.progress import Progress, read_progress, write_progress
 from .displays import SECONDS_BETWEEN_LINES, progress_line
 
 log = logging.getLogger(__name__)

@@ -9,11 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..capture.views import View
+from ..formats.srgb import srgb_to_linear
 from ..model.model import Flash
-from ..views import View
 from .parameters import Parameters
-from .stage import Stage
-from .targets import Target, decode
+from .targets import Target
+from .working_scene import WorkingScene
 
 BRIGHTEST_ALBEDO = 0.8  # where the flash power is unknown, the brightest large surface is taken for this
 RATES = {
@@ -40,19 +41,19 @@ class Lighting:
 
 
 class Calibration:
-    def __init__(self, stage: Stage, targets: list[Target]) -> None:
-        capture = stage.capture
+    def __init__(self, scene: WorkingScene, targets: list[Target]) -> None:
+        capture = scene.capture
         offset = np.zeros(3) if capture.light_position is None else capture.light_position
-        watts = capture.flash_watts or _guess_watts(stage, targets)
+        watts = capture.flash_watts or _guess_watts(scene, targets)
         values = {"log_watts": torch.tensor([math.log(watts)]), "offset": torch.tensor(offset)}
         if not capture.rendered:
             values |= {"room": torch.zeros(3, 4), "vignette": torch.zeros(1), "tone": torch.zeros(1)}
             values["room"][:, 0] = 0.02
             values |= _per_photo(capture.views)
-        self.parameters = Parameters(**{name: value.to(stage.device) for name, value in values.items()})
+        self.parameters = Parameters(**{name: value.to(scene.device) for name, value in values.items()})
         self.given = {"log_watts"} if capture.flash_watts else set()
         self.given |= set() if capture.light_position is None else {"offset"}
-        self._distance = stage.distance
+        self._distance = scene.distance
         self._mean_log_exposure = float(np.mean([math.log(view.exposure) for view in capture.views]))
 
     def _value(self, name: str) -> Tensor:
@@ -113,13 +114,13 @@ def _per_photo(views: list[View]) -> dict[str, Tensor]:
     return {"log_gains": log_gains, "log_room_gains": torch.zeros(len(views))}
 
 
-def _guess_watts(stage: Stage, targets: list[Target]) -> float:
+def _guess_watts(scene: WorkingScene, targets: list[Target]) -> float:
     guesses: list[float] = []
     for target in targets:
         inside = target.mask > 0.9 * target.mask.max()
         if inside.any():
-            brightness = decode(target.color).amax(0)[inside].quantile(0.95).item()
+            brightness = srgb_to_linear(target.color).amax(0)[inside].quantile(0.95).item()
             distance = max(float(np.linalg.norm(target.camera.position)) - 0.4, 0.1)  # the near side is what is seen
-            exposure = stage.capture.views[target.index].exposure
+            exposure = scene.capture.views[target.index].exposure
             guesses.append(4 * math.pi**2 * distance**2 * brightness / (exposure * BRIGHTEST_ALBEDO))
     return max(float(np.median(guesses)), 1e-3)

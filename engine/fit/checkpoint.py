@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..files import replace_files
+from ..formats.errors import InputError
+from ..formats.files import replace_files
 from .loop import Recipe, parameter_groups
 from .parameters import Parameters
 
@@ -28,8 +28,8 @@ _UNTIL_BASES_ARE_FOUND = {"surfels/own_roughness", "surfels/own_metallic"}
 class Checkpoint:
     def __init__(self, path: Path, recipe: Recipe) -> None:
         self.path, self.recipe = path, recipe
-        self._views = np.array([view.name for view in recipe.stage.capture.views])
-        self._frame = np.r_[recipe.stage.origin, recipe.stage.unit]
+        self._views = np.array([view.name for view in recipe.scene.capture.views])
+        self._frame = np.r_[recipe.scene.origin, recipe.scene.unit]
         self.copy(0)
         self._written_step, self._written_at = 0, time.monotonic()
 
@@ -68,7 +68,7 @@ class Checkpoint:
             if saved.pop("version") > CHECKPOINT_VERSION:
                 raise InputError(self.path, "a newer Flash Scan wrote this checkpoint", "Update Flash Scan.")
             views, moved = saved.pop("views"), np.abs(saved.pop("frame") - self._frame).max()
-            if moved > 1e-3 * self.recipe.stage.unit or not np.array_equal(views, self._views):
+            if moved > 1e-3 * self.recipe.scene.unit or not np.array_equal(views, self._views):
                 raise InputError(self.path, "the photos, poses or masks have changed since this checkpoint", _AFRESH)
             _check(saved, self._copy)
             if not 0 < saved["step"] <= self.recipe.quality.steps:
@@ -85,7 +85,7 @@ class Checkpoint:
 
         def group(prefix: str) -> dict[str, Tensor]:
             own = {name.removeprefix(prefix): x for name, x in self._copy.items() if name.startswith(prefix)}
-            return {name: torch.tensor(x, device=recipe.stage.device) for name, x in own.items()}
+            return {name: torch.tensor(x, device=recipe.scene.device) for name, x in own.items()}
 
         recipe.surfels, recipe.bases = Parameters.from_state(group("surfels/")), Parameters.from_state(group("bases/"))
         recipe.calibration.parameters = Parameters.from_state(group("calibration/"))

@@ -9,10 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..capture.views import View
+from ..formats.srgb import srgb_to_linear
 from ..model.surface import see_surface
-from ..views import View
 from .loop import Recipe
-from .targets import Target, decode
+from .targets import Target
 
 GAIN_ROUNDS = 6
 
@@ -23,13 +24,13 @@ def holdout_psnr(recipe: Recipe, views: list[View]) -> float | None:
 
     Photos without a mask count only if none has one, and then inside the model's own outline.
     """
-    targets = recipe.stage.targets(1, [view for view in views if view.mask is not None] or views)
+    targets = recipe.scene.targets(1, [view for view in views if view.mask is not None] or views)
     recipe.trace(targets)
     model, scores = recipe.model(), []
     for target in targets:
         cover = target.mask
         if not target.masked:
-            cover = see_surface(model.discs, model.detail, target.camera, recipe.stage.backend.rasterize).alpha
+            cover = see_surface(model.shapes, model.detail, target.camera, recipe.scene.backend.rasterize).alpha
         inside = (cover > 0.5) & (target.valid > 0)
         if inside.any():
             error = (_exposed_like_photo(recipe, target, inside).clamp(0, 1) - target.color)[:, inside]
@@ -45,7 +46,7 @@ def _exposed_like_photo(recipe: Recipe, target: Target, inside: Tensor) -> Tenso
         assert lighting.response is not None
         used = inside & ~target.clipped & (render > 0.02)
         wanted, shown = ((picture * render * used).sum((1, 2)) + 1e-6 for picture in (target.color, render))
-        gain = decode(0.5 * wanted / shown) / decode(torch.full_like(shown, 0.5))
+        gain = srgb_to_linear(0.5 * wanted / shown) / srgb_to_linear(torch.full_like(shown, 0.5))
         lighting = replace(lighting, response=torch.cat([lighting.response[:3] * gain, lighting.response[3:]]))
         render = recipe.predict(target, lighting)
     return render

@@ -9,12 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..formats.settings import Preset
 from ..model.model import Model
-from ..settings import Preset
 from .calibration import Calibration, Lighting
 from .parameters import Parameters
-from .stage import Stage
 from .targets import Target
+from .working_scene import WorkingScene
 
 
 class Diverged(Exception):
@@ -24,7 +24,7 @@ class Diverged(Exception):
 class Recipe(Protocol):
     """One way to fit. Between two steps its whole state lies in `surfels`, `bases`, `calibration` and `memory`."""
 
-    stage: Stage
+    scene: WorkingScene
     quality: Preset
     targets: list[Target]
     surfels: Parameters

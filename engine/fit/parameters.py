@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor
 
-from .fused.formula import Formula, Planes
+from ..jit.formula import Formula, Planes
 
 BETAS = 0.9, 0.999
 EPSILON = 1e-15

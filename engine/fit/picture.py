@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from ..formats.srgb import linear_to_srgb
+from ..jit.formula import Formula, Planes
 from ..model.brdf import Vec3, principled
 from ..model.shading import flash_radiance
 from ..model.surface import GRAZING
 from ..raster.interface import Raster
 from .calibration import Lighting
-from .fused.formula import Formula, Planes
-from .targets import BOUNCE_SCALE, Target, encode
+from .targets import BOUNCE_SCALE, Target
 
 DARK = 0.15  # display value below which errors gain no more weight
 METAL_WEIGHT = 0.5, 2.5  # in the dark, and more per unit of brightness
@@ -35,13 +36,13 @@ def scaled(planes: Planes, factor: Tensor) -> Vec3:
 def develop(direct: Planes, albedo: Planes, normal: Planes, ray: Planes, alpha: Tensor, response: Planes) -> Planes:
     """What the camera makes of the flash's light `direct`: room light is added, then lens, sensor and curve act."""
     if not response:
-        return [encode(radiance * alpha) for radiance in direct]
+        return [linear_to_srgb(radiance * alpha) for radiance in direct]
     falloff = (response[15] * (ray[0] * ray[0] + ray[1] * ray[1])).exp() * alpha
     display = []
     for channel in range(3):
         room = response[3 + 4 * channel : 7 + 4 * channel]
         radiance = direct[channel] + albedo[channel] * (room[0] + dot(room[1:], normal)).clamp(min=0.0)
-        display.append(tone_curve(encode(radiance * falloff * response[channel]), response[16]))
+        display.append(tone_curve(linear_to_srgb(radiance * falloff * response[channel]), response[16]))
     return display
 
 

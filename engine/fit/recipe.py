@@ -9,22 +9,23 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..model.evidence import Evidence
+from ..formats.settings import Preset
+from ..geometry.neighbours import neighbours_of
+from ..materials.discover import discover_materials
+from ..model.calibrated_view import CalibratedView
 from ..model.model import Model
 from ..model.surface import OneSided, Surface, pixel_rays, see_surface
 from ..raster.interface import Raster
-from ..settings import Preset
+from . import palette
 from .calibration import Calibration, Lighting
-from .density import rebalance
-from .materials import palette
-from .materials.discover import discover_materials
-from .materials.patterns import settle_patterns
+from .densification import densify_and_prune
+from .indirect_light import calibrated_view, lit_state, trace_light
+from .patterns import settle_patterns
 from .picture import take_picture
-from .relight import evidence_of, lit_state, trace_light
 from .shape_losses import shape_errors
-from .stage import Stage
-from .surfels import facing_a_camera, front_faces, neighbours_of, new_surfels, snapshot
+from .surfels import facing_a_camera, front_faces, new_surfels, snapshot
 from .targets import Target
+from .working_scene import WorkingScene
 
 # The schedule, as shares of the run.
 FULL_SIZE_FROM = 0.4
@@ -56,15 +57,15 @@ RATES = {
 
 
 class StagedRecipe:
-    def __init__(self, stage: Stage, quality: Preset, seed: int) -> None:
-        self.stage, self.quality, self.seed = stage, quality, seed
+    def __init__(self, scene: WorkingScene, quality: Preset, seed: int) -> None:
+        self.scene, self.quality, self.seed = scene, quality, seed
         self._reduction = 2
-        self.targets = stage.targets(self._reduction)
-        self.calibration = Calibration(stage, self.targets)
-        points, normals = stage.start_points(SEED_SPACING * self._pixel)
+        self.targets = scene.targets(self._reduction)
+        self.calibration = Calibration(scene, self.targets)
+        points, normals = scene.start_points(SEED_SPACING * self._pixel)
         if (excess := len(points) / quality.surfels) > 1:
-            points, normals = stage.start_points(SEED_SPACING * self._pixel * 1.05 * math.sqrt(excess))
-        self.surfels = new_surfels(points, normals, 0.8, stage.device)
+            points, normals = scene.start_points(SEED_SPACING * self._pixel * 1.05 * math.sqrt(excess))
+        self.surfels = new_surfels(points, normals, 0.8, scene.device)
         self.bases = palette.start_palette(self.surfels)
         self.memory = {"lit": self._lit_state()[:0]}
         self._begin_round()
@@ -75,9 +76,9 @@ class StagedRecipe:
 
     def resume(self, step: int) -> None:
         self._reduction = self._reduction_at(step - 1)
-        self.targets = self.stage.targets(self._reduction)
+        self.targets = self.scene.targets(self._reduction)
         if len(self.memory["lit"]):
-            trace_light(self.stage, self.memory["lit"], self.targets, self.seed)
+            trace_light(self.scene, self.memory["lit"], self.targets, self.seed)
 
     def prepare(self, step: int) -> None:
         def due(*shares: float) -> bool:
@@ -86,11 +87,11 @@ class StagedRecipe:
         done = step / self.quality.steps
         if resized := self._reduction != self._reduction_at(step):
             self._reduction = self._reduction_at(step)
-            self.targets = self.stage.targets(self._reduction)
+            self.targets = self.scene.targets(self._reduction)
         if due(*TRACE_AT) or (resized and done >= TRACE_AT[0]):
             # The traced light is too large for a checkpoint, but follows from this.
             self.memory["lit"] = self._lit_state()
-            trace_light(self.stage, self.memory["lit"], self.targets, self.seed)
+            trace_light(self.scene, self.memory["lit"], self.targets, self.seed)
         if due(*DISCOVER_AT):
             self._discover()
         # Every photo must have had its say before a surfel counts as hidden.
@@ -98,13 +99,13 @@ class StagedRecipe:
         interval = len(self.targets) * max(2 if rounds >= 7 else 1, round(rounds / 16))
         if done < GROW_UNTIL and step % interval == 0 and step:
             budget = min(self.quality.surfels / self._reduction**1.5, 1.6 * len(self.surfels))
-            rebalance(self.surfels, self.memory["pull"], int(budget), SPLIT_ABOVE * self._pixel)
+            densify_and_prune(self.surfels, self.memory["pull"], int(budget), SPLIT_ABOVE * self._pixel)
             self._begin_round()
         if due(SETTLE_AT):
             self._settle()
 
     def loss(self, step: int, target: Target) -> Tensor:
-        rays, lighting = pixel_rays(target.camera, self.stage.device), self.calibration.lighting(target)
+        rays, lighting = pixel_rays(target.camera, self.scene.device), self.calibration.lighting(target)
         self._screen_gradient = rays.new_zeros(len(self.surfels), 2)
         raster = self._draw(target, self._materials(), self._screen_gradient)
         picture = take_picture(raster, rays, target, lighting)
@@ -130,10 +131,10 @@ class StagedRecipe:
             self._settle()
 
     def trace(self, targets: list[Target]) -> None:
-        trace_light(self.stage, self._lit_state(), targets, self.seed)
+        trace_light(self.scene, self._lit_state(), targets, self.seed)
 
     def predict(self, target: Target, lighting: Lighting) -> Tensor:
-        rays = pixel_rays(target.camera, self.stage.device)
+        rays = pixel_rays(target.camera, self.scene.device)
         return take_picture(self._draw(target, self._materials()), rays, target, lighting).display
 
     def model(self) -> Model:
@@ -142,7 +143,7 @@ class StagedRecipe:
 
     @property
     def _pixel(self) -> float:
-        return self.stage.pixel * self._reduction
+        return self.scene.pixel * self._reduction
 
     def _reduction_at(self, step: int) -> int:
         return 1 if step / self.quality.steps >= FULL_SIZE_FROM else 2
@@ -155,7 +156,7 @@ class StagedRecipe:
         return {name: first * (last / first) ** late * pace.get(name, warm**2) for name, (first, last) in RATES.items()}
 
     def _begin_round(self) -> None:
-        self.memory["pull"] = torch.zeros(len(self.surfels), device=self.stage.device)
+        self.memory["pull"] = torch.zeros(len(self.surfels), device=self.scene.device)
         self.memory["neighbours"] = neighbours_of(self.surfels["means"], 6)[1]
 
     def _lit_state(self) -> Tensor:
@@ -165,18 +166,18 @@ class StagedRecipe:
         return palette.surfel_materials(self.surfels, self.bases)
 
     def _draw(self, target: Target, features: Tensor, screen_gradient: Tensor | None = None) -> Raster:
-        discs = front_faces(self.surfels, target.camera)
-        return self.stage.backend.rasterize(discs, features, target.camera, screen_gradient=screen_gradient)
+        shapes = front_faces(self.surfels, target.camera)
+        return self.scene.backend.rasterize(shapes, features, target.camera, screen_gradient=screen_gradient)
 
     @torch.no_grad()
     def _discover(self) -> None:
         model, materials = self.model(), self._materials()
 
-        def views() -> Iterator[tuple[Surface, Evidence]]:
+        def views() -> Iterator[tuple[Surface, CalibratedView]]:
             for index in np.random.default_rng(self.seed).permutation(len(self.targets))[:DISCOVERY_VIEWS]:
                 target = self.targets[index]
-                surface = see_surface(model.discs, materials, target.camera, self.stage.backend.rasterize)
-                yield surface, evidence_of(target, surface, self.calibration.lighting(target), False)
+                surface = see_surface(model.shapes, materials, target.camera, self.scene.backend.rasterize)
+                yield surface, calibrated_view(target, surface, self.calibration.lighting(target), False)
 
         found = discover_materials(model, materials, views(), "log_watts" not in self.calibration.given, self.seed)
         self.bases = palette.adopt(self.surfels, found)

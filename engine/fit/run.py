@@ -12,22 +12,22 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..camera import Camera
-from ..model.evidence import Evidence
+from ..capture.views import Capture, Ground, View
+from ..formats.settings import Settings
+from ..formats.srgb import srgb_to_linear
+from ..geometry.camera import Camera
+from ..model.calibrated_view import CalibratedView
 from ..model.model import Model
 from ..model.surface import see_surface
 from ..raster.select import Backend
-from ..settings import Settings
-from ..views import Capture, Ground, View
 from .allocator import keep_freed_memory
 from .checkpoint import Checkpoint
 from .holdout import holdout_psnr
+from .indirect_light import calibrated_view
 from .loop import Diverged, Recipe, train
 from .paper.recipe import PaperRecipe
 from .recipe import StagedRecipe
-from .relight import evidence_of
-from .stage import Stage
-from .targets import decode
+from .working_scene import WorkingScene
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ class Fitted:
     model: Model
     origin: np.ndarray  # [3]
     unit: float
-    evidence: list[Evidence]
+    calibrated: list[CalibratedView]
     ground: Ground | None
     holdout_psnr_object: float | None
     comparisons: list[Comparison]
@@ -72,8 +72,8 @@ class Oversight:
 def fit(capture: Capture, held_out: list[View], settings: Settings, backend: Backend, oversight: Oversight) -> Fitted:
     keep_freed_memory()
     started = time.monotonic()
-    stage = Stage.of(capture, backend)
-    recipe = (PaperRecipe if settings.preset == "paper" else StagedRecipe)(stage, settings.quality, settings.seed)
+    scene = WorkingScene.of(capture, backend)
+    recipe = (PaperRecipe if settings.preset == "paper" else StagedRecipe)(scene, settings.quality, settings.seed)
     checkpoint = Checkpoint(oversight.checkpoint, recipe)
     if oversight.resume:
         checkpoint.read()
@@ -116,19 +116,19 @@ def _train_past_failures(checkpoint: Checkpoint, seed: int, oversight: Oversight
 
 
 def conclude(recipe: Recipe, held_out: list[View]) -> Fitted:
-    stage, model = recipe.stage, recipe.model()
-    held_out = [replace(view, camera=view.camera.in_frame(stage.origin, stage.unit)) for view in held_out]
+    scene, model = recipe.scene, recipe.model()
+    held_out = [replace(view, camera=view.camera.in_frame(scene.origin, scene.unit)) for view in held_out]
     psnr = holdout_psnr(recipe, held_out) if held_out else None
-    evidence, comparisons = [], []
+    calibrated, comparisons = [], []
     shown = np.linspace(0, len(recipe.targets), COMPARISONS, endpoint=False).astype(int)
     with torch.no_grad():
         materials = model.materials()
         for target in recipe.targets:
             lighting = recipe.calibration.lighting(target)
-            surface = see_surface(model.discs, materials, target.camera, stage.backend.rasterize)
-            evidence.append(evidence_of(target, surface, lighting, stage.capture.rendered))
+            surface = see_surface(model.shapes, materials, target.camera, scene.backend.rasterize)
+            calibrated.append(calibrated_view(target, surface, lighting, scene.capture.rendered))
             if target.index in shown:
-                photo, render = decode(target.color), decode(recipe.predict(target, lighting))
-                comparisons.append(Comparison(stage.capture.views[target.index].name, target.camera, photo, render))
+                photo, render = srgb_to_linear(target.color), srgb_to_linear(recipe.predict(target, lighting))
+                comparisons.append(Comparison(scene.capture.views[target.index].name, target.camera, photo, render))
     warnings = recipe.calibration.warnings()
-    return Fitted(model, stage.origin, stage.unit, evidence, stage.capture.ground, psnr, comparisons, warnings)
+    return Fitted(model, scene.origin, scene.unit, calibrated, scene.capture.ground, psnr, comparisons, warnings)

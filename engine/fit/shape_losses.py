@@ -7,8 +7,8 @@ from operator import add
 
 from torch import Tensor
 
-from ..camera import Camera
-from .fused.formula import Formula, Planes
+from ..geometry.camera import Camera
+from ..jit.formula import Formula, Planes
 from .picture import dot
 
 KNEE = 0.05  # radians; smaller disagreements count squared, larger ones as they are

@@ -9,11 +9,11 @@ import torch
 from scipy.spatial import cKDTree
 from torch import Tensor
 
-from ..camera import Camera
-from ..model.model import surfel_axes
+from ..geometry.camera import Camera
+from ..geometry.rotations import surfel_axes
+from ..jit.formula import Formula
 from ..model.surface import one_sided
-from ..raster.interface import Discs
-from .fused.formula import Formula
+from ..raster.interface import SurfelShapes
 from .parameters import Parameters
 
 correct_for_view = Formula(one_sided, tables=True)
@@ -34,12 +34,14 @@ def new_surfels(points: np.ndarray, normals: np.ndarray, opacity: float, device:
     return Parameters(**{name: torch.tensor(value, device=device) for name, value in values.items()})
 
 
-def discs_of(surfels: Parameters) -> Discs:
-    return Discs(surfels["means"], surfels["quats"], surfels["log_scales"].exp(), surfels["opacity_logits"].sigmoid())
+def shapes_of(surfels: Parameters) -> SurfelShapes:
+    return SurfelShapes(
+        surfels["means"], surfels["quats"], surfels["log_scales"].exp(), surfels["opacity_logits"].sigmoid()
+    )
 
 
 @torch.no_grad()
-def halve(surfels: Parameters, chosen: Tensor) -> None:
+def split_surfels(surfels: Parameters, chosen: Tensor) -> None:
     """Replace the surfels `chosen` [M] by two each, side by side along their longer axis."""
     count = len(surfels)
     longer = surfels["log_scales"][chosen].max(1)
@@ -49,14 +51,6 @@ def halve(surfels: Parameters, chosen: Tensor) -> None:
     surfels.keep(torch.cat([torch.arange(count, device=chosen.device), chosen]))
     surfels["means"][chosen] -= shift
     surfels["means"][count:] += shift
-
-
-def neighbours_of(means: Tensor, count: int) -> tuple[Tensor, Tensor]:
-    """Distances and indices [N, count] of each surfel's nearest others."""
-    points = means.detach().cpu().numpy()
-    ranks = [min(rank, len(points)) for rank in range(2, count + 2)]
-    distances, indices = cKDTree(points).query(points, ranks, workers=torch.get_num_threads())
-    return means.new_tensor(distances), torch.from_numpy(indices).to(means.device)
 
 
 @torch.no_grad()
@@ -69,16 +63,16 @@ def facing_a_camera(surfels: Parameters, cameras: list[Camera], degrees: float) 
     return best > math.cos(math.radians(degrees))
 
 
-def snapshot(surfels: Parameters, kind: type[Discs]) -> Discs:
+def snapshot(surfels: Parameters, kind: type[SurfelShapes]) -> SurfelShapes:
     """The surfels as they are now, untouched by later steps."""
-    discs = discs_of(surfels)
-    return kind(*(x.detach().clone() for x in (discs.means, discs.quats, discs.scales, discs.opacities)))
+    shapes = shapes_of(surfels)
+    return kind(*(x.detach().clone() for x in (shapes.means, shapes.quats, shapes.scales, shapes.opacities)))
 
 
-def front_faces(surfels: Parameters, camera: Camera) -> Discs:
+def front_faces(surfels: Parameters, camera: Camera) -> SurfelShapes:
     """What the rasterizer gets of `OneSided` surfels. The corrections give no gradient, or surfels would hide."""
-    discs = discs_of(surfels)
-    lens = discs.means.new_tensor(camera.position)
-    shape = (part.detach().T for part in (discs.means, discs.quats, discs.scales))
-    opacities, slide = correct_for_view(discs.opacities[None], *shape, lens)
-    return Discs(discs.means + slide.detach().T, discs.quats, discs.scales, opacities[0])
+    shapes = shapes_of(surfels)
+    lens = shapes.means.new_tensor(camera.position)
+    shape = (part.detach().T for part in (shapes.means, shapes.quats, shapes.scales))
+    opacities, slide = correct_for_view(shapes.opacities[None], *shape, lens)
+    return SurfelShapes(shapes.means + slide.detach().T, shapes.quats, shapes.scales, opacities[0])

@@ -9,21 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..camera import Camera
-from ..views import View
+from ..capture.views import View
+from ..formats.srgb import linear_to_srgb
+from ..geometry.camera import Camera
 
 MARGIN = 8  # pixels around the subject
 CLIPPED = 0.97  # of the sensor's range, in linear light
 BOUNCE_SCALE = 1000.0  # watts; radiance per single watt is too small for float16
-
-
-def encode(linear: Tensor) -> Tensor:
-    """The sRGB curve, continued above 1. Usable in a `Formula`."""
-    return (linear * 12.92).where(linear < 0.0031308, linear.clamp(min=0.003) ** (1 / 2.4) * 1.055 - 0.055)
-
-
-def decode(display: Tensor) -> Tensor:
-    return torch.where(display < 0.04045, display / 12.92, ((display.clamp(min=0.04) + 0.055) / 1.055) ** 2.4)
 
 
 @dataclass(eq=False)
@@ -78,7 +70,7 @@ def make_target(index: int, view: View, reduction: int, outline: np.ndarray, dev
     # One clipped pixel makes the average of its block a lower bound too.
     any_clipped = torch.nn.functional.max_pool2d((planes[:3].amax(0) > CLIPPED * planes[3]).float()[None], reduction)
     ceiling = CLIPPED * mask * torch.where(any_clipped > 0, 1 / reduction, 1.0)
-    photo = torch.cat([encode(color), encode(ceiling), mask, valid > 0.999]).to(device, torch.float16)
+    photo = torch.cat([linear_to_srgb(color), linear_to_srgb(ceiling), mask, valid > 0.999]).to(device, torch.float16)
     light = torch.zeros_like(photo[:4])
     light[3] = 1
     cropped = camera.cropped(left, top, width, height).resized(width // reduction, height // reduction)

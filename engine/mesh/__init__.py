@@ -1,1 +1,1 @@
-"""From surfels to an asset: fusion, refinement, simplification, materials, UVs and baking."""
+"""From surfels to closed meshes: TSDF fusion, refinement and simplification."""

@@ -6,9 +6,9 @@ import fast_simplification
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .fusion import without_debris
+from ..geometry.triangles import Mesh, groups, unit_vectors
 from .refine import unfolded
-from .triangles import Mesh, groups, unit_vectors
+from .tsdf import without_debris
 
 SMALLEST_PATCH = 24  # vertices of the dense mesh; a smaller patch of one material is noise
 FEWEST_FACES = 100

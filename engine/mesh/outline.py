@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..camera import Camera
-from ..model.evidence import Evidence
-from .triangles import dot, unit_vectors
+from ..geometry.camera import Camera
+from ..geometry.triangles import dot, unit_vectors
+from ..model.calibrated_view import CalibratedView
 
 REACH = 3.0  # pixels; a larger gap is a missing part or a wrong mask, which moving vertices cannot cure
 RIM = 0.25  # the largest cosine between normal and ray at a vertex that may lie on a silhouette
@@ -25,9 +25,9 @@ class Outline:
     near: np.ndarray  # [H, W] bool, within reach of a point
 
 
-def find_outlines(evidence: list[Evidence]) -> list[Outline]:
+def find_outlines(calibrated: list[CalibratedView]) -> list[Outline]:
     outlines = []
-    for view in evidence:
+    for view in calibrated:
         if view.mask is None:
             continue
         mask = view.mask.float().numpy()

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from ..views import Ground
+from ..capture.views import Ground
+from ..geometry.triangles import Mesh, dot, unit_vectors
 from .outline import Outline, find_rims
-from .triangles import Mesh, dot, unit_vectors
 
 # Weights against 1 for each edge's slope.
 STAY = 0.02

@@ -8,7 +8,7 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from ..raster.interface import Discs
+from ..raster.interface import SurfelShapes
 
 BrdfName = Literal["principled", "paper"]
 
@@ -41,7 +41,7 @@ class Flash:
 
 @dataclass(eq=False)
 class Model:
-    discs: Discs
+    shapes: SurfelShapes
     weights: Tensor  # [N, K], each row sums to 1
     detail: Tensor  # [N, 3] multiplies the basis colour; exactly 1 on a plain material
     bases: Bases
@@ -54,17 +54,6 @@ class Model:
 
     def in_frame(self, origin: Tensor, unit: float) -> Model:
         """The same pictures from a world where the point p has become (p - origin) / unit."""
-        means = ((self.discs.means.double() - origin.to(self.discs.means.device)) / unit).float()
-        discs = replace(self.discs, means=means, scales=self.discs.scales / unit)
-        return replace(self, discs=discs, flash=Flash(self.flash.offset / unit, self.flash.watts / unit**2))
-
-
-def surfel_axes(quats: Tensor) -> Tensor:
-    """[N, 3, 3]: each surfel's two tangents and its normal, as rows."""
-    w, x, y, z = torch.nn.functional.normalize(quats, dim=1).T
-    entries = [
-        *(1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)),
-        *(2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)),
-        *(2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)),
-    ]
-    return torch.stack(entries, 1).view(-1, 3, 3)
+        means = ((self.shapes.means.double() - origin.to(self.shapes.means.device)) / unit).float()
+        shapes = replace(self.shapes, means=means, scales=self.shapes.scales / unit)
+        return replace(self, shapes=shapes, flash=Flash(self.flash.offset / unit, self.flash.watts / unit**2))

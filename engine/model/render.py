@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ..camera import Camera
+from ..geometry.camera import Camera
+from ..geometry.rotations import surfel_axes
 from ..raster.interface import Rasterizer
 from .brdf import BRDFS
-from .model import Model, surfel_axes
+from .model import Model
 from .shading import flash_radiance, shade
 from .surface import see_surface
 from .transport import Occluders, bounce, shadow
@@ -37,14 +38,14 @@ class Renderer:
         self.model, self.rasterize = model, rasterize
         self._materials = model.materials()
         # The paper's BRDF was fitted to photos with their bounce light in, and the paper casts no shadows.
-        self._occluders = None if model.bases.brdf == "paper" else Occluders(model.discs, self._materials)
+        self._occluders = None if model.bases.brdf == "paper" else Occluders(model.shapes, self._materials)
 
     @torch.no_grad()
     def draw(self, camera: Camera, light: Tensor | None = None) -> Picture:
         """`light` [3] is in the camera's frame; the fitted flash if None."""
         model, watts = self.model, self.model.flash.watts
         light = (model.flash.offset if light is None else light).to(self._materials)
-        surface = see_surface(model.discs, torch.cat([self._materials, model.weights], 1), camera, self.rasterize)
+        surface = see_surface(model.shapes, torch.cat([self._materials, model.weights], 1), camera, self.rasterize)
         features, surface = surface.features, replace(surface, features=surface.features[:5])
         if self._occluders is None:
             rgb = self._shade_each_surfel(camera, light)
@@ -58,8 +59,8 @@ class Renderer:
         """As the paper renders: blend the bases' BRDFs on each surfel, shade it, then rasterize the radiance."""
         model, bases = self.model, self.model.bases
         pose = light.new_tensor(camera.world_to_camera)
-        point = (model.discs.means @ pose[:3, :3].T + pose[:3, 3]).T
-        normal = pose[:3, :3] @ surfel_axes(model.discs.quats)[:, 2].T
+        point = (model.shapes.means @ pose[:3, :3].T + pose[:3, 3]).T
+        normal = pose[:3, :3] @ surfel_axes(model.shapes.quats)[:, 2].T
         normal = torch.where((normal * point).sum(0) < 0, normal, -normal)
         color, roughness, metallic = bases.color.T[..., None], bases.roughness[:, None], bases.metallic[:, None]
         (r, g, b), (nx, ny, nz), (x, y, z), (lx, ly, lz) = color, normal, point, light
@@ -67,4 +68,4 @@ class Renderer:
             BRDFS[bases.brdf], (r, g, b), roughness, metallic, (nx, ny, nz), (x, y, z), (lx, ly, lz), model.flash.watts
         )
         blended = (torch.stack(radiance) * model.weights.T).sum(1).T.contiguous()
-        return self.rasterize(model.discs, blended, camera).features
+        return self.rasterize(model.shapes, blended, camera).features

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..raster.interface import Discs
-from ..result import Basis, Result, Surfels, read_result, read_surfels
+from ..formats.result import Basis, Result, Surfels, read_result, read_surfels
+from ..raster.interface import SurfelShapes
 from .model import Bases, Flash, Model
 from .naming import basis_names
 from .surface import OneSided
@@ -27,9 +27,9 @@ def describe_model(model: Model, origin: np.ndarray, unit: float) -> tuple[Resul
         origin=tuple(origin.tolist()),
         unit=float(unit),
     )
-    discs = world.discs
-    parts = discs.means, torch.nn.functional.normalize(discs.quats), discs.scales, discs.opacities
-    uv = torch.zeros(len(discs.means), 2)
+    shapes = world.shapes
+    parts = shapes.means, torch.nn.functional.normalize(shapes.quats), shapes.scales, shapes.opacities
+    uv = torch.zeros(len(shapes.means), 2)
     return result, Surfels(*(part.detach().cpu().numpy() for part in (*parts, world.weights, world.detail, uv)))
 
 
@@ -41,7 +41,7 @@ def load_model(folder: Path, device: torch.device | str = "cpu") -> tuple[Model,
         return torch.as_tensor(values, dtype=torch.float32, device=device)
 
     values = tensor([(*basis.color, basis.roughness, basis.metallic) for basis in result.bases])
-    kind = Discs if result.brdf == "paper" else OneSided
+    kind = SurfelShapes if result.brdf == "paper" else OneSided
     world = Model(
         kind(*map(tensor, (surfels.positions, surfels.rotations, surfels.scales, surfels.opacities))),
         tensor(surfels.weights),

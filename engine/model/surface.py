@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..camera import Camera
-from ..raster.interface import Discs, Rasterizer
+from ..formats.quaternions import quaternion_axes
+from ..geometry.camera import Camera
+from ..raster.interface import Rasterizer, SurfelShapes
 
 # Below this cosine the blended plane meets the ray too flatly to say where.
 GRAZING = 0.2
@@ -19,7 +20,7 @@ SLIDE = 1.1  # standard deviations, for a surfel seen at a slant
 Planes = Sequence[Tensor]
 
 
-class OneSided(Discs):
+class OneSided(SurfelShapes):
     """Surfels of an opaque surface, corrected in each view for two faults of the rasterizer.
 
     Its screen filter makes even an edge-on surfel over a pixel wide, so outlines come out fat. These surfels fade as
@@ -32,11 +33,7 @@ class OneSided(Discs):
 
 def one_sided(opacity: Planes, mean: Planes, quat: Planes, scale: Planes, lens: Planes) -> tuple[Planes, Planes]:
     """The opacity and the slide of `OneSided` surfels seen from `lens`. Takes planes, so that the fit can fuse it."""
-    w, x, y, z = quat
-    twice = 2.0 / (w * w + x * x + y * y + z * z)
-    first = (1.0 - twice * (y * y + z * z), twice * (x * y + w * z), twice * (x * z - w * y))
-    second = (twice * (x * y - w * z), 1.0 - twice * (x * x + z * z), twice * (y * z + w * x))
-    normal = (twice * (x * z + w * y), twice * (y * z - w * x), 1.0 - twice * (x * x + y * y))
+    first, second, normal = quaternion_axes(*quat)
     dx, dy, dz = (lens[axis] - mean[axis] for axis in range(3))
     nearness = (dx * dx + dy * dy + dz * dz).rsqrt()
     u, v, cosine = ((axis[0] * dx + axis[1] * dy + axis[2] * dz) * nearness for axis in (first, second, normal))
@@ -70,14 +67,14 @@ def pixel_rays(camera: Camera, device: torch.device) -> Tensor:
     return rays
 
 
-def see_surface(discs: Discs, features: Tensor, camera: Camera, rasterize: Rasterizer) -> Surface:
+def see_surface(shapes: SurfelShapes, features: Tensor, camera: Camera, rasterize: Rasterizer) -> Surface:
     """Blend `features` [N, D] and the geometry into `camera`'s pixels."""
-    if isinstance(discs, OneSided):
-        lens = discs.means.new_tensor(camera.position)
-        shape = (part.unbind(1) for part in (discs.means, discs.quats, discs.scales))
-        (opacities,), slide = one_sided([discs.opacities], next(shape), next(shape), next(shape), lens.unbind())
-        discs = Discs(discs.means + torch.stack(list(slide), 1), discs.quats, discs.scales, opacities)
-    raster = rasterize(discs, features, camera)
+    if isinstance(shapes, OneSided):
+        lens = shapes.means.new_tensor(camera.position)
+        shape = (part.unbind(1) for part in (shapes.means, shapes.quats, shapes.scales))
+        (opacities,), slide = one_sided([shapes.opacities], next(shape), next(shape), next(shape), lens.unbind())
+        shapes = SurfelShapes(shapes.means + torch.stack(list(slide), 1), shapes.quats, shapes.scales, opacities)
+    raster = rasterize(shapes, features, camera)
     coverage = raster.alpha.clamp(min=1e-6)
     facing = -(raster.normal * pixel_rays(camera, coverage.device)).sum(0)
     depth = torch.where(facing > GRAZING * coverage, -raster.plane / facing.clamp(min=1e-9), raster.depth / coverage)

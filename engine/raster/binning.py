@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from .jit import inline, kernel, worker
+from ..jit.kernels import inline, kernel, worker
+from ..jit.simd import count_bits
 from .layout import BIN_BLOCKS, CHANNELS, DEPTH, DEPTH_BITS, ENTRY, GRADIENT_ROW, LOW_HALF, REACH, SURFEL, Bins
 from .memory import peek, poke
-from .simd import count_bits
 
 Array = np.ndarray
 DIGITS = 256  # of the radix sort

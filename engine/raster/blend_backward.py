@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 from numba import prange
 
+from ..jit.kernels import inline, kernel, worker
+from ..jit.simd import LANES, equal, from_bits, lane_sums, load, load_one, splat, store, where
 from . import layout
 from .blend_forward import LOOK_AHEAD, PIXEL_X, PIXEL_Y, alpha_at, fill_table, meet
-from .jit import inline, kernel, worker
 from .layout import BIN, BIN_BLOCKS, BLOCK, BLOCKS, CHANNELS, DEPTH, GROUP, MAX_CHANNELS, STATE
 from .memory import combine, fetch_and_add, load_square, load_transposed, load_vectors, peek, prefetch, store_group
 from .rules import MAX_ALPHA
-from .simd import LANES, equal, from_bits, lane_sums, load, load_one, splat, store, where
 
 Array = np.ndarray
 _BATCH = 32

@@ -11,19 +11,19 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from ..camera import Camera
+from ..geometry.camera import Camera
+from ..jit.simd import LANES
 from .binning import DIGITS, fill_bins
 from .blend_backward import BACKWARD_WORK, unblend
 from .blend_forward import FORWARD_WORK, blend
-from .interface import Discs, Raster, check_shapes
+from .interface import Raster, SurfelShapes, check_shapes
 from .layout import ALPHA, BIN, BLOCKS, CHANNELS, DEPTH, FEATURES, GROUP, NORMAL, PLANE, STATE, Pairs
 from .projection import pack_camera, project
 from .projection_backward import unproject
-from .simd import LANES
 
 
 def rasterize(
-    discs: Discs,
+    shapes: SurfelShapes,
     features: Tensor,
     camera: Camera,
     *,
@@ -31,8 +31,8 @@ def rasterize(
     screen_gradient: Tensor | None = None,
     near: float = 0.01,
 ) -> Raster:
-    check_shapes(discs, features, screen_gradient)
-    inputs = discs.means, discs.quats, discs.scales, discs.opacities, features
+    check_shapes(shapes, features, screen_gradient)
+    inputs = shapes.means, shapes.quats, shapes.scales, shapes.opacities, features
     keep = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)
     alpha, depth, plane, normal, blended, *rest = _Rasterize.apply(*inputs, camera, extras, screen_gradient, near, keep)
     distortion, median = rest or (None, None)

@@ -12,9 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..camera import Camera
+from ..geometry.camera import Camera
+from ..geometry.rotations import surfel_axes
 from . import cpu
-from .interface import Discs, Raster, Rasterizer, check_shapes, report_screen_gradient
+from .interface import Raster, Rasterizer, SurfelShapes, check_shapes, report_screen_gradient
 
 # With depth these make powers of two. gsplat pads other counts with uninitialised memory, which poisons gradients.
 _COLOUR_COUNTS = (3, 7, 15, 31)
@@ -22,7 +23,7 @@ _TOLERANCE = 0.02  # of an array's norm; fast-math may flip a threshold at a few
 
 
 def rasterize(
-    discs: Discs,
+    shapes: SurfelShapes,
     features: Tensor,
     camera: Camera,
     *,
@@ -32,21 +33,21 @@ def rasterize(
 ) -> Raster:
     from gsplat import rasterization_2dgs  # optional, and slow to import
 
-    check_shapes(discs, features, screen_gradient)
+    check_shapes(shapes, features, screen_gradient)
     if len(features) == 0:  # gsplat divides by the number of surfels
-        discs, features, screen_gradient = *_one_transparent_surfel(discs, features), None
-    pose = discs.means.new_tensor(camera.world_to_camera)
+        shapes, features, screen_gradient = *_one_transparent_surfel(shapes, features), None
+    pose = shapes.means.new_tensor(camera.world_to_camera)
     count = features.shape[1]
     padding = min(size for size in _COLOUR_COUNTS if size > count) - count - 1
-    colours = torch.cat([features, _plane_offsets(discs, pose), features.new_zeros(len(features), padding)], 1)
+    colours = torch.cat([features, _plane_offsets(shapes, pose), features.new_zeros(len(features), padding)], 1)
     image, alpha, world_normal, _, distortion, median, meta = rasterization_2dgs(
-        discs.means,
-        discs.quats,
-        torch.nn.functional.pad(discs.scales, (0, 1), value=1.0),
-        discs.opacities,
+        shapes.means,
+        shapes.quats,
+        torch.nn.functional.pad(shapes.scales, (0, 1), value=1.0),
+        shapes.opacities,
         colours[None],  # without the camera's axis it raises
         pose[None],
-        discs.means.new_tensor(camera.intrinsics)[None],
+        shapes.means.new_tensor(camera.intrinsics)[None],
         camera.width,
         camera.height,
         near_plane=near,
@@ -67,20 +68,19 @@ def rasterize(
     )
 
 
-def _one_transparent_surfel(discs: Discs, features: Tensor) -> tuple[Discs, Tensor]:
+def _one_transparent_surfel(shapes: SurfelShapes, features: Tensor) -> tuple[SurfelShapes, Tensor]:
     """Appended to the empty tensors, so that the images still have a gradient."""
     means, quats, scales, features = (
         torch.nn.functional.pad(values, (0, 0, 0, 1), value=1.0)
-        for values in (discs.means, discs.quats, discs.scales, features)
+        for values in (shapes.means, shapes.quats, shapes.scales, features)
     )
-    return Discs(means, quats, scales, torch.nn.functional.pad(discs.opacities, (0, 1))), features
+    return SurfelShapes(means, quats, scales, torch.nn.functional.pad(shapes.opacities, (0, 1))), features
 
 
-def _plane_offsets(discs: Discs, pose: Tensor) -> Tensor:
+def _plane_offsets(shapes: SurfelShapes, pose: Tensor) -> Tensor:
     """[N, 1] normal · centre in the camera's frame, never positive since normals face the camera."""
-    w, x, y, z = torch.nn.functional.normalize(discs.quats, dim=1).unbind(1)
-    normals = torch.stack([2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)], 1)
-    return -(normals * (discs.means + pose[:3, 3] @ pose[:3, :3])).sum(1, keepdim=True).abs()
+    normals = surfel_axes(shapes.quats)[:, 2]
+    return -(normals * (shapes.means + pose[:3, 3] @ pose[:3, :3])).sum(1, keepdim=True).abs()
 
 
 def self_check(device: torch.device) -> str | None:
@@ -114,7 +114,7 @@ def _probe(rasterizer: Rasterizer, device: torch.device) -> dict[str, Tensor]:
     pose = np.array([[0.8, 0, 0.6, 0.1], [0, 1, 0, -0.1], [-0.6, 0, 0.8, 4], [0, 0, 0, 1]])
     camera = Camera(40, 28, 50.0, 48.0, 21.0, 13.0, pose)
     screen = torch.zeros(count, 2, device=device)
-    raster = rasterizer(Discs(*leaves[:4]), leaves[4], camera, extras=True, screen_gradient=screen)
+    raster = rasterizer(SurfelShapes(*leaves[:4]), leaves[4], camera, extras=True, screen_gradient=screen)
     images = {f"{field.name} image": getattr(raster, field.name) for field in fields(raster)}
     upstream = [image.new_tensor(random.normal(size=image.shape)) for image in images.values()]
     gradients = torch.autograd.grad(list(images.values()), leaves, upstream)

@@ -7,12 +7,12 @@ from typing import Protocol
 
 from torch import Tensor
 
-from ..camera import Camera
+from ..geometry.camera import Camera
 from .rules import MAX_FEATURES
 
 
 @dataclass(eq=False)
-class Discs:
+class SurfelShapes:
     """The shape of N surfels, in the world. Float32."""
 
     means: Tensor  # [N, 3]
@@ -37,7 +37,7 @@ class Raster:
 class Rasterizer(Protocol):
     def __call__(
         self,
-        discs: Discs,
+        shapes: SurfelShapes,
         features: Tensor,  # [N, D], any D from 0 to 30
         camera: Camera,
         *,
@@ -61,10 +61,10 @@ def report_screen_gradient(transforms: Tensor, screen_gradient: Tensor | None) -
     transforms.register_hook(write)
 
 
-def check_shapes(discs: Discs, features: Tensor, screen_gradient: Tensor | None) -> None:
+def check_shapes(shapes: SurfelShapes, features: Tensor, screen_gradient: Tensor | None) -> None:
     """The kernels check no bounds, so a wrong shape must not reach them."""
-    count = len(discs.means)
-    given = [discs.means.shape, discs.quats.shape, discs.scales.shape, discs.opacities.shape, features.shape]
+    count = len(shapes.means)
+    given = [shapes.means.shape, shapes.quats.shape, shapes.scales.shape, shapes.opacities.shape, features.shape]
     if given != [(count, 3), (count, 4), (count, 2), (count,), (count, *features.shape[-1:])]:
         raise ValueError(f"Means, quats, scales, opacities and features do not fit together: {given}")
     if features.shape[1] > MAX_FEATURES:

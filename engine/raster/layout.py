@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..jit.simd import LANES
 from .rules import MAX_FEATURES
-from .simd import LANES
 
 BLOCK = 4  # pixels along a side
 BIN_BLOCKS = 8  # blocks along a side

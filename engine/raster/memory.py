@@ -11,8 +11,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from ..jit.simd import FLOAT, FLOATS, FUSE, INT, LANES, LONG, broadcast, call, operation, pointer, shuffle, vector
 from .layout import GROUP
-from .simd import FLOAT, FLOATS, FUSE, INT, LANES, LONG, broadcast, call, operation, pointer, shuffle, vector
 
 _QUAD = ir.VectorType(FLOAT, 4)
 _GROUP_OF_VECTORS = types.UniTuple(vector, GROUP)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from ..camera import Camera
-from .jit import inline, kernel, worker
+from ..formats.quaternions import quaternion_axes
+from ..geometry.camera import Camera
+from ..jit.kernels import inline, kernel, worker
+from ..jit.simd import LANES, ceil, floor, load, load_one, log2_bound, maximum, minimum, splat, sqrt, store, where
 from .layout import BLOCK, CHANNELS, FEATURES, NORMAL
 from .memory import load_strided, store_strided, store_transposed
 from .rules import BOX_SIGMAS, FAR, LOW_PASS, MIN_ALPHA, MIN_BOX_VARIANCE, TILE
-from .simd import LANES, ceil, floor, load, load_one, log2_bound, maximum, minimum, splat, sqrt, store, where
 
 Array = np.ndarray
 _SHIFT, FX, FY, _CX, _CY, _WIDTH, _HEIGHT, _NEAR = 9, 12, 13, 14, 15, 16, 17, 18
@@ -24,6 +25,9 @@ _LN4 = math.log(4)
 def pack_camera(camera: Camera, near: float) -> Array:
     lens = [camera.fx, camera.fy, camera.cx, camera.cy, camera.width, camera.height, max(near, 0.0)]
     return np.concatenate([camera.rotation.ravel(), camera.world_to_camera[:3, 3], lens]).astype(np.float32)
+
+
+_quaternion_axes = inline(quaternion_axes)
 
 
 @inline
@@ -79,10 +83,8 @@ def place(means: Array, quats: Array, scales: Array, view: Array, first: int) ->
 
     w, x = load_strided(quats, 4 * first, 4), load_strided(quats, 4 * first + 1, 4)
     y, z = load_strided(quats, 4 * first + 2, 4), load_strided(quats, 4 * first + 3, 4)
-    two = 2.0 / (w * w + x * x + y * y + z * z)  # normalises the quaternion
-    axis_u = _to_camera(rows, (1.0 - two * (y * y + z * z), two * (x * y + w * z), two * (x * z - w * y)))
-    axis_v = _to_camera(rows, (two * (x * y - w * z), 1.0 - two * (x * x + z * z), two * (y * z + w * x)))
-    normal = _to_camera(rows, (two * (x * z + w * y), two * (y * z - w * x), 1.0 - two * (x * x + y * y)))
+    along_u, along_v, across = _quaternion_axes(w, x, y, z)
+    axis_u, axis_v, normal = _to_camera(rows, along_u), _to_camera(rows, along_v), _to_camera(rows, across)
     normal = scaled(normal, where(dot(normal, centre) < 0.0, 1.0, -1.0))
 
     sigma_u, sigma_v = load_strided(scales, 2 * first, 2), load_strided(scales, 2 * first + 1, 2)
@@ -94,7 +96,7 @@ def place(means: Array, quats: Array, scales: Array, view: Array, first: int) ->
     yu, yv = fy * (u[1] - ray_y * u[2]), fy * (v[1] - ray_y * v[2])
     return (
         (centre, axis_u, axis_v, normal),
-        (w, x, y, z, two),
+        (w, x, y, z),
         (sigma_u, sigma_v, nearness, ray_x, ray_y),
         (xu, xv, yu, yv, u[2], v[2]),
     )

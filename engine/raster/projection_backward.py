@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from .jit import inline, kernel, worker
+from ..jit.kernels import inline, kernel, worker
+from ..jit.simd import LANES, load, load_one, store, where
 from .layout import CHANNELS, DEPTH, FEATURES, GROUP, NORMAL, PLANE
 from .memory import load_strided, load_transposed, peek, store_group, store_strided
 from .projection import FX, FY, added, cross, dot, place, rotation, scaled, to_world
 from .rules import LOW_PASS
-from .simd import LANES, load, load_one, store, where
 
 Array = np.ndarray
 
@@ -101,7 +101,8 @@ def _unproject_part(
         )
         torque = cross(normal, added(d_normal, scaled(centre, d_plane)))
         torque = added(torque, added(scaled(cross(axis_u, d_u), sigma_u), scaled(cross(axis_v, d_v), sigma_v)))
-        w, x, y, z, two = quat
+        w, x, y, z = quat
+        two = 2.0 / (w * w + x * x + y * y + z * z)
         tx, ty, tz = scaled(to_world(rows, torque), two)
         d_quat = (
             -(tx * x + ty * y + tz * z),

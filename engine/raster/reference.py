@@ -7,9 +7,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..camera import Camera
+from ..geometry.camera import Camera
+from ..geometry.rotations import surfel_axes
 from . import rules
-from .interface import Discs, Raster, report_screen_gradient
+from .interface import Raster, SurfelShapes, report_screen_gradient
 
 
 class Projected(NamedTuple):
@@ -20,17 +21,11 @@ class Projected(NamedTuple):
     normals: Tensor  # [N, 3] in the camera's frame
 
 
-def project(discs: Discs, pose: Tensor, intrinsics: Tensor, width: int, height: int, near: float) -> Projected:
-    w, x, y, z = torch.nn.functional.normalize(discs.quats, dim=1).unbind(1)
-    rows = [
-        [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
-        [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
-        [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
-    ]
-    axes = pose[:3, :3] @ torch.stack([torch.stack(row, 1) for row in rows], 1)  # [N, 3, 3]
-    means = discs.means @ pose[:3, :3].T + pose[:3, 3]
+def project(shapes: SurfelShapes, pose: Tensor, intrinsics: Tensor, width: int, height: int, near: float) -> Projected:
+    axes = pose[:3, :3] @ surfel_axes(shapes.quats).mT  # [N, 3, 3] as columns
+    means = shapes.means @ pose[:3, :3].T + pose[:3, 3]
     normals = torch.where((axes[:, :, 2] * means).sum(1, keepdim=True) < 0, axes[:, :, 2], -axes[:, :, 2])
-    transforms = intrinsics @ torch.cat([axes[:, :, :2] * discs.scales[:, None], means[:, :, None]], 2)
+    transforms = intrinsics @ torch.cat([axes[:, :, :2] * shapes.scales[:, None], means[:, :, None]], 2)
 
     conic = (transforms * transforms.new_tensor([1, 1, -1])) @ transforms.transpose(1, 2)  # of the 1σ outline
     divisor = conic[:, 2, 2:]
@@ -81,7 +76,7 @@ def blend(
 
 
 def rasterize(
-    discs: Discs,
+    shapes: SurfelShapes,
     features: Tensor,
     camera: Camera,
     *,
@@ -89,15 +84,15 @@ def rasterize(
     screen_gradient: Tensor | None = None,
     near: float = 0.01,
 ) -> Raster:
-    pose, intrinsics = discs.means.new_tensor(camera.world_to_camera), discs.means.new_tensor(camera.intrinsics)
-    projected = project(discs, pose, intrinsics, camera.width, camera.height, near)
+    pose, intrinsics = shapes.means.new_tensor(camera.world_to_camera), shapes.means.new_tensor(camera.intrinsics)
+    projected = project(shapes, pose, intrinsics, camera.width, camera.height, near)
     # A copy that the screen centres do not depend on keeps the low-pass blob out of the screen gradient.
     transforms = projected.transforms.clone()
     projected = projected._replace(transforms=transforms, depths=transforms[:, 2, 2])
     report_screen_gradient(transforms, screen_gradient)
-    plane = (projected.normals * (discs.means @ pose[:3, :3].T + pose[:3, 3])).sum(1, keepdim=True)
+    plane = (projected.normals * (shapes.means @ pose[:3, :3].T + pose[:3, 3])).sum(1, keepdim=True)
     channels = torch.cat([projected.normals, projected.depths[:, None], plane, features], 1)
-    image, alpha, distortion, median = blend(projected, discs.opacities, channels, camera.width, camera.height)
+    image, alpha, distortion, median = blend(projected, shapes.opacities, channels, camera.width, camera.height)
     return Raster(
         image[5:], alpha, image[:3], image[3], image[4], distortion if extras else None, median if extras else None
     )

@@ -7,7 +7,7 @@ from typing import Literal
 
 import torch
 
-from ..errors import InputError
+from ..formats.errors import InputError
 from . import cpu, cuda
 from .interface import Rasterizer
 

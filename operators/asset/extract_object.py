@@ -1,10 +1,10 @@
 from bpy.props import BoolProperty, CollectionProperty, FloatProperty
 from bpy.types import Collection, Context, Event, PropertyGroup
 
-from ...engine.errors import InputError
+from ...engine.formats.errors import InputError
 from ...scene import scans
 from ...scene.asset import extracting
-from ...scene.viewports import select_only
+from ...scene.blender.viewports import select_only
 from ..base import Verb, object_mode_obstacle
 from .obstacles import meshes_obstacle
 

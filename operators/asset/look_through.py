@@ -5,7 +5,7 @@ from bpy.types import Collection, Context
 
 from ...scene import scans
 from ...scene.asset import lighting
-from ...scene.cameras import use_camera
+from ...scene.importing.cameras import use_camera
 from ..base import Verb
 
 

@@ -3,10 +3,10 @@ from typing import Any
 from bpy.props import EnumProperty
 from bpy.types import Context
 
-from ...engine.errors import InputError
+from ...engine.formats.errors import InputError
 from ...scene import scans
 from ...scene.asset import lighting
-from ...scene.viewports import select_only
+from ...scene.blender.viewports import select_only
 from ..base import Verb
 from .look_through import look_through
 

@@ -1,7 +1,7 @@
 from bpy.props import EnumProperty, FloatProperty
 from bpy.types import Collection, Context, Event
 
-from ...engine.errors import InputError
+from ...engine.formats.errors import InputError
 from ...scene import scans
 from ...scene.asset import sizing
 from ...scene.asset.copies import bounds

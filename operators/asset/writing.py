@@ -6,7 +6,7 @@ import bpy
 from bpy.props import BoolProperty, StringProperty
 from bpy.types import Context, Event, Object
 
-from ...engine.errors import InputError
+from ...engine.formats.errors import InputError
 from ...scene.asset import exporting
 from ...scene.preferences import absolute_path
 from ..base import Verb

@@ -1,7 +1,8 @@
 import bpy
 from bpy.types import Context, Object
 
-from ...scene import assigning, bases, scans
+from ...scene import scans
+from ...scene.editing import assigning, bases
 from ..base import Verb
 from .obstacles import basis_obstacle
 

@@ -1,9 +1,10 @@
 from bpy.props import StringProperty
 from bpy.types import Context, Event, Menu
 
-from ...engine.errors import InputError
-from ...scene import assigning, bases, scans
-from ...scene.swatches import swatches
+from ...engine.formats.errors import InputError
+from ...scene import scans
+from ...scene.editing import assigning, bases
+from ...scene.materials.swatches import swatches
 from ..base import Verb
 from .obstacles import basis_obstacle, scan_obstacle
 

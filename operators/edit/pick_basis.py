@@ -3,8 +3,9 @@ from bpy.types import Context, Event, Region, SpaceView3D
 from bpy_extras.view3d_utils import region_2d_to_origin_3d, region_2d_to_vector_3d
 from mathutils import Vector
 
-from ...scene import bases, scans
-from ...scene.picking import pick
+from ...scene import scans
+from ...scene.editing import bases
+from ...scene.editing.picking import pick
 from ..base import Verb
 from .obstacles import scan_obstacle
 

@@ -1,6 +1,7 @@
 from bpy.types import Context
 
-from ...scene import assigning, bases, scans
+from ...scene import scans
+from ...scene.editing import assigning, bases
 from ..base import Verb
 from .obstacles import basis_obstacle, scan_obstacle
 

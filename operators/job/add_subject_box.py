@@ -3,9 +3,9 @@ from pathlib import Path
 from bpy.types import Context
 
 from ...backend.session import session
-from ...engine.preview import Preview
-from ...scene import box
-from ...scene.viewports import select_only
+from ...engine.formats.preview import Preview
+from ...scene.blender.viewports import select_only
+from ...scene.preview import box
 from ..base import Verb, object_mode_obstacle
 
 

@@ -1,7 +1,7 @@
 from bpy.types import Context
 
 from ...backend.session import session
-from ...scene.viewports import frame_points, viewports
+from ...scene.blender.viewports import frame_points, viewports
 from .. import live_view
 from ..base import Verb, preview_obstacle
 

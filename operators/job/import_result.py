@@ -2,12 +2,13 @@ from bpy.props import BoolProperty, StringProperty
 from bpy.types import Context, Event
 
 from ...backend.session import Notice, session
-from ...engine.result import REPORT_FILE, read_report, read_result
-from ...scene import box, presenting
+from ...engine.formats.result import REPORT_FILE, read_report, read_result
 from ...scene.asset import lighting
-from ...scene.importing import import_result
+from ...scene.blender.viewports import frame, viewports
+from ...scene.importing import presenting
+from ...scene.importing.result import import_result
 from ...scene.preferences import absolute_path, preferences
-from ...scene.viewports import frame, viewports
+from ...scene.preview import box
 from .. import live_view
 from ..base import Verb, object_mode_obstacle
 

@@ -3,8 +3,8 @@ from pathlib import Path
 import bpy
 from bpy.types import Context
 
-from ...engine.errors import InputError
-from ...engine.result import SHEET_FILE
+from ...engine.formats.errors import InputError
+from ...engine.formats.result import SHEET_FILE
 from ...scene import scans
 from ..base import Verb
 from .windows import show_image

@@ -5,9 +5,9 @@ from bpy.types import Context
 
 from ...backend.environment import SAMPLE_FOLDER
 from ...backend.reconstruction import Reconstruction, new_run, remember
-from ...engine.errors import InputError
-from ...scene import box
+from ...engine.formats.errors import InputError
 from ...scene.preferences import preferences, user_folder
+from ...scene.preview import box
 from .. import watch
 from ..base import Verb, engine_obstacle, engine_python
 

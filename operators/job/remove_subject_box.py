@@ -1,7 +1,7 @@
 import bpy
 from bpy.types import Context
 
-from ...scene import box
+from ...scene.preview import box
 from ..base import Verb, object_mode_obstacle
 
 

@@ -9,9 +9,9 @@ import bpy
 import numpy as np
 from bpy.types import Material, Node, NodeSocket, NodeTree, Object, Scene
 
-from ..images import new_image, read_pixels
-from ..materials import UV_MAP, node_material, viewport_values
-from ..nodes import add_node
+from ..blender.images import new_image, read_pixels
+from ..blender.nodes import add_node
+from ..materials.principled import UV_MAP, node_material, viewport_values
 from .flattening import TextureFiles, surface_shader
 
 MAPS = ("color", "roughness", "metallic", "normal")

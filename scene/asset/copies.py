@@ -10,7 +10,7 @@ import numpy as np
 from bpy.types import ID, Context, Mesh, Object
 from mathutils import Matrix, Vector
 
-from ..attributes import floats
+from ..blender.attributes import floats
 
 
 @contextmanager

@@ -12,9 +12,9 @@ from bmesh.types import BMEdge, BMFace
 from bpy.types import Material, Mesh, Object
 from mathutils import Matrix, Vector
 
-from ..attributes import floats
-from ..images import read_pixels
-from ..materials import UV_MAP
+from ..blender.attributes import floats
+from ..blender.images import read_pixels
+from ..materials.principled import UV_MAP
 from . import capping
 from .copies import base_of
 

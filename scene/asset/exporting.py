@@ -13,10 +13,10 @@ import bpy
 from bpy.types import ID, Collection, Context, Material, Object
 from mathutils import Matrix, Vector
 
-from ...engine.errors import InputError
-from ...engine.files import replace_files
+from ...engine.formats.errors import InputError
+from ...engine.formats.files import replace_files
 from .. import scans
-from ..recoloring import baked
+from ..materials.recoloring import baked
 from . import baking
 from .copies import base_of, bounds, scratch_data, snapshots
 from .flattening import TextureFiles, flatten, surface_shader

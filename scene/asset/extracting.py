@@ -7,10 +7,10 @@ import numpy as np
 from bpy.types import Collection, Context, Material, Object
 from mathutils import Matrix, Vector
 
-from ...engine.errors import InputError
+from ...engine.formats.errors import InputError
 from .. import scans
-from ..attributes import floats
-from ..viewports import select_only
+from ..blender.attributes import floats
+from ..blender.viewports import select_only
 from .copies import bounds, scratch_data, snapshots
 from .cutting import Part
 

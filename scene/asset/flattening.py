@@ -8,9 +8,9 @@ from pathlib import Path
 import bpy
 from bpy.types import Image, Material, Node, NodeSocket
 
-from ..images import linear_pixels, new_image, read_pixels
-from ..materials import IS_SURFEL
-from ..nodes import MIX_A, MIX_B, multiplies_colors, socket_by_id, source
+from ..blender.images import linear_pixels, new_image, read_pixels
+from ..blender.nodes import MIX_A, MIX_B, multiplies_colors, socket_by_id, source
+from ..materials.principled import IS_SURFEL
 
 CHANNELS = ("Base Color", "Roughness", "Metallic")
 

@@ -12,7 +12,7 @@ from bpy.types import Collection, Context, Object, PropertyGroup, Scene, SpaceVi
 from mathutils import Vector
 
 from .. import scans
-from ..cameras import show_photo, use_camera
+from ..importing.cameras import show_photo, use_camera
 from .copies import bounds
 from .panoramas import default_panorama, panorama, set_panorama
 

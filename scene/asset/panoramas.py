@@ -7,8 +7,8 @@ from pathlib import Path
 import bpy
 from bpy.types import Image, Node, Scene
 
-from ...engine.errors import InputError
-from ..nodes import add_node
+from ...engine.formats.errors import InputError
+from ..blender.nodes import add_node
 
 
 def studio_panoramas() -> dict[str, Path]:

@@ -6,7 +6,7 @@ from bpy.types import Collection, Context, Object
 from mathutils import Vector
 
 from .. import scans
-from ..viewports import viewports
+from ..blender.viewports import viewports
 from .copies import base_of, bounds
 
 

@@ -109,7 +109,7 @@ def alone(*names: str) -> Steps:
 
 
 def pixels_of(image: bpy.types.Image) -> np.ndarray:
-    return module("scene.images").read_pixels(image)
+    return module("scene.blender.images").read_pixels(image)
 
 
 class Album:

@@ -87,7 +87,7 @@ def watch() -> Steps:
     yield from wait("the preview", lambda: session().previewed)
     yield from album.take("first-preview")
     click("dismiss")
-    yield from wait("the swatches", lambda: module("scene.swatches").swatches.entries)
+    yield from wait("the swatches", lambda: module("scene.materials.swatches").swatches.entries)
     yield from album.take("preview")
     shown = album.last
     click("toggle_preview")
@@ -204,7 +204,7 @@ def disturb() -> Steps:
     yield
     yield from open_sidebar()
     yield from album.take("other-file")
-    assert job.process.poll() is None and module("scene.preview").overlay.preview is None
+    assert job.process.poll() is None and module("scene.preview.overlay").overlay.preview is None
     click("toggle_preview")
     yield
     bpy.ops.preferences.addon_disable(module=ADDON)
@@ -244,7 +244,7 @@ def scan() -> bpy.types.Collection:
 
 
 def color(material: bpy.types.Material) -> bpy.types.NodeSocket:
-    return module("scene.materials").editable_sockets(material)["Base Color"]
+    return module("scene.materials.principled").editable_sockets(material)["Base Color"]
 
 
 def reddest() -> bpy.types.Material:

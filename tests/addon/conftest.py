@@ -83,7 +83,7 @@ def addon(blender, tmp_path):
 @pytest.fixture
 def write_result(addon, tmp_path):
     """Two unit tiles facing -y: at x < 0 a red one whose upper half is darker, at x > 0 a plain green one."""
-    formats = addon("engine.result")
+    formats = addon("engine.formats.result")
 
     def write(name="tiles", normal=(128, 128, 255), red=(0.8, 0.1, 0.1), capture=None, **variations):
         bases = [

@@ -18,7 +18,7 @@ def test_the_file_holds_the_edits_and_only_this_scans_meshes(addon, write_result
     bpy.context.view_layer.objects.active = scan.objects["Left"]
     edits = {"Red matte": ((0.1, 0.2, 0.9, 1), 0.25, 0.5), "Green matte": ((0.9, 0.5, 0.2, 1), 0.4, 0.75)}
     for name, values in edits.items():
-        sockets = addon("scene.materials").editable_sockets(bpy.data.materials[name])
+        sockets = addon("scene.materials.principled").editable_sockets(bpy.data.materials[name])
         for socket, value in zip(sockets.values(), values, strict=True):
             socket.default_value = value
     scan.flashscan.show = show

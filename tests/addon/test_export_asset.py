@@ -17,7 +17,7 @@ def edited(addon, write_result):
     """Twice as large, the left tile blue under its pattern, and the right one orange and lifted by 2."""
     scan = addon.load(write_result(normal=NORMAL))
     for name, (color, *rest) in {"Red matte": BLUE, "Green matte": ORANGE}.items():
-        sockets = addon("scene.materials").editable_sockets(bpy.data.materials[name])
+        sockets = addon("scene.materials.principled").editable_sockets(bpy.data.materials[name])
         for socket, value in zip(sockets.values(), [(*color, 1), *rest], strict=True):
             socket.default_value = value
     bpy.ops.flashscan.set_real_size(real=2)
@@ -138,7 +138,7 @@ def test_files_are_in_metres_with_y_up(edited, tmp_path):
 @pytest.mark.parametrize(("key", "materials"), [("OBJ", "BASES"), ("GLTF", "BAKED")])
 def test_a_new_colour_under_lighter_marks_arrives(addon, write_result, tmp_path, key, materials):
     addon.load(write_result(white_marks=True))
-    color = addon("scene.materials").editable_sockets(bpy.data.materials["Red matte"])["Base Color"]
+    color = addon("scene.materials.principled").editable_sockets(bpy.data.materials["Red matte"])["Base Color"]
     color.default_value = (0.1, 0.2, 0.8, 1)
     path = tmp_path / f"a{SUFFIXES[key]}"
     export(path, materials=materials)

@@ -15,7 +15,7 @@ from flashscan.backend.installer.meter import Meter
 from flashscan.backend.installer.recipe import Command, Recipe
 from flashscan.backend.installer.routes import Route
 from flashscan.backend.installer.running import Failure, cause
-from flashscan.engine.progress import read_progress
+from flashscan.engine.formats.progress import read_progress
 
 RTX = Machine("linux", "x64", (2, 36), (3, 11), True, "RTX 4070", (8, 9), (580,), (13, 0), "/cuda", True)
 

@@ -9,7 +9,7 @@ UPPER_LEFT, LOWER_LEFT, RIGHT = np.s_[2:9, 2:21], np.s_[15:22, 2:21], np.s_[2:22
 
 
 def sockets(addon, name):
-    return addon("scene.materials").editable_sockets(bpy.data.materials[name])
+    return addon("scene.materials.principled").editable_sockets(bpy.data.materials[name])
 
 
 @pytest.mark.parametrize("show", ["MESHES", "SURFELS"])

@@ -71,11 +71,11 @@ def test_each_state_offers_its_next_step(addon, write_result):
     assert {"Install Engine", "Allow Online Access", "Import Result"} <= drawn and "Reconstruct" not in drawn
 
     addon.preferences.python = "/some/python"
-    labels = {setting.metadata["label"] for setting in fields(addon("engine.settings").Settings)}
+    labels = {setting.metadata["label"] for setting in fields(addon("engine.formats.settings").Settings)}
     assert {"Reconstruct", "Try the Sample", *labels} <= sidebar(addon)
 
     job = addon("backend.job").Job()
-    job.progress = addon("engine.progress").Progress("running", "Fitting", 0.4, 130)
+    job.progress = addon("engine.formats.progress").Progress("running", "Fitting", 0.4, 130)
     addon.session.start(job)
     drawn = sidebar(addon)
     assert {"Fitting", "40%, about 2 min left", "Cancel"} <= drawn and "Reconstruct" not in drawn
@@ -138,7 +138,7 @@ def test_every_disabled_button_says_why(addon, write_result):
 
 
 def test_every_setting_is_a_property_with_its_default_and_help(addon):
-    settings, chosen = addon("engine.settings").Settings, bpy.context.scene.flashscan
+    settings, chosen = addon("engine.formats.settings").Settings, bpy.context.scene.flashscan
     assert chosen.settings() == settings()
     for setting in fields(settings):
         assert chosen.bl_rna.properties[setting.name].description == setting.metadata["help"]
@@ -149,7 +149,7 @@ def test_calibration_reaches_the_settings_with_an_absolute_path(addon):
     chosen.color_card, chosen.focal_length = "~/card.jpg", 26.5
     chosen.use_flash_offset, chosen.flash_offset = True, (-1, 0.5, 40)
     expected = {"color_card": str(Path.home() / "card.jpg"), "focal_length": 26.5, "flash_offset": (-1, 0.5, 40)}
-    assert chosen.settings() == addon("engine.settings").Settings(**expected)
+    assert chosen.settings() == addon("engine.formats.settings").Settings(**expected)
 
 
 def test_wrapping_loses_nothing_and_breaks_paths_at_folders(addon):

@@ -42,13 +42,13 @@ def test_the_sample_goes_from_the_button_to_an_exported_file(addon, checkout, tm
     assert could_keep == {False, True}
     assert fractions == sorted(fractions) and len(set(fractions)) > 3
 
-    scans, formats = addon("scene.scans"), addon("engine.result")
+    scans, formats = addon("scene.scans"), addon("engine.formats.result")
     scan = scans.active_scan(bpy.context)
     bases = formats.read_result(job.run.folder).bases
     assert [material.name for material in scans.materials(scan)] == [basis.name for basis in bases]
     assert len(scans.cameras(scan)) == len(formats.read_cameras(job.run.folder)) > 0
 
-    box = addon("scene.box")
+    box = addon("scene.preview.box")
     glimpsed, final = box.bounds(job.preview.positions), box.bounds(box.surfel_positions(scan))
     assert np.allclose(glimpsed, final, atol=0.3 * formats.read_result(job.run.folder).unit)
 

@@ -1,7 +1,7 @@
 from flashscan.backend.reconstruction import new_run
-from flashscan.engine.files import json_bytes
-from flashscan.engine.result import JOB_FILE
-from flashscan.engine.settings import Settings
+from flashscan.engine.formats.files import json_bytes
+from flashscan.engine.formats.result import JOB_FILE
+from flashscan.engine.formats.settings import Settings
 
 
 def test_a_new_run_inherits_corrected_masks_from_the_same_capture_only(tmp_path):

@@ -56,7 +56,7 @@ def test_a_new_basis_can_start_from_a_material_without_a_principled_bsdf(addon, 
     scan = addon.load(write_result())
     nodes = bpy.data.materials["Green matte"].node_tree.nodes
     nodes.remove(next(node for node in nodes if node.type == "BSDF_PRINCIPLED"))
-    addon("scene.viewports").select_only(bpy.context, [scan.objects["Right"]])
+    addon("scene.blender.viewports").select_only(bpy.context, [scan.objects["Right"]])
     bpy.ops.object.mode_set(mode="EDIT")
     bpy.ops.mesh.select_all(action="SELECT")
     ops.new_basis()
@@ -99,13 +99,13 @@ def test_scratch_files_that_windows_holds_open_fail_no_import_or_export(addon, w
 
 def test_a_basis_has_a_ball_that_follows_its_color_without_a_render(addon, write_result):
     addon.load(write_result())
-    material, swatches = bpy.data.materials["Green matte"], addon("scene.swatches").swatches
+    material, swatches = bpy.data.materials["Green matte"], addon("scene.materials.swatches").swatches
 
     def leading_channel():
         return np.reshape(swatches.of_material(material).icon_pixels_float, (-1, 4))[:, :3].mean(0).argmax()
 
     assert leading_channel() == 1
-    addon("scene.materials").editable_sockets(material)["Base Color"].default_value = (0, 0, 1, 1)
+    addon("scene.materials.principled").editable_sockets(material)["Base Color"].default_value = (0, 0, 1, 1)
     assert leading_channel() == 2
     material.node_tree.nodes.clear()
     material.diffuse_color = (1, 0, 0, 1)
@@ -114,7 +114,7 @@ def test_a_basis_has_a_ball_that_follows_its_color_without_a_render(addon, write
 
 def test_disabling_leaves_no_handler_timer_or_property(addon, write_result):
     addon.load(write_result())
-    addon("scene.swatches").swatches.of_material(bpy.data.materials["Red matte"])
+    addon("scene.materials.swatches").swatches.of_material(bpy.data.materials["Red matte"])
     timer, overlay = addon("panels.install")._await_survey, addon("panels.overlay")
     bpy.app.timers.register(timer)
     bpy.ops.preferences.addon_disable(module=addon.name)

@@ -12,9 +12,9 @@ from flashscan.engine.commands import reconstruct
 from flashscan.engine.commands.job import Job, run_job
 from flashscan.engine.commands.tracker import Tracker
 from flashscan.engine.fit import checkpoint, recipe
-from flashscan.engine.preview import read_preview
-from flashscan.engine.progress import send_request
-from flashscan.engine.settings import PRESETS
+from flashscan.engine.formats.preview import read_preview
+from flashscan.engine.formats.progress import send_request
+from flashscan.engine.formats.settings import PRESETS
 
 SETTINGS = api.Settings(preset="draft", steps=40, faces=1000)
 

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 from flashscan.engine.cli import SAMPLE, main
-from flashscan.engine.progress import read_progress
+from flashscan.engine.formats.progress import read_progress
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,9 @@ from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
+from ...formats.srgb import srgb_to_linear
 from ...model.brdf import paper
-from ..targets import Target, decode
+from ..targets import Target
 
 INITIAL_BASES = 12
 MERGE_BELOW = 0.03  # the authors choose between 0.015 and 0.04 by hand for each scene
@@ -22,7 +23,9 @@ REMOVAL_WEIGHT, REMOVAL_SHARE = 0.1, 0.005
 
 def initial_bases(targets: list[Target], seed: int) -> Tensor:
     """[12, 5] k-means colours of the subject's pixels, with roughness 0.5 and next to no metal."""
-    pixels = torch.cat([decode(target.color)[:, target.mask > 0.9 * target.mask.max()].T for target in targets]).cpu()
+    pixels = torch.cat(
+        [srgb_to_linear(target.color)[:, target.mask > 0.9 * target.mask.max()].T for target in targets]
+    ).cpu()
     sample = pixels.numpy()[np.random.default_rng(seed).integers(len(pixels), size=30_000)]
     bases = torch.tensor([0, 0, 0, 0.5, 0]).repeat(INITIAL_BASES, 1)
     with threadpool_limits(1):  # Threads add up in the order in which they finish.

@@ -8,13 +8,14 @@ from operator import add
 import torch
 from torch import Tensor
 
-from ...camera import Camera
+from ...formats.quaternions import quaternion_axes
+from ...geometry.camera import Camera
+from ...jit.formula import Formula, Planes
 from ...model.brdf import paper
 from ...model.shading import flash_radiance
 from ...model.surface import pixel_rays
-from ...raster.interface import Discs, Raster
+from ...raster.interface import Raster, SurfelShapes
 from ..calibration import Lighting
-from ..fused.formula import Formula, Planes
 from ..picture import develop, difference, dot, mask_error, scaled, vector
 from ..targets import Target
 from .ssim import dissimilarity
@@ -25,9 +26,7 @@ SPECULAR_GAIN, SPECULAR_POWER = 5.0, 10
 
 def _place_surfels(means: Planes, quats: Planes, pose: Planes, flash: Planes) -> tuple[Planes, ...]:
     """Each surfel's normal and centre in the camera's frame, and the cosine of its half-way angle."""
-    w, x, y, z = quats
-    twice = 2.0 / (w * w + x * x + y * y + z * z)
-    axis = (twice * (x * z + w * y), twice * (y * z - w * x), 1.0 - twice * (x * x + y * y))
+    axis = quaternion_axes(*quats)[2]
     point = [dot(pose[4 * row : 4 * row + 3], means) + pose[4 * row + 3] for row in range(3)]
     turned = [dot(pose[4 * row : 4 * row + 3], axis) for row in range(3)]
     normal = [component.where(dot(turned, point) < 0.0, -component) for component in turned]
@@ -58,10 +57,10 @@ place_surfels, shade_basis = Formula(_place_surfels), Formula(_shade_basis)
 compare, entropy = Formula(_compare, summed=True), Formula(_entropy, summed=True)
 
 
-def surfel_radiance(discs: Discs, weights: Tensor, bases: Tensor, camera: Camera, lighting: Lighting) -> Tensor:
+def surfel_radiance(shapes: SurfelShapes, weights: Tensor, bases: Tensor, camera: Camera, lighting: Lighting) -> Tensor:
     """[4, N] each surfel's radiance and half-way angle, from `weights` [K, N] and `bases` [K, 5]."""
     pose = bases.new_tensor(camera.world_to_camera[:3].flatten())
-    place, cos_half = place_surfels(discs.means.T, discs.quats.T, pose, lighting.flash)
+    place, cos_half = place_surfels(shapes.means.T, shapes.quats.T, pose, lighting.flash)
     shares = zip(weights.split(1), bases, strict=True)
     radiance = reduce(add, (shade_basis(weight, place, basis, lighting.flash)[0] for weight, basis in shares))
     return torch.cat([radiance, cos_half.detach().clamp(-1, 1).acos()])

@@ -8,14 +8,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...model.model import Bases, Model, surfel_axes
-from ...raster.interface import Discs, Raster
-from ...settings import Preset
+from ...formats.settings import Preset
+from ...geometry.rotations import surfel_axes
+from ...model.model import Bases, Model
+from ...raster.interface import Raster, SurfelShapes
 from ..calibration import Calibration, Lighting
 from ..parameters import Parameters
-from ..stage import Stage
-from ..surfels import discs_of, new_surfels, snapshot
+from ..surfels import new_surfels, shapes_of, snapshot
 from ..targets import Target
+from ..working_scene import WorkingScene
 from .basis_control import basis_to_remove, initial_bases, pair_to_merge
 from .losses import compare_with_photo, entropy, normal_error, picture_errors, surfel_radiance
 
@@ -32,23 +33,23 @@ GROW_ABOVE, CULL_BELOW = 1e-4, 0.025
 class PaperRecipe:
     has_materials = True
 
-    def __init__(self, stage: Stage, quality: Preset, seed: int) -> None:
-        self.stage, self.quality, self.seed = stage, quality, seed
-        self.targets = stage.targets(1)
-        self.calibration = Calibration(stage, self.targets)
+    def __init__(self, scene: WorkingScene, quality: Preset, seed: int) -> None:
+        self.scene, self.quality, self.seed = scene, quality, seed
+        self.targets = scene.targets(1)
+        self.calibration = Calibration(scene, self.targets)
         if "room" in self.calibration.parameters:
             self.calibration.parameters["room"].data.zero_()  # the paper's room is dark
-        self.bases = Parameters(logits=initial_bases(self.targets, seed).logit().to(stage.device))
+        self.bases = Parameters(logits=initial_bases(self.targets, seed).logit().to(scene.device))
         random = np.random.default_rng(seed)
-        points = stage.sparse_points()[0]
-        if len(points) < 100 and stage.silhouettes:
-            cells = np.argwhere(stage.silhouettes.field(*stage.box, 0.025) < 0.01)
+        points = scene.sparse_points()[0]
+        if len(points) < 100 and scene.silhouettes:
+            cells = np.argwhere(scene.silhouettes.field(*scene.box, 0.025) < 0.01)
             cells = random.permutation(cells)[: quality.surfels // 3]
-            points = stage.box[0] + 0.025 * (cells + random.uniform(-0.5, 0.5, cells.shape))
+            points = scene.box[0] + 0.025 * (cells + random.uniform(-0.5, 0.5, cells.shape))
         directions = random.normal(size=points.shape)
-        self.surfels = new_surfels(points, directions / np.linalg.norm(directions, axis=1)[:, None], 0.1, stage.device)
-        self.surfels["weight_logits"] = torch.zeros(len(points), len(self.bases), device=stage.device)
-        self.ring = 1.1 * stage.distance
+        self.surfels = new_surfels(points, directions / np.linalg.norm(directions, axis=1)[:, None], 0.1, scene.device)
+        self.surfels["weight_logits"] = torch.zeros(len(points), len(self.bases), device=scene.device)
+        self.ring = 1.1 * scene.distance
         self._begin_round()
 
     def resume(self, step: int) -> None:
@@ -64,7 +65,7 @@ class PaperRecipe:
             self._begin_round()
 
     def loss(self, step: int, target: Target) -> Tensor:
-        at, camera, frame = self._paper_step(step), target.camera, self.stage.capture.views[target.index].camera
+        at, camera, frame = self._paper_step(step), target.camera, self.scene.capture.views[target.index].camera
         with_weights, geometric = at >= IMAGE_ENTROPY_FROM, at >= GEOMETRY_FROM
         weights, lighting = self._weights(), self.calibration.lighting(target)
         self._screen_gradient = weights.new_zeros(len(self.surfels), 2)
@@ -104,14 +105,14 @@ class PaperRecipe:
 
     @torch.no_grad()
     def model(self) -> Model:
-        values, discs = self._basis_values(), snapshot(self.surfels, Discs)
+        values, shapes = self._basis_values(), snapshot(self.surfels, SurfelShapes)
         bases = Bases(values[:, :3], values[:, 3], values[:, 4], "paper")
         return Model(
-            discs, self._weights().T.contiguous(), torch.ones_like(discs.means), bases, self.calibration.flash()
+            shapes, self._weights().T.contiguous(), torch.ones_like(shapes.means), bases, self.calibration.flash()
         )
 
     def _begin_round(self) -> None:
-        self.memory = {"pull": torch.zeros(len(self.surfels), 2, device=self.stage.device)}  # sum and count
+        self.memory = {"pull": torch.zeros(len(self.surfels), 2, device=self.scene.device)}  # sum and count
 
     def _paper_step(self, step: int) -> int:
         return step * FULL_RUN // self.quality.steps
@@ -128,10 +129,10 @@ class PaperRecipe:
     def _draw(
         self, target: Target, lighting: Lighting, weights: Tensor, with_weights: bool, extras: bool, pull: Tensor | None
     ) -> Raster:
-        discs = discs_of(self.surfels)
-        features = surfel_radiance(discs, weights, self._basis_values(), target.camera, lighting)
+        shapes = shapes_of(self.surfels)
+        features = surfel_radiance(shapes, weights, self._basis_values(), target.camera, lighting)
         features = (torch.cat([features, weights]) if with_weights else features).T.contiguous()
-        return self.stage.backend.rasterize(discs, features, target.camera, extras=extras, screen_gradient=pull)
+        return self.scene.backend.rasterize(shapes, features, target.camera, extras=extras, screen_gradient=pull)
 
     @torch.no_grad()
     def _control_density(self, random: np.random.Generator) -> None:
@@ -156,12 +157,12 @@ class PaperRecipe:
             # Weights add after the softmax, so logits combine by log-sum-exp.
             logits[:, pair[0]] = (logits[:, list(pair)] / TEMPERATURE).logsumexp(1) * TEMPERATURE
             self._drop_basis(pair[1])
-        discs, weights = discs_of(self.surfels), self._weights().T.contiguous()
-        unseen = basis_to_remove(self.stage.backend.rasterize(discs, weights, t.camera).features for t in self.targets)
+        shapes, weights = shapes_of(self.surfels), self._weights().T.contiguous()
+        unseen = basis_to_remove(self.scene.backend.rasterize(shapes, weights, t.camera).features for t in self.targets)
         if unseen is not None:
             self._drop_basis(unseen)
 
     def _drop_basis(self, basis: int) -> None:
-        others = torch.tensor([index for index in range(len(self.bases)) if index != basis], device=self.stage.device)
+        others = torch.tensor([index for index in range(len(self.bases)) if index != basis], device=self.scene.device)
         self.bases.keep(others)
         self.surfels.keep(others, ("weight_logits",), axis=1)

@@ -9,7 +9,7 @@ import torch
 from numba import prange
 from torch import Tensor
 
-from ...raster.jit import inline, kernel, worker
+from ...jit.kernels import inline, kernel, worker
 from .receivers import Receivers
 
 PLANE_TOLERANCE = 3.0  # pixels off the tangent plane

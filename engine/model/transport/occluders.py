@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy.spatial.transform import Rotation
 from torch import Tensor
 
-from ...raster.interface import Discs
+from ...geometry.bvh import FAINT, build_bvh, spatial_order, walk_rays
+from ...geometry.rotations import surfel_axes
+from ...raster.interface import SurfelShapes
 from ..surface import FULLY_FACING
-from .tree import FAINT, build_tree, spatial_order, walk_rays
 
 # Lengths in the tracer's frame, whose unit is the median surfel's standard deviation.
 THICKNESS = 0.1
@@ -55,14 +55,14 @@ def dot(a: Tensor, b: Tensor) -> Tensor:
 
 
 class Occluders:
-    """A snapshot of `discs` with their Principled `materials` [N, 5], sorted into a tree.
+    """A snapshot of `shapes` with their Principled `materials` [N, 5], sorted into a tree.
 
     The tracer's frame has the world's axes but takes its origin and its unit from the
     surfels, so that no tolerance depends on the scene's.
     """
 
-    def __init__(self, discs: Discs, materials: Tensor, ground: Ground | None = None) -> None:
-        parts = discs.means, discs.quats, discs.scales, discs.opacities[:, None], materials
+    def __init__(self, shapes: SurfelShapes, materials: Tensor, ground: Ground | None = None) -> None:
+        parts = shapes.means, shapes.quats, shapes.scales, shapes.opacities[:, None], materials
         table = np.concatenate([part.detach().cpu().numpy() for part in parts], 1, dtype=np.float64)
         solid = (table[:, 9] > FAINT) & (table[:, 7:9].min(1) > 0) & table[:, 3:7].any(1) & np.isfinite(table).all(1)
         means, quats, scales, opacities, looks = np.split(table[solid], [3, 7, 9, 10], axis=1)
@@ -72,11 +72,11 @@ class Occluders:
         centres = (means - self.origin) / self.unit
         order = spatial_order(centres)
         centres, quats, scales, opacities, looks = (part[order] for part in (centres, quats, scales, opacities, looks))
-        axes = Rotation.from_quat(quats[:, [1, 2, 3, 0]]).as_matrix() if len(means) else np.empty((0, 3, 3))
+        axes = surfel_axes(torch.from_numpy(quats)).mT.numpy()
         sigmas = np.pad(scales / self.unit, ((0, 0), (0, 1))).clip(THICKNESS)
         # Surfels fade edge-on as they do in a picture, or shadows would be fatter than the outlines that were fitted.
         # They block from both sides, since the side that faces the light may be one that no photo saw.
-        self._tree = build_tree(centres, axes, sigmas, opacities[:, 0], THICKNESS / FULLY_FACING)
+        self._bvh = build_bvh(centres, axes, sigmas, opacities[:, 0], THICKNESS / FULLY_FACING)
 
         # The ground is the last entry, which the index -1 of a ray that met no surfel reads.
         self._ground = None
@@ -119,5 +119,5 @@ class Occluders:
     def _walk(self, spots: Spots, direction: Tensor, length: Tensor, seed: int, hits: np.ndarray) -> Tensor:
         rays = torch.cat([spots.point, direction, spots.normal, spots.lift[None], length[None]]).numpy()
         results = np.empty(len(spots), np.float32)
-        walk_rays(*self._tree, rays, seed, results, hits)
+        walk_rays(*self._bvh, rays, seed, results, hits)
         return torch.from_numpy(results)

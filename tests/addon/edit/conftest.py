@@ -18,10 +18,12 @@ class Tiles:
         return self.bpy.data.objects["tiles Surfels"]
 
     def sockets(self, name):
-        return self.addon("scene.materials").editable_sockets(self.bpy.data.materials[name])
+        return self.addon("scene.materials.principled").editable_sockets(self.bpy.data.materials[name])
 
     def highlight(self, name):
-        self.scan.flashscan.active_index = self.addon("scene.bases").index_of(self.scan, self.bpy.data.materials[name])
+        self.scan.flashscan.active_index = self.addon("scene.editing.bases").index_of(
+            self.scan, self.bpy.data.materials[name]
+        )
 
     def highlighted(self):
         return self.addon("scene.scans").active_basis(self.scan).name
@@ -40,7 +42,7 @@ class Tiles:
         self.bpy.ops.object.mode_set(mode="EDIT")
 
     def shares(self):
-        bases = self.addon("scene.bases")
+        bases = self.addon("scene.editing.bases")
         return {each.name: round(bases.shares(self.scan).get(each, 0), 3) for each in bases.listed(self.scan).values()}
 
     def surfels(self):

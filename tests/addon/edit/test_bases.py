@@ -53,7 +53,7 @@ def test_shares_follow_the_area_and_are_not_worked_out_again_for_each_redraw(add
     bpy.context.view_layer.update()
     tiles.shares()
     with monkeypatch.context() as patch:
-        patch.setattr(addon("scene.bases"), "_slot_areas", lambda obj: pytest.fail("worked out again"))
+        patch.setattr(addon("scene.editing.bases"), "_slot_areas", lambda obj: pytest.fail("worked out again"))
         tiles.sockets("Red matte")["Roughness"].default_value = 0.1
         bpy.context.view_layer.update()
         assert tiles.shares()["Red matte"] == 0.75
@@ -77,7 +77,7 @@ def test_picking_finds_the_basis_along_a_ray(tiles, show):
 def test_merging_moves_faces_surfels_and_weights(addon, tiles):
     merge(tiles)
     assert tiles.shares() == {"Red matte": 1, "Gold metal": 0} and tiles.highlighted() == "Red matte"
-    assert addon("scene.inspecting").surfel_weights(tiles.scan, tiles.cloud.data, 0) == pytest.approx(0.9)
+    assert addon("scene.editing.inspecting").surfel_weights(tiles.scan, tiles.cloud.data, 0) == pytest.approx(0.9)
     with pytest.raises(RuntimeError, match="no other basis called “Green matte”"):
         bpy.ops.flashscan.merge_basis(into="Green matte")
     merge(tiles, "Red matte", "Gold metal")

@@ -4,7 +4,7 @@ import pytest
 
 def coat(addon, tiles, name):
     evaluated = bpy.data.objects[name].evaluated_get(bpy.context.evaluated_depsgraph_get())
-    return addon("scene.inspecting").coat(tiles.scan, evaluated)
+    return addon("scene.editing.inspecting").coat(tiles.scan, evaluated)
 
 
 def test_isolating_veils_the_other_bases(addon, tiles):
@@ -23,7 +23,7 @@ def test_a_weight_map_shows_the_fitted_weights_until_faces_are_assigned(addon, t
     assert red > green > blue == 0  # orange, for 0.8
     tiles.edit("Left", 0, 1)
     bpy.ops.flashscan.new_basis()
-    weights = addon("scene.inspecting").surfel_weights
+    weights = addon("scene.editing.inspecting").surfel_weights
     assert sorted(set(weights(tiles.scan, tiles.cloud.data, 0))) == pytest.approx([0, 0.1])
     assert sorted(set(weights(tiles.scan, tiles.cloud.data, 3))) == [0, 1]
 

@@ -25,7 +25,7 @@ def test_a_job_reports_progress_and_ends_in_the_scene(addon, engine, capture):
     assert bpy.app.timers.is_registered(addon("operators.watch").tick)
     assert not bpy.ops.flashscan.reconstruct.poll()
     engine.finish()
-    expected = addon("engine.settings").Settings("draft", steps=50, keep_ground=True, box=(0, 0, 0, 1, 1, 2))
+    expected = addon("engine.formats.settings").Settings("draft", steps=50, keep_ground=True, box=(0, 0, 0, 1, 1, 2))
     assert json.loads((job.run.folder / "options.json").read_text()) == expected.arguments()
     assert "Left" in bpy.data.collections[f"{capture.name}-1"].objects
     assert addon.session.finished is None and not bpy.ops.flashscan.resume.poll()
@@ -75,7 +75,7 @@ def test_resuming_after_stop_and_keep_spares_the_early_scan(addon, engine, moved
     bpy.ops.flashscan.stop_and_keep()
     addon.wait()
     early = bpy.data.collections[f"{job.run.folder.name} Early"]
-    roughness = addon("scene.materials").editable_sockets(scans.materials(early)[0])["Roughness"]
+    roughness = addon("scene.materials.principled").editable_sockets(scans.materials(early)[0])["Roughness"]
     roughness.default_value = 0.125
     for obj in scans.meshes(early):
         obj.location.x += 5 * moved
@@ -157,7 +157,7 @@ def test_the_job_survives_undo(addon, engine):
 def test_another_file_is_offered_the_result_but_not_given_it(addon, engine):
     job = engine.start(preview=True)
     bpy.ops.wm.read_homefile(use_empty=True)
-    assert addon("scene.preview").overlay.preview is None
+    assert addon("scene.preview.overlay").overlay.preview is None
     assert bpy.app.timers.is_registered(addon("operators.watch").tick)
     engine.finish()
     assert not bpy.data.objects and addon.session.finished == job.run.folder
@@ -180,7 +180,7 @@ def test_the_import_waits_for_object_mode(addon, capture):
 def test_disabling_the_addon_ends_the_engine(addon, engine):
     job, tick = engine.start(preview=True), addon("operators.watch").tick
     bpy.ops.preferences.addon_disable(module=addon.name)
-    assert addon("scene.preview").overlay.preview is None
+    assert addon("scene.preview.overlay").overlay.preview is None
     assert job.process.returncode is not None and not bpy.app.timers.is_registered(tick)
     bpy.ops.preferences.addon_enable(module=addon.name)
 

@@ -4,11 +4,11 @@ from mathutils import Matrix
 
 
 def view(addon):
-    return addon("scene.viewports").viewports(bpy.context)[0].region_3d
+    return addon("scene.blender.viewports").viewports(bpy.context)[0].region_3d
 
 
 def test_the_preview_follows_the_fit_and_is_no_blender_data(addon, engine):
-    overlay, swatches = addon("scene.preview").overlay, addon("scene.swatches").swatches
+    overlay, swatches = addon("scene.preview.overlay").overlay, addon("scene.materials.swatches").swatches
     data = set(bpy.data.user_map())
     job = engine.start(preview=True)
     assert overlay.preview is job.preview and not swatches.entries
@@ -50,8 +50,8 @@ def test_a_view_that_the_user_has_moved_is_framed_only_on_request(addon, engine)
 def test_a_disc_lies_across_its_normal_and_reaches_as_far_as_its_scales(addon):
     turn = Matrix.Rotation(1.1, 3, (1, 2, 3))
     arrays = [(4, 5, 6)], [turn.to_quaternion()], [(0.2, 0.1)], [(1, 0, 0)]
-    drawing = addon("scene.preview")
-    vertices = drawing.disc_vertices(addon("engine.preview").Preview(*map(np.array, arrays), []))
+    drawing = addon("scene.preview.overlay")
+    vertices = drawing.disc_vertices(addon("engine.formats.preview").Preview(*map(np.array, arrays), []))
     local = (vertices["position"] - (4, 5, 6)) @ np.array(turn)
     assert np.allclose(local[:, :2], vertices["corner"] * (0.2, 0.1) * drawing.REACH, atol=1e-5)
     assert np.allclose(local[:, 2], 0, atol=1e-5) and np.allclose(vertices["normal"], turn.col[2], atol=1e-5)

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 import pytest
-from flashscan.engine.camera import Camera
-from flashscan.engine.capture.load import load_capture
+from flashscan.engine.commands.loading import load_capture
+from flashscan.engine.geometry.camera import Camera
 from PIL import Image
 
 BALLS = [((0.0, 0.0, 0.0), 0.7), ((0.6, 0.5, 0.45), 0.35)]
@@ -102,7 +102,7 @@ class Studio:
         return self.root / name
 
     def load(self, path="", resolution=1000):
-        return load_capture(self.root / path, resolution=resolution, work_folder=self.work)
+        return load_capture(self.root / path, resolution=resolution, cache_folder=self.work)
 
     def assert_true_to_scene(self, capture, count=None, error=0.004):
         """Each view shows what its own camera sees, whichever way it was turned."""

@@ -1,12 +1,12 @@
 import cv2
 import numpy as np
 import pytest
-from flashscan.engine.capture.advice import pose_advice, shading_change
-from flashscan.engine.capture.check import check_capture
-from flashscan.engine.capture.photos import Photo
-from flashscan.engine.capture.poses import Pose
-from flashscan.engine.capture.survey import Shot
-from flashscan.engine.views import View
+from flashscan.engine.capture.checks.advice import pose_advice, shading_change
+from flashscan.engine.capture.checks.precheck import check_capture
+from flashscan.engine.capture.images.photos import Photo
+from flashscan.engine.capture.inventory import Shot
+from flashscan.engine.capture.pose_files.poses import Pose
+from flashscan.engine.capture.views import View
 
 FLASH = 37385
 MASKS = [f"masks/{index:02d}.png" for index in range(24)]

@@ -1,13 +1,13 @@
 import cv2
 import numpy as np
 import pytest
-from flashscan.engine.capture.card import read_card
-from flashscan.engine.capture.chart import ALBEDOS
-from flashscan.engine.capture.load import load_capture
-from flashscan.engine.capture.photos import open_photo
-from flashscan.engine.errors import InputError
-from flashscan.engine.settings import Settings
-from flashscan.engine.views import View
+from flashscan.engine.capture.color.card import read_card
+from flashscan.engine.capture.color.chart import ALBEDOS
+from flashscan.engine.capture.images.photos import open_photo
+from flashscan.engine.capture.views import View
+from flashscan.engine.commands.loading import load_capture
+from flashscan.engine.formats.errors import InputError
+from flashscan.engine.formats.settings import Settings
 
 CAMERA = np.array([[0.85, 0.15, 0.05], [0.08, 0.7, 0.07], [0.04, 0.1, 0.45]])  # warm, with dull colours
 ISO, ORIENTATION = 34855, 274
@@ -31,7 +31,7 @@ def card_of(studio, color):
 
 
 def load(studio, **options):
-    return load_capture(studio.root, resolution=1000, work_folder=studio.work, settings=Settings(**options))
+    return load_capture(studio.root, resolution=1000, cache_folder=studio.work, settings=Settings(**options))
 
 
 def test_the_reference_has_the_charts_well_known_colours(studio):
@@ -100,7 +100,7 @@ def test_a_focal_length_reaches_the_solver_in_pixels(studio, monkeypatch):
         assert all(p.focal_is_exact and p.focal_pixels == pytest.approx(100, rel=1e-3) for p in photos)
         raise StopIteration
 
-    monkeypatch.setattr("flashscan.engine.capture.solve.poses.solve_poses", solve)
+    monkeypatch.setattr("flashscan.engine.sfm.poses.solve_poses", solve)
     for index in range(6):
         studio.save(f"{index}.png", np.zeros((48, 72, 3), np.uint8))
     with pytest.raises(StopIteration):

@@ -8,9 +8,9 @@ import zlib
 import numpy as np
 import pytest
 from flashscan.engine.capture import precheck
-from flashscan.engine.capture.check import check_capture
-from flashscan.engine.capture.transforms import read_frames
-from flashscan.engine.errors import InputError, Limit, LimitError, Limits
+from flashscan.engine.capture.checks.precheck import check_capture
+from flashscan.engine.capture.pose_files.transforms import read_frames
+from flashscan.engine.formats.errors import InputError, Limit, LimitError, Limits
 from PIL import Image
 
 MASKS = [f"masks/{index:02d}.png" for index in range(4)]
@@ -31,7 +31,7 @@ def with_frames(studio, **change):
 
 def test_a_good_capture_passes_the_precheck_without_decoding(studio, monkeypatch):
     studio.shoot(masks=MASKS)
-    monkeypatch.setattr("flashscan.engine.capture.photos.decode_bitmap", None)
+    monkeypatch.setattr("flashscan.engine.capture.images.photos.decode_bitmap", None)
     precheck(studio.root)
 
 

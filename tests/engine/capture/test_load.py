@@ -1,8 +1,8 @@
 import cv2
 import numpy as np
 import pytest
-from flashscan.engine.capture.check import check_capture
-from flashscan.engine.errors import InputError
+from flashscan.engine.capture.checks.precheck import check_capture
+from flashscan.engine.formats.errors import InputError
 
 ISO, F_NUMBER, SHUTTER, MODEL = 34855, 33437, 33434, 272
 MASKS = [f"masks/{index:02d}.png" for index in range(4)]
@@ -103,10 +103,10 @@ def test_a_damaged_photo_is_left_out_by_name(studio, keep):
 
 
 def test_the_solver_gets_photos_as_the_sensor_saw_them(studio, monkeypatch):
-    def stop(photos, work_folder, progress):
+    def stop(photos, cache_folder, progress):
         raise LookupError(photos)
 
-    monkeypatch.setattr("flashscan.engine.capture.solve.poses.solve_poses", stop)
+    monkeypatch.setattr("flashscan.engine.sfm.poses.solve_poses", stop)
     for tag in (1, 3, 6, 8, 9, 91):
         file = studio.save(f"{tag}.jpg", np.full((240, 360, 3), 99, np.uint8), {274: tag, 41989: 50})
     file.write_bytes(file.read_bytes()[:-900])

@@ -2,8 +2,8 @@ import sys
 
 import pytest
 from flashscan.engine.capture import memory
-from flashscan.engine.capture.transforms import read_frames
-from flashscan.engine.errors import InputError
+from flashscan.engine.capture.pose_files.transforms import read_frames
+from flashscan.engine.formats.errors import InputError
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's files")
 

@@ -6,9 +6,9 @@ import OpenEXR
 import pillow_heif
 import pytest
 import tifffile
-from flashscan.engine.capture.orientation import Orientation
-from flashscan.engine.capture.photos import decode, open_photo, preview
-from flashscan.engine.errors import InputError
+from flashscan.engine.capture.images.orientation import Orientation
+from flashscan.engine.capture.images.photos import decode, open_photo, preview
+from flashscan.engine.formats.errors import InputError
 from PIL import Image, ImageCms
 
 ORIENTATION = 274

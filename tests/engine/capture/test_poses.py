@@ -6,11 +6,11 @@ import cv2
 import numpy as np
 import pycolmap
 import pytest
-from flashscan.engine.capture.colmap_lenses import PARAMETERS, colmap_lens
-from flashscan.engine.capture.lens import Lens, Polynomial
+from flashscan.engine.capture.pose_files.colmap_lenses import PARAMETERS, colmap_lens
+from flashscan.engine.capture.pose_files.lens import Lens, Polynomial
+from flashscan.engine.capture.pose_files.transforms import read_frames
 from flashscan.engine.capture.search import read_pose_file
-from flashscan.engine.capture.transforms import read_frames
-from flashscan.engine.errors import InputError
+from flashscan.engine.formats.errors import InputError
 
 SIZE = (192, 128)
 OPENCV = [0.9, -0.5, 0.03, -0.02]

@@ -5,11 +5,11 @@ import cv2
 import numpy as np
 import pytest
 from flashscan.engine.capture import precheck
-from flashscan.engine.capture.check import check_capture
-from flashscan.engine.capture.orientation import Orientation
-from flashscan.engine.capture.photos import decode, open_photo
-from flashscan.engine.capture.video import choose_frames, extract_frames
-from flashscan.engine.errors import InputError, Limit, Limits
+from flashscan.engine.capture.checks.precheck import check_capture
+from flashscan.engine.capture.images.orientation import Orientation
+from flashscan.engine.capture.images.photos import decode, open_photo
+from flashscan.engine.capture.images.video import choose_frames, extract_frames
+from flashscan.engine.formats.errors import InputError, Limit, Limits
 
 
 def film(path, frames, rotation=0, transfer=1):

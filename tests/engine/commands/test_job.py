@@ -7,12 +7,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from filelock import FileLock
-from flashscan.engine.camera import Camera
+from flashscan.engine.capture.views import View
 from flashscan.engine.commands.job import Job, run_job
 from flashscan.engine.commands.tracker import Tracker
-from flashscan.engine.errors import InputError
-from flashscan.engine.settings import Settings
-from flashscan.engine.views import View
+from flashscan.engine.formats.errors import InputError
+from flashscan.engine.formats.settings import Settings
+from flashscan.engine.geometry.camera import Camera
 
 
 def photo(name, grey=0.5, x=0.0, turn=(1, 1, 1), focal=8):
@@ -42,7 +42,7 @@ def work(monkeypatch):
     work = Work()
     module = SimpleNamespace(reconstruct=work)
     monkeypatch.setitem(sys.modules, "flashscan.engine.commands.reconstruct", module)
-    monkeypatch.setattr("flashscan.engine.capture.check.precheck", lambda capture: None)
+    monkeypatch.setattr("flashscan.engine.capture.checks.precheck.precheck", lambda capture: None)
     return work
 
 

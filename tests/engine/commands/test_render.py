@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from flashscan.engine.cli import main
 from flashscan.engine.commands.render import picture_stems
-from flashscan.engine.files import replace_files
-from flashscan.engine.result import Basis, PhotoCamera, Result, Surfels, linear_to_srgb, result_files
+from flashscan.engine.formats.files import replace_files
+from flashscan.engine.formats.result import Basis, PhotoCamera, Result, Surfels, result_files
+from flashscan.engine.formats.srgb import linear_to_srgb
 from PIL import Image
 
 CENTRE, DISTANCE, COLOR = (500.0, -200.0, 30.0), 400.0, (0.6, 0.3, 0.1)

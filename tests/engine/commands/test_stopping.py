@@ -3,7 +3,7 @@ import time
 
 import pytest
 from flashscan.engine.commands.stopping import stoppable, taking_requests
-from flashscan.engine.progress import read_request, send_request
+from flashscan.engine.formats.progress import read_request, send_request
 
 
 def wait():

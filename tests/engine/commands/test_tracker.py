@@ -3,9 +3,9 @@ from types import SimpleNamespace
 import pytest
 from flashscan.engine.commands.stages import fitting_stages
 from flashscan.engine.commands.tracker import Tracker
-from flashscan.engine.errors import InputError
-from flashscan.engine.progress import Progress, read_progress
-from flashscan.engine.settings import Settings
+from flashscan.engine.formats.errors import InputError
+from flashscan.engine.formats.progress import Progress, read_progress
+from flashscan.engine.formats.settings import Settings
 
 
 def test_time_left_ignores_start_up_and_the_steps_before_a_resume(tmp_path):

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 import torch
-from flashscan.engine.camera import Camera
+from flashscan.engine.capture.views import Capture, View
 from flashscan.engine.fit.run import Oversight, fit
+from flashscan.engine.formats.settings import PRESETS, Settings
+from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.model.shading import shade
 from flashscan.engine.model.surface import Surface, pixel_rays, see_surface
 from flashscan.engine.raster.select import choose_backend
-from flashscan.engine.settings import PRESETS, Settings
-from flashscan.engine.views import Capture, View
 
 SIZE, DISTANCE, WATTS = 96, 4.0, 400.0
 
@@ -71,7 +71,7 @@ class Balls:
         for turn in (0.5, 2.6, 4.7):
             camera = self.camera(turn, 0.6)
             truth = self.surface(camera)
-            seen = see_surface(model.discs, model.weights, camera.in_frame(origin, unit), self.backend.rasterize)
+            seen = see_surface(model.shapes, model.weights, camera.in_frame(origin, unit), self.backend.rasterize)
             inside = (truth.alpha > 0) & (truth.normal[2] < -0.4)
             angle = (truth.normal * seen.normal).sum(0).clamp(-1, 1).acos().rad2deg()
             pixels.append(torch.stack([angle, truth.features[5], seen.features.argmax(0)])[:, inside])

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from flashscan.engine.errors import InputError
 from flashscan.engine.fit import checkpoint
+from flashscan.engine.formats.errors import InputError
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +30,7 @@ def stop_at(share):
 
 def numbers(fitted):
     model = fitted.model
-    parts = *vars(model.discs).values(), model.materials(), model.flash.offset, fitted.evidence[0].direct
+    parts = *vars(model.shapes).values(), model.materials(), model.flash.offset, fitted.calibrated[0].direct
     return torch.cat([part.flatten().float() for part in parts])
 
 

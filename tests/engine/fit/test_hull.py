@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
-from flashscan.engine.fit.hull import Silhouettes
+from flashscan.engine.geometry.hull import Silhouettes
 
 
 def test_pixels_without_data_carve_nothing(balls):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from flashscan.engine.errors import InputError
+from flashscan.engine.formats.errors import InputError
 
 
 def test_normals_and_materials_are_recovered(balls, run):

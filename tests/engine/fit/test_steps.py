@@ -6,29 +6,29 @@ import numpy as np
 import pytest
 import torch
 from flashscan.engine.fit.calibration import Lighting
-from flashscan.engine.fit.fused.formula import Formula
-from flashscan.engine.fit.materials.trials import FINISHES, collect_sightings, try_finishes
+from flashscan.engine.fit.indirect_light import calibrated_view
 from flashscan.engine.fit.paper import ssim
 from flashscan.engine.fit.paper.recipe import PaperRecipe
 from flashscan.engine.fit.parameters import Parameters
 from flashscan.engine.fit.picture import develop, difference
 from flashscan.engine.fit.recipe import StagedRecipe
-from flashscan.engine.fit.relight import evidence_of
-from flashscan.engine.fit.stage import Stage
 from flashscan.engine.fit.targets import Target
-from flashscan.engine.model.evidence import Evidence
+from flashscan.engine.fit.working_scene import WorkingScene
+from flashscan.engine.formats.settings import PRESETS
+from flashscan.engine.jit.formula import Formula
+from flashscan.engine.materials.trials import FINISHES, collect_sightings, try_finishes
+from flashscan.engine.model.calibrated_view import CalibratedView
 from flashscan.engine.model.model import Flash
 from flashscan.engine.model.shading import shade
 from flashscan.engine.model.surface import pixel_rays
-from flashscan.engine.settings import PRESETS
 from skimage.metrics import structural_similarity
 
 
 @pytest.mark.parametrize("kind", [StagedRecipe, PaperRecipe])
 @pytest.mark.parametrize("photographs", [False, True])
 def test_a_whole_step_is_the_same_fused_and_in_plain_torch(balls, monkeypatch, kind, photographs):
-    stage = Stage.of(balls.capture(8, gains=np.ones((8, 3)) if photographs else None), balls.backend)
-    recipe = kind(stage, replace(PRESETS["standard"], steps=100), 0)
+    scene = WorkingScene.of(balls.capture(8, gains=np.ones((8, 3)) if photographs else None), balls.backend)
+    recipe = kind(scene, replace(PRESETS["standard"], steps=100), 0)
     recipe.prepare(0)
     groups = recipe.surfels, recipe.bases, recipe.calibration.parameters
     leaves = [value for group in groups for value in group.values.values()]
@@ -49,10 +49,10 @@ def test_trials_find_the_true_finish_fused_and_in_plain_torch(balls, monkeypatch
     views = []
     for view in balls.capture(24).views:
         surface, direct = balls.surface(view.camera), torch.from_numpy(view.color).permute(2, 0, 1)
-        views.append((surface, Evidence(view.camera, direct, surface.alpha, direct > 0.97, None, True)))
+        views.append((surface, CalibratedView(view.camera, direct, surface.alpha, direct > 0.97, None, True)))
     directions = torch.nn.functional.normalize(torch.randn(150, 3, generator=torch.Generator().manual_seed(0)))
-    sightings = collect_sightings(torch.tensor(balls.centres[0]).float() + balls.radius * directions, views)
-    arguments = sightings, torch.full((150, 3), 0.05), Flash(torch.zeros(3), balls.watts)  # starting from black
+    gbuffers = collect_sightings(torch.tensor(balls.centres[0]).float() + balls.radius * directions, views)
+    arguments = gbuffers, torch.full((150, 3), 0.05), Flash(torch.zeros(3), balls.watts)  # starting from black
     costs = try_finishes(*arguments).costs.sum(0)
     torch.testing.assert_close(FINISHES[costs.argmin()], balls.materials[0, 3:], atol=0.05, rtol=0)
     monkeypatch.setattr(Formula, "__call__", Formula.plain)
@@ -101,15 +101,17 @@ def test_evidence_undoes_room_light_gains_vignetting_and_tone_curve(balls):
     ones = torch.ones_like(direct[:1])
     photo, light = torch.cat([display, ones, surface.alpha[None], ones]), torch.cat([0 * direct, ones])
     target, lighting = Target(0, surface.camera, photo, True, light), Lighting(torch.tensor([0, 0, 0, 100.0]), response)
-    torch.testing.assert_close(evidence_of(target, surface, lighting, True).direct.float(), direct, atol=3e-3, rtol=0)
+    torch.testing.assert_close(
+        calibrated_view(target, surface, lighting, True).direct.float(), direct, atol=3e-3, rtol=0
+    )
 
 
 def test_the_hull_hugs_the_subject_and_outvotes_a_wrong_mask(balls):
     capture = balls.capture(gains=np.ones((36, 3)))
     capture.views[5].mask[:, 48:] = 0
-    stage = Stage.of(capture, balls.backend)
-    points, normals = stage.start_points(0.04)
-    offsets = (points * stage.unit + stage.origin)[:, None] - balls.centres
+    scene = WorkingScene.of(capture, balls.backend)
+    points, normals = scene.start_points(0.04)
+    offsets = (points * scene.unit + scene.origin)[:, None] - balls.centres
     distances = np.linalg.norm(offsets, axis=2)
     assert np.percentile(np.abs(distances.min(1) - balls.radius), 90) < 0.04
     outwards = offsets[np.arange(len(points)), distances.argmin(1)] / distances.min(1)[:, None]

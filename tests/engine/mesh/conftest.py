@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 import torch
-from flashscan.engine.camera import Camera
-from flashscan.engine.mesh.asset import build_asset
-from flashscan.engine.model.evidence import Evidence
+from flashscan.engine.geometry.camera import Camera
+from flashscan.engine.model.calibrated_view import CalibratedView
 from flashscan.engine.model.model import Bases, Flash, Model
 from flashscan.engine.model.shading import shade
 from flashscan.engine.model.surface import Surface, pixel_rays
 from flashscan.engine.raster.cpu import rasterize
-from flashscan.engine.raster.interface import Discs
+from flashscan.engine.raster.interface import SurfelShapes
+from flashscan.engine.texture.asset import build_asset
 from scipy.spatial.transform import Rotation
 
 SIZE, FOCAL, DISTANCE = 112, 220.0, 4.0
@@ -59,10 +59,10 @@ class Scene:
         quats = np.stack([1 + normal[:, 2] + 1e-6, -normal[:, 1], normal[:, 0], 0 * normal[:, 0]], 1)
         count = len(points)
         means = points - normal * shrink * self.pixel
-        discs = Discs(tensor(means), tensor(quats), torch.full((count, 2), 0.011), torch.full((count,), 0.95))
+        shapes = SurfelShapes(tensor(means), tensor(quats), torch.full((count, 2), 0.011), torch.full((count,), 0.95))
         bases = Bases(tensor(self.colors), tensor(self.roughness), tensor(self.metallic))
         flash = Flash(tensor([0.1, -0.1, 0.0]), 300.0)
-        return Model(discs, torch.eye(3)[basis], tensor(1 + detail_share * (detail - 1)), bases, flash)
+        return Model(shapes, torch.eye(3)[basis], tensor(1 + detail_share * (detail - 1)), bases, flash)
 
     def photo(self, camera, flash):
         """Sphere-traced at twice the size."""
@@ -82,7 +82,7 @@ class Scene:
         )
         radiance = shade(Surface(fine, alpha[0], depth[0], normal, material), flash.offset, flash.watts) * alpha
         direct, mask = (torch.nn.functional.avg_pool2d(planes, 2).half() for planes in (radiance, alpha))
-        return Evidence(camera, direct.clamp(max=1), torch.ones_like(mask[0]), direct > 1, mask[0], True)
+        return CalibratedView(camera, direct.clamp(max=1), torch.ones_like(mask[0]), direct > 1, mask[0], True)
 
 
 def tensor(values):
@@ -95,7 +95,7 @@ def scene():
 
 
 @pytest.fixture(scope="session")
-def evidence(scene):
+def calibrated(scene):
     flash, views = scene.model().flash, []
     for index in range(30):
         pose = np.eye(4)
@@ -106,5 +106,5 @@ def evidence(scene):
 
 
 @pytest.fixture(scope="session")
-def asset(scene, evidence):
-    return build_asset(scene.model(), evidence, rasterize, faces=5000, texture_size=512)
+def asset(scene, calibrated):
+    return build_asset(scene.model(), calibrated, rasterize, faces=5000, texture_size=512)

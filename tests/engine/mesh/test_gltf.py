@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flashscan.engine.mesh.gltf import glb_bytes
+from flashscan.engine.texture.gltf import glb_bytes
 from scipy.spatial import cKDTree
 
 NAMES = ["Red glossy", 'Blå "matte"', "Gold metal"]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import torch
-from flashscan.engine.camera import Camera
+from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.model.shading import shade
 from flashscan.engine.model.surface import Surface, pixel_rays
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import torch
-from flashscan.engine.camera import Camera
+from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.raster import reference
-from flashscan.engine.raster.interface import Discs
+from flashscan.engine.raster.interface import SurfelShapes
 
 
 class Scene:
@@ -33,7 +33,9 @@ class Scene:
         leaves = {name: values.to(dtype).clone().requires_grad_() for name, values in self.inputs.items()}
         *shape, features = leaves.values()
         screen = torch.full((len(features), 2), torch.nan, dtype=dtype)
-        raster = rasterize(Discs(*shape), features, self.camera, extras=extras, screen_gradient=screen, near=near)
+        raster = rasterize(
+            SurfelShapes(*shape), features, self.camera, extras=extras, screen_gradient=screen, near=near
+        )
         images = {name: image for name, image in vars(raster).items() if image is not None}
         random = torch.Generator().manual_seed(1)
         sum(

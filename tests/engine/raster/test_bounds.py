@@ -6,8 +6,9 @@ import numba
 import numpy as np
 import pytest
 import torch
-from flashscan.engine.raster import cpu, memory, simd
-from flashscan.engine.raster.jit import kernel, worker
+from flashscan.engine.jit import simd
+from flashscan.engine.jit.kernels import kernel, worker
+from flashscan.engine.raster import cpu, memory
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 

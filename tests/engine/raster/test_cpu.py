@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from flashscan.engine.raster import cpu
-from flashscan.engine.raster.interface import Discs
+from flashscan.engine.raster.interface import SurfelShapes
 
 
 @pytest.mark.parametrize(("features", "extras"), [(0, True), (5, False), (6, True), (7, False), (18, True), (30, True)])
@@ -83,7 +83,10 @@ def test_wild_values_spoil_only_their_own_neighbourhood(make_scene, name):
 def test_without_gradients_the_images_are_the_same(make_scene):
     scene = make_scene()
     *shape, features = scene.inputs.values()
-    raster, expected = cpu.rasterize(Discs(*shape), features, scene.camera, extras=True), scene.run(cpu.rasterize)
+    raster, expected = (
+        cpu.rasterize(SurfelShapes(*shape), features, scene.camera, extras=True),
+        scene.run(cpu.rasterize),
+    )
     assert all(torch.equal(image, expected[name]) for name, image in vars(raster).items())
 
 
@@ -91,7 +94,7 @@ def test_strided_inputs_and_gradients(make_scene):
     scene = make_scene(count=64)
     *shape, features = scene.inputs.values()
     features = features.T.contiguous().requires_grad_()
-    raster = cpu.rasterize(Discs(*shape), features.T, scene.camera)
+    raster = cpu.rasterize(SurfelShapes(*shape), features.T, scene.camera)
     raster.features.sum().backward()
     assert torch.equal(raster.features, scene.run(cpu.rasterize)["features"])
     assert float(features.grad[0].sum()) == pytest.approx(float(raster.alpha.detach().sum()), rel=1e-5)
@@ -101,9 +104,9 @@ def test_shapes_that_do_not_fit_are_refused(make_scene):
     scene = make_scene()
     *shape, features = scene.inputs.values()
     with pytest.raises(ValueError, match="do not fit"):
-        cpu.rasterize(Discs(*shape), features[1:], scene.camera)
+        cpu.rasterize(SurfelShapes(*shape), features[1:], scene.camera)
     with pytest.raises(ValueError, match="31 features"):
-        cpu.rasterize(Discs(*shape), torch.zeros(150, 31), scene.camera)
+        cpu.rasterize(SurfelShapes(*shape), torch.zeros(150, 31), scene.camera)
 
 
 def test_the_split_between_threads_changes_no_bit(make_scene, monkeypatch):

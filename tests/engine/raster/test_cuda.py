@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 import torch
-from flashscan.engine.errors import InputError
+from flashscan.engine.formats.errors import InputError
 from flashscan.engine.raster import cpu, cuda, reference, select
-from flashscan.engine.raster.interface import Discs
+from flashscan.engine.raster.interface import SurfelShapes
 from gsplat.cuda import _wrapper
 
 CPU = torch.device("cpu")
@@ -21,7 +21,7 @@ class NativeOperations:
     def project(self, means, quats, scales, viewmats, intrinsics, width, height, eps2d, near, far, radius_clip):
         assert len(means) > 0
         projected = reference.project(
-            Discs(means, quats, scales[:, :2], None), viewmats[0], intrinsics[0], width, height, near
+            SurfelShapes(means, quats, scales[:, :2], None), viewmats[0], intrinsics[0], width, height, near
         )
         self.radii = projected.radii
         seen = self.radii[:, 0] > 0

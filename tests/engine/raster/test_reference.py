@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 import torch
-from flashscan.engine.camera import Camera
+from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.raster import cpu, reference
-from flashscan.engine.raster.interface import Discs
+from flashscan.engine.raster.interface import SurfelShapes
 
 pytestmark = pytest.mark.parametrize("rasterize", [reference.rasterize, cpu.rasterize], ids=["reference", "cpu"])
 CAMERA = Camera(24, 20, 20.0, 20.0, 10.5, 8.5, np.eye(4))  # the axis passes through pixel (row 8, column 10)
@@ -14,7 +14,7 @@ CAMERA = Camera(24, 20, 20.0, 20.0, 10.5, 8.5, np.eye(4))  # the axis passes thr
 def on_axis(depths, opacities, sigma=0.4, quat=(1.0, 0.0, 0.0, 0.0)):
     count = len(depths)
     means = torch.tensor([[0.0, 0.0, depth] for depth in depths])
-    return Discs(means, torch.tensor([quat] * count), torch.full((count, 2), sigma), torch.tensor(opacities))
+    return SurfelShapes(means, torch.tensor([quat] * count), torch.full((count, 2), sigma), torch.tensor(opacities))
 
 
 def test_two_surfels_blend_in_depth_order(rasterize):

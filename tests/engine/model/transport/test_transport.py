@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from flashscan.engine.camera import Camera
+from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.model.surface import Surface, pixel_rays
 from flashscan.engine.model.transport import Ground, Occluders, bounce, shadow
-from flashscan.engine.raster.interface import Discs
+from flashscan.engine.raster.interface import SurfelShapes
 from scipy.spatial.transform import Rotation
 
 SIZE, FOCAL, WATTS = 100, 120.0, 100.0
@@ -29,10 +29,10 @@ def shell(centre, radius, material, count=12_000):
     sigma = 0.8 * radius * math.sqrt(4 * math.pi / count)
     means = centre + outward * (radius + 0.3 * sigma * torch.randn(count, 1, generator=generator))
     x, y, z = (outward * torch.randn(count, 1, generator=generator).sign()).T
-    discs = Discs(
+    shapes = SurfelShapes(
         means, torch.stack([1 + z, -y, x, 0 * x], 1), torch.full((count, 2), sigma), torch.full((count,), 0.9)
     )
-    return discs, torch.tensor(material).expand(count, 5)
+    return shapes, torch.tensor(material).expand(count, 5)
 
 
 def planes(values):
@@ -110,7 +110,7 @@ def test_texture_stays_sharp():
 
 def nothing(ground=None):
     return Occluders(
-        Discs(torch.zeros(0, 3), torch.zeros(0, 4), torch.zeros(0, 2), torch.zeros(0)), torch.zeros(0, 5), ground
+        SurfelShapes(torch.zeros(0, 3), torch.zeros(0, 4), torch.zeros(0, 2), torch.zeros(0)), torch.zeros(0, 5), ground
     )
 
 
@@ -132,19 +132,19 @@ def test_bounce_light_is_shadowed():
 
 @pytest.mark.parametrize("unit", [0.01, 100.0])
 def test_units_origin_and_heading_do_not_matter(unit):
-    discs, materials = shell(CENTRE, 1.0, MATTE)
+    shapes, materials = shell(CENTRE, 1.0, MATTE)
     surface, light = wall(5.2), torch.tensor([2.0, -1.0, 3.0])
     ground = Ground(torch.tensor([0.0, -1.0, 0.0]), -2.5, torch.full((3,), 0.5))
-    before = Occluders(discs, materials, ground)
+    before = Occluders(shapes, materials, ground)
 
     turn, shift = Rotation.from_rotvec([0.4, -1.0, 2.0]), np.array([30.0, -50.0, 10.0]) * unit
     pose = np.eye(4)
     pose[:3, :3], pose[:3, 3] = turn.as_matrix(), shift
-    quats = (turn * Rotation.from_quat(discs.quats[:, [1, 2, 3, 0]].numpy())).as_quat()[:, [3, 0, 1, 2]]
-    means = torch.tensor(turn.apply(discs.means.numpy() * unit) + shift).float()
+    quats = (turn * Rotation.from_quat(shapes.quats[:, [1, 2, 3, 0]].numpy())).as_quat()[:, [3, 0, 1, 2]]
+    means = torch.tensor(turn.apply(shapes.means.numpy() * unit) + shift).float()
     up = turn.apply(ground.normal.numpy())
     moved_ground = Ground(torch.tensor(up), ground.height * unit + up @ shift, ground.albedo)
-    moved_discs = Discs(means, torch.tensor(quats).float(), discs.scales * unit, discs.opacities)
+    moved_discs = SurfelShapes(means, torch.tensor(quats).float(), shapes.scales * unit, shapes.opacities)
     after = Occluders(moved_discs, materials, moved_ground)
     moved = replace(surface, camera=replace(CAMERA, world_to_camera=np.linalg.inv(pose)), depth=surface.depth * unit)
 
@@ -159,10 +159,10 @@ def test_the_seed_decides_the_noise(ball):
 
 
 def test_broken_faint_and_stray_surfels_are_harmless(ball):
-    discs, materials = shell(CENTRE, 1.0, MATTE)
-    discs.means[0], discs.means[1], discs.quats[2], discs.scales[3], discs.opacities[4] = math.nan, 1e7, 0, 0, 0
+    shapes, materials = shell(CENTRE, 1.0, MATTE)
+    shapes.means[0], shapes.means[1], shapes.quats[2], shapes.scales[3], shapes.opacities[4] = math.nan, 1e7, 0, 0, 0
     light = torch.tensor([1.0, 0.0, 0.0])
-    difference = shadow(Occluders(discs, materials), wall(6.0), light) - shadow(ball, wall(6.0), light)
+    difference = shadow(Occluders(shapes, materials), wall(6.0), light) - shadow(ball, wall(6.0), light)
     assert difference.abs().mean() < 1e-3
 
 

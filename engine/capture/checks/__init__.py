@@ -1,0 +1,1 @@
+"""What is wrong with a capture, and what would make it better."""

@@ -1,0 +1,196 @@
+"""What would make a capture better, in words for the person who shot it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ...geometry.camera import Camera
+from ..color.spaces import to_srgb8
+from ..develop import spread
+from ..images.photos import Photo
+from ..images.pixels import resize, scaled
+from ..inventory import Shot
+from ..names import listed
+from ..pose_files.lens import turn_matrix
+from ..views import View
+from .matching import fit_the_poses, match_spots, partner
+
+_BLURRY = 0.5  # of the capture's median sharpness
+_OVER_EXPOSED = 0.4  # of the subject; highlights, or a vivid colour that clips one channel, stay below
+_WIDEST_GAP = 100  # degrees around the subject
+_LOWEST_TOP_VIEW = 15  # degrees above the horizon
+_FIXED_LIGHT = 0.4  # `shading_change` is near 0.2 under a sun or a sky, and near 1 under a flash
+_FEW_PHOTOS = 20
+_BLACK = 0.002  # linear; 6 of 255 in sRGB
+
+
+@dataclass(frozen=True)
+class Quality:
+    sharpness: float | None  # comparable between photos of one subject at one size; None if too little shows
+    clipped: float  # share of the subject
+    masked: bool
+    inverted: bool  # the mask keeps the frame's border and drops something inside it
+
+
+def measure(color: np.ndarray, mask: np.ndarray | None) -> Quality:
+    """Of a picture as a `View` holds it. Without a mask the middle of the frame stands for the subject."""
+    height, width = color.shape[:2]
+    inverted = False
+    if mask is None:
+        color = color[height // 4 : height - height // 4, width // 4 : width - width // 4]
+        inside = np.ones(color.shape[:2], np.uint8)
+    else:
+        inside = (mask.astype(np.float32) > 0.99).astype(np.uint8)
+        border = np.concatenate([inside[height // 20 :: max(height * 9 // 10, 1)].ravel(), inside[:, width // 20]])
+        middle = inside[height // 3 : height - height // 3, width // 3 : width - width // 3]
+        inverted = bool(border.mean() > 0.8 and middle.size and middle.mean() < 0.5)
+        # A small or open subject leaves most of the middle too. A close-up with a hole differs by its light.
+        if border.mean() > 0.98 and inside.mean() < 0.99:
+            inverted |= bool(np.median(color[::4, ::4].max(axis=2)) < _BLACK)
+        left, top, width, height = cv2.boundingRect(inside)
+        color, inside = (part[top : top + height, left : left + width] for part in (color, inside))
+    if inverted or not inside.any():
+        return Quality(None, 0.0, mask is not None, inverted)
+    red, green, blue = cv2.split(color.astype(np.float32))
+    clipped = cv2.mean((cv2.max(cv2.max(red, green), blue) > 0.985).astype(np.uint8), inside)[0]
+    return Quality(_sharpness(np.sqrt(red + green + blue), inside), clipped, mask is not None, inverted)
+
+
+def is_black(color: np.ndarray) -> bool:
+    """Of linear colour [H, W, 3]. The sparse test comes first, since it settles nearly every photo."""
+    return all(part.max() < _BLACK for part in (color[::8, ::8], color))
+
+
+def photo_advice(qualities: dict[Photo, Quality]) -> list[str]:
+    sharp = {photo: quality.sharpness for photo, quality in qualities.items() if quality.sharpness is not None}
+    typical = np.median(list(sharp.values()) or [0.0])
+    masked = any(quality.masked for quality in qualities.values())
+    flashed = 2 * sum(bool(photo.exif.flash_fired) for photo in qualities) > len(qualities)
+    findings = {
+        "Blurry: {}. Remove them or take them again, holding still and letting the camera focus.": [
+            photo for photo, sharpness in sharp.items() if sharpness < _BLURRY * typical
+        ],
+        "Over-exposed: {}. Colour is lost where it is blown out; lower the ISO or step back.": [
+            photo for photo, quality in qualities.items() if quality.clipped > _OVER_EXPOSED
+        ],
+        "No mask: {}. Add one for each, or remove the photo.": [
+            photo for photo, quality in qualities.items() if masked and not quality.masked
+        ],
+        "The mask seems inverted: {}. These are left out; the subject must be white and the rest black.": [
+            photo for photo, quality in qualities.items() if quality.inverted
+        ],
+        "The camera noted a flash for most photos, but not for: {}. Remove them if the flash failed.": [
+            photo for photo in qualities if flashed and photo.exif.flash_fired is False
+        ],
+    }
+    advice = [text.format(listed([photo.name for photo in photos])) for text, photos in findings.items() if photos]
+    if len(qualities) < _FEW_PHOTOS:
+        few = (
+            f"are only {len(qualities)} photos" if len(qualities) > 1 else f"is only one photo, {[*qualities][0].name}"
+        )
+        advice.append(f"There {few}. Take 30 or more, from all around the subject.")
+    return advice
+
+
+def pose_advice(shots: Sequence[Shot], views: dict[Shot, View], light_known: bool) -> list[str]:
+    advice = []
+    if unposed := [shot.photo.name for shot in shots if shot.pose is None]:
+        advice.append(f"No pose, so left out: {listed(unposed)}. More overlap with other photos helps to place them.")
+    if len(views) < 3:
+        return advice
+    names = [view.name for view in views.values()]
+    advice += _unseen_sides(names, [_held_upright(view.camera, shot.photo) for shot, view in views.items()])
+    # A noted flash may still be drowned by daylight, and a torch is never noted: the note only moves the bar.
+    noted = 2 * sum(bool(shot.photo.exif.flash_fired) for shot in views) > len(views)
+    change = None if light_known else shading_change(list(views.values()))
+    if change is not None and change < _FIXED_LIGHT * (0.75 if noted else 1.0):
+        advice.append(
+            "The light does not seem to move with the camera: the shading stays the same from photo to photo, "
+            "and would end up in the colours. Dim the room and use the flash, or a torch fixed beside the lens."
+        )
+    return advice
+
+
+def shading_change(views: Sequence[View]) -> float | None:
+    """How unevenly spots on the subject change in brightness, per radian that the camera moves. None if too few match.
+
+    Under a fixed light all spots change alike, with the exposure. Under a flash, those that turn towards the camera
+    brighten and the others darken.
+    """
+    cameras = [view.camera for view in views]
+    changes = []
+    for index in spread(range(len(views)), 6):
+        other, degrees = partner(index, cameras, 20)
+        if not 8 <= degrees <= 40:
+            continue
+        (first, camera), (second, other_camera) = _reduced(views[index]), _reduced(views[other])
+        spots, other_spots = match_spots(to_srgb8(first), to_srgb8(second))
+        before, after = _brightness(first, spots), _brightness(second, other_spots)
+        usable = fit_the_poses(camera, other_camera, spots, other_spots) & (np.minimum(before, after) > 0.01)
+        usable &= np.maximum(before, after) < 0.9
+        if usable.sum() >= 15:
+            low, high = np.percentile(np.log(after[usable] / before[usable]), [20, 80])
+            changes.append((high - low) / np.radians(degrees))
+    return float(np.median(changes)) if len(changes) >= 3 else None
+
+
+def _sharpness(grey: np.ndarray, inside: np.ndarray) -> float | None:
+    """Fine detail over coarse detail, along the direction where that is lowest: shake blurs only one."""
+    inside = cv2.erode(inside, np.ones((9, 9), np.uint8), borderValue=(0,))  # a mask's own edge is always sharp
+    if cv2.countNonZero(inside) < 400:
+        return None
+    fine, coarse = cv2.GaussianBlur(grey, (3, 3), 0.6), cv2.GaussianBlur(grey, (7, 7), 1.6)
+    ratios = []
+    for before, after in ((3, 5), (1, 7), (0, 8), (2, 6)):
+        kernel = np.zeros((3, 3), np.float32)
+        kernel.flat[[before, 4, after]] = 1, -2, 1
+        amounts = [cv2.norm(cv2.filter2D(picture, -1, kernel), cv2.NORM_L2, inside) for picture in (fine, coarse)]
+        ratios.append(amounts[0] / max(amounts[1], 1e-9) - 1)
+    return max(min(ratios), 0.0)
+
+
+def _reduced(view: View) -> tuple[np.ndarray, Camera]:
+    size = scaled((view.camera.width, view.camera.height), 640 / max(view.camera.width, view.camera.height))
+    return resize(view.color.astype(np.float32), size), view.camera.resized(*size)
+
+
+def _brightness(color: np.ndarray, spots: np.ndarray) -> np.ndarray:
+    columns, rows = np.clip(spots.astype(int), 0, [color.shape[1] - 1, color.shape[0] - 1]).T
+    return cv2.GaussianBlur(color, (0, 0), 2.5)[rows, columns].mean(axis=1)
+
+
+def _held_upright(camera: Camera, photo: Photo) -> np.ndarray:
+    """[3, 3]: right, down and forward of the picture as viewers show it."""
+    return turn_matrix(photo.orientation.turns) @ camera.rotation
+
+
+def _unseen_sides(names: Sequence[str], rotations: Sequence[np.ndarray]) -> list[str]:
+    """The underside is not asked for: most subjects stand on it."""
+    right, down, forward = np.moveaxis(np.array(rotations), 1, 0)
+    up = -down.mean(axis=0)
+    if np.linalg.norm(up) < 0.3:  # seen from straight above, turned over, or shot at any roll: up is unknown
+        one_sided = np.linalg.norm(forward.mean(axis=0)) > 0.7
+        return ["All photos show the subject from one direction. Add some from its other sides."] if one_sided else []
+    # People hold a camera level, so up is square to its right; the pictures' own up settles a narrow arc.
+    up = np.linalg.solve(right.T @ right / len(right) + 0.02 * np.eye(3), up)
+    up /= np.linalg.norm(up)
+    seen_from_above = (-forward @ up).max() > np.sin(np.radians(_LOWEST_TOP_VIEW))
+    advice = [] if seen_from_above else ["No photo shows the top of the subject. Add some from above."]
+    beside = np.flatnonzero(np.abs(forward @ up) < np.sin(np.radians(75)))
+    if len(beside) < 2:
+        return advice
+    x, y = np.linalg.svd(up[None])[2][1:] @ forward[beside].T
+    bearings = np.degrees(np.arctan2(y, x))
+    order = bearings.argsort()
+    gaps = np.diff(bearings[order], append=bearings.min() + 360)
+    for gap in np.flatnonzero(gaps > _WIDEST_GAP):
+        first, second = sorted(names[beside[order[end % len(order)]]] for end in (gap, gap + 1))
+        advice.append(
+            f"No photo shows one side of the subject: {gaps[gap]:.0f}° are missing between {first} and {second}. "
+            "Add photos from there."
+        )
+    return advice

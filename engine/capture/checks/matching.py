@@ -1,0 +1,57 @@
+"""Spots that two posed pictures share, for judging a capture. Solving poses has its own matching."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from ...geometry.camera import Camera
+
+_TOLERANCE = 0.004  # from the epipolar line, as a share of the frame
+
+
+def match_spots(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pixel positions [N, 2] in each of two uint8 RGB pictures."""
+    sift = cv2.SIFT.create(nfeatures=1500, contrastThreshold=0.015)
+    (spots, looks), (other_spots, other_looks) = (
+        sift.detectAndCompute(cv2.cvtColor(np.ascontiguousarray(picture), cv2.COLOR_RGB2GRAY), np.empty(0, np.uint8))
+        for picture in (first, second)
+    )
+    pairs = cv2.BFMatcher().knnMatch(looks, other_looks, k=2) if min(len(spots), len(other_spots)) > 1 else []
+    clear = {(*spots[a.queryIdx].pt, *other_spots[a.trainIdx].pt) for a, b in pairs if a.distance < 0.8 * b.distance}
+    both = np.array(sorted(clear)).reshape(-1, 4) + 0.5
+    return both[:, :2], both[:, 2:]
+
+
+def fit_the_poses(first: Camera, second: Camera, spots: np.ndarray, other_spots: np.ndarray) -> np.ndarray:
+    """[N] bool: whether the two rays of each match nearly meet."""
+    rays, other_rays = _rays(first, spots), _rays(second, other_spots)
+    normals = np.cross(second.position - first.position, rays)
+    miss = np.abs((normals * other_rays).sum(axis=1)) * second.fx
+    return miss < _TOLERANCE * max(second.width, second.height) * np.linalg.norm(normals, axis=1)
+
+
+def in_front(first: Camera, second: Camera, spots: np.ndarray, other_spots: np.ndarray) -> np.ndarray:
+    """[N] bool: whether each match lies nearer than the place that both cameras aim at."""
+
+    def depth(rays: np.ndarray, other_rays: np.ndarray) -> np.ndarray:
+        across = np.cross(rays, other_rays)
+        along = (np.cross(second.position - first.position, other_rays) * across).sum(axis=-1)
+        return along / np.maximum((across**2).sum(axis=-1), 1e-18)
+
+    return depth(_rays(first, spots), _rays(second, other_spots)) < depth(first.rotation[2], second.rotation[2])
+
+
+def _rays(camera: Camera, pixels: np.ndarray) -> np.ndarray:
+    """[N, 3] in the world, reaching depth 1."""
+    return np.column_stack([pixels, np.ones(len(pixels))]) @ np.linalg.inv(camera.intrinsics).T @ camera.rotation
+
+
+def partner(index: int, cameras: Sequence[Camera], degrees: float) -> tuple[int, float]:
+    """The other camera whose direction differs by most nearly this angle, and by how much it does."""
+    forward = np.array([camera.rotation[2] for camera in cameras])
+    angles = np.degrees(np.arccos(np.clip(forward @ forward[index], -1, 1)))
+    other = int(np.where(np.arange(len(cameras)) == index, np.inf, np.abs(angles - degrees)).argmin())
+    return other, float(angles[other])

@@ -1,0 +1,166 @@
+"""Sharp, well-spaced frames of a video, saved as photos."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+from PIL import ExifTags, Image
+
+from ...formats.errors import InputError, Limits
+from ...formats.files import json_bytes, read_json, replace_files
+from ..color import spaces
+from .pixels import resize, scaled
+
+_FRAMES = 80  # in all: about 5° apart on one orbit, 13° on three
+_FEWEST_PER_VIDEO = 20
+_MOST_EXAMINED = 1500  # longer videos are examined at every second, third, ... frame
+_LONGEST_SIDE = 2560
+_CURE = "Copy it again, or export it as H.264 MP4."
+# FFmpeg goes by content, and a playlist named .mp4 would have it open other files.
+_OPTIONS = {
+    "protocol_whitelist": "file",
+    "format_whitelist": "mov,matroska,avi,mpegts,mpeg,mpegvideo,h264,hevc,m4v,asf,flv",
+    "max_pixels": str(Limits.VIDEO_MEGAPIXELS.most * 10**6),
+}
+_EXIF_OF_ROTATION = {90: 8, 180: 3, 270: 6}  # degrees anticlockwise
+
+
+def check_videos(videos: Sequence[Path]) -> None:
+    """By their headers."""
+    for video in videos:
+        with _opened(video):
+            pass
+
+
+def extract_frames(videos: Sequence[Path], folder: Path, progress: Callable[[float], None]) -> dict[str, Path]:
+    """Each frame's file by its name. Frames of an earlier run are used again while the video is unchanged."""
+    check_videos(videos)
+    count = max(_FRAMES // len(videos), _FEWEST_PER_VIDEO)
+    frames = {}
+    for index, video in enumerate(videos):
+        label = video.name if len(videos) == 1 else f"{index + 1}_{video.name}"
+
+        def report(fraction: float, done: int = index) -> None:
+            progress((done + fraction) / len(videos))
+
+        for file in _cached_frames(video, folder, count, report):
+            frames[f"{label}/{file.name}"] = file
+        report(1.0)
+    return frames
+
+
+def choose_frames(motion: np.ndarray, sharpness: np.ndarray, count: int) -> list[int]:
+    """Cuts the camera's path, not the time, into equal stretches and takes the sharpest frame of each."""
+    travelled = np.cumsum(motion + 1e-9)
+    position = np.minimum(travelled / travelled[-1] * count, count - 1e-6)
+    # Favour the middle of a stretch, or neighbouring stretches would often give neighbouring frames.
+    score = sharpness * (1 - 0.5 * np.abs(position % 1 - 0.5))
+    stretches = [np.flatnonzero(position.astype(int) == stretch) for stretch in range(count)]
+    chosen = [int(frames[score[frames].argmax()]) for frames in stretches if len(frames)]
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(sharpness[chosen], 3, mode="edge"), 7)
+    return [frame for frame, near in zip(chosen, around, strict=True) if sharpness[frame] >= 0.4 * np.median(near)]
+
+
+def _cached_frames(video: Path, folder: Path, count: int, progress: Callable[[float], None]) -> list[Path]:
+    status = video.stat()
+    folder /= hashlib.sha256(repr((video.name, status.st_size, status.st_mtime_ns, count)).encode()).hexdigest()[:12]
+    index = folder / "frames.json"
+    with suppress(InputError, LookupError, TypeError):
+        names = read_json(index, "")["frames"]
+        if names and all(re.fullmatch(r"\d{6}\.jpg", name) and (folder / name).is_file() for name in names):
+            return [folder / name for name in names]
+
+    numbers, motion, sharpness = _examine(video, lambda fraction: progress(0.6 * fraction))
+    chosen = {numbers[frame] for frame in choose_frames(motion, sharpness, count)}
+    folder.mkdir(parents=True, exist_ok=True)
+    files = []
+    for number, _, frame, stream in _decode(video):
+        progress(0.6 + 0.4 * number / (max(chosen) + 1))
+        if number in chosen:
+            files.append(folder / f"{number:06d}.jpg")
+            _save(frame, stream, files[-1])
+        if len(files) == len(chosen):
+            break
+    replace_files(folder, {index.name: json_bytes({"frames": [file.name for file in files]})})
+    return files
+
+
+@contextmanager
+def _opened(video: Path) -> Iterator[tuple[av.container.InputContainer, av.VideoStream, int]]:
+    """With the number of frames that the header promises."""
+    if not video.is_file():
+        raise InputError(video, "is not a regular file", "Put the file itself there.")
+    try:
+        with av.open(os.path.abspath(video), options=_OPTIONS, metadata_errors="ignore") as file:
+            if not file.streams.video or file.streams.video[0].codec_context is None:
+                raise InputError(video, "holds no pictures of a known kind", _CURE)
+            stream, seconds = file.streams.video[0], (file.duration or 0) / av.time_base
+            expected = stream.frames or int(seconds * (stream.average_rate or 30))
+            Limits.VIDEO_MINUTES.check(video, seconds / 60)
+            Limits.VIDEO_FRAMES.check(video, expected)
+            Limits.VIDEO_MEGAPIXELS.check(video, stream.width * stream.height / 1e6)
+            stream.thread_type = "AUTO"
+            stream.codec_context.options = {"max_pixels": _OPTIONS["max_pixels"]}
+            yield file, stream, expected
+    except av.FFmpegError as error:
+        raise InputError(video, f"cannot be read as a video ({error.strerror})", _CURE) from error
+
+
+def _decode(video: Path) -> Iterator[tuple[int, int, av.VideoFrame, av.VideoStream]]:
+    """Each frame with its number and the expected count. A recording that breaks off gives what it has."""
+    number = 0
+    with _opened(video) as (file, stream, expected):
+        try:
+            for frame in file.decode(stream):
+                Limits.VIDEO_FRAMES.check(video, number + 1)
+                yield number, max(expected, number + 1), frame, stream
+                number += 1
+        except av.FFmpegError:
+            if number == 0:
+                raise
+    if number == 0:
+        raise InputError(video, "holds no pictures", _CURE)
+
+
+def _examine(video: Path, progress: Callable[[float], None]) -> tuple[list[int], np.ndarray, np.ndarray]:
+    """Frame numbers, how far the picture moved since the one before, and sharpness."""
+    flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+    numbers, motion, sharpness, previous = [], [], [], None
+    for number, expected, frame, _ in _decode(video):
+        if number % -(-expected // _MOST_EXAMINED):
+            continue
+        width, height = scaled((frame.width, frame.height), 960 / max(frame.width, frame.height))
+        grey = frame.reformat(width, height, "gray", interpolation="AREA").to_ndarray()
+        small = resize(np.ascontiguousarray(grey), (192, 192)).copy()
+        moved = 0.0
+        if previous is not None:
+            moved = float(np.linalg.norm(flow.calc(previous, small, None), axis=2).mean())  # type: ignore[call-overload]
+        detail = cv2.Laplacian(cv2.GaussianBlur(grey, (3, 3), 0), cv2.CV_32F)
+        numbers.append(number)
+        motion.append(moved)
+        sharpness.append(float(cv2.meanStdDev(detail)[1][0, 0]))
+        previous = small
+        progress(number / expected)
+    return numbers, np.array(motion), np.array(sharpness)
+
+
+def _save(frame: av.VideoFrame, stream: av.VideoStream, file: Path) -> None:
+    """As the sensor saw it, with the rotation in EXIF, like a photo."""
+    size = round(frame.width * (stream.sample_aspect_ratio or 1)), frame.height
+    size = scaled(size, _LONGEST_SIDE / max(size))
+    space = spaces.from_code_points(stream.codec_context.color_primaries, stream.codec_context.color_trc)
+    values = frame.reformat(*size, "rgb24" if space is spaces.SRGB else "rgb48le", interpolation="BICUBIC").to_ndarray()
+    if space is not spaces.SRGB:
+        values = spaces.to_srgb8(space.linear(np.ascontiguousarray(values)))
+    tags = Image.Exif()
+    tags[ExifTags.Base.Orientation] = _EXIF_OF_ROTATION.get(round(frame.rotation) % 360, 1)
+    tags[ExifTags.Base.Model] = f"video {file.parent.name}"  # each video gets intrinsics of its own
+    Image.fromarray(values).save(file, quality=97, subsampling=0, exif=tags)

@@ -1,0 +1,1 @@
+"""Reading the cameras that other programs solved."""

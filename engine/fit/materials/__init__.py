@@ -1,1 +1,0 @@
-"""Finding the few materials that the surfels share."""

@@ -1,0 +1,89 @@
+"""The capture in a working frame, with the subject of radius 1 at the origin, so that units cannot matter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from scipy.spatial import cKDTree
+
+from ..capture.views import Capture, View
+from ..formats.errors import InputError
+from ..geometry.hull import Silhouettes
+from ..raster.select import Backend
+from .targets import Target, make_target
+
+MIN_MASKS = 3
+
+
+@dataclass(eq=False)
+class WorkingScene:
+    capture: Capture  # in the working frame
+    backend: Backend
+    origin: np.ndarray  # [3]; a working point p lies at p · unit + origin in the capture's own frame
+    unit: float
+    silhouettes: Silhouettes | None
+    box: tuple[np.ndarray, np.ndarray]  # around the subject
+
+    @classmethod
+    def of(cls, capture: Capture, backend: Backend) -> WorkingScene:
+        silhouettes = None
+        if sum(view.mask is not None and bool(view.mask.any()) for view in capture.views) >= MIN_MASKS:
+            silhouettes = Silhouettes.of(capture.views, capture.rendered)
+            low, high = silhouettes.bounds()
+        elif capture.points is not None and len(capture.points) > 10:
+            low, high = np.percentile(capture.points, [2, 98], axis=0)
+        else:
+            cause = f"fewer than {MIN_MASKS} of the photos to fit have a mask, and there are no 3D points to start from"
+            raise InputError("masks", cause, "Add masks that are white on the subject, or hold fewer photos out.")
+        origin, unit = (low + high) / 2, float((high - low).max() / 2)
+        ground = capture.ground
+        moved = replace(
+            capture,
+            views=[replace(view, camera=view.camera.in_frame(origin, unit)) for view in capture.views],
+            points=None if capture.points is None else (capture.points - origin) / unit,
+            light_position=None if capture.light_position is None else np.asarray(capture.light_position) / unit,
+            flash_watts=None if capture.flash_watts is None else capture.flash_watts / unit**2,
+            ground=ground and replace(ground, height=float(ground.height - ground.normal @ origin) / unit),
+        )
+        box = (low - origin) / unit, (high - origin) / unit
+        return cls(moved, backend, origin, unit, silhouettes and silhouettes.in_frame(origin, unit), box)
+
+    def __post_init__(self) -> None:
+        cameras = [view.camera for view in self.capture.views]
+        distances = np.array([np.linalg.norm(camera.position) for camera in cameras])
+        self.distance = float(np.median(distances))
+        # The width of a pixel on the subject: the yardstick of all lengths in the fit.
+        self.pixel = float(np.median(distances / [camera.fx for camera in cameras]))
+        self.outline = self.start_points(0.05)[0]
+
+    @property
+    def device(self) -> torch.device:
+        return self.backend.device
+
+    def start_points(self, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+        """Points [N, 3] on the visual hull, else the sparse points, with outward normals [N, 3]."""
+        if self.silhouettes is None:
+            return self.sparse_points()
+        points, normals = self.silhouettes.surface(*self.box, spacing)
+        if ground := self.capture.ground:
+            above = points @ ground.normal > ground.height - spacing
+            if above.any():
+                points, normals = points[above], normals[above]
+        return points, normals
+
+    def sparse_points(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sparse points [N, 3] in the subject's box, with the normals [N, 3] of planes through their neighbours."""
+        points = np.zeros((0, 3)) if self.capture.points is None else self.capture.points
+        points = points[((points > self.box[0] - 0.05) & (points < self.box[1] + 0.05)).all(1)]
+        if len(points) < 10:
+            return points, np.zeros_like(points)
+        near = points[cKDTree(points).query(points, 10)[1]]
+        normals = np.linalg.svd(near - near.mean(1, keepdims=True), full_matrices=False)[2][:, 2]
+        return points, np.where((normals * points).sum(1, keepdims=True) < 0, -normals, normals)
+
+    def targets(self, reduction: int, views: list[View] | None = None) -> list[Target]:
+        """The training views, or `views` in the working frame, at 1 / `reduction` of their size."""
+        views = self.capture.views if views is None else views
+        return [make_target(index, view, reduction, self.outline, self.device) for index, view in enumerate(views)]

@@ -1,0 +1,1 @@
+"""What both Blender and the engine read and write. Standard library and numpy only."""

@@ -1,0 +1,1 @@
+"""Cameras, projection, the visual hull, triangle meshes and the BVH."""

@@ -1,0 +1,114 @@
+"""The scene's layout from cameras and sparse points: where the subject is, the table, and which way is up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .camera import Camera
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    normal: np.ndarray  # [3], unit, towards the cameras
+    height: float  # points p of the plane have normal · p = height
+
+    def above(self, points: np.ndarray) -> np.ndarray:
+        return points @ self.normal - self.height
+
+
+def framed_sphere(cameras: list[Camera]) -> tuple[np.ndarray, float]:
+    """The point [3] that the cameras aim at, and half the typical photo's longest side at that point."""
+    positions = np.array([c.position for c in cameras])
+    centre = meeting_point(positions, np.array([c.rotation[2] for c in cameras]))
+    half_sides = np.array([max(c.width / c.fx, c.height / c.fy) / 2 for c in cameras])
+    return centre, float(np.median(np.linalg.norm(positions - centre, axis=1) * half_sides))
+
+
+def meeting_point(positions: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """The point [3] nearest to the lines through `positions` [N, 3] along the unit `axes` [N, 3]."""
+    across = np.eye(3) - axes[:, :, None] * axes[:, None, :]  # [N, 3, 3]
+    centre, weights = positions.mean(0), np.ones(len(positions))
+    for _ in range(5):  # reweighted, so that a few stray photos do not pull the centre away
+        system = across * weights[:, None, None]
+        pull = np.einsum("nij,nj->i", system, positions - centre)
+        centre = centre + np.linalg.lstsq(system.sum(0), pull, rcond=1e-6)[0]
+        miss = np.linalg.norm(np.einsum("nij,nj->ni", across, positions - centre), axis=1)
+        weights = 1 / (1 + (miss / (2 * np.median(miss) + 1e-30)) ** 2)
+    return centre
+
+
+def find_table(cameras: list[Camera], points: np.ndarray | None) -> Plane | None:
+    """The plane that holds many points, with the cameras above it and next to nothing beneath."""
+    centre, radius = framed_sphere(cameras)
+    if points is None:
+        return None
+    points = points[np.linalg.norm(points - centre, axis=1) < 2 * radius]
+    if len(points) < 50:
+        return None
+    rng = np.random.default_rng(0)
+    points = rng.permutation(points)[:4000]
+    positions = np.array([c.position for c in cameras])
+    tolerance = 0.006 * radius
+
+    corners = points[rng.integers(len(points), size=(3, 2000))]  # [3, trials, 3]
+    normals = np.cross(corners[1] - corners[0], corners[2] - corners[0])
+    lengths = np.linalg.norm(normals, axis=1)
+    normals, anchors = normals[lengths > 0] / lengths[lengths > 0, None], corners[0, lengths > 0]
+    normals *= np.sign(((positions.mean(0) - anchors) * normals).sum(1))[:, None]
+    heights = (normals * anchors).sum(1)
+    above = points @ normals.T - heights  # [P, trials]
+    support = (np.abs(above) < tolerance).sum(0) - 2 * (above < -4 * tolerance).sum(0)
+    support[(positions @ normals.T > heights).mean(0) < 0.9] = 0
+    if support.max(initial=0) < max(30, 0.05 * len(points)):
+        return None
+
+    plane = Plane(normals[support.argmax()], float(heights[support.argmax()]))
+    for _ in range(4):
+        inliers = points[np.abs(plane.above(points)) < tolerance]
+        spread, directions = np.linalg.eigh(np.cov(inliers.T))
+        normal = directions[:, 0] * np.sign(directions[:, 0] @ plane.normal)
+        plane = Plane(normal, float(normal @ inliers.mean(0)))
+        tolerance = min(tolerance, 4 * np.sqrt(max(spread[0], 0)) + 1e-6 * radius)
+    # A small flat patch is a face of the subject or of its stand.
+    return plane if np.sqrt(max(spread[1], 0)) > 0.2 * radius else None
+
+
+def find_up(cameras: list[Camera], photo_ups: np.ndarray, table: Plane | None) -> np.ndarray:
+    """The world's up [3]. `photo_ups` [N, 2] is each photo's up, x right and y down on the sensor.
+
+    People tilt a camera up and down freely but keep it level, so up is square to all the photos' horizontals.
+    """
+    rotations = np.array([c.rotation[:2] for c in cameras])  # [N, 2, 3]
+    ups = np.einsum("ni,nij->nj", photo_ups, rotations)
+    horizontals = np.einsum("ni,nij->nj", photo_ups[:, ::-1] * [-1, 1], rotations)
+    mean_up = ups.mean(0) / (np.linalg.norm(ups.mean(0)) + 1e-12)
+    up = mean_up
+    for _ in range(10):
+        weights = 1 / (1 + (horizontals @ up / 0.1) ** 2)
+        scatter = (horizontals.T * weights) @ horizontals / weights.sum()
+        # The mean up decides where the photos all face one way.
+        up = np.linalg.eigh(scatter - 0.01 * np.outer(mean_up, mean_up))[1][:, 0]
+        up = up if up @ mean_up >= 0 else -up
+    # A plane far from level is a wall.
+    return table.normal if table is not None and table.normal @ up > np.cos(np.radians(40)) else up
+
+
+def upright_frame(
+    cameras: list[Camera], photo_ups: np.ndarray, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Rotation, origin and unit such that rotation @ (p - origin) / unit stands the subject up at the origin.
+
+    The origin lies on the table if there is one. The first camera looks at the front, along +Y.
+    """
+    centre, radius = framed_sphere(cameras)
+    table = find_table(cameras, points)
+    up = find_up(cameras, photo_ups, table)
+    if table is not None and table.normal @ up > 0.999:
+        centre = centre - table.above(centre) * up
+    away = centre - cameras[0].position
+    right = max(np.cross(away / np.linalg.norm(away), up), 0.01 * cameras[0].rotation[0], key=lambda v: float(v @ v))
+    right = right - (right @ up) * up
+    right /= np.linalg.norm(right)
+    return np.array([right, np.cross(up, right), up]), centre, radius

@@ -1,0 +1,1 @@
+"""Compiling for the CPU: vectors, the formula compiler and the one cache policy."""

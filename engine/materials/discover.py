@@ -1,0 +1,98 @@
+"""From surfels with colours of their own to a few basis materials."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from skimage.color import rgb2lab
+from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
+from torch import Tensor
+
+from ..formats.srgb import linear_to_srgb
+from ..geometry.neighbours import neighbours_of
+from ..model.calibrated_view import CalibratedView
+from ..model.model import Flash, Model
+from ..model.surface import Surface
+from .power import find_power
+from .regions import Regions, merge_regions
+from .trials import FINISHES, Trials, collect_observations, try_finishes
+
+SAMPLES = 10_000  # surfels that are tried
+SAMPLES_PER_PATCH = 30
+LAB_PER_RADIUS = 100.0  # when cutting patches, this colour difference counts like the subject's radius
+
+
+@dataclass(eq=False)
+class Discovery:
+    labels: Tensor  # [N] each surfel's basis
+    colors: Tensor  # [N, 3] each surfel's colour under its basis's finish
+    finishes: Tensor  # [K, 2] roughness and metallic
+    power: float = 1.0  # the factor on the flash that these colours assume
+
+
+def discover_materials(
+    model: Model, materials: Tensor, views: Iterable[tuple[Surface, CalibratedView]], free_power: bool, seed: int
+) -> Discovery:
+    """`materials` [N, 5] are the surfels' present ones. With `free_power` the flash power is sought as well."""
+    means, colors = model.shapes.means, materials[:, :3]
+    sample = torch.from_numpy(np.random.default_rng(seed).permutation(len(means))[:SAMPLES]).to(means.device)
+    observations = collect_observations(means[sample], views)
+
+    traits = np.c_[means.cpu().numpy(), _lab(colors) * [0.5, 1, 1] / LAB_PER_RADIUS]
+    cutter = KMeans(max(len(sample) // SAMPLES_PER_PATCH, 1), init="random", n_init=1, max_iter=10, random_state=seed)
+    with threadpool_limits(1):  # Threads add up in the order in which they finish.
+        patches = cutter.fit(traits[sample.cpu().numpy()]).predict(traits)
+    power = 1.0
+    if free_power:
+        few = sample[: SAMPLES // 4]
+        groups = torch.from_numpy(patches).to(few)[few]
+        power = find_power(observations[..., : len(few)].contiguous(), materials[few], groups, model.flash)
+    colors = (colors / power).clamp(max=1.0)
+    trials = try_finishes(observations, colors[sample], Flash(model.flash.offset, model.flash.watts * power))
+    distances, near = neighbours_of(means, 8)
+    near = torch.where(
+        distances < 2 * distances[:, -1].median(), near, torch.arange(len(near), device=near.device)[:, None]
+    )
+    regions = _pool(trials, patches, sample.cpu().numpy(), near.cpu().numpy(), cutter.n_clusters)
+    owners = merge_regions(regions)[patches]
+
+    kept = np.unique(owners)
+    kept = kept[np.argsort(-regions.observations[kept], kind="stable")]  # the most seen first
+    labels = torch.from_numpy((owners[:, None] == kept).argmax(1)).to(means.device)
+    finishes = torch.from_numpy(regions.best_finishes()[kept]).to(means.device)
+    labels = _tidy(labels, near, len(kept))
+
+    # A new finish needs a new colour: carry each patch's change over from the surfels that were tried.
+    tried = trials.colors[torch.arange(len(sample), device=means.device), finishes[labels[sample]]]
+    groups = torch.from_numpy(patches).to(labels) * len(kept) + labels
+    sums = colors.new_full((cutter.n_clusters * len(kept), 6), 1e-3)
+    sums.index_add_(0, groups[sample], torch.cat([tried, colors[sample]], 1) * trials.counts[:, None])
+    colors = (colors * (sums[:, :3] / sums[:, 3:])[groups]).clamp(max=1.0)
+    return Discovery(labels, colors, FINISHES.to(means.device)[finishes], power)
+
+
+def _lab(linear: Tensor) -> np.ndarray:
+    return rgb2lab(linear_to_srgb(linear.clamp(0, 1)).cpu().numpy())
+
+
+def _pool(trials: Trials, patches: np.ndarray, sample: np.ndarray, near: np.ndarray, count: int) -> Regions:
+    members = np.eye(count, dtype=np.float32)[patches[sample]].T  # [R, S]
+    counts = trials.counts.cpu().numpy()
+    labs = members @ (_lab(trials.colors) * counts[:, None, None]).reshape(len(sample), -1)
+    contacts = np.bincount((patches[:, None] * count + patches[near]).ravel(), minlength=count**2).reshape(count, count)
+    np.fill_diagonal(contacts, 0)
+    return Regions(
+        members @ trials.costs.cpu().numpy(), labs.reshape(count, -1, 3), members @ counts, contacts + contacts.T
+    )
+
+
+def _tidy(labels: Tensor, near: Tensor, count: int) -> Tensor:
+    """A surfel that is all but alone among another basis joins it."""
+    for _ in range(3):
+        votes = torch.nn.functional.one_hot(labels[near], count).sum(1).max(1)
+        labels = torch.where(votes.values >= 0.7 * near.shape[1], votes.indices, labels)
+    return labels

@@ -1,0 +1,81 @@
+"""Correct each basis's colour and finish on the refined mesh.
+
+Away from its highlight a metal shows only the product of colour and roughness. Telling them apart takes the
+highlight's flank, and so normals more exact than the surfels'.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from scipy.optimize import OptimizeResult, least_squares
+
+from ..geometry.triangles import Mesh
+from ..model.model import Bases
+from .refit import DARK, Observations, Photos, head_on
+
+SAMPLES, FEWEST_SAMPLES = 1200, 100  # vertices of each basis
+LIMITS = np.log([1.7, 1.7, 1.7, 1.2])  # the largest changes of red, green, blue and roughness
+FLAT = 0.994  # least length of the mean normal around a vertex; on a tighter curve a pixel blurs the highlight
+NOISE = 0.01  # in √radiance
+KEEP = 0.2  # holds what the photos do not decide
+
+NEAR_HIGHLIGHT = 0.82  # cosine
+SPARKLE = 0.05  # in √radiance; a real highlight is grainy, and its grains are no outliers
+SMOOTHEST, FAINTEST, FULL_ENOUGH = 0.2, 0.15, 0.7  # a roughness, and two shares of the default highlight
+CONVINCING = 30.0  # a fainter highlight must save as much error as this many average residuals make
+
+
+def polish(
+    bases: Bases, photos: Photos, mesh: Mesh, color: np.ndarray, shares: np.ndarray, seen: np.ndarray, real: bool
+) -> tuple[Bases, np.ndarray]:
+    """Better bases, and the gain [K, 3] on their colours, from the vertices' `color` [V, 3] and `shares` [V, K]."""
+    changes = np.ones((len(bases), 5), np.float32)
+    if bases.brdf != "principled":  # The published method stays as it is.
+        return bases, changes[:, :3]
+    usable = seen & (np.linalg.norm(mesh.smoothed(mesh.normals, 1), axis=1) > FLAT)
+    for basis, (roughness, metallic) in enumerate(zip(bases.roughness.tolist(), bases.metallic.tolist(), strict=True)):
+        own = np.flatnonzero(usable & (shares[:, basis] > 0.95))
+        own = np.random.default_rng(0).permutation(own)[:SAMPLES]
+        views = photos.observe(mesh.vertices[own], mesh.normals[own])
+        if len(np.unique(views.point)) >= FEWEST_SAMPLES:
+            changes[basis] = best_change(views, color[own][views.point], roughness, metallic, real)
+    factors = bases.color.new_tensor(changes)
+    color_now, roughness_now = (bases.color * factors[:, :3]).clamp(max=1.0), bases.roughness * factors[:, 3]
+    return replace(bases, color=color_now, roughness=roughness_now.clamp(max=1.0), specular=factors[:, 4]), changes[
+        :, :3
+    ]
+
+
+def best_change(views: Observations, color: np.ndarray, roughness: float, metallic: float, real: bool) -> np.ndarray:
+    """[5] factors on `color` [M, 3], on `roughness` and on the strength of the highlight."""
+
+    def fit(rows: np.ndarray | slice, low: np.ndarray, high: np.ndarray, noise: float) -> OptimizeResult:
+        """The logarithms of the factors, between `low` and `high` [5]."""
+        part, cosine = Observations(*(column[rows] for column in views)), torch.from_numpy(views.cosine[rows]).double()
+
+        def residuals(logs: np.ndarray) -> np.ndarray:
+            colors = torch.from_numpy((color[rows] * np.exp(logs[:3])).clip(0, 1))
+            width, metal, strength = cosine.new_tensor([roughness * np.exp(logs[3]), metallic, np.exp(logs[4])])
+            reflected = head_on(colors, width.clamp(max=1.0), metal, strength, cosine).numpy()
+            excess = np.sqrt(reflected * part.light[:, None] + DARK) - part.value
+            excess[part.clipped & (excess > 0)] = 0
+            return np.concatenate([(excess * part.weight[:, None]).ravel(), logs * KEEP * [1, 1, 1, 1, 0]])
+
+        start, bounds = np.clip(0, low, high), (low - 1e-3, high + 1e-3)
+        return least_squares(residuals, start, bounds=bounds, loss="soft_l1", f_scale=noise, ftol=1e-4, max_nfev=15)
+
+    low, high = np.append(-LIMITS, 0), np.append(LIMITS, 0)
+    if real and metallic < 0.5:
+        high[3] = 0  # Room light and the tone curve would cost it its gloss.
+        # Worn varnish or a camera's tone curve leaves a narrow, faint highlight, which the fit takes for a broad one.
+        near = np.flatnonzero(views.cosine > NEAR_HIGHLIGHT)
+        if len(near) >= FEWEST_SAMPLES:
+            smoother = np.append(low[:3], min(np.log(SMOOTHEST / roughness), 0))
+            full, faint = (fit(near, np.append(smoother, np.log(x)), high, SPARKLE) for x in (1, FAINTEST))
+            if faint.x[4] < np.log(FULL_ENOUGH) and full.cost - faint.cost > CONVINCING * faint.cost / len(faint.fun):
+                low[3:] = high[3:] = faint.x[3:]
+    factors = np.exp(fit(slice(None), low, high, NOISE).x)
+    return np.append(factors[:4], factors[4] if factors[4] < 0.99 else 1.0)

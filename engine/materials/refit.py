@@ -1,0 +1,305 @@
+"""Refit each texel's normal and colour to the photos, which are sharper than the surfels."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..geometry.projection import direction, project
+from ..jit.kernels import for_slices, inline, serial_kernel
+from ..model.brdf import BRDFS
+from ..model.calibrated_view import CalibratedView
+from ..model.gbuffers import DEPTH_TOLERANCE, FACING, GBuffers
+from ..model.model import Bases, BrdfName, Model
+
+ANGLES = 1024  # table entries, evenly spaced in √(1 - cos) of the angle between normal and half vector
+FULL_SCALE = 16384.0  # stored √radiance of 1
+DARK = 0.004  # added to radiance under the root, so that noise in the dark does not count for more than it shows
+STEPS = 4
+NOISE = 0.025  # in √radiance; larger residuals count less and less
+BLUR = 0.007  # radians by which the normal varies within a pixel
+LEAST_FACING = 0.2
+# How firmly the two tilts, the stray light and the three √colours keep their first values.
+KEEP = (0.07, 0.07, 0.15, 0.04, 0.04, 0.04)
+
+# Columns of one view's observation of a point.
+_HALF, _VALUE, _CLIPPED, _LIGHT, _WEIGHT = 0, 3, 6, 7, 8
+
+
+class Observations(NamedTuple):
+    """M sights of points in photos."""
+
+    point: np.ndarray  # [M] which point
+    cosine: np.ndarray  # [M] between normal and half vector
+    light: np.ndarray  # [M] turns f · cos θ at that cosine into radiance
+    value: np.ndarray  # [M, 3] √(radiance + DARK)
+    clipped: np.ndarray  # [M, 3] bool
+    weight: np.ndarray  # [M]
+
+
+class Photos:
+    """The photos and their flashes, packed for looking points up."""
+
+    def __init__(
+        self, model: Model, calibrated: list[CalibratedView], gbuffers: GBuffers, textured: np.ndarray
+    ) -> None:
+        """Only the `textured` [K] bases may change colour."""
+        offset = model.flash.offset.detach().cpu().numpy()
+        self._lights = np.array(
+            [view.camera.position + offset @ view.camera.rotation for view in calibrated], np.float32
+        )
+        self._intensity = np.float32(float(model.flash.watts) / (4 * math.pi))
+        self._pixels = _pack(calibrated, gbuffers)
+        self._sightings, self._textured = gbuffers, textured
+
+    def observe(self, points: np.ndarray, normals: np.ndarray) -> Observations:
+        seen = np.zeros((len(points), len(self._lights), 9), np.float32)
+        _observe_all(self._sightings, self._lights, self._pixels, _packed(points), _packed(normals), seen)
+        point, view = np.nonzero(seen[..., _WEIGHT])
+        rows = seen[point, view]
+        return Observations(
+            point,
+            (rows[:, _HALF : _HALF + 3] * normals[point]).sum(1),
+            rows[:, _LIGHT] * self._intensity,
+            rows[:, _VALUE : _VALUE + 3],
+            rows[:, _CLIPPED, None].astype(int) & (1, 2, 4) > 0,
+            rows[:, _WEIGHT],
+        )
+
+    def refit(
+        self, bases: Bases, points: np.ndarray, normal: np.ndarray, color: np.ndarray, basis: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Better `normal` and `color` [N, 3] at `points` [N, 3]. Where under three views see a point, they stay."""
+        normal = np.array(normal, np.float32, order="C")
+        color = _packed(np.where(self._textured[basis, None], color, bases.color.detach().cpu().numpy()[basis]))
+        shared = self._sightings, self._lights, self._pixels, _reflectance(bases) * self._intensity, self._textured
+
+        def work(*rows: np.ndarray) -> None:
+            _solve(*shared, *rows, np.empty((len(self._lights), 9), np.float32), np.empty((6, 7)))
+
+        for_slices(work, basis, _packed(points), normal, color)
+        return normal, color
+
+
+def _packed(rows: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(rows, np.float32)
+
+
+def head_on(
+    color: Tensor, roughness: Tensor, metallic: Tensor, specular: Tensor, cosine: Tensor, brdf: BrdfName = "principled"
+) -> Tensor:
+    """[..., 3] f · cos θ with the flash on the lens. Without its highlight a non-metal is Lambertian."""
+    red, green, blue = color.unbind(-1)
+    full = torch.stack(BRDFS[brdf]((red, green, blue), roughness, metallic, cosine, cosine, cosine.new_ones(())), -1)
+    return full + (1 - specular[..., None]) * (color * cosine[..., None] / math.pi - full)
+
+
+def _reflectance(bases: Bases) -> np.ndarray:
+    """[K, ANGLES, 2, 3] f · cos θ with the flash on the lens, as a constant and a part proportional to colour."""
+    color, roughness, metallic = (values.detach().cpu() for values in (bases.color, bases.roughness, bases.metallic))
+    cosine = (1 - torch.linspace(0, 1, ANGLES) ** 2).expand(len(bases), -1)
+    specular = torch.ones_like(metallic) if bases.specular is None else bases.specular.cpu()
+
+    def reflected(color: Tensor) -> Tensor:
+        return head_on(color[:, None], roughness[:, None], metallic[:, None], specular[:, None], cosine, bases.brdf)
+
+    color = color.clamp(0.01, 1.0)
+    constant = reflected(color * 0)
+    return torch.stack([constant, (reflected(color) - constant) / color[:, None]], 2).numpy()
+
+
+def _pack(calibrated: list[CalibratedView], gbuffers: GBuffers) -> np.ndarray:
+    """[P, 4] uint16 √radiance, then trust in the high byte and one bit for each clipped channel."""
+    photos = np.zeros((len(gbuffers.depth), 4), np.uint16)
+    for view, (start, width, height) in zip(calibrated, gbuffers.layout, strict=True):
+        pixels = slice(start, start + width * height)
+        # Pixels at a silhouette or a depth step mix two surfaces.
+        pure = gbuffers.texels[pixels, FACING].reshape(height, width) > 0
+        if view.mask is not None:
+            pure &= view.mask.float().numpy() > 0.98
+        if not view.exact_mask:
+            pure = cv2.erode(pure.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
+        direct = view.direct.float().numpy()[:, pure].T
+        trust = (view.trust.float().numpy()[pure] * 255).astype(np.uint16)
+        flags = trust * 256 + view.clipped.numpy()[:, pure].T @ np.array([1, 2, 4], np.uint16)
+        encoded = np.rint(np.sqrt((direct + DARK).clip(0, 15)) * FULL_SCALE)
+        photos[start + np.flatnonzero(pure)] = np.column_stack([encoded, flags])
+    return photos
+
+
+@serial_kernel
+def _solve(
+    gbuffers: GBuffers,
+    lights: np.ndarray,
+    photos: np.ndarray,
+    table: np.ndarray,
+    textured: np.ndarray,
+    basis: np.ndarray,
+    points: np.ndarray,
+    normal: np.ndarray,
+    color: np.ndarray,
+    seen: np.ndarray,
+    system: np.ndarray,
+) -> None:
+    for i in range(len(points)):
+        count = _observe(gbuffers, lights, photos, points[i], normal[i], seen)
+        if count >= 3:
+            _fit(seen[:count], table[basis[i]], textured[basis[i]], normal[i], color[i], system)
+
+
+@serial_kernel
+def _observe_all(
+    gbuffers: GBuffers,
+    lights: np.ndarray,
+    photos: np.ndarray,
+    points: np.ndarray,
+    normals: np.ndarray,
+    seen: np.ndarray,
+) -> None:
+    for i in range(len(points)):
+        _observe(gbuffers, lights, photos, points[i], normals[i], seen[i])
+
+
+@inline
+def _observe(
+    gbuffers: GBuffers,
+    lights: np.ndarray,
+    photos: np.ndarray,
+    point: np.ndarray,
+    normal: np.ndarray,
+    seen: np.ndarray,
+) -> int:
+    """Fill a row of `seen` for each view that shows the point, and count them."""
+    projections, positions, layout, depth, _, pixel = gbuffers
+    x, y, z = point[0], point[1], point[2]
+    count = 0
+    for view in range(len(layout)):
+        vx, vy, vz, _ = direction(positions, view, x, y, z)
+        facing = vx * normal[0] + vy * normal[1] + vz * normal[2]
+        if facing < LEAST_FACING:
+            continue
+        column, row, distance = project(projections, view, x, y, z)
+        width = layout[view, 1]
+        if not (0 <= column < width - 1 and 0 <= row < layout[view, 2] - 1):
+            continue
+        left, top = int(column), int(row)
+        total = red = green = blue = 0.0
+        clipped = 0
+        for tap in range(4):
+            right, down = tap & 1, tap >> 1
+            at = layout[view, 0] + (top + down) * width + left + right
+            if abs(depth[at] - distance) * max(facing, 0.5) < DEPTH_TOLERANCE * pixel:
+                weight = (1 - abs(left + right - column)) * (1 - abs(top + down - row)) * (photos[at, 3] >> 8)
+                total += weight
+                red += weight * photos[at, 0]
+                green += weight * photos[at, 1]
+                blue += weight * photos[at, 2]
+                clipped |= photos[at, 3]
+        if total < 64:
+            continue
+        lx, ly, lz, reach = direction(lights, view, x, y, z)
+        hx, hy, hz = vx + lx, vy + ly, vz + lz
+        length = 1 / np.sqrt(hx * hx + hy * hy + hz * hz)
+        lit = lx * normal[0] + ly * normal[1] + lz * normal[2]
+        if lit < 0.1:
+            continue
+        scale = 1 / (total * FULL_SCALE)
+        for axis in range(3):
+            seen[count, _HALF + axis] = (hx, hy, hz)[axis] * length
+            seen[count, _VALUE + axis] = (red, green, blue)[axis] * scale
+        seen[count, _CLIPPED] = clipped & 7
+        # The table has the flash on the half vector; this puts back the light's own cosine.
+        seen[count, _LIGHT] = lit / ((lit + facing) * length * reach * reach)
+        seen[count, _WEIGHT] = facing * (total / 255) ** 2
+        count += 1
+    return count
+
+
+@inline
+def _fit(
+    seen: np.ndarray, table: np.ndarray, textured: bool, normal: np.ndarray, color: np.ndarray, system: np.ndarray
+) -> None:
+    """Robust Gauss-Newton on two tilts of the normal, stray light, and three √colours."""
+    nx, ny, nz = normal[0], normal[1], normal[2]
+    ux, uy, uz = (-ny, nx, 0.0) if abs(nz) < 0.7 else (0.0, -nz, ny)
+    length = 1 / np.sqrt(ux * ux + uy * uy + uz * uz)
+    ux, uy, uz = ux * length, uy * length, uz * length
+    wx, wy, wz = ny * uz - nz * uy, nz * ux - nx * uz, nx * uy - ny * ux
+    start = (np.sqrt(color[0] + 1e-4), np.sqrt(color[1] + 1e-4), np.sqrt(color[2] + 1e-4))
+    a = b = stray = 0.0
+    matte = table[ANGLES // 2, 1, 1]
+    for step in range(STEPS):
+        system[:] = 0
+        length = 1 / np.sqrt(1 + a * a + b * b)
+        noise = NOISE * (3.0 if step == 0 else 1.0)
+        for view in range(len(seen)):
+            hx, hy, hz = seen[view, _HALF], seen[view, _HALF + 1], seen[view, _HALF + 2]
+            hu, hw = hx * ux + hy * uy + hz * uz, hx * wx + hy * wy + hz * wz
+            cosine = (hx * nx + hy * ny + hz * nz + a * hu + b * hw) * length
+            if cosine < 0.05:
+                continue
+            angle = np.sqrt(max(1 - cosine, 1e-7))
+            entry = int(angle * (ANGLES - 1))
+            along = angle * (ANGLES - 1) - entry
+            by_a = (a * cosine * length - hu) * length / (2 * angle)
+            by_b = (b * cosine * length - hw) * length / (2 * angle)
+            light = seen[view, _LIGHT]
+            for c in range(3):
+                here = table[entry, 0, c] + color[c] * table[entry, 1, c]
+                rise = table[entry + 1, 0, c] + color[c] * table[entry + 1, 1, c] - here
+                value = np.sqrt(max((here + rise * along + stray * color[c] * matte) * light, 0.0) + DARK)
+                residual = seen[view, _VALUE + c] - value
+                if int(seen[view, _CLIPPED]) >> c & 1 and residual < 0:
+                    continue
+                chain = light / (2 * value)
+                slope = chain * rise * (ANGLES - 1)
+                spread = noise * noise + 0.5 * (slope * BLUR) ** 2 + residual * residual
+                weight = seen[view, _WEIGHT] * noise * noise / spread
+                ja, jb, js = slope * by_a, slope * by_b, chain * color[c] * matte
+                jc = chain * (table[entry, 1, c] + stray * matte) * 2 * np.sqrt(color[c] + 1e-4) if textured else 0.0
+                system[0, 0] += weight * ja * ja
+                system[0, 1] += weight * ja * jb
+                system[0, 2] += weight * ja * js
+                system[1, 1] += weight * jb * jb
+                system[1, 2] += weight * jb * js
+                system[2, 2] += weight * js * js
+                system[0, 6] += weight * ja * residual
+                system[1, 6] += weight * jb * residual
+                system[2, 6] += weight * js * residual
+                system[0, 3 + c] += weight * ja * jc
+                system[1, 3 + c] += weight * jb * jc
+                system[2, 3 + c] += weight * js * jc
+                system[3 + c, 3 + c] += weight * jc * jc
+                system[3 + c, 6] += weight * jc * residual
+        for k in range(6):
+            system[k, k] += KEEP[k]
+            system[k, 6] -= KEEP[k] * ((a, b, stray)[k] if k < 3 else np.sqrt(color[k - 3] + 1e-4) - start[k - 3])
+        _eliminate(system)
+        a += min(max(system[0, 6], -0.25), 0.25)
+        b += min(max(system[1, 6], -0.25), 0.25)
+        stray += system[2, 6]
+        for c in range(3):
+            color[c] = min(max(np.sqrt(color[c] + 1e-4) + system[3 + c, 6], 0.01), 1.0) ** 2 - 1e-4
+    length = 1 / np.sqrt(1 + a * a + b * b)
+    normal[0] = (nx + a * ux + b * wx) * length
+    normal[1] = (ny + a * uy + b * wy) * length
+    normal[2] = (nz + a * uz + b * wz) * length
+
+
+@inline
+def _eliminate(system: np.ndarray) -> None:
+    """Solve a symmetric system, given as its upper triangle; the last column turns from right side into solution."""
+    for k in range(6):
+        for row in range(k + 1, 6):
+            factor = system[k, row] / system[k, k]
+            for column in range(row, 7):
+                system[row, column] -= factor * system[k, column]
+    for k in range(5, -1, -1):
+        for column in range(k + 1, 6):
+            system[k, 6] -= system[k, column] * system[column, 6]
+        system[k, 6] /= system[k, k]

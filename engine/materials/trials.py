@@ -1,0 +1,98 @@
+"""How well each finish (roughness and metallic) explains the photos of each surfel, at its best colour.
+
+Trying them all avoids the local minima of gradient descent: a dark metal stays black plastic there, and a broad
+faint highlight is lost for good once the roughness has fallen to zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..formats.srgb import linear_to_srgb
+from ..jit.formula import Formula, Planes
+from ..model.brdf import principled
+from ..model.calibrated_view import CalibratedView
+from ..model.model import Flash
+from ..model.shading import flash_radiance
+from ..model.surface import Surface
+
+ROUGHNESSES = (0.1, 0.15, 0.2, 0.25, 0.3, 0.36, 0.43, 0.52, 0.63, 0.77, 0.95)
+FINISHES = torch.tensor([(roughness, metallic) for metallic in (0.0, 0.5, 1.0) for roughness in ROUGHNESSES])  # [F, 2]
+MOST_OBSERVATIONS = 32  # of each surfel, at most
+OUTLIER = 0.3  # display error beyond which a observation counts less and less
+
+
+@dataclass(eq=False)
+class Trials:
+    costs: Tensor  # [S, F] summed over each surfel's observations
+    colors: Tensor  # [S, F, 3]
+    counts: Tensor  # [S] observations
+
+
+def collect_observations(means: Tensor, views: Iterable[tuple[Surface, CalibratedView]]) -> Tensor:
+    """[13, MOST_OBSERVATIONS, S] for the points `means` [S, 3]: trust, normal, point, direct light and whether it clipped."""
+    table = means.new_zeros(MOST_OBSERVATIONS, len(means), 13)
+    counts = torch.zeros(len(means), dtype=torch.int64, device=means.device)
+    for surface, calibrated in views:
+        camera = surface.camera
+        pose = means.new_tensor(camera.world_to_camera)
+        x, y, z = (means @ pose[:3, :3].T + pose[:3, 3]).T
+        column = (x / z * camera.fx + camera.cx).nan_to_num().clamp(0, camera.width - 1).long()
+        row = (y / z * camera.fy + camera.cy).nan_to_num().clamp(0, camera.height - 1).long()
+        normal, point = surface.normal[:, row, column], surface.points()[:, row, column]
+        on_surface = (point - torch.stack([x, y, z])).square().sum(0) < (2 * z / camera.fx) ** 2
+        facing = (normal * point).sum(0) < -0.3 * z
+        trust = calibrated.trust.to(means)[row, column] * (surface.alpha[row, column] > 0.95)
+        seen = torch.nonzero(on_surface & facing & (trust > 0.9) & (counts < MOST_OBSERVATIONS))[:, 0]
+        row, column = row[seen], column[seen]
+        light = [plane.to(means.device)[:, row, column].float() for plane in (calibrated.direct, calibrated.clipped)]
+        table[counts[seen], seen] = torch.cat([trust[None, seen], normal[:, seen], point[:, seen], *light]).T
+        counts[seen] += 1
+    return table.permute(2, 0, 1).contiguous()
+
+
+def _try_finish(observation: Planes, color: Planes, finish: Planes, flash: Planes) -> tuple[Planes, ...]:
+    """The cost of each observation, and the two sums of a reweighted Gauss-Newton step on the colour."""
+    normal, point = (observation[1], observation[2], observation[3]), (observation[4], observation[5], observation[6])
+    radiance, darker = (
+        flash_radiance(
+            principled, (r, g, b), finish[0], finish[1], normal, point, (flash[0], flash[1], flash[2]), flash[3]
+        )
+        for r, g, b in (color, [0.9 * channel for channel in color])
+    )
+    costs, pulls, stiffnesses = [], [], []
+    for c in range(3):
+        shown = linear_to_srgb(radiance[c])
+        error = shown - linear_to_srgb(observation[7 + c].clamp(min=0.0))
+        error = error.clamp(max=0.0).where(observation[10 + c] > 0.5, error)
+        slope = (shown - linear_to_srgb(darker[c])) * 10.0  # per unit of log colour
+        spread = (error * error + OUTLIER**2).sqrt()
+        costs.append(spread - OUTLIER)
+        pulls.append(slope * error / spread)
+        stiffnesses.append(slope * slope / spread)
+    return ((costs[0] + costs[1] + costs[2], *pulls, *stiffnesses),)
+
+
+try_finish = Formula(_try_finish, gated=True)
+
+
+def try_finishes(observations: Tensor, colors: Tensor, flash: Flash) -> Trials:
+    """`colors` [S, 3] is where the search for each surfel's colour starts."""
+    light = torch.cat([flash.offset, flash.offset.new_tensor([flash.watts])])
+    costs, found = [], []
+    color = colors.T.clamp(0.004, 1.0)
+    for index, finish in enumerate(FINISHES.to(colors.device)):
+        # The last finish's colour is a close start, except after a jump in metalness.
+        for _ in range(2 if index % len(ROUGHNESSES) else 4):
+            sums = try_finish(observations, color[:, None].expand(3, MOST_OBSERVATIONS, -1), finish, light)[0].sum(1)
+            change = (-sums[1:4] / (sums[4:] + 1e-4)).clamp(-1.5, 1.5)
+            change = ((color * change.exp()).clamp(0.004, 1.0) / color).log()
+            cost = sums[0] + (change * (sums[1:4] + 0.5 * change * sums[4:])).sum(0)  # as the step predicts it
+            color = color * change.exp()
+        costs.append(cost.clamp(min=0))
+        found.append(color.T)
+    return Trials(torch.stack(costs, 1), torch.stack(found, 1), (observations[0] > 0).sum(0).float())

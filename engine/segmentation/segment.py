@@ -1,0 +1,157 @@
+"""Tells subject from background by turns: a classifier judges pixels, and their visual hull teaches the next one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy.special import expit
+
+from ..geometry.camera import Camera
+from ..geometry.layout import Plane
+from .background import Picture, TableMap, pixel_rays
+from .classifier import TABLE_MATCH, PixelClassifier, PixelFeatures, first_features, pixel_features
+from .edges import spread_to_edges
+from .voxels import Voxels, main_parts, votes
+
+_GRID_SIDES = (80, 90, 100, 110, 140)  # one a round
+_FORGIVEN = 0.07  # the share of photos that may call a part of the subject background
+_GENEROUS = 0.3  # the same, for the space that is not trusted to be empty
+_FRAMED = 0.4  # the share of photos that must frame a part of the subject, relative to the best-framed spot
+_CENTRAL = 0.85  # the same for some spot of each object; what fails is clutter
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Where the subject may be, in a world where the cameras aim at the origin and frame about a unit sphere."""
+
+    table: Plane | None
+    box: np.ndarray | None  # [2, 3], the user's lowest and highest corner
+
+    def in_box(self, points: np.ndarray) -> np.ndarray:
+        if self.box is None:
+            return np.zeros(points.shape[:-1], bool)
+        return ((points >= self.box[0]) & (points <= self.box[1])).all(-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Segmenter:
+    """Works for any photo of the capture, whether or not it was learnt from."""
+
+    hull: Voxels
+    generous_hull: Voxels
+    table_map: TableMap | None
+    classifier: PixelClassifier
+
+    def log_odds(self, picture: Picture) -> np.ndarray:
+        """[H, W], above 0 for the subject. The pixels place the outline; the hull settles what they leave open."""
+        inside = signed_distance(self.hull.silhouette(picture.camera))
+        clear = _clear_of(self.generous_hull, picture)
+        own = self.classifier.log_odds(pixel_features(picture, clear, self.table_map))
+        prior = _deep(inside + 1) + 1.5 * np.minimum(inside + 1, 0)
+        return spread_to_edges((own + prior).clip(-3, 3), picture.color)
+
+
+def learn_subject(pictures: list[Picture], region: Region, report: Callable[[float], None]) -> Segmenter | None:
+    """None if the photos agree on no subject."""
+    cameras = [picture.camera for picture in pictures]
+    features, subject, background = _examples_from_aim(pictures, region.table)
+    distances = [np.zeros(picture.valid.shape, np.float32) for picture in pictures]
+    generous = table_map = None
+    for done, side in enumerate(_GRID_SIDES):
+        report(done / len(_GRID_SIDES))
+        if not (any(weight.any() for weight in subject) and any(weight.any() for weight in background)):
+            return None
+        classifier = PixelClassifier(features, subject, background)
+        doubts = [
+            expit(-2 * spread_to_edges(classifier.log_odds(own) + _deep(inside), picture.color)) * picture.valid
+            for own, inside, picture in zip(features, distances, pictures, strict=True)
+        ]
+        features.clear()  # the largest thing in memory
+        hull, generous = carve(cameras, doubts, region, side, generous)
+        if not hull.filled.any():
+            return None
+        if done + 1 == len(_GRID_SIDES):
+            break
+
+        distances = [signed_distance(hull.silhouette(camera)) for camera in cameras]
+        # A part of the subject that is taken for background confirms itself in the next round, so in doubt it is not.
+        clear = [_clear_of(generous, picture) for picture in pictures]
+        subject, background, table_weights = [], [], []
+        for picture, doubt, inside, sure in zip(pictures, doubts, distances, clear, strict=True):
+            # Drawn to the photo's edges, the labels cannot drift with the hull from round to round.
+            label = spread_to_edges(np.sign(inside), picture.color)
+            # Most examples come from near the outline, where the shadows and the hard cases are.
+            weight = (0.1 + np.exp(-np.abs(inside) / 6)) * picture.valid
+            subject.append(weight * (label > 0.25))
+            background.append(weight * ((label < -0.25) & ((done > 0) | (doubt > 0.5) | (sure > 0))))
+            table_weights.append(doubt * np.where(inside < 0, 1, 0.1) + 0.02 * ((inside < 4) & picture.valid))
+        if region.table is not None and done < 3:
+            table_map = TableMap(region.table, pictures, clear, table_weights, table_map)
+        features = [pixel_features(picture, sure, table_map) for picture, sure in zip(pictures, clear, strict=True)]
+    assert generous is not None
+    return Segmenter(hull, generous, table_map, classifier)
+
+
+def carve(
+    cameras: list[Camera], doubts: list[np.ndarray], region: Region, side: int, earlier: Voxels | None
+) -> tuple[Voxels, Voxels]:
+    """What nearly all photos take for the subject, and what most do. `doubts` [H, W] are 1 on the background."""
+    low, high = np.full(3, -1.5), np.full(3, 1.5)
+    if earlier is not None:
+        low, high = earlier.bounds(0.05 + earlier.step)
+    elif region.box is not None:
+        low, high = np.minimum(low, region.box[0].clip(-3)), np.maximum(high, region.box[1].clip(max=3))
+    voxels = Voxels.spanning(low, high, side)
+    points = voxels.centres()
+    framed, doubt = votes(points, cameras, doubts)
+    framed /= max(framed.max(), 1e-9)
+    boxed = region.in_box(points)
+    possible = framed >= np.where(boxed, _FRAMED / 2, _FRAMED)
+    if region.table is not None:
+        possible &= region.table.above(points) > -voxels.step / 2
+    wanted = (boxed | (framed >= _CENTRAL)) & (doubt < _FORGIVEN)
+    strict, generous = possible & (doubt < _FORGIVEN), possible & (doubt < _GENEROUS)
+    return main_parts(voxels.where(strict), wanted[strict]), main_parts(voxels.where(generous), wanted[generous])
+
+
+def signed_distance(mask: np.ndarray) -> np.ndarray:
+    """[H, W] float32 pixels to the outline, positive inside."""
+    inside, outside = (cv2.distanceTransform(side.astype(np.uint8), cv2.DIST_L2, 3) for side in (mask, ~mask))
+    return np.where(mask, inside - 0.5, 0.5 - outside).clip(-1e4, 1e4)
+
+
+def _deep(inside: np.ndarray) -> np.ndarray:
+    """Log odds for lying well within the hull, so that a dark crack or a highlight does not drill through it."""
+    return np.clip(0.5 * (inside - 2), 0, 2.5)
+
+
+def _clear_of(hull: Voxels, picture: Picture) -> np.ndarray:
+    return ((signed_distance(hull.silhouette(picture.camera)) < -3) & picture.valid).astype(np.float32)
+
+
+def _examples_from_aim(
+    pictures: list[Picture], table: Plane | None
+) -> tuple[list[PixelFeatures], list[np.ndarray], list[np.ndarray]]:
+    """PixelFeatures, and weights as subject and as background: the middle holds the subject, unless it shows the table."""
+    half_side = np.median(
+        [np.linalg.norm(c.position) * min(c.width / c.fx, c.height / c.fy) / 2 for c in (p.camera for p in pictures)]
+    )
+    misses = []  # how far each pixel's ray passes from the origin, in halves of the typical frame's short side
+    for picture in pictures:
+        rays, position = pixel_rays(picture.camera), picture.camera.position.astype(np.float32)
+        along = (rays @ position) ** 2 / (3 * cv2.transform(rays * rays, np.full((1, 3), 1 / 3)))
+        misses.append(np.sqrt(np.maximum(position @ position - along, 0)) / float(half_side))
+    outer = [
+        (np.clip(miss, 0.3, 1) ** 2 * p.valid).astype(np.float32) for miss, p in zip(misses, pictures, strict=True)
+    ]
+    table_map = TableMap(table, pictures, outer, outer) if table else None
+    features = [first_features(picture, table_map) for picture in pictures]
+    subject, background = [], []
+    for own, miss, picture in zip(features, misses, pictures, strict=True):
+        on_table = own.values[..., TABLE_MATCH] > 0.6
+        subject.append(np.maximum(1 - (miss / 0.8) ** 2, 0) * (picture.valid & ~on_table))
+        background.append(((miss > 1) | on_table) & picture.valid)
+    return features, subject, background

@@ -1,0 +1,153 @@
+"""A capture's scene brought to unit size, and the part of it that the user wants."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..capture.develop import spread
+from ..capture.images.pixels import resize, scaled
+from ..capture.views import Capture, Ground, View
+from ..formats.errors import InputError
+from ..geometry.camera import Camera
+from ..geometry.layout import Plane, find_table, framed_sphere
+from .background import Picture, blur, fill_smoothly, table_hits
+from .segment import Region, carve, signed_distance
+from .voxels import Voxels, votes
+
+_ANALYSIS_SIDE = 360
+_TEACHING_VIEWS = 72  # more would cost time and memory, and teach nothing new
+_TABLE_MARGIN = 1.25  # the kept table's radius over the subject's
+
+
+class UnitScene:
+    """A world in which the cameras aim at the origin and frame about a unit sphere."""
+
+    def __init__(self, capture: Capture, box: Sequence[float] | None) -> None:
+        cameras = [view.camera for view in capture.views]
+        self.label = f"{capture.views[0].name} to {capture.views[-1].name}"
+        self.origin, self.unit = framed_sphere(cameras)
+        if not self.unit > 0 or np.median([c.project(self.origin[None])[1][0] for c in cameras]) < 0.1 * self.unit:
+            cure = "Walk around the subject and aim at it from every side, or add masks."
+            raise InputError(self.label, "the photos do not look at a common subject", cure)
+        self.points = capture.points
+        table = find_table(cameras, capture.points)
+        if table is not None:
+            table = Plane(table.normal, -float(table.above(self.origin)) / self.unit)
+        corners = None if box is None else (np.sort(np.reshape(box, (2, 3)), axis=0) - self.origin) / self.unit
+        self.region = Region(table, corners)
+        levels = [np.percentile(v.color[::8, ::8].astype(np.float32), 95) / v.exposure for v in capture.views]
+        self.brightness = max(float(np.median(levels)), 1e-4)
+
+    @staticmethod
+    def spread(views: list[View]) -> list[View]:
+        return spread(views, _TEACHING_VIEWS)
+
+    def camera(self, view: View) -> Camera:
+        """At the size of analysis."""
+        size = (view.camera.width, view.camera.height)
+        return view.camera.in_frame(self.origin, self.unit).resized(*scaled(size, min(1, _ANALYSIS_SIDE / max(size))))
+
+    def picture(self, view: View) -> Picture:
+        camera = self.camera(view)
+        size = (camera.width, camera.height)
+        color = resize(view.color.astype(np.float32), size) / np.float32(view.exposure * self.brightness)
+        valid = np.ones(size[::-1], bool) if view.valid is None else resize(view.valid.astype(np.float32), size) > 0.99
+        if not valid.all():
+            color[~valid] = fill_smoothly(color, valid, 1)[~valid]
+        # The offset keeps the noise of dark pixels small.
+        return Picture(camera, np.log(np.maximum(color, 0) + 0.015) + 1.5, valid)
+
+    def hull_of(self, views: list[View]) -> Voxels:
+        cameras, doubts = self._doubts(views)
+        coarse = carve(cameras, doubts, self.region, 64, None)[1]
+        return carve(cameras, doubts, self.region, 140, coarse)[0] if coarse.filled.any() else coarse
+
+    def points_in(self, views: list[View], keep_ground: bool) -> np.ndarray | None:
+        """The sparse points that lie inside the masks."""
+        if self.points is None:
+            return None
+        points = (self.points - self.origin) / self.unit
+        framed, doubt = votes(points, *self._doubts(views, slack=1.5))
+        keep = (framed > 0.25 * framed.max(initial=0)) & (doubt < 0.1)
+        if self.region.table is not None:
+            keep &= self.region.table.above(points) > (-0.01 if keep_ground else 0.01)
+        if self.region.box is not None:
+            keep &= self.region.in_box(points)
+        return self.points[keep] if keep.any() else None
+
+    def ground(self, whole: list[View], masked: list[View]) -> Ground | None:
+        """From the views before and after masking."""
+        table = self.region.table
+        if table is None:
+            return None
+        near, covered = [], []
+        for view, cut in zip(self.spread(whole), self.spread(masked), strict=True):
+            assert cut.mask is not None
+            camera = view.camera.in_frame(self.origin, self.unit)
+            hits, meets = (values[::4, ::4] for values in table_hits(camera, table))
+            around = meets & (np.linalg.norm(hits - table.normal * table.height, axis=-1) < 1)
+            if view.valid is not None:
+                around &= view.valid[::4, ::4]
+            near.append(view.color[::4, ::4][around].astype(np.float32) / view.exposure)
+            covered.append(cut.mask[::4, ::4][around] > 0)
+        colors, free = np.concatenate(near), ~np.concatenate(covered)
+        if not len(colors):
+            return None
+        height = table.height * self.unit + float(table.normal @ self.origin)
+        return Ground(table.normal, height, np.median(colors[free] if free.any() else colors, axis=0))
+
+    def _doubts(self, views: list[View], slack: float = 0.0) -> tuple[list[Camera], list[np.ndarray]]:
+        """Cameras, and which of their pixels lie more than `slack` outside the mask."""
+        cameras, doubts = [], []
+        for view in self.spread([view for view in views if view.mask is not None]):
+            assert view.mask is not None
+            camera = self.camera(view)
+            possible = view.mask if view.valid is None else np.maximum(view.mask, ~view.valid)
+            possible = resize(possible.astype(np.float32), (camera.width, camera.height)) > 0.5
+            cameras.append(camera)
+            doubts.append(signed_distance(possible) < -slack)
+        return cameras, doubts
+
+
+class Selection:
+    """Cuts masks to the user's box, and adds the table if it is to be kept."""
+
+    def __init__(self, scene: UnitScene, hull: Voxels, keep_ground: bool) -> None:
+        self.scene, self.keep_ground = scene, keep_ground
+        points = hull.centres()
+        wanted = np.ones(len(points), bool) if scene.region.box is None else scene.region.in_box(points)
+        if not wanted.any():
+            cure = "Give its corners in the coordinates of cameras.json, or leave it out."
+            raise InputError("The box", "holds nothing that the photos show", cure)
+        self.wanted, self.unwanted = hull.where(wanted), hull.where(~wanted)
+        if (table := scene.region.table) is not None:
+            footprint = points[wanted] - table.above(points[wanted])[:, None] * table.normal
+            self.middle = footprint.mean(0)
+            self.radius = _TABLE_MARGIN * np.linalg.norm(footprint - self.middle, axis=1).max()
+
+    def apply(self, view: View, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """The mask to use, and the pixels where something outside the box hides what is wanted."""
+        table = self._table(view)
+        if not self.unwanted.filled.any():
+            return np.maximum(mask, table), None
+        camera, size = self.scene.camera(view), (view.camera.width, view.camera.height)
+        near, other = self.wanted.depth(camera), self.unwanted.depth(camera)
+        inside, inside_other = (resize(signed_distance(np.isfinite(depth)), size) for depth in (near, other))
+        in_front = resize((other < near - 4 * self.wanted.step).astype(np.float32), size) > 0.5
+        # The hull's outline is rough, so it cuts only where it runs beside something unwanted.
+        kept = np.where(inside_other > -3, np.clip(inside + 0.5, 0, 1), inside > -3) * ~in_front
+        hidden = in_front & (inside > -1) | (table > 0) & (inside_other > -1) & (kept < 0.5)
+        return np.maximum(mask * kept, table * ~hidden).astype(np.float32), hidden
+
+    def _table(self, view: View) -> np.ndarray:
+        region = self.scene.region
+        if not self.keep_ground or region.table is None:
+            return np.zeros(view.color.shape[:2], np.float32)
+        hits, meets = table_hits(view.camera.in_frame(self.scene.origin, self.scene.unit), region.table)
+        if region.box is None:
+            meets &= np.linalg.norm(hits - self.middle, axis=-1) < self.radius
+        else:  # a box that stands on the table counts as holding it
+            meets &= region.in_box(hits) | region.in_box(hits + 0.02 * region.table.normal)
+        return blur(meets.astype(np.float32), 0.5)

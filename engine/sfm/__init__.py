@@ -1,0 +1,1 @@
+"""Structure from motion: poses for photos that came without any. Start at `poses.py`."""

@@ -1,0 +1,103 @@
+"""SIFT features, and which photos are worth matching."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy.cluster.vq import vq
+
+FEATURE_SIDE = 1200  # pixels on the longest side
+FEATURE_COUNT = 3000
+_QUICK_COUNT = 600  # features that stand for a photo when pairs are chosen
+_SHORTLIST = 40
+_WORDS = 32
+_RATIO = 0.85
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """What the mapper knows of a photo besides its features."""
+
+    name: str
+    width: int  # at full size
+    height: int
+    lens: int  # from 1; photos with the same number share their intrinsics
+    focal_pixels: float | None  # at full size, if EXIF or the user tells
+    focal_is_exact: bool
+
+
+@dataclass(eq=False)
+class Features:
+    """Strongest first."""
+
+    positions: np.ndarray  # [N, 2] float32, in the reduced photo, pixel centres at +0.5
+    descriptors: np.ndarray  # [N, 128] uint8, RootSIFT times 512
+    size: tuple[int, int]  # width and height of the reduced photo
+
+    def unit_descriptors(self, count: int | None = None) -> np.ndarray:
+        descriptors = self.descriptors[:count].astype(np.float32)
+        return descriptors / np.maximum(np.linalg.norm(descriptors, axis=1, keepdims=True), 1.0)
+
+
+def detect(photo: np.ndarray) -> Features:
+    """Features of an sRGB photo [H, W, 3]."""
+    grey = cv2.cvtColor(np.ascontiguousarray(photo), cv2.COLOR_RGB2GRAY)
+    # The contrast threshold is low so that the count decides, and smooth or dim subjects get their share.
+    sift = cv2.SIFT.create(FEATURE_COUNT, contrastThreshold=0.006, enable_precise_upscale=True)
+    keypoints, descriptors = sift.detectAndCompute(grey, None)  # type: ignore[call-overload]
+    size = (grey.shape[1], grey.shape[0])
+    if not keypoints:
+        return Features(np.zeros((0, 2), np.float32), np.zeros((0, 128), np.uint8), size)
+    table = np.array([(*k.pt, k.angle, -k.response) for k in keypoints], np.float32)
+    order = np.lexsort(table.T)  # OpenCV's own order depends on its threads
+    rooted = np.sqrt(descriptors / np.maximum(descriptors.sum(1, keepdims=True), 1.0))
+    return Features(table[order, :2] + 0.5, np.clip(rooted[order] * 512 + 0.5, 0, 255).astype(np.uint8), size)
+
+
+def match(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Index pairs [M, 2] of unit descriptors that are each other's clear best match."""
+    if min(len(first), len(second)) < 2:
+        return np.zeros((0, 2), np.uint32)
+    similarity = first @ second.T
+    rows = np.arange(len(first))
+    columns = similarity.argmax(1)
+    best = similarity[rows, columns]
+    mutual = best >= similarity.max(0)[columns]
+    similarity[rows, columns] = -1
+    clear = 1 - best < _RATIO**2 * (1 - similarity.max(1))
+    return np.stack([rows, columns], 1)[mutual & clear].astype(np.uint32)
+
+
+def likely_partners(features: list[Features]) -> list[list[int]]:
+    """For each photo, the others that seem to show the same things, best first. Names play no part."""
+    quick = [f.unit_descriptors(_QUICK_COUNT) for f in features]
+    summaries = _summaries(features)
+    alike = summaries @ summaries.T
+    np.fill_diagonal(alike, -np.inf)
+    shortlists = np.argsort(-alike, axis=1)[:, : min(_SHORTLIST, len(features) - 1)].tolist()
+    pairs = {(min(i, j), max(i, j)) for i, shortlist in enumerate(shortlists) for j in shortlist}
+    counts = {(i, j): len(match(quick[i], quick[j])) for i, j in pairs}
+    return [sorted(shortlist, key=lambda j: -counts[min(i, j), max(i, j)]) for i, shortlist in enumerate(shortlists)]
+
+
+def _summaries(features: list[Features]) -> np.ndarray:
+    """One unit VLAD vector a photo, [photos, words * 128], over words drawn from the capture itself."""
+    pool = np.concatenate([f.unit_descriptors(100) for f in features])
+    if len(pool) < _WORDS:
+        return np.zeros((len(features), 1))
+    words = pool[np.random.default_rng(0).choice(len(pool), _WORDS, replace=False)]
+    for _ in range(5):
+        members = np.eye(_WORDS, dtype=np.float32)[vq(pool, words)[0]]
+        words = (members.T @ pool + words) / (members.sum(0)[:, None] + 1)
+    summaries = np.zeros((len(features), _WORDS, 128), np.float32)
+    for summary, photo in zip(summaries, features, strict=True):
+        descriptors = photo.unit_descriptors()
+        if len(descriptors):
+            nearest = vq(descriptors, words)[0]
+            summary[:] = np.eye(_WORDS, dtype=np.float32)[nearest].T @ (descriptors - words[nearest])
+    summaries /= np.linalg.norm(summaries, axis=2, keepdims=True) + 1e-9
+    flat = summaries.reshape(len(features), -1)
+    flat -= flat.mean(0)
+    return flat / (np.linalg.norm(flat, axis=1, keepdims=True) + 1e-9)

@@ -1,0 +1,1 @@
+"""Small tools for Blender's own data, which know nothing of scans."""

@@ -1,0 +1,1 @@
+"""Changing which surface has which material, and showing it."""

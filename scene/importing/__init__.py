@@ -1,0 +1,1 @@
+"""A result folder becomes Blender data. Start at `result.py`."""

@@ -1,0 +1,59 @@
+"""Meshes, through Blender's own glTF importer."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+import bpy
+from bpy.types import Object
+from mathutils import Matrix
+
+from ...engine.formats.errors import InputError
+from ..blender.attributes import read
+from .glb import CURE, checked_glb
+
+
+def import_model(path: Path) -> list[Object]:
+    """The new objects, in no collection yet. After a failure, the caller clears up."""
+    _need_gltf(path)
+    before = set(bpy.data.objects)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        checked = Path(scratch, path.name)
+        checked.write_bytes(checked_glb(path))
+        units = bpy.context.scene.unit_settings
+        # The importer divides by the scene's unit, which would part the meshes from their surfels.
+        own_unit, units.scale_length = units.scale_length, 1.0
+        try:
+            bpy.ops.import_scene.gltf(filepath=str(checked), merge_vertices=True, import_pack_images=True)
+        except RuntimeError as error:
+            raise InputError(path, f"is damaged ({_last_line(error)})", CURE) from error
+        finally:
+            units.scale_length = own_unit
+    objects = sorted(set(bpy.data.objects) - before, key=lambda obj: obj.name)
+    for obj in objects:
+        for collection in obj.users_collection:
+            collection.objects.unlink(obj)
+        obj.rotation_mode = "XYZ"
+        if obj.type == "MESH" and obj.data.vertices and obj.data.users == 1:
+            _put_origin_at_base(obj)
+    return objects
+
+
+def _put_origin_at_base(obj: Object) -> None:
+    """So that it turns and scales where it stands."""
+    points = read(obj.data, "position")
+    low, high = points.min(0), points.max(0)
+    shift = Matrix.Translation((*(low[:2] + high[:2]) / 2, low[2]))
+    obj.data.transform(shift.inverted())
+    obj.matrix_basis @= shift
+
+
+def _need_gltf(path: Path) -> None:
+    if "io_scene_gltf2" not in bpy.context.preferences.addons:
+        raise InputError(path, "needs Blender's glTF add-on", "Enable “glTF 2.0 format” in the preferences.")
+
+
+def _last_line(error: Exception) -> str:
+    lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location:")]
+    return lines[-1] if lines else "unreadable"

@@ -1,0 +1,96 @@
+"""A result folder becomes a scan: one collection with meshes, surfels, cameras and the flash."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import bpy
+from bpy.types import ID, Collection, Context, Material, Object
+
+from ...engine.formats.result import (
+    MODEL_FILE,
+    REPORT_FILE,
+    Result,
+    read_cameras,
+    read_report,
+    read_result,
+    read_surfels,
+)
+from .. import scans
+from ..editing import bases
+from ..materials.principled import BASIS_INDEX, make_editable, new_material, normal_image
+from .cameras import new_camera, new_flash
+from .meshes import import_model
+from .surfels import new_surfels
+
+_KINDS = ("collections", "objects", "meshes", "materials", "images", "node_groups", "cameras", "lights")
+
+
+def import_result(context: Context, folder: Path) -> Collection:
+    """A failure leaves the scene as it was."""
+    result, surfels, photos = read_result(folder), read_surfels(folder), read_cameras(folder)
+    warnings = read_report(folder).get("warnings") if (folder / REPORT_FILE).exists() else None
+    result = replace(result, bases=[replace(basis, name=_printable(basis.name)) for basis in result.bases])
+
+    with _undone_on_failure(context):
+        objects = import_model(folder / MODEL_FILE) if (folder / MODEL_FILE).exists() else []
+        scan = _new_collection(_printable(folder.name), context.scene.collection)
+        cameras = [new_camera(replace(photo, file_path=_printable(photo.file_path)), result) for photo in photos]
+        objects.append(new_surfels(f"{scan.name} Surfels", surfels, _basis_materials(result, objects)))
+        objects.append(new_flash(f"{scan.name} Flash", result, cameras[0] if cameras else None))
+        for obj in objects:
+            scan.objects.link(obj)
+        camera_collection = _new_collection(f"{scan.name} Cameras", scan)
+        for obj in cameras:
+            camera_collection.objects.link(obj)
+        scans.show_surfels(scan, False)
+        bases.start_list(scan)
+
+        about = scan.flashscan
+        about.folder, about.capture = str(folder), _printable(result.capture)
+        if isinstance(warnings, list):
+            about.warnings = "\n".join(_printable(" ".join(str(warning).split())) for warning in warnings[:100])
+    return scan
+
+
+def _printable(text: str) -> str:
+    """JSON can hold characters that Blender's strings cannot."""
+    return re.sub("[\0-\x1f\ud800-\udfff]", "?", text[:2000])
+
+
+@contextmanager
+def _undone_on_failure(context: Context) -> Iterator[None]:
+    def present() -> set[ID]:
+        return {data for kind in _KINDS for data in getattr(bpy.data, kind)}
+
+    objects = context.view_layer.objects
+    before, selected, active = present(), list(objects.selected), objects.active
+    try:
+        yield
+    except BaseException:
+        bpy.data.batch_remove(present() - before)
+        for obj in selected:  # The glTF importer changes the selection.
+            obj.select_set(True)
+        objects.active = active
+        raise
+
+
+def _new_collection(name: str, parent: Collection) -> Collection:
+    collection = bpy.data.collections.new(name)
+    parent.children.link(collection)
+    return collection
+
+
+def _basis_materials(result: Result, objects: list[Object]) -> list[Material]:
+    used = [slot.material for obj in objects for slot in obj.material_slots if slot.material]
+    imported = {material.get(BASIS_INDEX): material for material in used}
+    normals = normal_image(used)
+    materials = [imported.get(index) or new_material(basis, normals) for index, basis in enumerate(result.bases)]
+    for index, (material, basis) in enumerate(zip(materials, result.bases, strict=True)):
+        material[BASIS_INDEX] = index
+        make_editable(material, basis)
+    return materials

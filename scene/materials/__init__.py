@@ -1,0 +1,1 @@
+"""The Principled materials, their patterns and their swatches."""

@@ -1,0 +1,1 @@
+"""What the viewport shows before there is a result: the running fit and the Subject Box."""

@@ -1,0 +1,123 @@
+"""A running fit's surfels, drawn over the viewport. They are no Blender data, so no file or undo step holds them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import bpy
+import gpu
+import numpy as np
+from mathutils import Matrix
+
+from ...engine.formats.preview import Preview
+from ..importing.surfels import tangents
+from . import box
+
+REACH = 1.5  # a disc's radius in standard deviations, where a solid surfel has faded to a third
+_TRIANGLE = np.array([[2, 0], [-1, 3**0.5], [-1, -(3**0.5)]], np.float32)  # around the unit circle
+
+# Lit from the eye, as the photos were. What the box leaves out turns dark and grey.
+_VERTEX_SHADER = """
+void main() {
+    gl_Position = view_projection * vec4(position, 1.0);
+    float facing = abs(dot(normal, normalize(eye.xyz - position * eye.w)));
+    bool kept = all(greaterThanEqual(position, low.xyz)) && all(lessThanEqual(position, high.xyz));
+    shade = (kept ? color : vec3(0.03)) * (0.15 + 0.85 * facing);
+    on_disc = corner;
+}
+"""
+_FRAGMENT_SHADER = """
+void main() {
+    if (dot(on_disc, on_disc) > 1.0) {
+        discard;
+    }
+    pixel = vec4(shade, 1.0);
+}
+"""
+
+
+def disc_vertices(preview: Preview) -> dict[str, np.ndarray]:
+    """The shader's inputs [3 N, ·]: a triangle for each surfel, from which it cuts the disc."""
+    first, second = tangents(preview.rotations)
+    radii = np.stack([first, second], 1) * (REACH * preview.scales[:, :, None])  # [N, 2, 3]
+    vertices = {
+        "position": (preview.positions[:, None] + _TRIANGLE @ radii).reshape(-1, 3),
+        "normal": np.cross(first, second).repeat(3, 0),
+        "color": preview.colors.repeat(3, 0),
+        "corner": np.tile(_TRIANGLE, (len(first), 1)),
+    }
+    return {name: np.ascontiguousarray(values, np.float32) for name, values in vertices.items()}
+
+
+class Overlay:
+    def __init__(self) -> None:
+        self.preview: Preview | None = None
+        self._capture: Path | None = None
+        self._handler: object = None
+        self._shader: gpu.types.GPUShader | None = None
+        self._batch: gpu.types.GPUBatch | None = None
+
+    def show(self, preview: Preview, capture: Path) -> None:
+        # Buffers wait for the next drawing, as a timer has no graphics context.
+        self.preview, self._capture, self._batch = preview, capture, None
+        if self._handler is None:
+            self._handler = bpy.types.SpaceView3D.draw_handler_add(self._draw_in_viewport, (), "WINDOW", "POST_VIEW")
+
+    def hide(self) -> None:
+        if self._handler is not None:
+            bpy.types.SpaceView3D.draw_handler_remove(self._handler, "WINDOW")
+        self.preview = self._handler = self._shader = self._batch = None
+
+    def draw(self, view: Matrix, projection: Matrix, corners: tuple[float, ...] | None = None) -> None:
+        assert self.preview is not None
+        shader = self._shader = self._shader or _new_shader()
+        batch = self._batch = self._batch or _new_batch(self.preview)
+        corners = corners or (-1e30,) * 3 + (1e30,) * 3
+        is_perspective = projection[3][3] == 0
+        shader.bind()
+        shader.uniform_float("view_projection", projection @ view)
+        shader.uniform_float("eye", view.inverted().col[3 if is_perspective else 2])
+        shader.uniform_float("low", (*corners[:3], 0.0))
+        shader.uniform_float("high", (*corners[3:], 0.0))
+        gpu.state.depth_test_set("LESS_EQUAL")
+        gpu.state.depth_mask_set(True)
+        # In front of the scene, where an earlier scan of the capture has the very same surface.
+        gpu.state.active_framebuffer_get().clear(depth=1.0)
+        batch.draw(shader)
+        gpu.state.depth_mask_set(False)
+        gpu.state.depth_test_set("NONE")
+
+    def _draw_in_viewport(self) -> None:
+        view, limit = bpy.context.region_data, box.find(bpy.context.scene, self._capture)
+        self.draw(view.view_matrix, view.window_matrix, limit and box.corners(limit))
+
+
+def _new_shader() -> gpu.types.GPUShader:
+    between = gpu.types.GPUStageInterfaceInfo("flashscan_preview")
+    between.smooth("VEC3", "shade")
+    between.smooth("VEC2", "on_disc")
+    info = gpu.types.GPUShaderCreateInfo()
+    info.push_constant("MAT4", "view_projection")
+    for name in ("eye", "low", "high"):
+        info.push_constant("VEC4", name)
+    for slot, name in enumerate(("position", "normal", "color")):
+        info.vertex_in(slot, "VEC3", name)
+    info.vertex_in(3, "VEC2", "corner")
+    info.vertex_out(between)
+    info.fragment_out(0, "VEC4", "pixel")
+    info.vertex_source(_VERTEX_SHADER)
+    info.fragment_source(_FRAGMENT_SHADER)
+    return gpu.shader.create_from_info(info)
+
+
+def _new_batch(preview: Preview) -> gpu.types.GPUBatch:
+    vertices, layout = disc_vertices(preview), gpu.types.GPUVertFormat()
+    for name, values in vertices.items():
+        layout.attr_add(id=name, comp_type="F32", len=values.shape[1], fetch_mode="FLOAT")
+    buffer = gpu.types.GPUVertBuf(layout, len(vertices["position"]))
+    for name, values in vertices.items():
+        buffer.attr_fill(name, values)
+    return gpu.types.GPUBatch(type="TRIS", buf=buffer)
+
+
+overlay = Overlay()

@@ -1,0 +1,84 @@
+"""Balls on a table, ray traced under a flash beside the lens, with their true masks."""
+
+import cv2
+import numpy as np
+import pytest
+from flashscan.engine.capture.views import Capture, View
+from flashscan.engine.geometry.camera import Camera
+
+FLASH = np.array([0.06, -0.05, 0.0])
+
+
+class Tabletop:
+    """The table is z = 0. A ball is (centre, radius, colour)."""
+
+    BALLS = (
+        ((0.35, 0.0, 0.3), 0.3, (0.6, 0.1, 0.08)),
+        ((-0.35, 0.25, 0.22), 0.22, (0.02, 0.02, 0.025)),
+        ((-0.2, -0.35, 0.2), 0.2, (0.3, 0.27, 0.22)),  # the table's own mean colour
+    )
+
+    def __init__(self, count=20, width=200, pattern=1.0, balls=BALLS, glare=0.0, keep=None):
+        self.balls, self.pattern, self.glare = balls, pattern, glare
+        self.rng = np.random.default_rng(1)
+        noise = self.rng.normal(size=(512, 512)).astype(np.float32)
+        self.texture = sum(s * cv2.GaussianBlur(noise, (0, 0), s) for s in (1.5, 4))
+        self.cameras = [self._camera(index, count, width) for index in keep or range(count)]
+        self.colors, self.owners = zip(*map(self._photo, self.cameras), strict=True)
+
+    def capture(self):
+        views = [
+            View(f"set/{index:02}.jpg", camera, color.astype(np.float16))
+            for index, (camera, color) in enumerate(zip(self.cameras, self.colors, strict=True))
+        ]
+        rng = np.random.default_rng(2)
+        on_table = np.c_[rng.uniform(-2, 2, (1500, 2)), rng.normal(0, 0.001, 1500)]
+        directions = rng.normal(size=(200, 3))
+        on_ball = self.balls[0][0] + self.balls[0][1] * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+        return Capture(views, np.r_[on_table, on_ball] if self.pattern else on_ball)
+
+    def _camera(self, index, count, width):
+        turn, rise = 4 * np.pi * index / count + 0.3 * (2 * index >= count), 0.45 + 0.55 * index / count
+        position = 2.6 * np.array([np.cos(turn) * np.cos(rise), np.sin(turn) * np.cos(rise), np.sin(rise)])
+        forward = [0, 0, 0.2] + self.rng.normal(0, 0.03, 3) - position
+        forward /= np.linalg.norm(forward)
+        right = np.cross(forward, [0, 0, 1]) / np.hypot(*forward[:2])
+        pose = np.eye(4)
+        pose[:3, :3] = right, np.cross(forward, right), forward
+        pose[:3, 3] = -pose[:3, :3] @ position
+        return Camera(width, width * 3 // 4, width, width, width / 2, width * 3 / 8, pose)
+
+    def _trace(self, start, rays):
+        """Distances, and what is hit: 0 for the table, then the balls."""
+        distances = [-start[2] / np.minimum(rays[..., 2], -1e-2)]
+        for centre, radius, _ in self.balls:
+            along = rays @ (centre - start)
+            square = radius**2 - np.sum((centre - start) ** 2) + along**2
+            distances.append(np.where(square > 0, along - np.sqrt(np.abs(square)), np.inf))
+        return np.min(distances, 0), np.argmin(distances, 0)
+
+    def _photo(self, camera):
+        x, y = np.meshgrid(np.arange(camera.width) + 0.5 - camera.cx, np.arange(camera.height) + 0.5 - camera.cy)
+        rays = np.dstack([x, y, np.full_like(x, camera.fx)]) @ camera.rotation
+        rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
+        distance, owner = self._trace(camera.position, rays)
+        hits = camera.position + rays * distance[..., None]
+        cells = (hits[..., :2] * 70 + 256).astype(np.float32)
+        grain = cv2.remap(self.texture, cells, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
+        albedo = np.exp(self.pattern * grain)[..., None] * [0.3, 0.27, 0.22]
+        normals = np.zeros_like(hits) + [0, 0, 1]
+        for number, (centre, radius, color) in enumerate(self.balls, 1):
+            albedo[owner == number], normals[owner == number] = color, (hits[owner == number] - centre) / radius
+        flash = camera.position + FLASH @ camera.rotation
+        reach = np.linalg.norm(hits - flash, axis=-1)
+        light = (hits - flash) / reach[..., None]
+        facing = np.maximum(-(light * normals).sum(-1), 0) * (self._trace(flash, light)[0] > reach - 1e-3)
+        gloss = np.where(owner > 0, 0.5 * facing**100, self.glare * facing**8)
+        color = (albedo * facing[..., None] + gloss[..., None]) * 6 / reach[..., None] ** 2 + 0.04 * albedo
+        color = cv2.GaussianBlur(color, (0, 0), 0.5) + self.rng.normal(0, 0.002, color.shape)
+        return color.clip(0, 1), owner
+
+
+@pytest.fixture(scope="session")
+def tabletop():
+    return Tabletop

@@ -1,0 +1,20 @@
+import pytest
+from flashscan.engine.formats.progress import Progress, format_duration, read_progress, write_progress
+
+
+def test_a_message_is_read_back_even_with_keys_from_a_newer_engine(tmp_path):
+    path, message = tmp_path / "progress.json", Progress("failed", "Fitting", 0.5, None, "é.jpg: is empty")
+    write_progress(path, message)
+    path.write_text(path.read_text().replace("{", '{"new": 1,'))
+    assert read_progress(path) == message
+
+
+@pytest.mark.parametrize("text", [None, "", "[]", '{"state": "done"}'])
+def test_anything_else_is_no_message(tmp_path, text):
+    if text is not None:
+        (tmp_path / "file").write_text(text)
+    assert read_progress(tmp_path / "file") is None
+
+
+def test_durations_are_rounded():
+    assert [format_duration(s) for s in (0, 23, 59, 200, 3590)] == ["5 s", "25 s", "1 min", "3 min", "1 h 0 min"]
