@@ -16,15 +16,16 @@ from ..formats.errors import InputError, LimitError
 from ..geometry.camera import Camera
 from .images.masks import read_mask
 from .images.photos import decode
-from .images.pixels import resize, scaled
+from .images.pixels import resize, scaled, straight
 from .inventory import Shot
 from .memory import decoding_threads, is_out_of_memory, too_large
 from .pose_files.lens import Lens, turn_matrix
-from .views import View
+from .views import View, Window
 
 _UNMASKED_SPAN = 0.6  # of the frame
 _LONGEST_FRAME = 2.5  # times the resolution
 _MEASURED_MASKS = 25  # for each camera; their median is close to that of all
+_WARP_STEP = 8  # pixels; a lens is smooth enough to be interpolated between points this far apart
 
 Result = TypeVar("Result")
 
@@ -71,22 +72,41 @@ def working_sizes(shots: Sequence[Shot], resolution: int) -> dict[str, tuple[int
     return sizes
 
 
-def read_picture(shot: Shot, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray | None]:
-    """Linear colour times mask [H, W, 3] and mask [H, W], float32, as stored."""
+def read_picture(shot: Shot, size: tuple[int, int], masked: bool = True) -> tuple[np.ndarray, np.ndarray | None]:
+    """Linear colour [H, W, 3], times the mask if `masked`, and the mask [H, W]: float32, not undistorted."""
     # A JPEG's own reduction averages encoded values, which dims highlights: leave the last halving to us.
     pixels = decode(shot.photo, (2 * size[0], 2 * size[1]))
-    color = pixels.linear()
-    mask = _mask(shot, pixels.coverage(), (color.shape[1], color.shape[0]))
-    if mask is None:
-        return resize(color, size), None
-    cv2.multiply(color, cv2.merge([mask] * 3), dst=color)
-    return resize(color, size), resize(mask, size)
+    color, alpha = pixels.linear(), pixels.coverage()
+    mask = _mask(shot, alpha, (color.shape[1], color.shape[0]))
+    if (weight := mask if masked else alpha) is not None:  # what lies under a cut-out must not bleed into its edge
+        cv2.multiply(color, cv2.merge([weight] * 3), dst=color)
+    color, mask = resize(color, size), None if mask is None else resize(mask, size)
+    if not masked and alpha is not None:
+        color = straight(color, resize(alpha, size))
+    if shot.pose_upright and shot.photo.orientation.mirrored:  # a pose can be turned back, but not mirrored back
+        return cv2.flip(color, 1), None if mask is None else cv2.flip(mask, 1)
+    return color, mask
+
+
+def develop_window(shot: Shot, size: tuple[int, int], window: Window) -> tuple[np.ndarray, np.ndarray | None]:
+    """A part of the undistorted frame of this `size`: colour, not multiplied by the mask, and the mask."""
+    color, mask = read_picture(shot, size, masked=False)
+    lens, (left, top, width, height) = sensor_camera(shot, size)[0], window
+    if lens.distortion is None:
+        part = np.s_[top : top + height, left : left + width]
+        return color[part], None if mask is None else mask[part]
+    step = _WARP_STEP
+    columns, rows = (np.arange(-step, side + step, step) + (step - 1) / 2 for side in (width, height))
+    coarse = lens.distorted(np.stack(np.meshgrid(left + columns, top + rows), axis=-1)).astype(np.float32)
+    low = np.clip(coarse.min((0, 1)).astype(int), 0, np.subtract(size, 1))
+    high = np.maximum(coarse.max((0, 1)).astype(int), low) + 1
+    source = cv2.resize(coarse - low.astype(np.float32), None, fx=step, fy=step)[step:, step:][:height, :width]
+    part = np.s_[low[1] : high[1], low[0] : high[0]]
+    return _resample(color[part], source), None if mask is None else _resample(mask[part], source)
 
 
 def develop(shot: Shot, size: tuple[int, int]) -> View:
     color, mask = read_picture(shot, size)
-    if shot.pose_upright and shot.photo.orientation.mirrored:  # a pose can be turned back, but not mirrored back
-        color, mask = cv2.flip(color, 1), None if mask is None else cv2.flip(mask, 1)
     lens, camera = sensor_camera(shot, size)
     valid = None
     if warp := _warp(lens):
@@ -143,11 +163,8 @@ def _warp(lens: Lens) -> tuple[np.ndarray, np.ndarray | None] | None:
     """Where each pinhole pixel lies in the photo [H, W, 2], and whether it does. None if nothing moves."""
     if lens.distortion is None:
         return None
-    centre, focal = np.array([lens.cx, lens.cy]) - 0.5, np.array([lens.fx, lens.fy])
     grid = np.stack(np.meshgrid(np.arange(lens.width), np.arange(lens.height)), axis=-1)
-    with np.errstate(all="ignore"):  # outside a lens's field of view
-        source = lens.distortion((grid.reshape(-1, 2) - centre) / focal).reshape(grid.shape) * focal + centre
-    source = np.nan_to_num(source, nan=-9.0).clip(-1e4, 3e4)
+    source = lens.distorted(grid)
     if np.abs(source - grid).max() < 0.02:
         return None
     valid = ((source >= -0.5) & (source <= [lens.width - 0.5, lens.height - 0.5])).all(axis=-1)

@@ -43,8 +43,8 @@ def light_from_offset(offset: Sequence[float], views: Sequence[View], first: Sho
 
 
 def measure_color(capture: Capture, card: Card, photos: Sequence[Photo]) -> None:
-    for index, view in enumerate(capture.views):
-        capture.views[index] = card.corrected(view)
+    for view in capture.views:
+        view.color = card.corrected(view.color, view.mask)
     if capture.ground is not None:
         capture.ground = replace(capture.ground, color=(card.matrix @ capture.ground.color).clip(0))
     *others, own = exposures([*photos, card.photo])

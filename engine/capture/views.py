@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..geometry.camera import Camera
+from .options import OPTIONS
+
+Window = tuple[int, int, int, int]  # left, top, width and height, in pixels
 
 
 @dataclass(eq=False)
 class View:
-    """One undistorted photo at working resolution, turned as the sensor saw it: all share one flash offset."""
+    """One undistorted photo, turned as the sensor saw it: all share one flash offset."""
 
     name: str  # the photo's path inside the capture, with forward slashes
     camera: Camera
@@ -19,6 +22,42 @@ class View:
     mask: np.ndarray | None = None  # [H, W] float16, the subject's share of each pixel
     valid: np.ndarray | None = None  # [H, W] bool, False where undistortion left no data; None if all is valid
     exposure: float = 1.0  # what EXIF predicts for this photo's brightness, relative to the capture's median
+
+
+class PhotoSource:
+    """Photos at the size that a stage needs. This one has only the views' own pixels; `pyramid.py` has the files'."""
+
+    def subject(self, view: View, pixels_across: float, *, masked: bool = True) -> View:
+        """`view` cropped to its mask and a margin, with the mask spanning `pixels_across`, or all that the photo has.
+
+        The camera stays in the world frame of `view`'s. Unless `masked`, the colour is not multiplied by the mask, and
+        shows the background where the photo has one. Several threads may ask at once.
+        """
+        from .images.pixels import resize, scaled  # OpenCV is slow to import
+
+        inside = None if view.mask is None else view.mask > OPTIONS.faintest_mask
+        inside = inside if inside is not None and inside.any() else np.ones(view.color.shape[:2], bool)
+        low, high = np.transpose([np.flatnonzero(inside.any(axis))[[0, -1]] + [0, 1] for axis in (0, 1)])
+        span = int((high - low).max())
+        margin = int(np.ceil(OPTIONS.crop_margin * span))
+        low, high = np.maximum(low - margin, 0), np.minimum(high + margin, inside.shape[::-1])
+        left, top, width, height = map(int, (*low, *(high - low)))
+        crop = self._crop(view, (left, top, width, height), pixels_across / span)
+
+        size = scaled((crop.camera.width, crop.camera.height), pixels_across / span * view.camera.fx / crop.camera.fx)
+        color, mask = crop.color.astype(np.float32), None if crop.mask is None else crop.mask.astype(np.float32)
+        color = resize(color * mask[..., None] if masked and mask is not None else color, size).astype(np.float16)
+        mask = None if mask is None else resize(mask, size).astype(np.float16)
+        valid = None if crop.valid is None else resize(crop.valid.astype(np.float32), size) > 0.99
+        return replace(crop, camera=crop.camera.resized(*size), color=color, mask=mask, valid=valid)
+
+    def _crop(self, view: View, window: Window, scale: float) -> View:
+        """Not multiplied by its mask, and if possible at least `scale` times as fine as `view`."""
+        left, top, width, height = window
+        part = np.s_[top : top + height, left : left + width]
+        mask, valid = (None if plane is None else plane[part] for plane in (view.mask, view.valid))
+        color = view.color[part] if mask is None else view.color[part] / np.maximum(mask, 1e-4)[..., None]
+        return replace(view, camera=view.camera.cropped(*window), color=color, mask=mask, valid=valid)
 
 
 @dataclass(eq=False)
@@ -32,10 +71,11 @@ class Ground:
 
 @dataclass(eq=False)
 class Capture:
-    views: list[View]  # sorted by name
+    views: list[View]  # whole frames at the working resolution, sorted by name
     points: np.ndarray | None = None  # [P, 3] sparse points from structure from motion
     light_position: np.ndarray | None = None  # [3] in the camera's frame, if known
     flash_watts: float | None = None  # the power of a Blender point light, if known
     rendered: bool = False  # synthetic pictures: one exposure, no vignetting, no room light, exact masks
     ground: Ground | None = None
     warnings: list[str] = field(default_factory=list)
+    photos: PhotoSource = field(default_factory=PhotoSource)

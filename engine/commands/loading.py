@@ -16,6 +16,7 @@ from ..capture.images.exif import FULL_FRAME_DIAGONAL
 from ..capture.images.photos import Photo, preview
 from ..capture.images.pixels import scaled
 from ..capture.inventory import Inventory
+from ..capture.pyramid import PhotoPyramid
 from ..capture.reading import Progress, open_capture, read_shots
 from ..capture.views import Capture
 from ..formats.errors import InputError, LimitError
@@ -57,6 +58,7 @@ def load_capture(
         light_position=light_on_sensor(inventory.pose_file.light_position, shots),
         flash_watts=inventory.pose_file.flash_watts,
         warnings=inventory.warnings,
+        photos=PhotoPyramid(shots, card, cache_folder),
     )
     capture.rendered = capture.flash_watts is not None or (cut_out and not any(p.exif.from_camera for p in photos))
     for view, exposure in zip(views, exposures(photos), strict=True):

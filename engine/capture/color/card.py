@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import cv2
@@ -14,7 +14,6 @@ from ..folder import shot_key
 from ..images.photos import RAW_SUFFIXES, Photo, decode, open_photo
 from ..images.pixels import resize, scaled
 from ..inventory import Inventory
-from ..views import View
 from .chart import ALBEDOS, MID_GREYS, find_chart
 
 log = logging.getLogger(__name__)
@@ -32,13 +31,13 @@ class Card:
     matrix: np.ndarray  # [3, 3], from the camera's colours to true ones
     white: float  # the corrected value of a perfectly white card in this photo
 
-    def corrected(self, view: View) -> View:
-        color = view.color.astype(np.float32)
-        ceiling = 1.0 if view.mask is None else view.mask.astype(np.float32)[..., None]
+    def corrected(self, color: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
+        """[H, W, 3] float16, of linear `color` that has been multiplied by `mask` [H, W]."""
+        color = color.astype(np.float32)
+        ceiling = 1.0 if mask is None else mask.astype(np.float32)[..., None]
         true = cv2.transform(color, self.matrix).clip(0, ceiling)
         # A clipped channel must go on saying "at least this bright".
-        true = np.where(color >= _CLIPPED * ceiling, np.maximum(true, color), true)
-        return replace(view, color=true.astype(np.float16))
+        return np.where(color >= _CLIPPED * ceiling, np.maximum(true, color), true).astype(np.float16)
 
 
 def take_card(path: Path, inventory: Inventory) -> Card:

@@ -80,6 +80,14 @@ class Lens:
             lens = replace(lens, distortion=_Turned(self.distortion, turns % 4))
         return lens
 
+    def distorted(self, pixels: np.ndarray) -> np.ndarray:
+        """Where the pinhole's `pixels` [..., 2] lie in the photo. Both count from the first pixel's centre."""
+        assert self.distortion is not None
+        centre, focal = np.array([self.cx, self.cy]) - 0.5, np.array([self.fx, self.fy])
+        with np.errstate(all="ignore"):  # outside a lens's field of view
+            source = self.distortion((pixels.reshape(-1, 2) - centre) / focal).reshape(pixels.shape) * focal + centre
+        return np.nan_to_num(source, nan=-9.0).clip(-1e4, 3e4)
+
     def pinhole(self, world_to_camera: np.ndarray) -> Camera:
         return Camera(self.width, self.height, self.fx, self.fy, self.cx, self.cy, world_to_camera)
 

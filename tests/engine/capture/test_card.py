@@ -4,7 +4,6 @@ import pytest
 from flashscan.engine.capture.color.card import read_card
 from flashscan.engine.capture.color.chart import ALBEDOS
 from flashscan.engine.capture.images.photos import open_photo
-from flashscan.engine.capture.views import View
 from flashscan.engine.commands.loading import load_capture
 from flashscan.engine.formats.errors import InputError
 from flashscan.engine.formats.settings import Settings
@@ -48,7 +47,7 @@ def test_a_chart_undoes_the_cameras_colours_however_it_lies(studio, angle, mirro
 
 def test_clipped_channels_stay_clipped_under_the_mask(studio):
     color, mask = np.float16([[[1, 1, 1], [1, 0.2, 0.1], [0.5, 0.5, 0.5], [0.6, 0.9, 1]]]), np.float16([[1, 1, 0.5, 1]])
-    true = card_of(studio, chart()).corrected(View("a", None, color, mask)).color
+    true = card_of(studio, chart()).corrected(color, mask)
     clipped = color == mask[..., None]
     assert (true[clipped] == color[clipped]).all() and true.min() >= 0 and true.max() == 1
 

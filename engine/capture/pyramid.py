@@ -1,0 +1,97 @@
+"""The photo source of a capture that was read from files: each subject at 1, 1/2, 1/4, ... of its photo's size.
+
+The crop is known only once there are poses and masks, and few stages need the finest levels. So a level is decoded when
+it is first asked for, and then kept on disk. Beyond a budget, the photo's own file is the most compact store of it.
+"""
+
+from __future__ import annotations
+
+import math
+import shutil
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import IO
+
+import cv2
+import numpy as np
+
+from .color.card import Card
+from .develop import develop_window
+from .images.pixels import scaled
+from .inventory import Shot
+from .options import OPTIONS
+from .views import PhotoSource, View, Window
+
+
+class PhotoPyramid(PhotoSource):
+    def __init__(self, shots: Iterable[Shot], card: Card | None, cache_folder: Path) -> None:
+        self._shots, self._card = {shot.photo.name: shot for shot in shots}, card
+        self._levels = _DiskCache(cache_folder)
+
+    def _crop(self, view: View, window: Window, scale: float) -> View:
+        shot = self._shots[view.name]
+        halvings = math.floor(math.log2(shot.photo.size[0] / (view.camera.width * max(scale, 1))))
+        size = scaled(shot.photo.size, 0.5**halvings)
+        zoom = np.divide(size, (view.camera.width, view.camera.height))
+        low, high = (np.round(zoom * corner).astype(int) for corner in (window[:2], np.add(window[:2], window[2:])))
+        left, top, width, height = map(int, (*low, *(high - low)))
+        window = left, top, width, height
+        planes = self._levels.get((view.name, size, window), lambda: self._develop(shot, size, window))
+
+        def enlarged(plane: np.ndarray) -> np.ndarray:
+            to_view = np.column_stack([np.diag(1 / zoom), (low + 0.5) / zoom - 0.5])
+            flags, border = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE
+            return cv2.warpAffine(plane.astype(np.float32), to_view, (width, height), flags=flags, borderMode=border)
+
+        mask = None
+        if view.mask is not None and len(planes) == 1:
+            mask = enlarged(view.mask)
+        elif view.mask is not None:  # the photo's own mask is finer, but the view's may have been cut to a box
+            mask = planes[1] * enlarged(cv2.dilate((view.mask > 0).astype(np.uint8), np.ones((3, 3), np.uint8)))
+        valid = None if view.valid is None else enlarged(view.valid) > 0.99
+        return replace(
+            view, camera=view.camera.resized(*size).cropped(*window), color=planes[0], mask=mask, valid=valid
+        )
+
+    def _develop(self, shot: Shot, size: tuple[int, int], window: Window) -> list[np.ndarray]:
+        """The colour, and the mask if the photo has its own."""
+        color, mask = develop_window(shot, size, window)
+        color = self._card.corrected(color) if self._card else color
+        return [plane.astype(np.float16) for plane in (color, mask) if plane is not None]
+
+
+class _DiskCache:
+    """Arrays in a file without a name. It goes however the process ends, so it is never stale or left in a result."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._lock = folder, threading.Lock()
+        self._file: IO[bytes] | None = None
+        self._places: dict[tuple, tuple[int, int]] = {}  # where the arrays start, and how many there are
+
+    def get(self, key: tuple, make: Callable[[], list[np.ndarray]]) -> list[np.ndarray]:
+        with self._lock:
+            if self._file and key in self._places:
+                start, count = self._places[key]
+                self._file.seek(start)
+                return [np.load(self._file) for _ in range(count)]
+        arrays = make()
+        with self._lock, suppress(OSError):  # what cannot be kept is made again
+            self._keep(key, arrays)
+        return arrays
+
+    def _keep(self, key: tuple, arrays: list[np.ndarray]) -> None:
+        """Nothing is evicted: stages go through the photos in order, so the oldest is the next one needed."""
+        if self._file is None:
+            self._file = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+        start = self._file.seek(0, 2)
+        room = min(OPTIONS.pyramid_bytes, shutil.disk_usage(self._folder).free)  # so at most half of what was free
+        if start + sum(array.nbytes for array in arrays) <= room:
+            for array in arrays:
+                np.save(self._file, array)
+            self._places[key] = start, len(arrays)
