@@ -1,4 +1,4 @@
-"""The work folder, where loading keeps what a later run must find again."""
+"""The cache folder, where loading keeps what a later run must find again."""
 
 from __future__ import annotations
 

@@ -19,23 +19,21 @@ from .images.photos import decode
 from .images.pixels import resize, scaled, straight
 from .inventory import Shot
 from .memory import decoding_threads, is_out_of_memory, too_large
+from .options import OPTIONS
 from .pose_files.lens import Lens, turn_matrix
 from .views import View, Window
 
-_UNMASKED_SPAN = 0.6  # of the frame
-_LONGEST_FRAME = 2.5  # times the resolution
-_MEASURED_MASKS = 25  # for each camera; their median is close to that of all
 _WARP_STEP = 8  # pixels; a lens is smooth enough to be interpolated between points this far apart
 
 Result = TypeVar("Result")
 
 
-def for_each(work: Callable[[Shot], Result], shots: Sequence[Shot]) -> Iterator[Result | InputError]:
+def for_each(read: Callable[[Shot], Result], shots: Sequence[Shot]) -> Iterator[Result | InputError]:
     """In order. A file that cannot be read gives its error in place of a result."""
 
     def attempt(shot: Shot) -> Result | InputError:
         try:
-            return work(shot)
+            return read(shot)
         except LimitError:
             raise
         except InputError as error:
@@ -66,8 +64,8 @@ def working_sizes(shots: Sequence[Shot], resolution: int) -> dict[str, tuple[int
     for key, own in cameras.items():
         size = own[0].photo.size
         masked = [shot for shot in own if shot.mask or shot.photo.has_alpha] if max(size) > resolution else []
-        spans = [span for span in for_each(_span, spread(masked, _MEASURED_MASKS)) if isinstance(span, float)]
-        span = max(float(np.median(spans)) if spans else _UNMASKED_SPAN, 1 / _LONGEST_FRAME)
+        spans = [span for span in for_each(_span, spread(masked, OPTIONS.measured_masks)) if isinstance(span, float)]
+        span = max(float(np.median(spans)) if spans else OPTIONS.unmasked_span, 1 / OPTIONS.longest_frame)
         sizes[key] = scaled(size, resolution / (span * max(size)))
     return sizes
 

@@ -38,16 +38,13 @@ class Listing:
     entries: int = 0  # all that were looked at
 
 
-def list_folder(root: Path, cache_folder: Path | None = None) -> Listing:
+def list_folder(root: Path) -> Listing:
     listing = Listing(root)
     try:
         os.scandir(root).close()
     except OSError as error:
         raise InputError(root, f"cannot be opened ({error.strerror})", "Check its permissions.") from error
-    ours = (
-        {cache_folder.resolve(), cache_folder.resolve().parent} if cache_folder else set()
-    )  # and the result around it
-    _walk(root, listing, ours - {root.resolve()})
+    _walk(root, listing, set())
     files = set(listing.photos)
     listing.masks += [
         path for path in listing.photos if path.suffix.lower() == ".png" and path.with_suffix("") in files

@@ -38,16 +38,16 @@ def light_from_offset(offset: Sequence[float], views: Sequence[View], first: Sho
     right, up, distance = offset
     scale = _subject_distance(views) / distance
     x, y = on_sensor(first.photo, right * scale, -up * scale)
-    flipped = first.pose_upright and first.photo.orientation.mirrored  # as `develop` does
+    flipped = first.pose_upright and first.photo.orientation.mirrored  # as `read_picture` does
     return np.array([-x if flipped else x, y, 0.0])
 
 
-def measure_color(capture: Capture, card: Card, photos: Sequence[Photo]) -> None:
+def measure_color(capture: Capture, card: Card, shots: Sequence[Shot]) -> None:
     for view in capture.views:
         view.color = card.corrected(view.color, view.mask)
     if capture.ground is not None:
         capture.ground = replace(capture.ground, color=(card.matrix @ capture.ground.color).clip(0))
-    *others, own = exposures([*photos, card.photo])
+    *others, own = exposures([*(shot.photo for shot in shots), card.photo])
     white = card.white * float(np.median(others)) / own
     # A white card that faces the flash shows watts / (4π d²) / π.
     capture.flash_watts = 4 * math.pi**2 * _subject_distance(capture.views) ** 2 * white
@@ -63,10 +63,7 @@ def _subject_distance(views: Sequence[View]) -> float:
     """From the typical camera to the subject's middle: the one length that a user can match with a tape measure."""
     positions, rays = np.array([view.camera.position for view in views]), []
     for view in views:
-        camera, ray = view.camera, np.array([0.0, 0.0, 1.0])
-        if view.mask is not None and (inside := np.argwhere(view.mask > 0.5)).size:
-            row, column = (inside.min(axis=0) + inside.max(axis=0) + 1) / 2
-            ray = np.linalg.solve(camera.intrinsics, [column, row, 1])
-        rays.append(ray @ camera.rotation / np.linalg.norm(ray))
-    middle = meeting_point(positions, np.array(rays))
-    return float(np.median(np.linalg.norm(positions - middle, axis=1)))
+        inside = () if view.mask is None else np.argwhere(view.mask > 0.5)[:, ::-1]
+        middle = (np.min(inside, 0) + np.max(inside, 0) + 1) / 2 if len(inside) else (view.camera.cx, view.camera.cy)
+        rays.append(view.camera.rays(*middle))
+    return float(np.median(np.linalg.norm(positions - meeting_point(positions, np.array(rays)), axis=1)))

@@ -7,10 +7,50 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class CaptureOptions:
+    # Choosing the working resolution
+    unmasked_span: float = 0.6  # of the frame: what a subject without masks is taken to fill
+    longest_frame: float = 2.5  # times the resolution, so that a tiny subject does not make the frames huge
+    measured_masks: int = 25  # for each camera; their median is close to that of all
+
     # The photo source
     crop_margin: float = 0.04  # of the subject's span, on each side: room for matching windows and a mask's errors
     faintest_mask: float = 0.05  # background removers leave a haze that is no part of the subject
     pyramid_bytes: float = 2e9  # on disk: about 60 subjects at the full size of a 12-megapixel photo
+
+    # Telling renders from photographs. Levels are those of 8-bit sRGB.
+    examined_photos: int = 6  # spread over the capture, for this and every other question about all of it
+    render_ramp: tuple[float, float] = 1.1, 1.8  # pixels; Cycles' edge is 1.4 wide, that of a reduced hard mask under 1
+    hidden_contrast: float = 2.0  # levels under a cut-out's alpha; less is dithering
+    render_noise: float = 0.5  # levels in the smoothest parts; rounding alone gives 0.3
+
+    # Advice
+    few_photos: int = 20  # fewer leave gaps
+    blurry: float = 0.5  # of the capture's median sharpness
+    over_exposed: float = 0.4  # of the subject; highlights, or a vivid colour that clips one channel, stay below
+    black: float = 0.002  # linear; 6 of 255 in sRGB
+    widest_gap: float = 100  # degrees around the subject
+    lowest_top_view: float = 15  # degrees above the horizon
+    fixed_light: float = 0.4  # `shading_change` is near 0.2 under a sun or a sky, and near 1 under a flash
+    fixed_light_with_flash: float = 0.3  # EXIF only moves the bar: daylight may drown a flash, and a torch is not noted
+    epipolar_tolerance: float = 0.004  # of the frame: how far a true match may lie from where the poses put it
+    clear_lead: float = 1.3  # how many times more support settles an EXIF rotation
+    fewest_beside_video: int = 8  # fewer pictures than this next to a video are snapshots, not the capture
+
+    # Video
+    video_frames: int = 80  # in all: about 5° apart on one orbit, 13° on three
+    fewest_per_video: int = 20  # enough for one orbit
+    most_examined: int = 1500  # frames; longer videos are examined at every second, third, ... one
+    frame_side: int = 2560  # pixels; compression leaves no finer detail
+    blurry_frame: float = 0.4  # of the median sharpness of the chosen frames around it
+
+    # Colour cards
+    card_side: int = 1000  # pixels; a chart's patches are still many wide
+    card_middle: float = 0.2  # of the frame's shorter side: what a grey card must cover
+    card_clipped: float = 0.97  # linear; brighter is not measured truly
+    card_darkest: float = 0.004  # linear; darker is mostly noise
+    strongest_cast: float = 4.0  # one channel over another; beyond it, the thing is not grey
+    fewest_squares: int = 12  # of a chart's 24; dark patches merge with the frame
+    least_likeness: float = 0.85  # the correlation with a chart's colours that other grids do not reach
 
 
 OPTIONS = CaptureOptions()

@@ -1,4 +1,4 @@
-"""The steps that loading a capture and checking it share."""
+"""From a capture's files to its views. Checking a capture takes the same steps."""
 
 from __future__ import annotations
 
@@ -9,20 +9,28 @@ from ..formats.errors import InputError
 from .cache import claim
 from .checks.advice import Quality, is_black, measure, photo_advice, pose_advice
 from .checks.exif_rotation import settle_orientations
-from .checks.faults import require_sound_poses
+from .checks.faults import require_photos, require_sound_poses
+from .checks.rendered import judge_pictures
+from .color.card import Card
 from .develop import develop, for_each, read_picture, working_sizes
+from .hints import exposures, light_on_sensor
 from .images.photos import Photo, open_photo
 from .images.pixels import scaled
 from .inventory import Inventory, Shot
 from .memory import affordable_share
+from .pyramid import PhotoPyramid
 from .search import take_inventory
-from .views import View
+from .views import Capture, View
 
-Progress = Callable[[str, float], None]
+Progress = Callable[[str, float], None]  # gets what is being done, in the user's words, and its share that is done
+
+
+def no_progress(label: str, fraction: float) -> None:
+    """For callers that show none."""
 
 
 def open_capture(path: Path, cache_folder: Path, progress: Progress) -> Inventory:
-    inventory = take_inventory(path, cache_folder)
+    inventory = take_inventory(path)
     if inventory.videos:
         from .images.video import extract_frames
 
@@ -32,6 +40,23 @@ def open_capture(path: Path, cache_folder: Path, progress: Progress) -> Inventor
     require_sound_poses(inventory)
     settle_orientations(inventory)
     return inventory
+
+
+def read_capture(
+    inventory: Inventory, card: Card | None, pictures: str, resolution: int, cache_folder: Path, progress: Progress
+) -> Capture:
+    """Of an inventory with poses, which keeps only the shots of the views. `pictures` is the setting of that name."""
+    views, _ = read_shots(inventory, resolution, cache_folder, progress)
+    require_photos(inventory, views)
+    inventory.shots = shots = list(views)
+    for view, exposure in zip(views.values(), exposures([shot.photo for shot in shots]), strict=True):
+        view.exposure = exposure
+    assert inventory.pose_file is not None
+    light, watts = light_on_sensor(inventory.pose_file.light_position, shots), inventory.pose_file.flash_watts
+    capture = Capture(list(views.values()), inventory.points, light, watts, warnings=inventory.warnings)
+    capture.rendered, capture.rendered_reason = judge_pictures([shot.photo for shot in shots], pictures)
+    capture.photos = PhotoPyramid(shots, card, cache_folder)
+    return capture
 
 
 def read_shots(

@@ -10,17 +10,16 @@ from .folder import PHOTO_FOLDER, VIDEO_SUFFIXES, Listing, list_beside, list_fol
 from .images.photos import PHOTO_SUFFIXES
 from .inventory import Inventory, Source, open_shots
 from .names import listed, match_masks, match_photos
+from .options import OPTIONS
 from .pose_files.colmap import read_colmap
 from .pose_files.meshroom import read_meshroom
 from .pose_files.metashape import read_metashape
 from .pose_files.poses import Pose, PoseFile
 from .pose_files.transforms import read_transforms
 
-_FEWEST_BESIDE_VIDEO = 8  # fewer pictures than this next to a video are snapshots, not the capture
 
-
-def take_inventory(path: Path, cache_folder: Path | None = None) -> Inventory:
-    inventory = find_files(path, cache_folder)
+def take_inventory(path: Path) -> Inventory:
+    inventory = find_files(path)
     open_shots(inventory)
     try:
         inventory.points = inventory.pose_file.points() if inventory.pose_file else None
@@ -29,14 +28,14 @@ def take_inventory(path: Path, cache_folder: Path | None = None) -> Inventory:
     return inventory
 
 
-def find_files(path: Path, cache_folder: Path | None = None) -> Inventory:
+def find_files(path: Path) -> Inventory:
     """Sets `sources` or `videos`, and `pose_file`."""
     path = Path(os.path.abspath(path))
     if not path.exists():
         raise InputError(path, "does not exist", "Choose the folder that holds the photos, or a video.")
     if path.is_file() and path.suffix.lower() in VIDEO_SUFFIXES:
         return Inventory(path.parent, videos=[path])
-    listing = list_folder(path if path.is_dir() else path.parent, cache_folder)
+    listing = list_folder(path if path.is_dir() else path.parent)
     if path.is_file() and path.suffix.lower() not in PHOTO_SUFFIXES:
         listing.pose_files = [path.parent if path.suffix.lower() in (".bin", ".txt") else path]
     if listing.pose_files and not listing.photos and not listing.videos:
@@ -48,7 +47,7 @@ def find_files(path: Path, cache_folder: Path | None = None) -> Inventory:
         posed = _look_beside(listing, inventory)
     photos = _photos_around(posed, listing) if posed else one_per_shot(listing.photos)
     Limits.PHOTOS.check(listing.root, len(photos))
-    if listing.videos and not posed and len(photos) < _FEWEST_BESIDE_VIDEO:
+    if listing.videos and not posed and len(photos) < OPTIONS.fewest_beside_video:
         Limits.VIDEOS.check(listing.root, len(listing.videos))
         inventory.videos = listing.videos
         if photos:
@@ -57,9 +56,8 @@ def find_files(path: Path, cache_folder: Path | None = None) -> Inventory:
     if not photos:
         raise InputError(path, "holds no photos and no video", "Choose the folder with the JPEG, HEIC or raw files.")
     if listing.videos and not posed:
-        inventory.warnings.append(
-            f"The photos are used, and not the video: {listed([v.name for v in listing.videos])}."
-        )
+        unused = listed([video.name for video in listing.videos])
+        inventory.warnings.append(f"The photos are used, and not the video: {unused}.")
     _add_sources(photos, posed, listing, inventory)
     return inventory
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..geometry.camera import Camera
+from ..geometry.layout import Plane
 from .options import OPTIONS
 
 Window = tuple[int, int, int, int]  # left, top, width and height, in pixels
@@ -22,6 +23,12 @@ class View:
     mask: np.ndarray | None = None  # [H, W] float16, the subject's share of each pixel
     valid: np.ndarray | None = None  # [H, W] bool, False where undistortion left no data; None if all is valid
     exposure: float = 1.0  # what EXIF predicts for this photo's brightness, relative to the capture's median
+
+    @property
+    def silhouette(self) -> np.ndarray:
+        """[H, W], the mask for a visual hull: a pixel without data, or hidden by something else, rules nothing out."""
+        assert self.mask is not None
+        return self.mask if self.valid is None else np.where(self.valid, self.mask, 1)
 
 
 class PhotoSource:
@@ -60,12 +67,10 @@ class PhotoSource:
         return replace(view, camera=view.camera.cropped(*window), color=color, mask=mask, valid=valid)
 
 
-@dataclass(eq=False)
-class Ground:
+@dataclass(frozen=True, eq=False)
+class Ground(Plane):
     """The table under the subject. It is no part of the result, but it throws light on the subject."""
 
-    normal: np.ndarray  # [3], unit, towards the subject
-    height: float  # points p of the plane have normal · p = height
     color: np.ndarray  # [3], its median linear colour in the photos around the subject, at exposure 1
 
 
@@ -78,4 +83,5 @@ class Capture:
     rendered: bool = False  # synthetic pictures: one exposure, no vignetting, no room light, exact masks
     ground: Ground | None = None
     warnings: list[str] = field(default_factory=list)
+    rendered_reason: str = ""  # why `rendered` is as it is, for the report
     photos: PhotoSource = field(default_factory=PhotoSource)

@@ -60,6 +60,7 @@ def _report(outcome: Outcome, result: Result, surfels: Surfels) -> dict[str, Any
     report: dict[str, Any] = {
         "device": outcome.backend.device.type,
         "photos": len(capture.views),
+        "pictures": {"taken_as": "rendered" if capture.rendered else "photographs", "why": capture.rendered_reason},
         "surfels": len(surfels.positions),
         "bases": len(result.bases),
         "materials": [asdict(basis) | {"share": share} for basis, share in zip(result.bases, shares, strict=True)],

@@ -29,8 +29,9 @@ class WorkingScene:
     @classmethod
     def of(cls, capture: Capture, backend: Backend) -> WorkingScene:
         silhouettes = None
-        if sum(view.mask is not None and bool(view.mask.any()) for view in capture.views) >= MIN_MASKS:
-            silhouettes = Silhouettes.of(capture.views, capture.rendered)
+        masks = [(view.camera, view.silhouette) for view in capture.views if view.mask is not None and view.mask.any()]
+        if len(masks) >= MIN_MASKS:
+            silhouettes = Silhouettes.of(masks, capture.rendered)
             low, high = silhouettes.bounds()
         elif capture.points is not None and len(capture.points) > 10:
             low, high = np.percentile(capture.points, [2, 98], axis=0)

@@ -79,6 +79,16 @@ class Settings:
         "the lens to the subject's middle, all in one unit",
         parts=("Right", "Up", "Distance"),
     )
+    pictures: str = _setting(
+        "auto",
+        "Pictures",
+        "Whether exposure, vignetting and room light need to be fitted",
+        choices={
+            "auto": "Decide from the pictures",
+            "photographs": "A camera took them",
+            "rendered": "Renders with exact masks, one exposure and no light but the flash",
+        },
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -48,6 +48,17 @@ class Camera:
         depth = local[:, 2]
         return local[:, :2] / np.maximum(depth, 1e-12)[:, None] * [self.fx, self.fy] + [self.cx, self.cy], depth
 
+    def rays(self, x: np.ndarray | float, y: np.ndarray | float) -> np.ndarray:
+        """[..., 3] in the world, each of depth 1, through pixel positions that broadcast. float32 stays float32."""
+        x, y = np.asarray(x - float(self.cx)) / float(self.fx), np.asarray(y - float(self.cy)) / float(self.fy)
+        right, down, forward = self.rotation.astype(x.dtype)
+        return x[..., None] * right + (y[..., None] * down + forward)
+
+    def pixel_rays(self) -> np.ndarray:
+        """[H, W, 3] float32."""
+        x, y = (np.arange(side, dtype=np.float32) + 0.5 for side in (self.width, self.height))
+        return self.rays(x, y[:, None])
+
     def resized(self, width: int, height: int) -> Camera:
         x, y = width / self.width, height / self.height
         return Camera(width, height, self.fx * x, self.fy * y, self.cx * x, self.cy * y, self.world_to_camera)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -9,14 +10,27 @@ import numba
 import numpy as np
 from skimage.measure import marching_cubes
 
-from ..capture.views import View
 from ..formats.errors import InputError
+from ..jit.kernels import kernel
 from .camera import Camera
+from .layout import meeting_point
+from .options import OPTIONS
+from .projection import project, projections_of
 
-MASK_SIZE = 400  # pixels on the longer side; the hull is only a start
-MAX_VIEWS = 120
-ROUGH_DISSENT = 0.08  # the share of rough masks that may wrongly leave a point out
-MIN_SEEN = 0.35  # of the views must have a point in frame, or nothing bounds it
+_BLOCK = 256  # points that a thread takes at a time
+
+
+def signed_distance(mask: np.ndarray) -> np.ndarray:
+    """[H, W] float32 pixels to the outline of a bool `mask`, positive inside."""
+    inside, outside = (cv2.distanceTransform(side.astype(np.uint8), cv2.DIST_L2, 5) for side in (mask, ~mask))
+    return np.where(mask, inside - 0.5, 0.5 - outside).clip(-1e3, 1e3)
+
+
+def votes(points: np.ndarray, cameras: list[Camera], doubts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """For points [N, 3]: the share of the views that frame each, and those views' mean doubt [H, W] at its pixel."""
+    points = np.ascontiguousarray(points, np.float32)
+    seen, total, _ = _look_up(points, projections_of(cameras), _frames(cameras), _stacked(doubts), 0, np.inf)
+    return seen / len(cameras), total / np.maximum(seen, 1)
 
 
 @dataclass(eq=False)
@@ -26,33 +40,34 @@ class Silhouettes:
     dissent: int  # this many views are overruled at each point
 
     @classmethod
-    def of(cls, views: list[View], exact: bool) -> Silhouettes:
-        # A pixel without data, such as one that an object outside the user's box hides, rules nothing out.
-        masked = [
-            (view.camera, view.mask if view.valid is None else np.where(view.valid, view.mask, 1))
-            for view in views
-            if view.mask is not None and view.mask.any()
-        ]
-        masked = [masked[i] for i in np.linspace(0, len(masked) - 1, min(len(masked), MAX_VIEWS)).astype(int)]
-        cameras, distances = [], np.zeros((len(masked), MASK_SIZE, MASK_SIZE), np.float32)
-        for distance, (camera, mask) in zip(distances, masked, strict=True):
-            scale = min(1.0, MASK_SIZE / max(mask.shape))
+    def of(cls, masks: Sequence[tuple[Camera, np.ndarray]], exact: bool) -> Silhouettes:
+        """Each mask [H, W] is 1 where the subject may be. Unless they are `exact`, a few may be wrong."""
+        cameras, distances = [], []
+        for index in np.linspace(0, len(masks) - 1, min(len(masks), OPTIONS.most_views)).astype(int):
+            camera, mask = masks[index]
+            scale = min(1.0, OPTIONS.mask_side / max(mask.shape))
             size = round(camera.width * scale), round(camera.height * scale)
-            inside = (cv2.resize(mask.astype(np.float32), size, interpolation=cv2.INTER_AREA) > 0.5).astype(np.uint8)
-            outwards, inwards = (cv2.distanceTransform(x, cv2.DIST_L2, 5).clip(max=1e3) for x in (1 - inside, inside))
-            distance[: size[1], : size[0]] = np.where(inside, 0.5 - inwards, outwards - 0.5)
+            inside = cv2.resize(mask.astype(np.float32), size, interpolation=cv2.INTER_AREA) > 0.5
+            distances.append(-signed_distance(inside))
             cameras.append(camera.resized(*size))
-        return cls(cameras, distances, 0 if exact else int(ROUGH_DISSENT * len(cameras)))
+        return cls(cameras, _stacked(distances), 0 if exact else int(OPTIONS.rough_dissent * len(cameras)))
 
     def in_frame(self, origin: np.ndarray, unit: float) -> Silhouettes:
         return Silhouettes([camera.in_frame(origin, unit) for camera in self.cameras], self.distances, self.dissent)
 
     def field(self, low: np.ndarray, high: np.ndarray, spacing: float) -> np.ndarray:
-        """[X, Y, Z] rough distance to the hull at low + index · spacing, negative inside, at most 3 spacings."""
-        shape = np.ceil((high - low) / spacing).astype(np.int64) + 1
-        projections = np.array([camera.intrinsics @ camera.world_to_camera[:3] for camera in self.cameras])
-        frames = np.array([[camera.width, camera.height, camera.fx] for camera in self.cameras], np.float64)
-        return _carve(projections, frames, self.distances, low, shape, spacing, self.dissent)
+        """[X, Y, Z] rough distance to the hull at low + index · spacing, negative inside, truncated."""
+        field = np.empty(np.ceil((high - low) / spacing).astype(np.int64) + 1, np.float32)
+        cameras = self.in_frame(
+            low, spacing
+        ).cameras  # in which float32 is exact enough, however far the world's origin
+        views, limit = (projections_of(cameras), _frames(cameras), self.distances), OPTIONS.truncation
+        cells = np.argwhere(np.ones((1, *field.shape[1:]))).astype(np.float32, order="C")
+        for index, layer in enumerate(field):
+            cells[:, 0] = index
+            seen, _, distance = _look_up(cells, *views, self.dissent, limit)
+            layer[:] = np.where(seen >= OPTIONS.least_seen * len(cameras), distance, limit).reshape(layer.shape)
+        return field * np.float32(spacing)
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The corners of a box around the hull."""
@@ -60,7 +75,7 @@ class Silhouettes:
         reach = np.median([np.linalg.norm(camera.position - centre) for camera in self.cameras])
         low, high = centre - reach, centre + reach
         for _ in range(2):
-            spacing = (high - low).max() / 64
+            spacing = (high - low).max() / OPTIONS.bounds_cells
             cells = np.argwhere(self.field(low, high, spacing) < 0.7 * spacing)
             if not len(cells):
                 raise InputError(
@@ -73,7 +88,7 @@ class Silhouettes:
 
     def surface(self, low: np.ndarray, high: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
         """Points [N, 3] about `spacing` apart on the hull, and their outward normals [N, 3]."""
-        field = np.pad(self.field(low, high, spacing), 1, constant_values=3 * spacing)
+        field = np.pad(self.field(low, high, spacing), 1, constant_values=OPTIONS.truncation * spacing)
         # Where masks disagree so much that nothing is inside, the least contested place still gives a start.
         level = max(0.0, float(field.min()) + 0.25 * spacing)
         points, _, normals, _ = marching_cubes(field, level, gradient_direction="ascent")
@@ -82,57 +97,61 @@ class Silhouettes:
 
     def _aim(self) -> np.ndarray:
         """The point nearest to the rays through the middles of the masks."""
-        system, target = np.zeros((3, 3)), np.zeros(3)
+        rays = []
         for camera, distance in zip(self.cameras, self.distances, strict=True):
             rows, columns = np.nonzero(distance < 0)
-            pixel = [columns.mean(), rows.mean(), 1] if len(rows) else [camera.cx, camera.cy, 1]
-            ray = camera.rotation.T @ np.linalg.solve(camera.intrinsics, pixel)
-            across = np.eye(3) - np.outer(ray, ray) / (ray @ ray)
-            system, target = system + across, target + across @ camera.position
-        return np.linalg.lstsq(system, target, rcond=None)[0]
+            rays.append(camera.rays(columns.mean(), rows.mean()) if len(rows) else camera.rotation[2])
+        return meeting_point(np.array([camera.position for camera in self.cameras]), np.array(rays), rounds=1)
 
 
-@numba.njit(parallel=True, cache=True, fastmath=True)
-def _carve(
+def _frames(cameras: list[Camera]) -> np.ndarray:
+    return np.array([[camera.width, camera.height, camera.fx] for camera in cameras], np.float32)
+
+
+def _stacked(pictures: list[np.ndarray]) -> np.ndarray:
+    """[V, H, W] float32, the smaller ones padded with zeros."""
+    stack = np.zeros((len(pictures), *np.max([picture.shape for picture in pictures], axis=0)), np.float32)
+    for layer, picture in zip(stack, pictures, strict=True):
+        layer[: picture.shape[0], : picture.shape[1]] = picture
+    return stack
+
+
+@kernel
+def _look_up(
+    points: np.ndarray,  # [N, 3]
     projections: np.ndarray,  # [V, 3, 4]
     frames: np.ndarray,  # [V, 3] width, height, focal length
-    distances: np.ndarray,  # [V, H, W]
-    low: np.ndarray,
-    shape: np.ndarray,
-    spacing: float,
+    pictures: np.ndarray,  # [V, H, W], higher where a view speaks against the subject
     dissent: int,
+    limit: float,
 ) -> np.ndarray:
-    limit = 3 * spacing
-    field = np.empty((shape[0], shape[1], shape[2]), np.float32)
-    for i in numba.prange(shape[0]):  # type: ignore[attr-defined]
-        largest = np.empty(dissent + 1)  # descending
-        for j in range(shape[1]):
-            for k in range(shape[2]):
-                x, y, z = low[0] + i * spacing, low[1] + j * spacing, low[2] + k * spacing
-                for rank in range(dissent + 1):
-                    largest[rank] = -limit
-                seen = 0
-                for view in range(len(projections)):
-                    p = projections[view]
-                    depth = p[2, 0] * x + p[2, 1] * y + p[2, 2] * z + p[2, 3]
-                    if depth < 1e-3 * spacing:
-                        continue
-                    u = (p[0, 0] * x + p[0, 1] * y + p[0, 2] * z + p[0, 3]) / depth - 0.5
-                    v = (p[1, 0] * x + p[1, 1] * y + p[1, 2] * z + p[1, 3]) / depth - 0.5
-                    if not (0 <= u < frames[view, 0] - 1 and 0 <= v < frames[view, 1] - 1):
-                        continue
-                    seen += 1
-                    column, row = int(u), int(v)
-                    a, b, d = u - column, v - row, distances[view]
-                    upper = d[row, column] * (1 - a) + d[row, column + 1] * a
-                    lower = d[row + 1, column] * (1 - a) + d[row + 1, column + 1] * a
-                    distance = (upper * (1 - b) + lower * b) * depth / frames[view, 2]
+    """[3, N]: how many views frame each point, the sum of their pictures there, and the highest value not overruled.
+
+    The last is scaled from pixels to a length at the point's depth. A point is done once that reaches `limit`.
+    """
+    results, views = np.empty((3, len(points)), np.float32), len(projections)
+    for block in numba.prange(-(-len(points) // _BLOCK)):  # type: ignore[attr-defined]
+        largest = np.empty(dissent + 1, np.float32)  # descending
+        for index in range(block * _BLOCK, min((block + 1) * _BLOCK, len(points))):
+            x, y, z, seen, total = points[index, 0], points[index, 1], points[index, 2], 0, np.float32(0)
+            for rank in range(dissent + 1):
+                largest[rank] = -limit
+            for view in range(views):
+                u, v, depth = project(projections, view, x, y, z)
+                if not (0 <= u < frames[view, 0] - 1 and 0 <= v < frames[view, 1] - 1):
+                    continue
+                column, row = int(u), int(v)
+                a, b, p = u - np.float32(column), v - np.float32(row), pictures
+                upper = p[view, row, column] + a * (p[view, row, column + 1] - p[view, row, column])
+                lower = p[view, row + 1, column] + a * (p[view, row + 1, column + 1] - p[view, row + 1, column])
+                value = upper + b * (lower - upper)
+                seen, total, length = seen + 1, total + value, value * depth / frames[view, 2]
+                if length > largest[dissent]:
                     for rank in range(dissent + 1):
-                        if distance > largest[rank]:
-                            largest[rank], distance = distance, largest[rank]
+                        largest[rank], length = max(length, largest[rank]), min(length, largest[rank])
                     if largest[dissent] >= limit:
                         break
-                # A point that few views have in frame may overrule only as large a share of those.
-                overruled = dissent * seen // len(projections)
-                field[i, j, k] = min(largest[overruled], limit) if seen >= MIN_SEEN * len(projections) else limit
-    return field
+            results[0, index], results[1, index] = seen, total
+            # A point that few views have in frame may overrule only as large a share of those.
+            results[2, index] = min(largest[dissent * seen // views], limit)
+    return results

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .camera import Camera
+from .options import OPTIONS
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +27,14 @@ def framed_sphere(cameras: list[Camera]) -> tuple[np.ndarray, float]:
     return centre, float(np.median(np.linalg.norm(positions - centre, axis=1) * half_sides))
 
 
-def meeting_point(positions: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    """The point [3] nearest to the lines through `positions` [N, 3] along the unit `axes` [N, 3]."""
-    across = np.eye(3) - axes[:, :, None] * axes[:, None, :]  # [N, 3, 3]
+def meeting_point(positions: np.ndarray, axes: np.ndarray, rounds: int = 5) -> np.ndarray:
+    """The point [3] nearest to the lines through `positions` [N, 3] along `axes` [N, 3]."""
+    across = np.eye(3) - axes[:, :, None] * axes[:, None, :] / (axes**2).sum(1)[:, None, None]  # [N, 3, 3]
     centre, weights = positions.mean(0), np.ones(len(positions))
-    for _ in range(5):  # reweighted, so that a few stray photos do not pull the centre away
+    for _ in range(rounds):  # reweighted, so that a few stray photos do not pull the centre away
         system = across * weights[:, None, None]
-        pull = np.einsum("nij,nj->i", system, positions - centre)
-        centre = centre + np.linalg.lstsq(system.sum(0), pull, rcond=1e-6)[0]
+        offset = np.einsum("nij,nj->i", system, positions - centre)
+        centre = centre + np.linalg.lstsq(system.sum(0), offset, rcond=1e-6)[0]
         miss = np.linalg.norm(np.einsum("nij,nj->ni", across, positions - centre), axis=1)
         weights = 1 / (1 + (miss / (2 * np.median(miss) + 1e-30)) ** 2)
     return centre
@@ -50,7 +51,7 @@ def find_table(cameras: list[Camera], points: np.ndarray | None) -> Plane | None
     rng = np.random.default_rng(0)
     points = rng.permutation(points)[:4000]
     positions = np.array([c.position for c in cameras])
-    tolerance = 0.006 * radius
+    tolerance = OPTIONS.table_tolerance * radius
 
     corners = points[rng.integers(len(points), size=(3, 2000))]  # [3, trials, 3]
     normals = np.cross(corners[1] - corners[0], corners[2] - corners[0])
@@ -61,7 +62,7 @@ def find_table(cameras: list[Camera], points: np.ndarray | None) -> Plane | None
     above = points @ normals.T - heights  # [P, trials]
     support = (np.abs(above) < tolerance).sum(0) - 2 * (above < -4 * tolerance).sum(0)
     support[(positions @ normals.T > heights).mean(0) < 0.9] = 0
-    if support.max(initial=0) < max(30, 0.05 * len(points)):
+    if support.max(initial=0) < max(30, OPTIONS.table_support * len(points)):
         return None
 
     plane = Plane(normals[support.argmax()], float(heights[support.argmax()]))
@@ -71,8 +72,7 @@ def find_table(cameras: list[Camera], points: np.ndarray | None) -> Plane | None
         normal = directions[:, 0] * np.sign(directions[:, 0] @ plane.normal)
         plane = Plane(normal, float(normal @ inliers.mean(0)))
         tolerance = min(tolerance, 4 * np.sqrt(max(spread[0], 0)) + 1e-6 * radius)
-    # A small flat patch is a face of the subject or of its stand.
-    return plane if np.sqrt(max(spread[1], 0)) > 0.2 * radius else None
+    return plane if np.sqrt(max(spread[1], 0)) > OPTIONS.table_extent * radius else None
 
 
 def find_up(cameras: list[Camera], photo_ups: np.ndarray, table: Plane | None) -> np.ndarray:
@@ -91,8 +91,7 @@ def find_up(cameras: list[Camera], photo_ups: np.ndarray, table: Plane | None) -
         # The mean up decides where the photos all face one way.
         up = np.linalg.eigh(scatter - 0.01 * np.outer(mean_up, mean_up))[1][:, 0]
         up = up if up @ mean_up >= 0 else -up
-    # A plane far from level is a wall.
-    return table.normal if table is not None and table.normal @ up > np.cos(np.radians(40)) else up
+    return table.normal if table is not None and table.normal @ up > np.cos(np.radians(OPTIONS.table_tilt)) else up
 
 
 def upright_frame(

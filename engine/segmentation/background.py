@@ -9,8 +9,7 @@ import numpy as np
 
 from ..geometry.camera import Camera
 from ..geometry.layout import Plane
-
-_MAP_SIDE = 512
+from .options import OPTIONS
 
 
 @dataclass(eq=False)
@@ -42,17 +41,9 @@ def fill_smoothly(values: np.ndarray, weights: np.ndarray, level: int) -> np.nda
     return np.atleast_3d(cv2.resize(filled, values.shape[1::-1]))
 
 
-def pixel_rays(camera: Camera) -> np.ndarray:
-    """[H, W, 3] float32, in the world, each of depth 1."""
-    x = ((np.arange(camera.width) + 0.5 - camera.cx) / camera.fx).astype(np.float32)
-    y = ((np.arange(camera.height) + 0.5 - camera.cy) / camera.fy).astype(np.float32)
-    right, down, forward = camera.rotation.astype(np.float32)
-    return x[None, :, None] * right + (y[:, None, None] * down + forward)
-
-
 def table_hits(camera: Camera, table: Plane) -> tuple[np.ndarray, np.ndarray]:
     """Where each pixel's ray meets the table [H, W, 3], and whether it does [H, W]."""
-    rays = pixel_rays(camera)
+    rays = camera.pixel_rays()
     descent = -(rays @ table.normal.astype(np.float32))
     altitude = float(table.above(camera.position))
     depth = altitude / np.maximum(descent, 1e-3)
@@ -71,15 +62,15 @@ class TableMap:
         earlier: TableMap | None = None,
     ) -> None:
         """The light is measured where `clear` [H, W] is high, and the pattern is averaged by `weights` [H, W]."""
-        self.table = table
+        self.table, side = table, OPTIONS.table_map_side
         self.axes = np.linalg.svd(table.normal[None])[2][1:].astype(np.float32)  # [2, 3], along the table
-        steps = (np.arange(_MAP_SIDE, dtype=np.float32) + 0.5) * 2 / _MAP_SIDE - 1
+        steps = (np.arange(side, dtype=np.float32) + 0.5) * 2 / side - 1
         spots = np.tan(steps * np.pi / 2) * 1.5
         cells = np.stack(np.meshgrid(spots, spots), -1) @ self.axes + (table.normal * table.height).astype(np.float32)
         samples = [self._sample(cells, earlier, *each) for each in zip(pictures, clear, weights, strict=True)]
 
-        self.pattern = np.zeros((_MAP_SIDE, _MAP_SIDE, 3), np.float32)
-        for tolerance in (10.0, 0.3, 0.12):  # a mean that ignores ever more of what disagrees: subject, shadows, glare
+        self.pattern = np.zeros((side, side, 3), np.float32)
+        for tolerance in OPTIONS.table_tolerances:
             total, support = np.zeros_like(self.pattern), np.zeros(self.pattern.shape[:2], np.float32)
             for color, weight in samples:
                 difference = color - self.pattern
@@ -91,7 +82,7 @@ class TableMap:
     def seen_from(self, camera: Camera) -> np.ndarray:
         """[H, W, 3], zero above the horizon."""
         hits, meets = table_hits(camera, self.table)
-        cells = (np.arctan(hits @ self.axes.T / 1.5) / np.pi + 0.5) * _MAP_SIDE - 0.5
+        cells = (np.arctan(hits @ self.axes.T / 1.5) / np.pi + 0.5) * len(self.pattern) - 0.5
         cells[~meets] = -9
         return cv2.remap(self.pattern, cells.astype(np.float32), None, cv2.INTER_CUBIC)  # type: ignore[call-overload]
 
@@ -107,6 +98,5 @@ class TableMap:
         pattern = picture.color - fill_smoothly(light, clear, 4)
         # Pixels per area of table: near and steep photos show it best.
         sharpness = max(float(self.table.above(camera.position)), 0.0) * 10 / np.maximum(depth, 1.0) ** 3
-        return cv2.remap(pattern, x, y, cv2.INTER_CUBIC), cv2.remap(
-            weight.astype(np.float32), x, y, cv2.INTER_LINEAR
-        ) * sharpness * ahead
+        weight = cv2.remap(weight.astype(np.float32), x, y, cv2.INTER_LINEAR) * sharpness * ahead
+        return cv2.remap(pattern, x, y, cv2.INTER_CUBIC), weight

@@ -10,10 +10,9 @@ import numpy as np
 from sklearn.neural_network import MLPClassifier
 
 from .background import Picture, TableMap, blur, fill_smoothly, grey
+from .options import OPTIONS
 
 TABLE_MATCH = 0  # among the first features
-_SAMPLES = 30_000  # of each class
-_NOISE = 2e-4  # variance of log brightness below which there is no pattern to speak of
 _OPPONENT = np.array([[1 / 3, 1 / 3, 1 / 3], [1.5, -1.5, 0.0], [0.75, 0.75, -1.5]])  # brightness and two hues
 
 
@@ -57,13 +56,13 @@ def pixel_features(picture: Picture, clear: np.ndarray, table_map: TableMap | No
 def _pattern_match(color: np.ndarray, pattern: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The local correlation of their fine detail [H, W], and from 0 to 1 whether the pattern has any [H, W]."""
     seen, expected = (image - blur(image, 2) for image in (grey(color), grey(pattern)))
-    contrast = blur(expected**2, 3)
-    match = blur(seen * expected, 3) / np.sqrt((blur(seen**2, 3) + _NOISE) * (contrast + _NOISE))
-    return match, contrast / (contrast + 4 * _NOISE)
+    contrast, noise = blur(expected**2, 3), OPTIONS.pattern_noise
+    match = blur(seen * expected, 3) / np.sqrt((blur(seen**2, 3) + noise) * (contrast + noise))
+    return match, contrast / (contrast + 4 * noise)
 
 
 class PixelClassifier:
-    """Trained on labels that may be partly wrong; it is too small to learn the mistakes by heart."""
+    """Trained on labels that may be partly wrong."""
 
     def __init__(self, features: list[PixelFeatures], subject: list[np.ndarray], background: list[np.ndarray]) -> None:
         """`subject` and `background` [H, W] weigh each pixel as an example of that class."""
@@ -71,14 +70,14 @@ class PixelClassifier:
         negatives, positives = _draw(features, background, rng), _draw(features, subject, rng)
         order = rng.permutation(len(negatives) + len(positives))
         examples, labels = np.concatenate([negatives, positives])[order], order >= len(negatives)
-        self.network = MLPClassifier(
-            (32, 16), batch_size=min(1000, len(examples)), learning_rate_init=0.01, shuffle=False, random_state=0
-        )
+        batch, rate = min(OPTIONS.batch, len(examples)), OPTIONS.learning_rate
+        self.network = MLPClassifier(OPTIONS.layers, batch_size=batch, learning_rate_init=rate, shuffle=False)
+        self.network.set_params(random_state=0)
         with warnings.catch_warnings():
             # scikit-learn answers Ctrl-C with this warning, and goes on with a half-trained network.
             warnings.filterwarnings("error", "Training interrupted by user")
             try:
-                for _ in range(8):
+                for _ in range(OPTIONS.epochs):
                     self.network.partial_fit(examples, labels, classes=[False, True])
             except UserWarning as warning:
                 raise warning.__context__ or warning from None
@@ -96,6 +95,6 @@ def _draw(features: list[PixelFeatures], weights: list[np.ndarray], rng: np.rand
     for picture, weight in zip(features, weights, strict=True):
         running = np.cumsum(weight, dtype=np.float64)
         if running[-1] > 0:
-            pixels = np.searchsorted(running, rng.random(_SAMPLES // len(features)) * running[-1])
+            pixels = np.searchsorted(running, rng.random(OPTIONS.examples // len(features)) * running[-1])
             drawn.append(picture.values[np.unravel_index(pixels, weight.shape)])
     return np.concatenate(drawn)

@@ -6,14 +6,13 @@ import numpy as np
 
 from ..jit.kernels import serial_kernel
 from .background import grey
-
-_REACH = 6.0  # pixels, where the colour is even
-_EDGE = 0.25  # the step in log colour that counts as much as that distance
+from .options import OPTIONS
 
 
 def spread_to_edges(values: np.ndarray, color: np.ndarray) -> np.ndarray:
     """`values` [H, W] averaged within patches of even `color` [H, W, 3]."""
-    down, right = (1 / _REACH + grey(np.abs(np.diff(color, axis=axis))) / _EDGE for axis in (0, 1))
+    steps = (grey(np.abs(np.diff(color, axis=axis))) for axis in (0, 1))
+    down, right = (1 / OPTIONS.smoothing_reach + step / OPTIONS.smoothing_edge for step in steps)
     values = values.astype(np.float32)
     for shortening in (1.0, 2.0):  # the second, shorter pass hides the stripes of the first
         _sweep(values, np.exp(-shortening * down))

@@ -6,10 +6,9 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
+from ..geometry.hull import signed_distance
 from .background import blur, grey
-from .segment import signed_distance
-
-_SPECK = 2e-4  # of the frame
+from .options import OPTIONS
 
 
 def fitted_mask(log_odds: np.ndarray, color: np.ndarray) -> np.ndarray:
@@ -28,7 +27,7 @@ def fitted_mask(log_odds: np.ndarray, color: np.ndarray) -> np.ndarray:
     span = subject - background
     contrast = grey(span * span)
     blend = (grey((encoded - background) * span) / (contrast + 1e-9)).clip(0, 1)
-    trust = contrast / (contrast + 0.03**2) * (np.abs(inside) < 1.2 * reach)
+    trust = contrast / (contrast + OPTIONS.edge_contrast**2) * (np.abs(inside) < 1.2 * reach)
     share = trust * blend + (1 - trust) * blur(mask.astype(np.float32), 0.8)
     return ((blur(share, 0.5) - 0.5) * 1.6 + 0.5).clip(0, 1)
 
@@ -41,4 +40,4 @@ def _mean_of(values: np.ndarray, chosen: np.ndarray, sigma: float) -> np.ndarray
 
 def _without_specks(mask: np.ndarray) -> np.ndarray:
     parts = ndimage.label(mask)[0]
-    return mask & (np.bincount(parts.ravel()) >= _SPECK * mask.size)[parts]
+    return mask & (np.bincount(parts.ravel()) >= OPTIONS.speck * mask.size)[parts]

@@ -10,17 +10,13 @@ import numpy as np
 from scipy.special import expit
 
 from ..geometry.camera import Camera
+from ..geometry.hull import signed_distance, votes
 from ..geometry.layout import Plane
-from .background import Picture, TableMap, pixel_rays
+from .background import Picture, TableMap
 from .classifier import TABLE_MATCH, PixelClassifier, PixelFeatures, first_features, pixel_features
 from .edges import spread_to_edges
-from .voxels import Voxels, main_parts, votes
-
-_GRID_SIDES = (80, 90, 100, 110, 140)  # one a round
-_FORGIVEN = 0.07  # the share of photos that may call a part of the subject background
-_GENEROUS = 0.3  # the same, for the space that is not trusted to be empty
-_FRAMED = 0.4  # the share of photos that must frame a part of the subject, relative to the best-framed spot
-_CENTRAL = 0.85  # the same for some spot of each object; what fails is clutter
+from .options import OPTIONS
+from .voxels import Voxels, main_parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +56,8 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
     features, subject, background = _examples_from_aim(pictures, region.table)
     distances = [np.zeros(picture.valid.shape, np.float32) for picture in pictures]
     generous = table_map = None
-    for done, side in enumerate(_GRID_SIDES):
-        report(done / len(_GRID_SIDES))
+    for done, side in enumerate(OPTIONS.grid_sides):
+        report(done / len(OPTIONS.grid_sides))
         if not (any(weight.any() for weight in subject) and any(weight.any() for weight in background)):
             return None
         classifier = PixelClassifier(features, subject, background)
@@ -73,7 +69,7 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
         hull, generous = carve(cameras, doubts, region, side, generous)
         if not hull.filled.any():
             return None
-        if done + 1 == len(_GRID_SIDES):
+        if done + 1 == len(OPTIONS.grid_sides):
             break
 
         distances = [signed_distance(hull.silhouette(camera)) for camera in cameras]
@@ -83,12 +79,11 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
         for picture, doubt, inside, sure in zip(pictures, doubts, distances, clear, strict=True):
             # Drawn to the photo's edges, the labels cannot drift with the hull from round to round.
             label = spread_to_edges(np.sign(inside), picture.color)
-            # Most examples come from near the outline, where the shadows and the hard cases are.
-            weight = (0.1 + np.exp(-np.abs(inside) / 6)) * picture.valid
+            weight = (0.1 + np.exp(-np.abs(inside) / OPTIONS.example_reach)) * picture.valid
             subject.append(weight * (label > 0.25))
             background.append(weight * ((label < -0.25) & ((done > 0) | (doubt > 0.5) | (sure > 0))))
             table_weights.append(doubt * np.where(inside < 0, 1, 0.1) + 0.02 * ((inside < 4) & picture.valid))
-        if region.table is not None and done < 3:
+        if region.table is not None and done < OPTIONS.table_map_rounds:
             table_map = TableMap(region.table, pictures, clear, table_weights, table_map)
         features = [pixel_features(picture, sure, table_map) for picture, sure in zip(pictures, clear, strict=True)]
     assert generous is not None
@@ -99,7 +94,7 @@ def carve(
     cameras: list[Camera], doubts: list[np.ndarray], region: Region, side: int, earlier: Voxels | None
 ) -> tuple[Voxels, Voxels]:
     """What nearly all photos take for the subject, and what most do. `doubts` [H, W] are 1 on the background."""
-    low, high = np.full(3, -1.5), np.full(3, 1.5)
+    low, high = np.full(3, -OPTIONS.search_radius), np.full(3, OPTIONS.search_radius)
     if earlier is not None:
         low, high = earlier.bounds(0.05 + earlier.step)
     elif region.box is not None:
@@ -109,18 +104,12 @@ def carve(
     framed, doubt = votes(points, cameras, doubts)
     framed /= max(framed.max(), 1e-9)
     boxed = region.in_box(points)
-    possible = framed >= np.where(boxed, _FRAMED / 2, _FRAMED)
+    possible = framed >= np.where(boxed, OPTIONS.framed / 2, OPTIONS.framed)
     if region.table is not None:
         possible &= region.table.above(points) > -voxels.step / 2
-    wanted = (boxed | (framed >= _CENTRAL)) & (doubt < _FORGIVEN)
-    strict, generous = possible & (doubt < _FORGIVEN), possible & (doubt < _GENEROUS)
+    wanted = (boxed | (framed >= OPTIONS.central)) & (doubt < OPTIONS.forgiven)
+    strict, generous = possible & (doubt < OPTIONS.forgiven), possible & (doubt < OPTIONS.generous)
     return main_parts(voxels.where(strict), wanted[strict]), main_parts(voxels.where(generous), wanted[generous])
-
-
-def signed_distance(mask: np.ndarray) -> np.ndarray:
-    """[H, W] float32 pixels to the outline, positive inside."""
-    inside, outside = (cv2.distanceTransform(side.astype(np.uint8), cv2.DIST_L2, 3) for side in (mask, ~mask))
-    return np.where(mask, inside - 0.5, 0.5 - outside).clip(-1e4, 1e4)
 
 
 def _deep(inside: np.ndarray) -> np.ndarray:
@@ -129,19 +118,19 @@ def _deep(inside: np.ndarray) -> np.ndarray:
 
 
 def _clear_of(hull: Voxels, picture: Picture) -> np.ndarray:
-    return ((signed_distance(hull.silhouette(picture.camera)) < -3) & picture.valid).astype(np.float32)
+    return ((signed_distance(hull.silhouette(picture.camera)) < -OPTIONS.hull_error) & picture.valid).astype(np.float32)
 
 
 def _examples_from_aim(
     pictures: list[Picture], table: Plane | None
 ) -> tuple[list[PixelFeatures], list[np.ndarray], list[np.ndarray]]:
-    """PixelFeatures, and weights as subject and as background: the middle holds the subject, unless it shows the table."""
+    """Features, and weights as subject and as background: the middle holds the subject, unless it shows the table."""
     half_side = np.median(
         [np.linalg.norm(c.position) * min(c.width / c.fx, c.height / c.fy) / 2 for c in (p.camera for p in pictures)]
     )
     misses = []  # how far each pixel's ray passes from the origin, in halves of the typical frame's short side
     for picture in pictures:
-        rays, position = pixel_rays(picture.camera), picture.camera.position.astype(np.float32)
+        rays, position = picture.camera.pixel_rays(), picture.camera.position.astype(np.float32)
         along = (rays @ position) ** 2 / (3 * cv2.transform(rays * rays, np.full((1, 3), 1 / 3)))
         misses.append(np.sqrt(np.maximum(position @ position - along, 0)) / float(half_side))
     outer = [
@@ -151,7 +140,7 @@ def _examples_from_aim(
     features = [first_features(picture, table_map) for picture in pictures]
     subject, background = [], []
     for own, miss, picture in zip(features, misses, pictures, strict=True):
-        on_table = own.values[..., TABLE_MATCH] > 0.6
+        on_table = own.values[..., TABLE_MATCH] > OPTIONS.table_match
         subject.append(np.maximum(1 - (miss / 0.8) ** 2, 0) * (picture.valid & ~on_table))
         background.append(((miss > 1) | on_table) & picture.valid)
     return features, subject, background

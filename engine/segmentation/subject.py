@@ -9,16 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ..capture.develop import spread
 from ..capture.views import Capture, View
 from ..formats.errors import InputError
 from .mask_files import MaskFile
+from .options import OPTIONS
 from .outline import fitted_mask
 from .segment import learn_subject
 from .unit_scene import Selection, UnitScene
 
 _METHOD_VERSION = 2  # saved masks of another version are derived again
-_STAGE = "Finding the subject"
-_PLAUSIBLE_COVER = 0.01, 0.9  # of the frame, in the typical photo
+_PROGRESS_LABEL = "Finding the subject"
 
 
 def find_subject(
@@ -33,19 +34,21 @@ def find_subject(
 
     `box` is the lowest and the highest corner of what to keep. Masks that came with the capture are only cut to it.
     """
-    progress(_STAGE, 0.0)
+    progress(_PROGRESS_LABEL, 0.0)
     scene = UnitScene(capture, box)
     ground, warnings = capture.ground, list(capture.warnings)
     if any(view.mask is not None for view in capture.views):
         selection = Selection(scene, scene.hull_of(capture.views), keep_ground=False)
         views = [_cut(view, selection) for view in capture.views]
     else:
-        views = _derive(capture, scene, cache_folder / "masks", keep_ground, lambda done: progress(_STAGE, done))
+        views = _derive(
+            capture, scene, cache_folder / "masks", keep_ground, lambda done: progress(_PROGRESS_LABEL, done)
+        )
         ground = scene.ground(capture.views, views)
         warnings += _doubts(views, cache_folder / "masks", keep_ground)
         if keep_ground and ground is None:
             warnings.append("No table was found, so none is kept. Stand the subject on a patterned surface.")
-    progress(_STAGE, 1.0)
+    progress(_PROGRESS_LABEL, 1.0)
     return replace(capture, views=views, points=scene.points_in(views, keep_ground), ground=ground, warnings=warnings)
 
 
@@ -58,7 +61,7 @@ def _derive(
     stale = [not own and file.source() != source for file, own in zip(files, edited, strict=True)]
     hidden: list[np.ndarray | None] = [None] * len(files)
     if any(stale) or scene.region.box is not None:  # what hides a boxed subject is not in the files
-        pictures = [scene.picture(view) for view in scene.spread(capture.views)]
+        pictures = [scene.picture(view) for view in spread(capture.views, OPTIONS.teaching_views)]
         segmenter = learn_subject(pictures, scene.region, lambda done: report(0.7 * done))
         if segmenter is None:
             cure = "Keep the subject in the middle of every photo, against a background that differs, or add masks."
@@ -75,9 +78,9 @@ def _derive(
 
 def _doubts(views: list[View], folder: Path, keep_ground: bool) -> list[str]:
     cover = np.median([view.mask.mean(dtype=np.float32) for view in views if view.mask is not None])
-    if cover < _PLAUSIBLE_COVER[0]:
+    if cover < OPTIONS.plausible_cover[0]:
         cause, cure = "almost nothing, so the subject may have been missed", "shoot closer, with it in the middle"
-    elif cover > _PLAUSIBLE_COVER[1] and not keep_ground:
+    elif cover > OPTIONS.plausible_cover[1] and not keep_ground:
         cause, cure = "nearly the whole frame, so they may hold background", "shoot with some room around the subject"
     else:
         return []

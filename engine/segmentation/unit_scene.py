@@ -7,18 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..capture.develop import spread
-from ..capture.images.pixels import resize, scaled
+from ..capture.images.pixels import resize, within
 from ..capture.views import Capture, Ground, View
 from ..formats.errors import InputError
 from ..geometry.camera import Camera
+from ..geometry.hull import signed_distance, votes
 from ..geometry.layout import Plane, find_table, framed_sphere
 from .background import Picture, blur, fill_smoothly, table_hits
-from .segment import Region, carve, signed_distance
-from .voxels import Voxels, votes
-
-_ANALYSIS_SIDE = 360
-_TEACHING_VIEWS = 72  # more would cost time and memory, and teach nothing new
-_TABLE_MARGIN = 1.25  # the kept table's radius over the subject's
+from .options import OPTIONS
+from .segment import Region, carve
+from .voxels import Voxels
 
 
 class UnitScene:
@@ -40,14 +38,10 @@ class UnitScene:
         levels = [np.percentile(v.color[::8, ::8].astype(np.float32), 95) / v.exposure for v in capture.views]
         self.brightness = max(float(np.median(levels)), 1e-4)
 
-    @staticmethod
-    def spread(views: list[View]) -> list[View]:
-        return spread(views, _TEACHING_VIEWS)
-
     def camera(self, view: View) -> Camera:
         """At the size of analysis."""
         size = (view.camera.width, view.camera.height)
-        return view.camera.in_frame(self.origin, self.unit).resized(*scaled(size, min(1, _ANALYSIS_SIDE / max(size))))
+        return view.camera.in_frame(self.origin, self.unit).resized(*within(size, OPTIONS.analysis_side))
 
     def picture(self, view: View) -> Picture:
         camera = self.camera(view)
@@ -56,21 +50,20 @@ class UnitScene:
         valid = np.ones(size[::-1], bool) if view.valid is None else resize(view.valid.astype(np.float32), size) > 0.99
         if not valid.all():
             color[~valid] = fill_smoothly(color, valid, 1)[~valid]
-        # The offset keeps the noise of dark pixels small.
-        return Picture(camera, np.log(np.maximum(color, 0) + 0.015) + 1.5, valid)
+        return Picture(camera, np.log(np.maximum(color, 0) + OPTIONS.log_offset) + 1.5, valid)
 
     def hull_of(self, views: list[View]) -> Voxels:
         cameras, doubts = self._doubts(views)
-        coarse = carve(cameras, doubts, self.region, 64, None)[1]
-        return carve(cameras, doubts, self.region, 140, coarse)[0] if coarse.filled.any() else coarse
+        coarse = carve(cameras, doubts, self.region, OPTIONS.grid_sides[0], None)[1]
+        return carve(cameras, doubts, self.region, OPTIONS.grid_sides[-1], coarse)[0] if coarse.filled.any() else coarse
 
     def points_in(self, views: list[View], keep_ground: bool) -> np.ndarray | None:
         """The sparse points that lie inside the masks."""
         if self.points is None:
             return None
         points = (self.points - self.origin) / self.unit
-        framed, doubt = votes(points, *self._doubts(views, slack=1.5))
-        keep = (framed > 0.25 * framed.max(initial=0)) & (doubt < 0.1)
+        framed, doubt = votes(points, *self._doubts(views, slack=OPTIONS.point_slack))
+        keep = (framed > 0.25 * framed.max(initial=0)) & (doubt < OPTIONS.point_forgiven)
         if self.region.table is not None:
             keep &= self.region.table.above(points) > (-0.01 if keep_ground else 0.01)
         if self.region.box is not None:
@@ -83,7 +76,7 @@ class UnitScene:
         if table is None:
             return None
         near, covered = [], []
-        for view, cut in zip(self.spread(whole), self.spread(masked), strict=True):
+        for view, cut in spread(list(zip(whole, masked, strict=True)), OPTIONS.teaching_views):
             assert cut.mask is not None
             camera = view.camera.in_frame(self.origin, self.unit)
             hits, meets = (values[::4, ::4] for values in table_hits(camera, table))
@@ -101,11 +94,9 @@ class UnitScene:
     def _doubts(self, views: list[View], slack: float = 0.0) -> tuple[list[Camera], list[np.ndarray]]:
         """Cameras, and which of their pixels lie more than `slack` outside the mask."""
         cameras, doubts = [], []
-        for view in self.spread([view for view in views if view.mask is not None]):
-            assert view.mask is not None
+        for view in spread([view for view in views if view.mask is not None], OPTIONS.teaching_views):
             camera = self.camera(view)
-            possible = view.mask if view.valid is None else np.maximum(view.mask, ~view.valid)
-            possible = resize(possible.astype(np.float32), (camera.width, camera.height)) > 0.5
+            possible = resize(view.silhouette.astype(np.float32), (camera.width, camera.height)) > 0.5
             cameras.append(camera)
             doubts.append(signed_distance(possible) < -slack)
         return cameras, doubts
@@ -125,7 +116,7 @@ class Selection:
         if (table := scene.region.table) is not None:
             footprint = points[wanted] - table.above(points[wanted])[:, None] * table.normal
             self.middle = footprint.mean(0)
-            self.radius = _TABLE_MARGIN * np.linalg.norm(footprint - self.middle, axis=1).max()
+            self.radius = OPTIONS.kept_table_radius * np.linalg.norm(footprint - self.middle, axis=1).max()
 
     def apply(self, view: View, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The mask to use, and the pixels where something outside the box hides what is wanted."""
@@ -137,7 +128,8 @@ class Selection:
         inside, inside_other = (resize(signed_distance(np.isfinite(depth)), size) for depth in (near, other))
         in_front = resize((other < near - 4 * self.wanted.step).astype(np.float32), size) > 0.5
         # The hull's outline is rough, so it cuts only where it runs beside something unwanted.
-        kept = np.where(inside_other > -3, np.clip(inside + 0.5, 0, 1), inside > -3) * ~in_front
+        kept = np.where(inside_other > -OPTIONS.hull_error, np.clip(inside + 0.5, 0, 1), inside > -OPTIONS.hull_error)
+        kept = kept * ~in_front
         hidden = in_front & (inside > -1) | (table > 0) & (inside_other > -1) & (kept < 0.5)
         return np.maximum(mask * kept, table * ~hidden).astype(np.float32), hidden
 

@@ -1,4 +1,4 @@
-"""A visual hull that forgives a few wrong photos. It makes the masks agree with each other."""
+"""The subject as voxels, drawn back into the photos. It makes the masks agree with each other."""
 
 from __future__ import annotations
 
@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
-import numba
 import numpy as np
 from scipy import ndimage
 
 from ..geometry.camera import Camera
+from ..geometry.projection import project, projections_of
+from ..jit.kernels import serial_kernel
+from .options import OPTIONS
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Voxels:
         """[H, W] float32, of the nearest voxel; infinite outside the silhouette."""
         nearness: np.ndarray = np.zeros((camera.height, camera.width), np.float32)
         if len(self._shell):
-            _splat(self._shell, _projection(camera), nearness)
+            _splat(self._shell, projections_of([camera]), nearness)
             typical = np.median(nearness[nearness > 0]) if nearness.any() else 0.0
             gap = 2 * int(np.ceil(0.6 * self.step * camera.fx * typical)) + 1  # between neighbouring voxels' pixels
             nearness = cv2.morphologyEx(nearness, cv2.MORPH_CLOSE, np.ones((gap, gap), np.uint8))
@@ -58,52 +60,17 @@ class Voxels:
         return replace(self, filled=self.filled & ~inner).centres()
 
 
-def votes(points: np.ndarray, cameras: list[Camera], doubts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """For points [N, 3]: the share of photos that frame each, and those photos' mean doubt [H, W] at its pixel."""
-    framed, doubt = np.zeros((2, len(points)), np.float32)
-    for camera, picture in zip(cameras, doubts, strict=True):
-        _gather(
-            np.ascontiguousarray(points, np.float64), _projection(camera), picture.astype(np.float32), framed, doubt
-        )
-    return framed / len(cameras), doubt / np.maximum(framed, 1)
-
-
 def main_parts(voxels: Voxels, wanted: np.ndarray) -> Voxels:
     """The connected parts that are more than specks and hold a voxel that is `wanted` [N]."""
     parts = ndimage.label(voxels.filled, np.ones((3, 3, 3)))[0][voxels.filled]
     sizes = np.bincount(parts, minlength=1) * (np.bincount(parts, wanted, minlength=1) > 0)
-    return voxels.where((sizes > 0.003 * sizes.max())[parts])
+    return voxels.where((sizes > OPTIONS.smallest_part * sizes.max())[parts])
 
 
-def _projection(camera: Camera) -> np.ndarray:
-    return camera.intrinsics @ camera.world_to_camera[:3]
-
-
-@numba.njit(inline="always")
-def _pixel(point: np.ndarray, matrix: np.ndarray, shape: tuple[int, ...]) -> tuple[int, int, float]:
-    """Row, column and inverse depth; the last is 0 outside the frame."""
-    x, y, z = point[0], point[1], point[2]
-    depth = matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2] * z + matrix[2, 3]
-    if depth > 0:
-        nearness = 1 / depth
-        column = (matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] * z + matrix[0, 3]) * nearness
-        row = (matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] * z + matrix[1, 3]) * nearness
-        if 0 <= row < shape[0] and 0 <= column < shape[1]:
-            return int(row), int(column), nearness
-    return 0, 0, 0.0
-
-
-@numba.njit(cache=True)
-def _gather(points: np.ndarray, matrix: np.ndarray, picture: np.ndarray, count: np.ndarray, total: np.ndarray) -> None:
+@serial_kernel
+def _splat(points: np.ndarray, projection: np.ndarray, nearness: np.ndarray) -> None:
     for index in range(len(points)):
-        row, column, nearness = _pixel(points[index], matrix, picture.shape)
-        if nearness > 0:
-            count[index] += 1
-            total[index] += picture[row, column]
-
-
-@numba.njit(cache=True)
-def _splat(points: np.ndarray, matrix: np.ndarray, picture: np.ndarray) -> None:
-    for index in range(len(points)):
-        row, column, nearness = _pixel(points[index], matrix, picture.shape)
-        picture[row, column] = max(picture[row, column], nearness)
+        column, row, depth = project(projection, 0, points[index, 0], points[index, 1], points[index, 2])
+        if -0.5 <= row < nearness.shape[0] - 0.5 and -0.5 <= column < nearness.shape[1] - 0.5:
+            pixel = int(row + 0.5), int(column + 0.5)
+            nearness[pixel] = max(nearness[pixel], 1 / depth)

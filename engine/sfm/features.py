@@ -8,12 +8,7 @@ import cv2
 import numpy as np
 from scipy.cluster.vq import vq
 
-FEATURE_SIDE = 1200  # pixels on the longest side
-FEATURE_COUNT = 3000
-_QUICK_COUNT = 600  # features that stand for a photo when pairs are chosen
-_SHORTLIST = 40
-_WORDS = 32
-_RATIO = 0.85
+from .options import OPTIONS
 
 
 @dataclass(frozen=True)
@@ -44,8 +39,7 @@ class Features:
 def detect(photo: np.ndarray) -> Features:
     """Features of an sRGB photo [H, W, 3]."""
     grey = cv2.cvtColor(np.ascontiguousarray(photo), cv2.COLOR_RGB2GRAY)
-    # The contrast threshold is low so that the count decides, and smooth or dim subjects get their share.
-    sift = cv2.SIFT.create(FEATURE_COUNT, contrastThreshold=0.006, enable_precise_upscale=True)
+    sift = cv2.SIFT.create(OPTIONS.feature_count, contrastThreshold=OPTIONS.least_contrast, enable_precise_upscale=True)
     keypoints, descriptors = sift.detectAndCompute(grey, None)  # type: ignore[call-overload]
     size = (grey.shape[1], grey.shape[0])
     if not keypoints:
@@ -66,17 +60,17 @@ def match(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     best = similarity[rows, columns]
     mutual = best >= similarity.max(0)[columns]
     similarity[rows, columns] = -1
-    clear = 1 - best < _RATIO**2 * (1 - similarity.max(1))
+    clear = 1 - best < OPTIONS.match_ratio**2 * (1 - similarity.max(1))
     return np.stack([rows, columns], 1)[mutual & clear].astype(np.uint32)
 
 
 def likely_partners(features: list[Features]) -> list[list[int]]:
     """For each photo, the others that seem to show the same things, best first. Names play no part."""
-    quick = [f.unit_descriptors(_QUICK_COUNT) for f in features]
+    quick = [f.unit_descriptors(OPTIONS.quick_count) for f in features]
     summaries = _summaries(features)
     alike = summaries @ summaries.T
     np.fill_diagonal(alike, -np.inf)
-    shortlists = np.argsort(-alike, axis=1)[:, : min(_SHORTLIST, len(features) - 1)].tolist()
+    shortlists = np.argsort(-alike, axis=1)[:, : min(OPTIONS.shortlist, len(features) - 1)].tolist()
     pairs = {(min(i, j), max(i, j)) for i, shortlist in enumerate(shortlists) for j in shortlist}
     counts = {(i, j): len(match(quick[i], quick[j])) for i, j in pairs}
     return [sorted(shortlist, key=lambda j: -counts[min(i, j), max(i, j)]) for i, shortlist in enumerate(shortlists)]
@@ -85,18 +79,18 @@ def likely_partners(features: list[Features]) -> list[list[int]]:
 def _summaries(features: list[Features]) -> np.ndarray:
     """One unit VLAD vector a photo, [photos, words * 128], over words drawn from the capture itself."""
     pool = np.concatenate([f.unit_descriptors(100) for f in features])
-    if len(pool) < _WORDS:
+    if len(pool) < OPTIONS.words:
         return np.zeros((len(features), 1))
-    words = pool[np.random.default_rng(0).choice(len(pool), _WORDS, replace=False)]
+    words = pool[np.random.default_rng(0).choice(len(pool), OPTIONS.words, replace=False)]
     for _ in range(5):
-        members = np.eye(_WORDS, dtype=np.float32)[vq(pool, words)[0]]
+        members = np.eye(OPTIONS.words, dtype=np.float32)[vq(pool, words)[0]]
         words = (members.T @ pool + words) / (members.sum(0)[:, None] + 1)
-    summaries = np.zeros((len(features), _WORDS, 128), np.float32)
+    summaries = np.zeros((len(features), OPTIONS.words, 128), np.float32)
     for summary, photo in zip(summaries, features, strict=True):
         descriptors = photo.unit_descriptors()
         if len(descriptors):
             nearest = vq(descriptors, words)[0]
-            summary[:] = np.eye(_WORDS, dtype=np.float32)[nearest].T @ (descriptors - words[nearest])
+            summary[:] = np.eye(OPTIONS.words, dtype=np.float32)[nearest].T @ (descriptors - words[nearest])
     summaries /= np.linalg.norm(summaries, axis=2, keepdims=True) + 1e-9
     flat = summaries.reshape(len(features), -1)
     flat -= flat.mean(0)

@@ -11,11 +11,8 @@ import numpy as np
 import pycolmap
 
 from .features import Features, Sensor, likely_partners, match
+from .options import OPTIONS
 
-_PARTNERS = 5  # by appearance, for each photo
-_SPARSE_COUNT = 80  # photos that cover a subject without much overlap to spare
-_NEAREST = 8  # by pose, once there is one
-_MIN_MATCHES = 15
 _DATABASE, _HERE = "database.db", "."
 
 Pair = tuple[int, int]
@@ -42,8 +39,8 @@ def _solve(graph: _PairGraph, refine_focal: bool, report: Callable[[float], None
     partners = likely_partners(graph.features)
     count = len(partners)
     # In a dense capture the closest photos are too alike to measure depth, so partners are picked further apart.
-    stride = int(np.clip(count // _SPARSE_COUNT, 1, 6))
-    pairs = [(i, j) for i in range(count) for j in partners[i][::stride][:_PARTNERS]]
+    stride = int(np.clip(count // OPTIONS.sparse_count, 1, 6))
+    pairs = [(i, j) for i in range(count) for j in partners[i][::stride][: OPTIONS.partners]]
     pairs += [(i, i + step) for step in (1, 2 * stride) for i in range(count - step)]
     graph.add(pairs, lambda done: report(0.05 + 0.3 * done))
     options = _mapper_options(refine_focal)
@@ -52,7 +49,8 @@ def _solve(graph: _PairGraph, refine_focal: bool, report: Callable[[float], None
     # Poses show which photos really are neighbours, which closes loops; photos left out get a wider search.
     posed = {image_id - 1 for image_id in model.reg_image_ids()}
     left_out = [i for i in range(count) if i not in posed]
-    pairs = _neighbours_by_pose(model, stride) + [(i, j) for i in left_out for j in partners[i][: 4 * _PARTNERS]]
+    pairs = _neighbours_by_pose(model, stride)
+    pairs += [(i, j) for i in left_out for j in partners[i][: 4 * OPTIONS.partners]]
     graph.add(pairs, lambda done: report(0.65 + 0.15 * done))
     if left_out:
         start = model if 2 * len(posed) > count else None
@@ -98,14 +96,15 @@ class _PairGraph:
     def add(self, pairs: Iterable[Pair], report: Callable[[float], None]) -> None:
         fresh = sorted({(min(pair), max(pair)) for pair in pairs} - self.tried)
         self.tried.update(fresh)
-        options = pycolmap.TwoViewGeometryOptions(min_num_inliers=_MIN_MATCHES, detect_watermark=False)
-        options.ransac.mergedict({"max_error": 3.0, "min_num_trials": 20, "max_num_trials": 500, "random_seed": 0})
+        options = pycolmap.TwoViewGeometryOptions(min_num_inliers=OPTIONS.fewest_matches, detect_watermark=False)
+        options.ransac.max_error = OPTIONS.pair_error
+        options.ransac.mergedict({"min_num_trials": 20, "max_num_trials": 500, "random_seed": 0})
         with pycolmap.Database.open(_DATABASE) as database, pycolmap.DatabaseTransaction(database):
             for done, (i, j) in enumerate(fresh):
                 report(done / len(fresh))
                 first, second = self.features[i], self.features[j]
                 matches = match(first.unit_descriptors(), second.unit_descriptors())
-                if len(matches) < _MIN_MATCHES:
+                if len(matches) < OPTIONS.fewest_matches:
                     continue
                 geometry = pycolmap.estimate_two_view_geometry(
                     self.cameras[i], first.positions, self.cameras[j], second.positions, matches, options
@@ -158,7 +157,7 @@ def _map(
 def _neighbours_by_pose(model: pycolmap.Reconstruction, stride: int) -> list[Pair]:
     ids = sorted(model.reg_image_ids())
     axes = np.array([model.image(i).viewing_direction() for i in ids]).reshape(-1, 3)
-    nearest = np.argsort(-axes @ axes.T, axis=1)[:, 1::stride][:, :_NEAREST]
+    nearest = np.argsort(-axes @ axes.T, axis=1)[:, 1::stride][:, : OPTIONS.nearest]
     return [(i - 1, ids[j] - 1) for i, row in zip(ids, nearest, strict=True) for j in row]
 
 
@@ -168,12 +167,12 @@ def _polish(model: pycolmap.Reconstruction, refine_focal: bool) -> pycolmap.Reco
     model = pycolmap.triangulate_points(model, _DATABASE, _HERE, _HERE, clear_points=False, options=mapper)
     options = pycolmap.BundleAdjustmentOptions(print_summary=False, refine_focal_length=refine_focal)
     options.ceres.loss_function_type = pycolmap.LossFunctionType.CAUCHY
-    options.ceres.loss_function_scale = 0.7
+    options.ceres.loss_function_scale = OPTIONS.loss_scale
     options.ceres.solver_options.mergedict({"max_num_iterations": 30, "function_tolerance": 1e-5, "num_threads": 1})
     config = pycolmap.BundleAdjustmentConfig()
     for image_id in model.reg_image_ids():
         config.add_image(image_id)
     config.fix_gauge(pycolmap.BundleAdjustmentGauge.TWO_CAMS_FROM_WORLD)
     pycolmap.create_default_bundle_adjuster(options, config, model).solve()  # bundle_adjustment() turns logging back on
-    pycolmap.ObservationManager(model).filter_all_points3D(2.0, 2.0)
+    pycolmap.ObservationManager(model).filter_all_points3D(OPTIONS.point_error, OPTIONS.point_angle)
     return model

@@ -3,29 +3,37 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..capture.checks.faults import FEWEST_TO_SOLVE
+from ..capture.checks.faults import FEWEST_TO_SOLVE, require_photos
+from ..capture.hints import on_sensor
+from ..capture.images.exif import FULL_FRAME_DIAGONAL
+from ..capture.images.photos import Photo, preview
+from ..capture.images.pixels import within
+from ..capture.inventory import Inventory
 from ..capture.pose_files.colmap import read_colmap
 from ..capture.pose_files.poses import PoseFile
-from ..formats.errors import InputError
+from ..capture.reading import Progress
+from ..formats.errors import InputError, LimitError
 from ..geometry.layout import upright_frame
-from .features import FEATURE_SIDE, Sensor, detect
+from .features import Sensor, detect
+from .options import OPTIONS
 from .process import map_photos
 
 _CACHE_VERSION = 1
 _SCRATCH = ".solving-"
-_MIN_SHARE = 0.5
 _BLACK = 6  # of 255
-_STAGE = "Solving poses"
+_PROGRESS_LABEL = "Solving poses"
 _ADVICE = (
     "Walk around the subject in steps of about 15 degrees, keep it still, sharp and filling the frame, "
     "and stand a plain or shiny subject on a patterned surface such as a newspaper."
@@ -44,12 +52,31 @@ class SolvePhoto:
     focal_is_exact: bool = False  # the user measured it, so it is not refined
 
 
-def solve_poses(photos: list[SolvePhoto], cache_folder: Path, progress: Callable[[str, float], None]) -> PoseFile:
+def pose_shots(inventory: Inventory, focal_length: float, cache_folder: Path, progress: Progress) -> None:
+    """Gives the inventory its poses and points. `focal_length` is the user's 35 mm equivalent, or 0."""
+    require_photos(inventory, inventory.shots)
+    if focal_length and len({shot.photo.exif.camera for shot in inventory.shots} - {""}) > 1:
+        raise InputError(inventory.root, "was shot with more than one lens or zoom", "Leave --focal-length at 0.")
+
+    def described(photo: Photo) -> SolvePhoto:
+        ratio = focal_length / FULL_FRAME_DIAGONAL or photo.exif.focal_per_diagonal
+        focal = ratio * math.hypot(*photo.size) if ratio else None
+        read, up = partial(_read_or_blank, photo), on_sensor(photo, 0, -1)
+        return SolvePhoto(photo.name, *photo.size, focal, photo.camera_key, read, up, bool(focal_length))
+
+    inventory.pose_file = solve_poses([described(shot.photo) for shot in inventory.shots], cache_folder, progress)
+    inventory.points = inventory.pose_file.points()
+    poses = {pose.name: pose for pose in inventory.pose_file.poses}
+    for shot in inventory.shots:
+        shot.pose = poses.get(shot.photo.name)
+
+
+def solve_poses(photos: list[SolvePhoto], cache_folder: Path, progress: Progress) -> PoseFile:
     """The photos that could be posed, with cameras at full size, upright (+Z) around the origin."""
     photos = sorted(photos, key=lambda photo: photo.name)
     thumbnails = []
     for photo in photos:
-        progress(_STAGE, 0.0)
+        progress(_PROGRESS_LABEL, 0.0)
         thumbnails.append(photo.read(64))
     _require_different(photos, thumbnails)
     sensors = _sensors(photos)
@@ -58,10 +85,20 @@ def solve_poses(photos: list[SolvePhoto], cache_folder: Path, progress: Callable
     with suppress(InputError):  # absent or damaged: solve again
         model = _read_upright(cache, photos)
     if model is None:
-        _solve(photos, sensors, cache, lambda done: progress(_STAGE, done))
+        _solve(photos, sensors, cache, lambda done: progress(_PROGRESS_LABEL, done))
         model = _read_upright(cache, photos)  # as a later run will, so that both get the same bits
-    progress(_STAGE, 1.0)
+    progress(_PROGRESS_LABEL, 1.0)
     return model
+
+
+def _read_or_blank(photo: Photo, longest_side: int) -> np.ndarray:
+    """A damaged photo must not stop the others from being posed. It is reported when all are read."""
+    try:
+        return preview(photo, longest_side)
+    except LimitError:
+        raise
+    except InputError:
+        return np.zeros((*within(photo.size, longest_side)[::-1], 3), np.uint8)
 
 
 def _require_different(photos: list[SolvePhoto], thumbnails: list[np.ndarray]) -> None:
@@ -94,7 +131,7 @@ def _solve(photos: list[SolvePhoto], sensors: list[Sensor], cache: Path, report:
     features = []
     for done, photo in enumerate(photos):
         report(0.25 * done / len(photos))
-        features.append(detect(photo.read(min(FEATURE_SIDE, max(photo.width, photo.height)))))
+        features.append(detect(photo.read(min(OPTIONS.feature_side, max(photo.width, photo.height)))))
     cache.parent.mkdir(parents=True, exist_ok=True)
     for leftover in cache.parent.glob(f"{_SCRATCH}*"):  # of a run that was killed
         shutil.rmtree(leftover, ignore_errors=True)
@@ -106,7 +143,7 @@ def _solve(photos: list[SolvePhoto], sensors: list[Sensor], cache: Path, report:
 
 
 def _require_most(model: PoseFile, photos: list[SolvePhoto]) -> None:
-    if len(model.poses) < max(FEWEST_TO_SOLVE, _MIN_SHARE * len(photos)):
+    if len(model.poses) < max(FEWEST_TO_SOLVE, OPTIONS.least_posed * len(photos)):
         raise InputError(_label(photos), f"only {len(model.poses)} of {len(photos)} photos could be posed", _ADVICE)
 
 

@@ -12,20 +12,13 @@ from ...geometry.camera import Camera
 from ..color.spaces import to_srgb8
 from ..develop import spread
 from ..images.photos import Photo
-from ..images.pixels import resize, scaled
+from ..images.pixels import resize, within
 from ..inventory import Shot
 from ..names import listed
+from ..options import OPTIONS
 from ..pose_files.lens import turn_matrix
 from ..views import View
 from .matching import fit_the_poses, match_spots, partner
-
-_BLURRY = 0.5  # of the capture's median sharpness
-_OVER_EXPOSED = 0.4  # of the subject; highlights, or a vivid colour that clips one channel, stay below
-_WIDEST_GAP = 100  # degrees around the subject
-_LOWEST_TOP_VIEW = 15  # degrees above the horizon
-_FIXED_LIGHT = 0.4  # `shading_change` is near 0.2 under a sun or a sky, and near 1 under a flash
-_FEW_PHOTOS = 20
-_BLACK = 0.002  # linear; 6 of 255 in sRGB
 
 
 @dataclass(frozen=True)
@@ -50,7 +43,7 @@ def measure(color: np.ndarray, mask: np.ndarray | None) -> Quality:
         inverted = bool(border.mean() > 0.8 and middle.size and middle.mean() < 0.5)
         # A small or open subject leaves most of the middle too. A close-up with a hole differs by its light.
         if border.mean() > 0.98 and inside.mean() < 0.99:
-            inverted |= bool(np.median(color[::4, ::4].max(axis=2)) < _BLACK)
+            inverted |= bool(np.median(color[::4, ::4].max(axis=2)) < OPTIONS.black)
         left, top, width, height = cv2.boundingRect(inside)
         color, inside = (part[top : top + height, left : left + width] for part in (color, inside))
     if inverted or not inside.any():
@@ -62,7 +55,7 @@ def measure(color: np.ndarray, mask: np.ndarray | None) -> Quality:
 
 def is_black(color: np.ndarray) -> bool:
     """Of linear colour [H, W, 3]. The sparse test comes first, since it settles nearly every photo."""
-    return all(part.max() < _BLACK for part in (color[::8, ::8], color))
+    return all(part.max() < OPTIONS.black for part in (color[::8, ::8], color))
 
 
 def photo_advice(qualities: dict[Photo, Quality]) -> list[str]:
@@ -72,10 +65,10 @@ def photo_advice(qualities: dict[Photo, Quality]) -> list[str]:
     flashed = 2 * sum(bool(photo.exif.flash_fired) for photo in qualities) > len(qualities)
     findings = {
         "Blurry: {}. Remove them or take them again, holding still and letting the camera focus.": [
-            photo for photo, sharpness in sharp.items() if sharpness < _BLURRY * typical
+            photo for photo, sharpness in sharp.items() if sharpness < OPTIONS.blurry * typical
         ],
         "Over-exposed: {}. Colour is lost where it is blown out; lower the ISO or step back.": [
-            photo for photo, quality in qualities.items() if quality.clipped > _OVER_EXPOSED
+            photo for photo, quality in qualities.items() if quality.clipped > OPTIONS.over_exposed
         ],
         "No mask: {}. Add one for each, or remove the photo.": [
             photo for photo, quality in qualities.items() if masked and not quality.masked
@@ -88,10 +81,9 @@ def photo_advice(qualities: dict[Photo, Quality]) -> list[str]:
         ],
     }
     advice = [text.format(listed([photo.name for photo in photos])) for text, photos in findings.items() if photos]
-    if len(qualities) < _FEW_PHOTOS:
-        few = (
-            f"are only {len(qualities)} photos" if len(qualities) > 1 else f"is only one photo, {[*qualities][0].name}"
-        )
+    if len(qualities) < OPTIONS.few_photos:
+        first, *others = qualities
+        few = f"are only {len(qualities)} photos" if others else f"is only one photo, {first.name}"
         advice.append(f"There {few}. Take 30 or more, from all around the subject.")
     return advice
 
@@ -104,10 +96,9 @@ def pose_advice(shots: Sequence[Shot], views: dict[Shot, View], light_known: boo
         return advice
     names = [view.name for view in views.values()]
     advice += _unseen_sides(names, [_held_upright(view.camera, shot.photo) for shot, view in views.items()])
-    # A noted flash may still be drowned by daylight, and a torch is never noted: the note only moves the bar.
     noted = 2 * sum(bool(shot.photo.exif.flash_fired) for shot in views) > len(views)
     change = None if light_known else shading_change(list(views.values()))
-    if change is not None and change < _FIXED_LIGHT * (0.75 if noted else 1.0):
+    if change is not None and change < (OPTIONS.fixed_light_with_flash if noted else OPTIONS.fixed_light):
         advice.append(
             "The light does not seem to move with the camera: the shading stays the same from photo to photo, "
             "and would end up in the colours. Dim the room and use the flash, or a torch fixed beside the lens."
@@ -123,7 +114,7 @@ def shading_change(views: Sequence[View]) -> float | None:
     """
     cameras = [view.camera for view in views]
     changes = []
-    for index in spread(range(len(views)), 6):
+    for index in spread(range(len(views)), OPTIONS.examined_photos):
         other, degrees = partner(index, cameras, 20)
         if not 8 <= degrees <= 40:
             continue
@@ -154,7 +145,7 @@ def _sharpness(grey: np.ndarray, inside: np.ndarray) -> float | None:
 
 
 def _reduced(view: View) -> tuple[np.ndarray, Camera]:
-    size = scaled((view.camera.width, view.camera.height), 640 / max(view.camera.width, view.camera.height))
+    size = within((view.camera.width, view.camera.height), 640)
     return resize(view.color.astype(np.float32), size), view.camera.resized(*size)
 
 
@@ -178,7 +169,7 @@ def _unseen_sides(names: Sequence[str], rotations: Sequence[np.ndarray]) -> list
     # People hold a camera level, so up is square to its right; the pictures' own up settles a narrow arc.
     up = np.linalg.solve(right.T @ right / len(right) + 0.02 * np.eye(3), up)
     up /= np.linalg.norm(up)
-    seen_from_above = (-forward @ up).max() > np.sin(np.radians(_LOWEST_TOP_VIEW))
+    seen_from_above = (-forward @ up).max() > np.sin(np.radians(OPTIONS.lowest_top_view))
     advice = [] if seen_from_above else ["No photo shows the top of the subject. Add some from above."]
     beside = np.flatnonzero(np.abs(forward @ up) < np.sin(np.radians(75)))
     if len(beside) < 2:
@@ -187,7 +178,7 @@ def _unseen_sides(names: Sequence[str], rotations: Sequence[np.ndarray]) -> list
     bearings = np.degrees(np.arctan2(y, x))
     order = bearings.argsort()
     gaps = np.diff(bearings[order], append=bearings.min() + 360)
-    for gap in np.flatnonzero(gaps > _WIDEST_GAP):
+    for gap in np.flatnonzero(gaps > OPTIONS.widest_gap):
         first, second = sorted(names[beside[order[end % len(order)]]] for end in (gap, gap + 1))
         advice.append(
             f"No photo shows one side of the subject: {gaps[gap]:.0f}° are missing between {first} and {second}. "

@@ -16,13 +16,12 @@ from ..color.spaces import to_srgb8
 from ..develop import develop, spread
 from ..images.masks import read_mask
 from ..images.photos import Photo, preview
-from ..images.pixels import resize, scaled
+from ..images.pixels import resize, within
 from ..inventory import Inventory, Shot
 from ..names import listed
+from ..options import OPTIONS
 from ..pose_files.lens import Lens, same_shape
 from .matching import fit_the_poses, in_front, match_spots, partner
-
-_SAMPLES = 6
 
 
 def settle_orientations(inventory: Inventory) -> None:
@@ -78,14 +77,14 @@ def _poses_look_upright(open_cases: list[Shot], shots: list[Shot]) -> bool | Non
     posed = [shot for shot in shots if shot.pose]
     cameras = [shot.pose.lens_for(shot.photo.size).pinhole(shot.pose.world_to_camera) for shot in posed if shot.pose]
     support, convex = {False: 8, True: 8}, {False: 8, True: 8}  # not 0, so that a few chance matches decide nothing
-    for shot in spread(open_cases, _SAMPLES):
+    for shot in spread(open_cases, OPTIONS.examined_photos):
         pair = shot, posed[partner(posed.index(shot), cameras, 10)[0]]
         for upright in support:
             readings = [
                 replace(s, mask=None, pose_upright=upright if s in open_cases else s.pose_upright) for s in pair
             ]
             try:
-                first, second = (develop(s, scaled(s.photo.size, 512 / max(s.photo.size))) for s in readings)
+                first, second = (develop(s, within(s.photo.size, 512)) for s in readings)
             except InputError:
                 break  # reported when all photos are read
             spots = match_spots(to_srgb8(first.color), to_srgb8(second.color))
@@ -137,7 +136,7 @@ def _settle_masks(inventory: Inventory) -> None:
 def _masks_look_upright(open_cases: list[Shot]) -> bool | None:
     """The right way round, a mask's outline runs along edges of its photo."""
     support = {False: 0.0, True: 0.0}
-    for shot in spread(open_cases, _SAMPLES):
+    for shot in spread(open_cases, OPTIONS.examined_photos):
         assert shot.mask is not None
         try:
             picture, mask = preview(shot.photo, 256).astype(np.float32), read_mask(shot.mask)
@@ -155,7 +154,7 @@ def _masks_look_upright(open_cases: list[Shot]) -> bool | None:
 
 
 def _clear_winner(stored: float, upright: float) -> bool | None:
-    return upright > stored if max(stored, upright) > 1.3 * min(stored, upright) else None
+    return upright > stored if max(stored, upright) > OPTIONS.clear_lead * min(stored, upright) else None
 
 
 def _size(size: tuple[int, int] | None) -> str:

@@ -8,8 +8,7 @@ import cv2
 import numpy as np
 
 from ...geometry.camera import Camera
-
-_TOLERANCE = 0.004  # from the epipolar line, as a share of the frame
+from ..options import OPTIONS
 
 
 def match_spots(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,10 +26,10 @@ def match_spots(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.n
 
 def fit_the_poses(first: Camera, second: Camera, spots: np.ndarray, other_spots: np.ndarray) -> np.ndarray:
     """[N] bool: whether the two rays of each match nearly meet."""
-    rays, other_rays = _rays(first, spots), _rays(second, other_spots)
+    rays, other_rays = first.rays(*spots.T), second.rays(*other_spots.T)
     normals = np.cross(second.position - first.position, rays)
     miss = np.abs((normals * other_rays).sum(axis=1)) * second.fx
-    return miss < _TOLERANCE * max(second.width, second.height) * np.linalg.norm(normals, axis=1)
+    return miss < OPTIONS.epipolar_tolerance * max(second.width, second.height) * np.linalg.norm(normals, axis=1)
 
 
 def in_front(first: Camera, second: Camera, spots: np.ndarray, other_spots: np.ndarray) -> np.ndarray:
@@ -41,12 +40,7 @@ def in_front(first: Camera, second: Camera, spots: np.ndarray, other_spots: np.n
         along = (np.cross(second.position - first.position, other_rays) * across).sum(axis=-1)
         return along / np.maximum((across**2).sum(axis=-1), 1e-18)
 
-    return depth(_rays(first, spots), _rays(second, other_spots)) < depth(first.rotation[2], second.rotation[2])
-
-
-def _rays(camera: Camera, pixels: np.ndarray) -> np.ndarray:
-    """[N, 3] in the world, reaching depth 1."""
-    return np.column_stack([pixels, np.ones(len(pixels))]) @ np.linalg.inv(camera.intrinsics).T @ camera.rotation
+    return depth(first.rays(*spots.T), second.rays(*other_spots.T)) < depth(first.rotation[2], second.rotation[2])
 
 
 def partner(index: int, cameras: Sequence[Camera], degrees: float) -> tuple[int, float]:

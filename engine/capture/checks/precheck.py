@@ -10,7 +10,7 @@ from ...formats.errors import Limits
 from ...formats.settings import PRESETS
 from ..images.photos import RAW_SUFFIXES
 from ..inventory import open_shots
-from ..reading import open_capture, read_shots
+from ..reading import no_progress, open_capture, read_shots
 from ..search import find_files
 from ..text import check_file
 from .faults import require_photos, require_sound_poses
@@ -36,9 +36,9 @@ def precheck(capture: Path) -> None:
 def check_capture(path: Path) -> dict[str, Any]:
     """Ready for JSON. `poses` is the pose file that a reconstruction would use, or None if it would solve them."""
     with tempfile.TemporaryDirectory(prefix="flashscan-") as folder:  # for the frames of a video
-        inventory = open_capture(Path(path), Path(folder), lambda stage, fraction: None)
+        inventory = open_capture(Path(path), Path(folder), no_progress)
         resolution = PRESETS["standard"].resolution
-        _, qualities = read_shots(inventory, resolution, Path(folder), lambda stage, fraction: None)
+        _, qualities = read_shots(inventory, resolution, Path(folder), no_progress)
     return {
         "photos": len(qualities),
         "posed": sum(shot.pose is not None for shot in inventory.shots),

@@ -12,17 +12,14 @@ import numpy as np
 from ...formats.errors import InputError
 from ..folder import shot_key
 from ..images.photos import RAW_SUFFIXES, Photo, decode, open_photo
-from ..images.pixels import resize, scaled
+from ..images.pixels import resize, within
 from ..inventory import Inventory
+from ..options import OPTIONS
 from .chart import ALBEDOS, MID_GREYS, find_chart
 
 log = logging.getLogger(__name__)
 
 GREY_ALBEDO = 0.18
-_SIDE = 1000  # pixels
-_MIDDLE = 0.2  # of the frame's shorter side: what a grey card must cover
-_CLIPPED, _DARKEST = 0.97, 0.004
-_STRONGEST_CAST = 4.0  # one channel over another; beyond it, the thing is not grey
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +34,7 @@ class Card:
         ceiling = 1.0 if mask is None else mask.astype(np.float32)[..., None]
         true = cv2.transform(color, self.matrix).clip(0, ceiling)
         # A clipped channel must go on saying "at least this bright".
-        return np.where(color >= _CLIPPED * ceiling, np.maximum(true, color), true).astype(np.float16)
+        return np.where(color >= OPTIONS.card_clipped * ceiling, np.maximum(true, color), true).astype(np.float16)
 
 
 def take_card(path: Path, inventory: Inventory) -> Card:
@@ -57,19 +54,19 @@ def take_card(path: Path, inventory: Inventory) -> Card:
 
 
 def read_card(photo: Photo) -> Card:
-    size = scaled(photo.size, _SIDE / max(photo.size))
+    size = within(photo.size, OPTIONS.card_side)
     color = resize(decode(photo, size).linear(), size)
     patches = find_chart(color)
     if patches is None:
         greys, albedos = _grey_card(color, photo)[None], np.full((1, 3), GREY_ALBEDO)
     else:
         greys, albedos = patches[MID_GREYS], ALBEDOS[MID_GREYS]
-    if greys.max() >= _CLIPPED or greys.min() < _DARKEST:
-        cause = f"the card is too {'bright' if greys.max() >= _CLIPPED else 'dark'} to measure"
+    if greys.max() >= OPTIONS.card_clipped or greys.min() < OPTIONS.card_darkest:
+        cause = f"the card is too {'bright' if greys.max() >= OPTIONS.card_clipped else 'dark'} to measure"
         raise InputError(photo.path, cause, "Shoot it with the flash, at the subject's distance and exposure.")
     matrix = np.diag(albedos.sum(axis=0) / greys.sum(axis=0))
     if patches is not None:
-        usable = patches.max(axis=1) < _CLIPPED
+        usable = patches.max(axis=1) < OPTIONS.card_clipped
         matrix = _mixing(patches[usable] @ matrix, ALBEDOS[usable]) @ matrix
     # No channel of white is dimmed, or a burnt-out highlight would take on a colour.
     white = float(1 / matrix.sum(axis=1).min())
@@ -79,10 +76,11 @@ def read_card(photo: Photo) -> Card:
 
 def _grey_card(color: np.ndarray, photo: Photo) -> np.ndarray:
     """[3], from the middle of the frame."""
-    row, column, half = color.shape[0] // 2, color.shape[1] // 2, int(_MIDDLE / 2 * min(color.shape[:2]))
+    row, column, half = color.shape[0] // 2, color.shape[1] // 2, int(OPTIONS.card_middle / 2 * min(color.shape[:2]))
     middle = resize(color[row - half : row + half + 1, column - half : column + half + 1], (8, 8)).reshape(-1, 3)
     low, grey, high = np.percentile(middle, [3, 50, 97], axis=0)
-    if (high - low > 0.3 * grey + _DARKEST).any() or grey.max() > _STRONGEST_CAST * grey.min() + _DARKEST:
+    uneven = (high - low > 0.3 * grey + OPTIONS.card_darkest).any()
+    if uneven or grey.max() > OPTIONS.strongest_cast * grey.min() + OPTIONS.card_darkest:
         cure = "Show all 24 patches of a chart, sharp and free of glare, or cover the photo's middle with a grey card."
         raise InputError(photo.path, "shows no ColorChecker and no grey card", cure)
     return grey

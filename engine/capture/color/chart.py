@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 from skimage.color import lab2xyz
 
+from ..options import OPTIONS
 from .spaces import from_d50
 
 # X-Rite's L*a*b* (D50) for charts made since November 2014, row by row from the brown corner.
@@ -28,8 +29,6 @@ ALBEDOS = from_d50(lab2xyz(np.array(_LAB), illuminant="D50"))  # [24, 3] linear 
 MID_GREYS = slice(19, 22)  # white may clip, and glare lifts the dark ones
 
 _CELLS = np.array([(column, row) for row in range(4) for column in range(6)])
-_FEWEST_SQUARES = 12  # dark patches merge with the frame
-_LEAST_LIKENESS = 0.85
 
 
 def find_chart(color: np.ndarray) -> np.ndarray | None:
@@ -37,7 +36,7 @@ def find_chart(color: np.ndarray) -> np.ndarray | None:
     centres, sides = _squares(color)
     found = [patches for grid in _grids(centres, sides) for patches in _readings(color, *grid)]
     best = max(found, key=_likeness, default=None)
-    return best if best is not None and _likeness(best) > _LEAST_LIKENESS else None
+    return best if best is not None and _likeness(best) > OPTIONS.least_likeness else None
 
 
 def _squares(color: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +62,7 @@ def _grids(centres: np.ndarray, sides: np.ndarray) -> Iterator[tuple[np.ndarray,
     tried = np.zeros(len(centres))
     for seed, (centre, side) in enumerate(zip(centres, sides, strict=True)):
         alike = np.flatnonzero((sides > side / 1.6) & (sides < side * 1.6))
-        if tried[seed] >= 3 or len(alike) < _FEWEST_SQUARES:
+        if tried[seed] >= 3 or len(alike) < OPTIONS.fewest_squares:
             continue
         points = centres[alike]
         steps = sorted(points - centre, key=np.linalg.norm)[1:5]
@@ -77,7 +76,7 @@ def _grids(centres: np.ndarray, sides: np.ndarray) -> Iterator[tuple[np.ndarray,
             on_grid = (np.abs(places - cells).max(axis=1) < 0.2) & (np.abs(cells).max(axis=1) <= reach)
             better = cv2.findHomography(cells[on_grid], points[on_grid])[0] if on_grid.sum() >= 6 else None
             to_pixels = to_pixels if better is None else better
-        if on_grid.sum() >= _FEWEST_SQUARES:
+        if on_grid.sum() >= OPTIONS.fewest_squares:
             tried[alike[on_grid]] += 1
             yield to_pixels, cells[on_grid]
 
@@ -86,7 +85,7 @@ def _readings(color: np.ndarray, to_pixels: np.ndarray, cells: np.ndarray) -> It
     """The patches [24, 3] for each way to lay the chart on the grid."""
     spots = np.array(list(product(np.linspace(-0.2, 0.2, 5), repeat=2)))
     for layout, corner in product((_CELLS, _CELLS[:, ::-1]), product(range(-5, 1), repeat=2)):
-        if ((cells >= corner) & (cells <= layout[-1] + corner)).all(axis=1).sum() < _FEWEST_SQUARES:
+        if ((cells >= corner) & (cells <= layout[-1] + corner)).all(axis=1).sum() < OPTIONS.fewest_squares:
             continue
         pixels = _transform((layout + corner)[:, None] + spots, to_pixels).round()
         if ((pixels >= 0) & (pixels < color.shape[1::-1])).all():

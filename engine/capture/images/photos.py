@@ -18,7 +18,7 @@ from ..text import check_file
 from .bitmap import FAULTS, decode_bitmap, open_bitmap
 from .exif import Exif
 from .orientation import Orientation
-from .pixels import Pixels, resize, scaled, split_alpha, straight
+from .pixels import Pixels, resize, scaled, split_alpha, straight, within
 from .tiff import decode_tiff, is_deep_tiff, open_tiff
 
 RAW_SUFFIXES: tuple[str, ...] = (".dng", ".cr2", ".cr3", ".crw", ".nef", ".nrw", ".arw", ".srf", ".sr2", ".raf", ".orf")
@@ -78,7 +78,7 @@ def decode(photo: Photo, at_least: tuple[int, int] | None = None) -> Pixels:
 
 def preview(photo: Photo, longest_side: int) -> np.ndarray:
     """[h, w, 3] uint8 sRGB on black, as stored."""
-    size = scaled(photo.size, longest_side / max(photo.size))
+    size = within(photo.size, longest_side)
     pixels = decode(photo, size)
     alpha = pixels.coverage()
     if alpha is None and pixels.space is spaces.SRGB and pixels.values.dtype == np.uint8:

@@ -54,6 +54,10 @@ def scaled(size: tuple[int, int], scale: float) -> tuple[int, int]:
     return width, height
 
 
+def within(size: tuple[int, int], longest_side: int) -> tuple[int, int]:
+    return scaled(size, longest_side / max(size))
+
+
 def split_alpha(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """Colour and alpha from any number of channels."""
     values = np.atleast_3d(values)

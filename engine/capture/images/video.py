@@ -17,15 +17,12 @@ from PIL import ExifTags, Image
 from ...formats.errors import InputError, Limits
 from ...formats.files import json_bytes, read_json, replace_files
 from ..color import spaces
-from .pixels import resize, scaled
+from ..options import OPTIONS
+from .pixels import resize, within
 
-_FRAMES = 80  # in all: about 5° apart on one orbit, 13° on three
-_FEWEST_PER_VIDEO = 20
-_MOST_EXAMINED = 1500  # longer videos are examined at every second, third, ... frame
-_LONGEST_SIDE = 2560
 _CURE = "Copy it again, or export it as H.264 MP4."
 # FFmpeg goes by content, and a playlist named .mp4 would have it open other files.
-_OPTIONS = {
+_FFMPEG = {
     "protocol_whitelist": "file",
     "format_whitelist": "mov,matroska,avi,mpegts,mpeg,mpegvideo,h264,hevc,m4v,asf,flv",
     "max_pixels": str(Limits.VIDEO_MEGAPIXELS.most * 10**6),
@@ -43,7 +40,7 @@ def check_videos(videos: Sequence[Path]) -> None:
 def extract_frames(videos: Sequence[Path], folder: Path, progress: Callable[[float], None]) -> dict[str, Path]:
     """Each frame's file by its name. Frames of an earlier run are used again while the video is unchanged."""
     check_videos(videos)
-    count = max(_FRAMES // len(videos), _FEWEST_PER_VIDEO)
+    count = max(OPTIONS.video_frames // len(videos), OPTIONS.fewest_per_video)
     frames = {}
     for index, video in enumerate(videos):
         label = video.name if len(videos) == 1 else f"{index + 1}_{video.name}"
@@ -66,7 +63,7 @@ def choose_frames(motion: np.ndarray, sharpness: np.ndarray, count: int) -> list
     stretches = [np.flatnonzero(position.astype(int) == stretch) for stretch in range(count)]
     chosen = [int(frames[score[frames].argmax()]) for frames in stretches if len(frames)]
     around = np.lib.stride_tricks.sliding_window_view(np.pad(sharpness[chosen], 3, mode="edge"), 7)
-    return [frame for frame, near in zip(chosen, around, strict=True) if sharpness[frame] >= 0.4 * np.median(near)]
+    return np.compress(sharpness[chosen] >= OPTIONS.blurry_frame * np.median(around, axis=1), chosen).tolist()
 
 
 def _cached_frames(video: Path, folder: Path, count: int, progress: Callable[[float], None]) -> list[Path]:
@@ -99,7 +96,7 @@ def _opened(video: Path) -> Iterator[tuple[av.container.InputContainer, av.Video
     if not video.is_file():
         raise InputError(video, "is not a regular file", "Put the file itself there.")
     try:
-        with av.open(os.path.abspath(video), options=_OPTIONS, metadata_errors="ignore") as file:
+        with av.open(os.path.abspath(video), options=_FFMPEG, metadata_errors="ignore") as file:
             if not file.streams.video or file.streams.video[0].codec_context is None:
                 raise InputError(video, "holds no pictures of a known kind", _CURE)
             stream, seconds = file.streams.video[0], (file.duration or 0) / av.time_base
@@ -108,7 +105,7 @@ def _opened(video: Path) -> Iterator[tuple[av.container.InputContainer, av.Video
             Limits.VIDEO_FRAMES.check(video, expected)
             Limits.VIDEO_MEGAPIXELS.check(video, stream.width * stream.height / 1e6)
             stream.thread_type = "AUTO"
-            stream.codec_context.options = {"max_pixels": _OPTIONS["max_pixels"]}
+            stream.codec_context.options = {"max_pixels": _FFMPEG["max_pixels"]}
             yield file, stream, expected
     except av.FFmpegError as error:
         raise InputError(video, f"cannot be read as a video ({error.strerror})", _CURE) from error
@@ -135,9 +132,9 @@ def _examine(video: Path, progress: Callable[[float], None]) -> tuple[list[int],
     flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
     numbers, motion, sharpness, previous = [], [], [], None
     for number, expected, frame, _ in _decode(video):
-        if number % -(-expected // _MOST_EXAMINED):
+        if number % -(-expected // OPTIONS.most_examined):
             continue
-        width, height = scaled((frame.width, frame.height), 960 / max(frame.width, frame.height))
+        width, height = within((frame.width, frame.height), 960)
         grey = frame.reformat(width, height, "gray", interpolation="AREA").to_ndarray()
         small = resize(np.ascontiguousarray(grey), (192, 192)).copy()
         moved = 0.0
@@ -154,8 +151,7 @@ def _examine(video: Path, progress: Callable[[float], None]) -> tuple[list[int],
 
 def _save(frame: av.VideoFrame, stream: av.VideoStream, file: Path) -> None:
     """As the sensor saw it, with the rotation in EXIF, like a photo."""
-    size = round(frame.width * (stream.sample_aspect_ratio or 1)), frame.height
-    size = scaled(size, _LONGEST_SIDE / max(size))
+    size = within((round(frame.width * (stream.sample_aspect_ratio or 1)), frame.height), OPTIONS.frame_side)
     space = spaces.from_code_points(stream.codec_context.color_primaries, stream.codec_context.color_trc)
     values = frame.reformat(*size, "rgb24" if space is spaces.SRGB else "rgb48le", interpolation="BICUBIC").to_ndarray()
     if space is not spaces.SRGB:

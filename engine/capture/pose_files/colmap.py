@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from ...formats.errors import InputError, Limit, Limits
+from ...formats.quaternions import quaternion_axes
 from ..text import opened, read_lines
 from .colmap_lenses import PARAMETERS, colmap_lens
 from .lens import Lens
@@ -59,13 +60,8 @@ def _pose(name: str, values: np.ndarray, camera: int, lenses: dict[int, Lens]) -
         raise ValueError(f"{name} uses camera {camera}, which the cameras file lacks")
     if abs(length - 1) >= 0.05:
         raise ValueError(f"the pose of {name} is not a rotation and a position")
-    w, x, y, z = values[:4] / length
     pose = np.eye(4)
-    pose[:3, :3] = (
-        (1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)),
-        (2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)),
-        (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)),
-    )
+    pose[:3, :3] = np.transpose(quaternion_axes(*values[:4] / length))
     pose[:3, 3] = values[4:]
     return Pose(name.replace("\\", "/"), lenses[camera], pose)
 

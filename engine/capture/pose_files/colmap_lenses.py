@@ -1,6 +1,6 @@
 """COLMAP's camera models as lenses.
 
-The formulas are ours, so that pycolmap is loaded only in the solver's own process (see `solve/process.py`). The tests
+The formulas are ours, so that pycolmap is loaded only in the solver's own process (see `sfm/process.py`). The tests
 hold each of them against pycolmap.
 """
 

@@ -65,7 +65,7 @@ class Studio:
     camera, trace, encode = staticmethod(orbit_camera), staticmethod(trace), staticmethod(encode)
 
     def __init__(self, folder):
-        self.root, self.work = folder / "capture", folder / "result" / "work"
+        self.root, self.cache = folder / "capture", folder / "result"
         self.root.mkdir()
 
     def path(self, name):
@@ -102,7 +102,7 @@ class Studio:
         return self.root / name
 
     def load(self, path="", resolution=1000):
-        return load_capture(self.root / path, resolution=resolution, cache_folder=self.work)
+        return load_capture(self.root / path, resolution=resolution, cache_folder=self.cache)
 
     def assert_true_to_scene(self, capture, count=None, error=0.004):
         """Each view shows what its own camera sees, whichever way it was turned."""

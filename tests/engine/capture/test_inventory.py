@@ -4,14 +4,15 @@ import unicodedata
 
 import numpy as np
 import pytest
+from flashscan.engine.capture.cache import claim
 from flashscan.engine.capture.search import take_inventory
 from flashscan.engine.formats.errors import InputError
 
 GREY = np.full((64, 96, 3), 128, np.uint8)
 
 
-def names(path, work=None):
-    return [shot.photo.name for shot in take_inventory(path, work).shots]
+def names(path):
+    return [shot.photo.name for shot in take_inventory(path).shots]
 
 
 @pytest.mark.parametrize(
@@ -57,11 +58,11 @@ def test_poses_without_their_photos(studio):
 
 
 def test_junk_pairs_and_results_are_not_photos(studio):
-    for name in ["a.JPG", "JPG/b.jpg", "test/c.png", "truth/d.png", "out/report.png", "work/x.png", "a_depth.png"]:
+    for name in ["a.JPG", "JPG/b.jpg", "test/c.png", "truth/d.png", "out/report.png", "a_depth.png"]:
         studio.save(name, GREY)
     for name in ["._a.JPG", ".DS_Store", "Thumbs.db", "a.CR2", "a.MOV", "RAW/b.nef", "out/report.json", "notes.xml"]:
         studio.path(name).write_bytes(b"junk")
-    inventory = take_inventory(studio.root, studio.root / "work")
+    inventory = take_inventory(studio.root)
     assert [shot.photo.name for shot in inventory.shots] == ["JPG/b.jpg", "a.JPG"]
     assert not inventory.warnings and not inventory.videos
 
@@ -69,7 +70,8 @@ def test_junk_pairs_and_results_are_not_photos(studio):
 def test_an_unfinished_result_inside_the_capture_is_not_photos(studio):
     studio.save("a.jpg", GREY)
     studio.save("out/preview.png", GREY)
-    assert names(studio.root, studio.root / "out" / "work") == ["a.jpg"]
+    claim(studio.root / "out")
+    assert names(studio.root) == ["a.jpg"]
 
 
 def test_training_poses_win_and_reduced_copies_are_ignored(studio):

@@ -8,7 +8,7 @@ ISO, F_NUMBER, SHUTTER, MODEL = 34855, 33437, 33434, 272
 MASKS = [f"masks/{index:02d}.png" for index in range(4)]
 
 
-def test_rendered_capture(studio):
+def test_a_capture_with_poses_and_alpha(studio):
     studio.shoot()
     studio.write_transforms(studio.transforms() | {"light_position": [0.1, 0, 0], "light_intensity": 7})
     before = sorted(studio.root.rglob("*"))
@@ -16,7 +16,7 @@ def test_rendered_capture(studio):
     studio.assert_true_to_scene(capture, error=0.001)
     assert [view.name for view in capture.views] == studio.names
     assert capture.views[0].color.dtype == capture.views[0].mask.dtype == np.float16
-    assert capture.rendered and capture.flash_watts is None
+    assert capture.flash_watts is None
     assert capture.light_position.tolist() == [0.1, 0, 0]
     assert sorted(studio.root.rglob("*")) == before
 
@@ -64,13 +64,6 @@ def test_exposure_follows_iso_and_aperture_but_not_the_shutter(studio):
     capture = studio.load()
     assert [view.exposure for view in capture.views] == pytest.approx([1, 1, 2, 0.25])
     assert not capture.rendered
-
-
-def test_cut_out_photos_are_not_rendered(studio):
-    studio.shoot()
-    for name, color, mask in zip(studio.names, studio.colors, studio.masks, strict=True):
-        studio.save(name, np.dstack([studio.encode(color), mask.astype(np.uint8) * 255]), {MODEL: "Phone"})
-    assert not studio.load().rendered
 
 
 def test_photos_resized_after_posing_and_two_lenses(studio):

@@ -68,7 +68,7 @@ def test_unmasked_colour_shows_the_background_in_the_cards_colours(studio):
     studio.save(studio.names[0], studio.encode(np.full((*SIZE[::-1], 3), 0.2)))
     card = studio.save("images/card.png", studio.encode(np.full((64, 96, 3), [0.36, 0.3, 0.24])))
     capture = load_capture(
-        studio.root, resolution=40, cache_folder=studio.work, settings=Settings(color_card=str(card))
+        studio.root, resolution=40, cache_folder=studio.cache, settings=Settings(color_card=str(card))
     )
     plain, masked = (capture.photos.subject(capture.views[0], 100, masked=masked) for masked in (False, True))
     assert plain.mask.min() == 0 and np.abs(plain.color - [0.2, 0.24, 0.3]).max() < 0.01
@@ -103,12 +103,12 @@ def test_a_level_is_decoded_once_if_it_may_be_kept_and_leaves_no_file(studio, de
     studio.shoot(size=SIZE)
     capture = studio.load(resolution=40)
     decodes.clear()
-    before = sorted(studio.work.rglob("*"))
+    before = sorted(studio.cache.rglob("*"))
     first, _, again = (capture.photos.subject(capture.views[0], asked) for asked in (120, 110, 120))
     assert len(decodes) == count
     assert np.array_equal(first.color, again.color) and np.array_equal(first.mask, again.mask)
     del capture
-    assert sorted(studio.work.rglob("*")) == before
+    assert sorted(studio.cache.rglob("*")) == before
 
 
 def test_a_capture_in_memory_serves_its_views(studio):

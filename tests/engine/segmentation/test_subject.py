@@ -13,8 +13,8 @@ RED_BALL = (0.0, -0.33, -0.1, 0.7, 0.33, 0.7)
 @pytest.fixture(scope="module", autouse=True)
 def small_effort():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(segment, "_GRID_SIDES", (50, 50, 60, 70))
-        patch.setattr(classifier, "_SAMPLES", 8000)
+        for module in (segment, classifier):
+            patch.setattr(module, "OPTIONS", replace(module.OPTIONS, grid_sides=(50, 50, 60, 70), examples=8000))
         yield
 
 
@@ -25,7 +25,7 @@ def scene(tabletop):
 
 @pytest.fixture(scope="module")
 def found(scene, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("work")
+    folder = tmp_path_factory.mktemp("cache")
     return find(scene.capture(), folder), folder
 
 

@@ -4,8 +4,7 @@ import av
 import cv2
 import numpy as np
 import pytest
-from flashscan.engine.capture import precheck
-from flashscan.engine.capture.checks.precheck import check_capture
+from flashscan.engine.capture.checks.precheck import check_capture, precheck
 from flashscan.engine.capture.images.orientation import Orientation
 from flashscan.engine.capture.images.photos import decode, open_photo
 from flashscan.engine.capture.images.video import choose_frames, extract_frames
@@ -38,25 +37,25 @@ def test_sharp_frames_are_chosen_and_kept_for_the_next_run(studio):
     frames = [wall[:, 3 * index : 3 * index + 128] for index in range(320)]
     frames = [cv2.blur(frame, (9, 9)) if index % 2 else frame for index, frame in enumerate(frames)]
     video = film(studio.path("my clip.MOV"), frames)
-    files = list(extract_frames([video], studio.work, lambda fraction: None).values())
+    files = list(extract_frames([video], studio.cache, lambda fraction: None).values())
     numbers = np.array([int(file.stem) for file in files])
     assert len(numbers) >= 70 and not (numbers % 2).any() and np.diff(numbers).max() <= 10
     written = files[0].stat().st_mtime_ns
-    assert list(extract_frames([video], studio.work, lambda fraction: None).values()) == files
+    assert list(extract_frames([video], studio.cache, lambda fraction: None).values()) == files
     assert files[0].stat().st_mtime_ns == written
 
 
 @pytest.mark.parametrize(("rotation", "tag"), [(0, 1), (-90, 6), (90, 8), (180, 3)])
 def test_rotation_and_colour(studio, rotation, tag):
     video = film(studio.path("a.mp4"), [np.full((48, 64, 3), (200, 60, 30), np.uint8)] * 2, rotation)
-    photo = open_photo(next(iter(extract_frames([video], studio.work, lambda fraction: None).values())), "a")
+    photo = open_photo(next(iter(extract_frames([video], studio.cache, lambda fraction: None).values())), "a")
     assert photo.size == (64, 48) and photo.orientation == Orientation.from_exif(tag)
     np.testing.assert_allclose(decode(photo).values[9, 9], (200, 60, 30), atol=4)
 
 
 def test_hdr_video_is_made_linear(studio):
     video = film(studio.path("a.mp4"), [np.full((48, 64, 3), 128, np.uint8)] * 2, transfer=18)
-    photo = open_photo(next(iter(extract_frames([video], studio.work, lambda fraction: None).values())), "a")
+    photo = open_photo(next(iter(extract_frames([video], studio.cache, lambda fraction: None).values())), "a")
     assert decode(photo).linear().mean() == pytest.approx(0.5 * (1 / 12) / 0.265, abs=0.008)
 
 
@@ -86,7 +85,7 @@ def test_a_playlist_named_as_a_video_opens_no_other_file(studio):
 
 def test_kept_frames_cannot_name_files_elsewhere(studio):
     video = film(studio.path("a.mp4"), [np.full((32, 32, 3), 99, np.uint8)] * 3)
-    frames = extract_frames([video], studio.work, lambda fraction: None)
-    (index,) = studio.work.glob("*/frames.json")
+    frames = extract_frames([video], studio.cache, lambda fraction: None)
+    (index,) = studio.cache.glob("*/frames.json")
     index.write_text(json.dumps({"frames": [str(video)]}))
-    assert extract_frames([video], studio.work, lambda fraction: None) == frames
+    assert extract_frames([video], studio.cache, lambda fraction: None) == frames

@@ -7,8 +7,7 @@ import zlib
 
 import numpy as np
 import pytest
-from flashscan.engine.capture import precheck
-from flashscan.engine.capture.checks.precheck import check_capture
+from flashscan.engine.capture.checks.precheck import check_capture, precheck
 from flashscan.engine.capture.pose_files.transforms import read_frames
 from flashscan.engine.formats.errors import InputError, Limit, LimitError, Limits
 from PIL import Image
@@ -192,8 +191,8 @@ def test_pipes_are_not_waited_for(studio):
 @pytest.mark.parametrize("name", [".flashscan", "resolution.json", "masks", "masks/set/a.png", "poses/x", "frames"])
 def test_links_in_a_work_folder_are_not_followed(studio, tmp_path, name):
     studio.shoot()
-    (studio.work / name).parent.mkdir(parents=True)
-    (studio.work / name).symlink_to(tmp_path / "outside")
+    (studio.cache / name).parent.mkdir(parents=True)
+    (studio.cache / name).symlink_to(tmp_path / "outside")
     with pytest.raises(InputError, match=f"{name}: is a link"):
         studio.load()
     assert not (tmp_path / "outside").exists()

@@ -30,7 +30,7 @@ def card_of(studio, color):
 
 
 def load(studio, **options):
-    return load_capture(studio.root, resolution=1000, cache_folder=studio.work, settings=Settings(**options))
+    return load_capture(studio.root, resolution=1000, cache_folder=studio.cache, settings=Settings(**options))
 
 
 def test_the_reference_has_the_charts_well_known_colours(studio):

@@ -1,0 +1,23 @@
+"""The tuned numbers of the visual hull and of finding the table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class GeometryOptions:
+    mask_side: int = 400  # pixels; the hull is only a start
+    most_views: int = 120  # more carve hardly anything more
+    rough_dissent: float = 0.08  # the share of rough masks that may wrongly leave a point out
+    least_seen: float = 0.35  # of the views must have a point in frame, or nothing bounds it
+    truncation: float = 3.0  # grid spacings; farther distances do not move the surface
+    bounds_cells: int = 64  # along the box that is searched for the hull
+
+    table_tolerance: float = 0.006  # of the framed radius: how far sparse points scatter about their surface
+    table_support: float = 0.05  # the least share of the points that lie on a table
+    table_extent: float = 0.2  # of the framed radius; a smaller flat patch is a face of the subject or of its stand
+    table_tilt: float = 40.0  # degrees; a plane farther from level is a wall
+
+
+OPTIONS = GeometryOptions()

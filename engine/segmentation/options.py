@@ -1,0 +1,46 @@
+"""The tuned numbers of finding the subject. Pixels are those of `analysis_side`, lengths those of the unit scene."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SegmentationOptions:
+    analysis_side: int = 360  # pixels; the outline is fitted to the whole view afterwards
+    teaching_views: int = 72  # more would cost time and memory, and teach nothing new
+    log_offset: float = 0.015  # of the typical bright pixel; it keeps the noise of dark pixels small
+
+    grid_sides: tuple[int, ...] = (80, 90, 100, 110, 140)  # voxels, one grid a round
+    search_radius: float = 1.5  # a subject may reach beyond the typical frame
+    forgiven: float = 0.07  # the share of photos that may call a part of the subject background
+    generous: float = 0.3  # the same, for the space that is not trusted to be empty
+    framed: float = 0.4  # the share of photos that must frame a part of the subject, relative to the best-framed spot
+    central: float = 0.85  # the same for some spot of each object; what fails is clutter
+    smallest_part: float = 0.003  # of the largest one's voxels; less is noise
+    hull_error: float = 3.0  # pixels by which the voxels' outline may be off
+
+    table_map_side: int = 512  # cells: about one a pixel near the subject
+    table_map_rounds: int = 3  # it hardly changes after these
+    table_tolerances: tuple[float, ...] = (10.0, 0.3, 0.12)  # log colour; each mean ignores more shadows and glare
+    table_match: float = 0.6  # the correlation with its pattern above which a pixel shows the table
+    pattern_noise: float = 2e-4  # variance of log brightness below which there is no pattern to speak of
+    kept_table_radius: float = 1.25  # times the subject's
+
+    examples: int = 30_000  # pixels of each class
+    example_reach: float = 6.0  # pixels; most examples come from near the outline, with its shadows and hard cases
+    layers: tuple[int, ...] = (32, 16)  # too small to learn wrong labels by heart
+    epochs: int = 8  # with the next two: a rough training, as it is repeated each round
+    batch: int = 1000
+    learning_rate: float = 0.01
+
+    smoothing_reach: float = 6.0  # pixels, where the colour is even
+    smoothing_edge: float = 0.25  # the step in log colour that counts as much as that distance
+    edge_contrast: float = 0.03  # in the root of linear colour; a fainter edge cannot place the outline
+    speck: float = 2e-4  # of the frame; smaller islands and holes in a mask are noise
+    plausible_cover: tuple[float, float] = 0.01, 0.9  # of the frame, by the typical mask
+    point_slack: float = 1.5  # pixels by which a sparse point of the subject may miss a mask
+    point_forgiven: float = 0.1  # the share of the masks that it may miss by more
+
+
+OPTIONS = SegmentationOptions()
