@@ -1,6 +1,7 @@
 """The built zip, installed in a throw-away profile of the real bpy module. Needs no torch."""
 
 import importlib
+import importlib.util
 import json
 import os
 import shutil
@@ -78,6 +79,22 @@ def addon(blender, tmp_path):
     yield addon
     blender.ops.preferences.addon_disable(module=ADDON)
     shutil.rmtree(home)
+
+
+@pytest.fixture
+def real_engine(addon):
+    """Its Python. It borrows other tests' kernels: numba accepts a cache if its source has the same date."""
+    if not importlib.util.find_spec("torch"):
+        pytest.skip("This Python cannot run the engine")
+    for source in (ROOT / "engine").rglob("*.py"):
+        copy = addon("backend.environment").ADDON_FOLDER / source.relative_to(ROOT)
+        assert copy.is_file(), f"The zip lacks {source}"
+        if copy.read_bytes() == source.read_bytes():
+            shutil.copystat(source, copy)
+            (copy.parent / "__pycache__").mkdir(exist_ok=True)
+            for kernel in source.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"):
+                shutil.copy(kernel, copy.parent / "__pycache__")
+    return sys.executable
 
 
 @pytest.fixture

@@ -1,28 +1,9 @@
-import importlib.util
-import shutil
-import sys
-
 import bpy
 import numpy as np
-import pytest
 
 
-def borrow_compiled_kernels(checkout, installed):
-    """Saves compiling again what other tests have compiled. Numba accepts a cache if its source has the same date."""
-    for source in (checkout / "engine").rglob("*.py"):
-        copy = installed / source.relative_to(checkout)
-        assert copy.is_file(), f"The zip lacks {source}"
-        if copy.read_bytes() == source.read_bytes():
-            shutil.copystat(source, copy)
-            (copy.parent / "__pycache__").mkdir(exist_ok=True)
-            for kernel in source.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"):
-                shutil.copy(kernel, copy.parent / "__pycache__")
-
-
-@pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="This Python cannot run the engine")
-def test_the_sample_goes_from_the_button_to_an_exported_file(addon, checkout, tmp_path):
-    borrow_compiled_kernels(checkout, addon("backend.environment").ADDON_FOLDER)
-    addon.preferences.python = sys.executable
+def test_the_sample_goes_from_the_button_to_an_exported_file(addon, real_engine, tmp_path):
+    addon.preferences.python = real_engine
     chosen = bpy.context.scene.flashscan
     chosen.capture = str(addon("backend.environment").SAMPLE_FOLDER)
     addon.wait(seconds=120)
