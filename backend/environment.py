@@ -1,7 +1,5 @@
 """The engine's private Python environment, and the jobs that install and remove it. The work is in `installer/`."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import hashlib
@@ -16,8 +14,7 @@ import tomllib
 
 from ..engine.formats.errors import InputError
 from ..engine.formats.files import json_bytes, read_json, replace_files
-from ..engine.formats.progress import read_progress
-from .job import Job, Step
+from .job import Job
 
 ADDON_FOLDER = Path(__file__).parents[1]
 SAMPLE_FOLDER = ADDON_FOLDER / "sample"
@@ -99,13 +96,9 @@ class Environment:
         return [Site(self.home), Site(Path(os.environ["LOCALAPPDATA"], "FlashScan", name))]
 
     @property
-    def folder(self) -> Path:
-        receipt = self.receipt()
-        return Path(receipt.folder) if receipt else self.sites[0].slots[0]
-
-    @property
     def python(self) -> Path:
-        return venv_python(self.folder)
+        receipt = self.receipt()
+        return venv_python(Path(receipt.folder) if receipt else self.sites[0].slots[0])
 
     @property
     def card_log(self) -> Path:
@@ -168,15 +161,10 @@ class Installation(Job):
     def __init__(self, environment: Environment, use_card: bool = True) -> None:
         super().__init__()
         self.environment = environment
-        self._progress_file = self.scratch / "progress.json"
         test = [str(word) for word in engine_command(environment.python, "doctor")[1:]]
-        order = Order(str(environment.home), str(self._progress_file), use_card, [*requirements()], _gsplat(), test)
+        order = Order(str(environment.home), str(self.progress_file), use_card, [*requirements()], _gsplat(), test)
         (self.scratch / "order.json").write_bytes(json_bytes(asdict(order)))
-        self.start(Step("Looking at this computer", installer_command(self._verb, self.scratch / "order.json")))
-
-    def poll(self) -> None:
-        super().poll()
-        self.progress = read_progress(self._progress_file) or self.progress
+        self.start("Looking at this computer", installer_command(self._verb, self.scratch / "order.json"))
 
     def conclude(self) -> str:
         """The notice for a job that has ended well."""

@@ -1,13 +1,12 @@
 """The engine's two quick questions: what a capture holds, and which device will work."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from .environment import engine_command
-from .job import Job, Step
+from .job import Job
 
 
 @dataclass(frozen=True)
@@ -20,19 +19,23 @@ class CaptureCheck(Job):
     def __init__(self, python: Path, capture: Path) -> None:
         super().__init__()
         self.capture = capture
-        self.findings = Findings("Looking at the capture…")
-        self.start(Step("Checking", engine_command(python, "check", capture, "--json")))
+        self.start("Checking", engine_command(python, "check", capture, "--json"))
 
-    def conclude(self) -> None:
-        self.findings = self._read_findings() if self.state == "done" else Findings("", [self.failure()])
+    @property
+    def findings(self) -> Findings:
+        return Findings("Looking at the capture…") if self.state == "running" else self._outcome
 
-    def _read_findings(self) -> Findings:
+    @cached_property
+    def _outcome(self) -> Findings:
+        if self.state != "done":
+            return Findings("", [self.failure()])
         lines = self.output()
         try:
             # Libraries may print around the JSON.
             start = [line.startswith("{") for line in lines].index(True)
             found, _ = json.JSONDecoder().raw_decode("\n".join(lines[start:]))
-            summary = f"{found['photos']} photos, {found['posed']} posed, {found['masked']} masked"
+            photos = found["photos"]
+            summary = f"{photos} photo{'s' * (photos != 1)}, {found['posed']} posed, {found['masked']} masked"
             return Findings(summary, [str(warning) for warning in found["warnings"]])
         except (ValueError, KeyError):
             return Findings("", ["The engine's description of this capture could not be read."])
@@ -41,4 +44,4 @@ class CaptureCheck(Job):
 class EngineTest(Job):
     def __init__(self, python: Path) -> None:
         super().__init__()
-        self.start(Step("Testing the engine", engine_command(python, "doctor")))
+        self.start("Testing the engine", engine_command(python, "doctor"))

@@ -1,6 +1,4 @@
-"""Commands run one after another in child processes, and polled without ever blocking."""
-
-from __future__ import annotations
+"""A command that runs in a child process, and is polled without ever blocking."""
 
 import contextlib
 import os
@@ -10,20 +8,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
-from ..engine.formats.progress import Progress, State
+from ..engine.formats.progress import Progress, State, read_progress
 
 GRACE_SECONDS = 10.0  # for a cancelled engine to save its checkpoint
 _TAIL_BYTES = 65_536
-
-
-@dataclass(frozen=True)
-class Step:
-    stage: str
-    command: Sequence[str | Path]
-    starts_at: float = 0.0  # the share of the job that lies before it
 
 
 class Job:
@@ -34,17 +24,34 @@ class Job:
         self.scratch = Path(self._scratch.name)
         self.log = self.scratch / "output.txt"
         self.log.touch()
+        self.progress_file = self.scratch / "progress.json"  # for a command that tells its progress
         self.state: State = "running"
         self.progress = Progress()
         self._started = time.monotonic()
         self.process: subprocess.Popen[bytes] | None = None
-        self._steps: list[Step] = []
         self._kill_at: float | None = None
         self._start_failure = ""
 
-    def start(self, *steps: Step) -> None:
-        self._steps = list(steps)
-        self._next_step()
+    def start(self, stage: str, command: Sequence[str | Path]) -> None:
+        self.progress = Progress(stage=stage)
+        try:
+            # Output goes to a file: a pipe that nobody drains would stall the child.
+            with self.log.open("ab") as log:
+                self.process = subprocess.Popen(
+                    [str(word) for word in command],
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=subprocess.STDOUT,
+                    cwd=self.scratch,
+                    env=_child_environment(self.scratch),
+                    start_new_session=sys.platform != "win32",
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+        except OSError as error:
+            self.state = "failed"
+            self._start_failure = (
+                f"{command[0]}: cannot be started ({error.strerror}). Choose a working Python in the preferences."
+            )
 
     @property
     def stopping(self) -> bool:
@@ -61,14 +68,11 @@ class Job:
         if status is None:
             if self._kill_at is not None and time.monotonic() > self._kill_at:
                 self._end_process(force=True)
-        elif status == 0 and not self._steps:
-            self.state = "done"
-        elif self.stopping:
-            self.state = "cancelled"
         elif status == 0:
-            self._next_step()
+            self.state = "done"
         else:
-            self.state = "failed"
+            self.state = "cancelled" if self.stopping else "failed"
+        self.progress = read_progress(self.progress_file) or self.progress
 
     def cancel(self) -> None:
         if not self.stopping:
@@ -87,7 +91,7 @@ class Job:
         self._scratch.cleanup()
 
     def output(self) -> list[str]:
-        """The last lines that the commands printed."""
+        """The last lines that the command printed."""
         try:
             with self.log.open("rb") as file:
                 file.seek(max(0, self.log.stat().st_size - _TAIL_BYTES))
@@ -109,28 +113,6 @@ class Job:
         if "No module named" in last:
             return f"{last}. This Python lacks a package: install the engine, or choose another in the preferences."
         return last.removeprefix("flashscan: ")
-
-    def _next_step(self) -> None:
-        step = self._steps.pop(0)
-        self.progress = Progress(stage=step.stage, fraction=step.starts_at)
-        try:
-            # Output goes to a file: a pipe that nobody drains would stall the child.
-            with self.log.open("ab") as log:
-                self.process = subprocess.Popen(
-                    [str(word) for word in step.command],
-                    stdin=subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=subprocess.STDOUT,
-                    cwd=self.scratch,
-                    env=_child_environment(self.scratch),
-                    start_new_session=sys.platform != "win32",
-                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                )
-        except OSError as error:
-            self.state = "failed"
-            self._start_failure = (
-                f"{step.command[0]}: cannot be started ({error.strerror}). Choose a working Python in the preferences."
-            )
 
     def _ask_to_stop(self) -> None:
         self._end_process(force=False)

@@ -1,7 +1,5 @@
 """One run of `flashscan reconstruct`: its folder, its job, and the note by which it is resumed."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import shutil
@@ -12,11 +10,11 @@ from pathlib import Path
 from ..engine.formats.errors import InputError
 from ..engine.formats.files import json_bytes, read_json, replace_files
 from ..engine.formats.preview import PREVIEW_FILE, Preview, read_preview
-from ..engine.formats.progress import read_progress, send_request
+from ..engine.formats.progress import send_request
 from ..engine.formats.result import CHECKPOINT_FILE, JOB_FILE, RESULT_FILE
 from ..engine.formats.settings import Settings
 from .environment import engine_command
-from .job import Job, Step
+from .job import Job
 
 _LAST_RUN_FILE = "last-run.json"
 _FOUND_FOLDERS = "poses", "masks"
@@ -107,10 +105,9 @@ class Reconstruction(Job):
         self.preview: Preview | None = None
         # A resumed run's folder may hold a killed job's preview, and the result of Stop and Keep.
         self._preview_stamp, self._result_stamp = _stamp(run.folder / PREVIEW_FILE), _stamp(run.folder / RESULT_FILE)
-        self._progress_file = self.scratch / "progress.json"
         options = [*run.settings.arguments(), *(["--resume"] if resume else [])]
-        arguments = [run.capture, "-o", run.folder, "--progress-file", self._progress_file, *options, "--preview"]
-        self.start(Step("Starting the engine", engine_command(python, "reconstruct", *map(str, arguments))))
+        arguments = [run.capture, "-o", run.folder, "--progress-file", self.progress_file, *options, "--preview"]
+        self.start("Starting the engine", engine_command(python, "reconstruct", *arguments))
 
     @property
     def fitting(self) -> bool:
@@ -118,7 +115,6 @@ class Reconstruction(Job):
 
     def poll(self) -> None:
         super().poll()
-        self.progress = read_progress(self._progress_file) or self.progress
         stamp = _stamp(self.run.folder / PREVIEW_FILE)
         if stamp != self._preview_stamp and (preview := read_preview(self.run.folder)):
             self._preview_stamp = stamp

@@ -1,7 +1,5 @@
 """What the engine is doing in this Blender. It lives outside the .blend file, beyond the reach of undo."""
 
-from __future__ import annotations
-
 import contextlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,11 +29,11 @@ class Session:
     import_when_idle: bool = False
     show_preview: bool = True
     _ended_job: Job | None = None  # kept for its log
-    _checking: bool = False
 
     @property
     def busy(self) -> bool:
-        return self.job is not None or self._checking or self.import_when_idle
+        checking = self.check is not None and self.check.state == "running"
+        return self.job is not None or checking or self.import_when_idle
 
     @property
     def previewed(self) -> Reconstruction | None:
@@ -51,14 +49,11 @@ class Session:
     def start_check(self, check: CaptureCheck | None) -> None:
         if self.check is not None:
             self.check.close()
-        self.check, self._checking = check, check is not None
+        self.check = check
 
     def poll(self) -> None:
-        if self.check is not None and self._checking:
+        if self.check is not None:
             self.check.poll()
-            if self.check.state != "running":
-                self._checking = False
-                self.check.conclude()
         if self.job is not None:
             self.job.poll()
             if self.job.state != "running":

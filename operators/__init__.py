@@ -1,4 +1,4 @@
-"""The add-on's verbs, one in each file."""
+"""The add-on's verbs, one in each file, with its close kin."""
 
 from . import asset, edit, job, setup
 

@@ -1,14 +1,12 @@
 """Keeps the viewport's preview and the swatches in step with the session."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from bpy.types import Context
 
 from ..backend.session import Notice, session
 from ..engine.formats.preview import Preview
-from ..scene.blender.viewports import frame_points, redraw, viewports
+from ..scene.blender.viewports import redraw, viewports
 from ..scene.importing import presenting
 from ..scene.materials.swatches import swatches
 from ..scene.preview import box
@@ -22,19 +20,19 @@ class _Seen:
     pivots: list[tuple[float, ...]] = field(default_factory=list)  # of the viewports, when the job began
 
 
-_seen = _Seen()
+seen = _Seen()
 
 
 def job_started(context: Context) -> None:
-    _seen.introduced = False
-    _seen.pivots = [viewport.region_3d.view_location[:] for viewport in viewports(context)]
+    seen.introduced = False
+    seen.pivots = [viewport.region_3d.view_location[:] for viewport in viewports(context)]
 
 
 def refresh(context: Context) -> None:
     job = session.previewed
     preview = job.preview if job else None
-    if preview is not _seen.preview:
-        _seen.preview = preview
+    if preview is not seen.preview:
+        seen.preview = preview
         swatches.show(preview.bases if preview else [])
     wanted = preview if session.show_preview else None
     if wanted is not overlay.preview:
@@ -47,23 +45,19 @@ def refresh(context: Context) -> None:
 
 def introduce(context: Context) -> None:
     """Once in a job, bring the preview into view. A view that the user has taken elsewhere stays there."""
-    if _seen.introduced or overlay.preview is None or session.previewed is None:
+    if seen.introduced or overlay.preview is None or session.previewed is None:
         return
-    _seen.introduced = True
-    waiting = [space for space in viewports(context) if space.region_3d.view_location[:] in _seen.pivots]
+    seen.introduced = True
+    waiting = [space for space in viewports(context) if space.region_3d.view_location[:] in seen.pivots]
     free = [space for space in waiting if space.region_3d.view_perspective != "CAMERA"]
-    frame_points(free, overlay.preview.positions)
+    box.frame_points(free, overlay.preview.positions)
     if limit := box.find(context.scene, session.previewed.run.capture):
         box.follow(limit, None)
     if hidden := presenting.hide_startup_cube(context):
         session.notice = Notice(presenting.hidden_text(hidden))
 
 
-def was_introduced() -> bool:
-    return _seen.introduced
-
-
 def close() -> None:
     overlay.hide()
     swatches.close()
-    _seen.preview = None
+    seen.preview = None

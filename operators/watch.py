@@ -55,7 +55,7 @@ def _redraw_if_changed(context: bpy.types.Context) -> None:
 
 def _import_finished() -> None:
     session.import_when_idle = False
-    options = {"directory": str(session.finished), "frame": not live_view.was_introduced()}
+    options = {"directory": str(session.finished), "frame": not live_view.seen.introduced}
     with contextlib.suppress(RuntimeError):  # A refusal is already shown in the panel.
         bpy.ops.flashscan.import_result("EXEC_DEFAULT", True, **options)
 

@@ -4,7 +4,7 @@ from bpy.types import Collection, Context, Menu, Panel, UILayout
 
 from ..scene import scans
 from ..scene.asset import exporting, extracting, lighting, panoramas
-from ..scene.importing.cameras import photo_background
+from ..scene.parts.cameras import photo_background
 from .layout import Sidebar, paragraph
 
 _LIGHT_ICONS = {"SCENE": "SCENE_DATA", "FLASH": "CAMERA_DATA", "POINT": "LIGHT_POINT", "ENVIRONMENT": "WORLD"}
@@ -41,12 +41,12 @@ class RelightPanel(Sidebar, Panel):
         column = layout.column(align=True)
         for key, label, _ in lighting.MODES:
             row = column.row(align=True)
-            row.enabled = not lighting.mode_obstacle(scan, key)
+            row.enabled = not lighting.why_unavailable(scan, key)
             row.operator("flashscan.relight", text=label, icon=_LIGHT_ICONS[key], depress=key == mode).mode = key
         if scan is None:
             return
         if mode == "POINT":
-            _draw_lamp(layout, context, scan)
+            _draw_lamp(layout, scan)
         elif mode == "ENVIRONMENT":
             _draw_environment(layout, context)
         _draw_cameras(layout, context, scan)
@@ -77,7 +77,7 @@ def _draw_photo(layout: UILayout, context: Context) -> None:
         paragraph(layout, context, "The result folder has no photo for this camera.", "INFO")
 
 
-def _draw_lamp(layout: UILayout, context: Context, scan: Collection) -> None:
+def _draw_lamp(layout: UILayout, scan: Collection) -> None:
     for lamp in scans.parts(scan, lighting.LAMP)[:1]:
         column = layout.column(align=True)
         column.prop(lamp.data, "color", text="")
@@ -121,7 +121,7 @@ class ExportPanel(Sidebar, Panel):
     def poll(cls, context: Context) -> bool:
         """Extracted objects outlive their scan."""
         selected = context.view_layer.objects.selected
-        return scans.active_scan(context) is not None or any(map(extracting.is_extracted, selected))
+        return scans.active_scan(context) is not None or any(scans.SOURCE in obj for obj in selected)
 
     def draw(self, context: Context) -> None:
         count = len(exporting.selected_meshes(context))
@@ -129,7 +129,7 @@ class ExportPanel(Sidebar, Panel):
         grid = self.layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         for key, kind in exporting.FORMATS.items():
             cell = grid.row(align=True)
-            cell.enabled = not exporting.format_obstacle(key)
+            cell.enabled = not exporting.why_unavailable(key)
             cell.operator("flashscan.export_asset", text=f"{kind.label}…").format = key
         self.layout.operator("flashscan.export_mesh", text="Whole Scan as glTF…", icon="EXPORT")
 

@@ -8,10 +8,10 @@ from bpy.types import Context, UILayout
 from ..backend.environment import Environment
 from ..backend.installer.machine import Machine
 from ..backend.installer.routes import Plan, choose, format_size
-from ..backend.survey import survey
+from ..backend.machine_probe import machine_probe
 from ..scene.blender.viewports import redraw
 from ..scene.preferences import ADDON, preferences, user_folder
-from .layout import paragraph
+from .layout import big_button, paragraph
 
 _INTRODUCTIONS = {
     "outdated": "This version of Flash Scan needs a newer engine.",
@@ -32,7 +32,7 @@ def draw_install(layout: UILayout, context: Context) -> None:
         _draw_offer(layout, context, machine, scale=1.5)
         if machine and plan:
             paragraph(layout, context, _outlook(machine, plan))
-    _draw_own_python(layout, "Use Own Python…")
+    draw_preferences_button(layout, "Use Own Python…")
 
 
 def draw_engine_status(layout: UILayout, context: Context) -> None:
@@ -42,7 +42,7 @@ def draw_engine_status(layout: UILayout, context: Context) -> None:
         if not os.path.isfile(own):
             box = layout.box()
             paragraph(box, context, f"{own}: there is no Python here. Choose another, or clear Own Python.", "ERROR")
-            _draw_own_python(box, "Preferences…")
+            draw_preferences_button(box, "Preferences…")
         return
     environment = Environment(user_folder())
     receipt = environment.receipt()
@@ -68,9 +68,7 @@ def _draw_offer(layout: UILayout, context: Context, machine: Machine | None, sca
         text += f" ({format_size(choose(machine, preferences().use_card).routes[0].download)})"
         if _could_use_card(machine):
             layout.prop(preferences(), "use_card")
-    row = layout.row()
-    row.scale_y = scale
-    row.operator("flashscan.install_engine", text=text, icon="IMPORT")
+    big_button(layout, "flashscan.install_engine", scale, text=text, icon="IMPORT")
 
 
 def _outlook(machine: Machine, plan: Plan) -> str:
@@ -86,26 +84,26 @@ def _could_use_card(machine: Machine) -> bool:
     return len(choose(machine).routes) > 1
 
 
-def _draw_own_python(layout: UILayout, text: str) -> None:
+def draw_preferences_button(layout: UILayout, text: str) -> None:
     layout.operator("preferences.addon_show", text=text, icon="PREFERENCES").module = ADDON
 
 
 def _machine() -> Machine | None:
-    """None until the survey has answered."""
-    survey().poll()
-    if survey().state == "running" and not bpy.app.background and not bpy.app.timers.is_registered(_await_survey):
-        bpy.app.timers.register(_await_survey, first_interval=0.1)
-    return survey().machine
+    """None until the probe has answered."""
+    machine_probe().poll()
+    if machine_probe().state == "running" and not bpy.app.background and not bpy.app.timers.is_registered(_await_probe):
+        bpy.app.timers.register(_await_probe, first_interval=0.1)
+    return machine_probe().machine
 
 
 def stop_waiting() -> None:
-    if bpy.app.timers.is_registered(_await_survey):
-        bpy.app.timers.unregister(_await_survey)
+    if bpy.app.timers.is_registered(_await_probe):
+        bpy.app.timers.unregister(_await_probe)
 
 
-def _await_survey() -> float | None:
-    survey().poll()
-    if survey().state == "running":
+def _await_probe() -> float | None:
+    machine_probe().poll()
+    if machine_probe().state == "running":
         return 0.1
     redraw(bpy.context, "UI")
     return None

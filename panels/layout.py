@@ -73,7 +73,7 @@ def warnings(layout: UILayout, context: Context, name: str, texts: list[str]) ->
         paragraph(body.box(), context, text)
 
 
-def big_button(layout: UILayout, operator: str, icon: str) -> None:
+def big_button(layout: UILayout, operator: str, scale: float = 1.5, **look: str) -> None:
     row = layout.row()
-    row.scale_y = 1.5
-    row.operator(operator, icon=icon)
+    row.scale_y = scale
+    row.operator(operator, **look)

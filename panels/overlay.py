@@ -1,7 +1,5 @@
 """Painting the isolated basis or its weight map over the viewport. Renders and exporters never see this."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import bpy
@@ -13,7 +11,7 @@ from ..scene import scans
 from ..scene.blender.cache import remembered
 from ..scene.editing import bases
 from ..scene.editing.inspecting import coat
-from ..scene.importing.surfels import clouds
+from ..scene.parts.surfels import clouds
 
 _LIFT = 3e-3  # of the viewing distance: the coat must lie in front of the surface that it covers
 _handles: list[object] = []

@@ -13,10 +13,10 @@ from ..backend.session import Notice, session
 from ..engine.formats.progress import format_duration
 from ..engine.formats.settings import Settings
 from ..scene.materials.swatches import swatches
-from ..scene.preferences import ADDON, preferences, user_folder
+from ..scene.preferences import preferences, user_folder
 from ..scene.preview import box
 from ..scene.properties import switch_name
-from .install import draw_engine_status, draw_install
+from .install import draw_engine_status, draw_install, draw_preferences_button
 from .layout import Sidebar, big_button, paragraph, warnings
 
 _EVERYDAY_SETTING = "preset"
@@ -77,7 +77,7 @@ class OptionsPanel(Sidebar, Panel):
         column.operator("flashscan.doctor", icon="SYSTEM")
         if preferences().own_python() is None:
             column.operator("flashscan.install_engine", text="Reinstall Engine", icon="FILE_REFRESH")
-        column.operator("preferences.addon_show", text="Preferences…", icon="PREFERENCES").module = ADDON
+        draw_preferences_button(column, "Preferences…")
 
 
 def _draw_capture(layout: UILayout, context: Context) -> None:
@@ -96,7 +96,7 @@ def _draw_capture(layout: UILayout, context: Context) -> None:
         layout.operator("flashscan.check_capture", icon="VIEWZOOM")
     layout.prop(chosen, _EVERYDAY_SETTING)
     _draw_box(layout, context)
-    big_button(layout, "flashscan.reconstruct", "PLAY")
+    big_button(layout, "flashscan.reconstruct", icon="PLAY")
     if session.resumable is not None:
         layout.operator("flashscan.resume", text=f"Resume {session.resumable.folder.name}", icon="RECOVER_LAST")
 

@@ -55,13 +55,13 @@ class ScanPanel(Sidebar, Panel):
     def draw(self, context: Context) -> None:
         layout, scan = self.layout, scans.active_scan(context)
         if scan is None:
-            paragraph(layout, context, f"{scans.obstacle(context)}.", "ERROR")
+            paragraph(layout, context, f"{scans.why_no_scan(context)}.", "ERROR")
             return
         layout.row().prop(scan.flashscan, "show", expand=True)
         layout.operator("flashscan.open_report", icon="IMAGE_DATA")
         warnings(layout, context, "flashscan_scan_warnings", scan.flashscan.warnings.splitlines())
         header, body = layout.panel("flashscan_materials")
-        header.label(text="Bases")
+        header.label(text="Materials")
         if body is not None:
             _draw_bases(body, context, scan)
 
@@ -85,7 +85,7 @@ def _draw_bases(layout: UILayout, context: Context, scan: Collection) -> None:
     column = layout.column(align=True)
     row = column.row(align=True)
     row.operator("flashscan.assign_faces", text="Assign")
-    row.operator("flashscan.new_basis", text="New Basis")
+    row.operator("flashscan.new_basis", text="New Material")
     row = column.row(align=True)
     row.operator("flashscan.reset_basis", text="Reset")
     row.operator("flashscan.reset_bases", text="Reset All")

@@ -1,7 +1,5 @@
 """Keeping up with what Blender does to the data."""
 
-from __future__ import annotations
-
 import bpy
 from bpy.app.handlers import persistent
 from bpy.types import Depsgraph, Mesh, Object, Scene
@@ -9,8 +7,8 @@ from bpy.types import Depsgraph, Mesh, Object, Scene
 from . import scans
 from .blender import cache
 from .editing import bases
-from .importing.surfel_nodes import HAS_SPLATS, SPLAT_OPACITY
-from .importing.surfels import clouds
+from .parts.surfel_nodes import HAS_SPLATS, SPLAT_OPACITY
+from .parts.surfels import clouds
 
 
 @persistent

@@ -23,6 +23,7 @@ from .editing import assigning, bases
 from .preferences import absolute_path
 
 _PHOTO_SUFFIXES = {*bpy.path.extensions_image, ".heic", ".heif", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf"}
+_ACRONYMS = {"cpu": "CPU", "cuda": "CUDA"}
 _RELATIVE_PATHS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 
 
@@ -40,7 +41,7 @@ def _setting_properties(setting: Field[Any]) -> dict[str, Any]:
             setting.name: FloatVectorProperty(size=len(about["parts"]), **common),
         }
     if "choices" in about:
-        items = [(value, _choice_label(value), help) for value, help in about["choices"].items()]
+        items = [(value, _ACRONYMS.get(value, value.title()), help) for value, help in about["choices"].items()]
         return {setting.name: EnumProperty(items=items, default=setting.default, **common)}
     if isinstance(setting.default, bool):
         return {setting.name: BoolProperty(default=setting.default, **common)}
@@ -48,10 +49,6 @@ def _setting_properties(setting: Field[Any]) -> dict[str, Any]:
         return {setting.name: StringProperty(subtype="FILE_PATH", **common | {"options": _RELATIVE_PATHS})}
     number = FloatProperty if isinstance(setting.default, float) else IntProperty
     return {setting.name: number(default=setting.default, min=about["low"], max=about["high"], **common)}
-
-
-def _choice_label(value: str) -> str:
-    return value.upper() if value in ("cpu", "cuda") else value.title()
 
 
 def _capture_changed(self: "SceneProperties", context: bpy.types.Context) -> None:
@@ -91,11 +88,11 @@ for _setting in fields(Settings):
 class BasisProperties(bpy.types.PropertyGroup):
     """An entry of `collection.flashscan.bases`. The values are those to reset to; the material has the present ones."""
 
-    material: PointerProperty(type=bpy.types.Material, description="The basis's material")  # type: ignore[valid-type]
+    material: PointerProperty(type=bpy.types.Material, description="The material of this row")  # type: ignore[valid-type]
     base_color: FloatVectorProperty(description="As fitted", size=4, default=(0.8, 0.8, 0.8, 1.0))  # type: ignore[valid-type]
     roughness: FloatProperty(description="As fitted", default=0.5)  # type: ignore[valid-type]
     metallic: FloatProperty(description="As fitted")  # type: ignore[valid-type]
-    merged_into: IntProperty(description="The basis that took this one over, or -1", default=-1)  # type: ignore[valid-type]
+    merged_into: IntProperty(description="The material that took this one over, or -1", default=-1)  # type: ignore[valid-type]
 
     def is_listed(self) -> bool:
         return self.material is not None and self.merged_into < 0
@@ -129,10 +126,10 @@ class ScanProperties(bpy.types.PropertyGroup):
     folder: StringProperty(description="The result folder")  # type: ignore[valid-type]
     capture: StringProperty(description="Where the photos were")  # type: ignore[valid-type]
     warnings: StringProperty(description="The report's warnings, one on each line")  # type: ignore[valid-type]
-    bases: CollectionProperty(type=BasisProperties, name="Bases", description="The scan's materials")  # type: ignore[valid-type]
-    fitted_count: IntProperty(description="How many of the bases were fitted; added ones follow")  # type: ignore[valid-type]
+    bases: CollectionProperty(type=BasisProperties, name="Materials", description="The scan's materials")  # type: ignore[valid-type]
+    fitted_count: IntProperty(description="How many of the materials were fitted; added ones follow")  # type: ignore[valid-type]
     active_index: IntProperty(  # type: ignore[valid-type]
-        name="Basis",
+        name="Material",
         description="A material of the scan, with its share of the surface",
         min=0,
         options=set(),
@@ -140,11 +137,11 @@ class ScanProperties(bpy.types.PropertyGroup):
     )
     view: EnumProperty(  # type: ignore[valid-type]
         name="View",
-        description="How the viewport marks the highlighted basis. Renders and exports stay as they are",
+        description="How the viewport marks the highlighted material. Renders and exports stay as they are",
         items=[
-            ("ALL", "All", "Show every basis as it is"),
-            ("ISOLATE", "Isolate", "Gray out all but the highlighted basis"),
-            ("WEIGHTS", "Weights", "Show the highlighted basis's weight, from blue for none to red for all"),
+            ("ALL", "All", "Show every material as it is"),
+            ("ISOLATE", "Isolate", "Gray out all but the highlighted material"),
+            ("WEIGHTS", "Weights", "Show the highlighted material's weight, from blue for none to red for all"),
         ],
         options=set(),
     )

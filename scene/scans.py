@@ -1,7 +1,5 @@
 """A scan is the collection that an imported result became. Its parts are looked up, so users may delete any."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 
@@ -41,16 +39,11 @@ def active_scan(context: bpy.types.Context) -> Collection | None:
     return scan if scan is not None and scan.flashscan.version <= SCAN_VERSION else None
 
 
-def obstacle(context: bpy.types.Context) -> str | None:
-    """Why there is no active scan."""
+def why_no_scan(context: bpy.types.Context) -> str | None:
     scan = nearest_scan(context)
     if scan is None:
         return "There is no scan"
     return refusal(scan) if scan.flashscan.version > SCAN_VERSION else None
-
-
-def edit_obstacle(context: bpy.types.Context) -> str | None:
-    return obstacle(context) or refusal(polled_scan(context))
 
 
 def refusal(scan: Collection) -> str | None:

@@ -3,6 +3,8 @@
 import ast
 import re
 import sys
+from functools import cache
+from graphlib import CycleError, TopologicalSorter
 from importlib.metadata import packages_distributions
 from importlib.util import resolve_name
 from pathlib import Path
@@ -11,35 +13,43 @@ import pytest
 import tomllib
 
 ROOT = Path(__file__).resolve().parents[1]
-FORMATS = {f"engine.{name}" for name in ("errors", "files", "preview", "progress", "result", "settings")}
-SHARED = FORMATS | {"engine.geometry.camera", "engine.capture.views"}
 BLENDER = {"addon_utils", "blf", "bmesh", "bpy", "bpy_extras", "gpu", "mathutils"}
-ENGINE_FOLDERS = {f"engine.{name}" for name in ("capture", "model", "raster", "fit", "mesh", "commands")}
+FORMATS = {"engine.formats"}
 
+
+def in_order(package, rows):
+    """Each place may import those of the rows before its own, but not those beside it."""
+    rows = [{f"{package}.{name}" for name in row.split()} for row in rows]
+    return {name: set().union(*rows[:index]) for index, row in enumerate(rows) for name in row}
+
+
+ENGINE = in_order(
+    "engine",
+    [
+        *("__init__ formats", "jit", "geometry", "capture", "segmentation sfm", "raster", "model", "stereo"),
+        *("materials", "fit", "mesh", "texture", "commands", "api cli"),
+    ],
+)
+SCENE = in_order(
+    "scene",
+    [
+        *("blender preferences scans", "materials", "parts", "editing", "preview asset", "importing"),
+        *("handlers", "properties", "__init__"),
+    ],
+)
 # What each place may import of the project, besides itself.
 PARTS = {
-    "__init__": {"operators", "panels", "scene"},
+    "__init__": {"operators", "panels", *SCENE},
     "__main__": set(),
-    "panels": {"scene", "backend"} | FORMATS,
-    "operators": {"scene", "backend"} | FORMATS,
-    "scene": FORMATS,
+    **dict.fromkeys(["panels", "operators"], {*SCENE, "backend"} | FORMATS),
+    **{name: before | FORMATS for name, before in SCENE.items()},
     "backend": FORMATS,
-    **dict.fromkeys(SHARED, SHARED),
-    **dict.fromkeys(FORMATS, FORMATS),
-    "engine.__init__": set(),
-    "engine.capture": SHARED,
-    "engine.raster": SHARED,
-    "engine.model": SHARED | {"engine.raster"},
-    "engine.fit": SHARED | {"engine.model", "engine.raster"},
-    "engine.mesh": SHARED | {"engine.model", "engine.raster"},
-    "engine.commands": SHARED | ENGINE_FOLDERS,
-    "engine.cli": FORMATS | {"engine.commands"},
-    "engine.api": SHARED | {"engine.capture", "engine.commands"},
+    **ENGINE,
 }
 # The places that run inside Blender, and their libraries besides the standard one.
 LIBRARIES = {
     **dict.fromkeys(["__init__", "panels", "operators"], BLENDER),
-    "scene": BLENDER | {"numpy"},
+    **dict.fromkeys(SCENE, BLENDER | {"numpy"}),
     "backend": set(),
     **dict.fromkeys(FORMATS | {"engine.__init__"}, frozenset({"numpy"})),
 }
@@ -48,37 +58,55 @@ SOURCES = [*ROOT.glob("*.py")] + [
 ]
 
 
-def place(parts):
-    return ".".join(parts[: 2 if parts[0] == "engine" else 1])
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts)
 
 
-def imports(path):
-    """The file's place, the places it imports, and the libraries."""
-    parts = path.relative_to(ROOT).with_suffix("").parts
-    places, libraries = set(), set()
-    for node in ast.walk(ast.parse(path.read_bytes())):
+MODULES = {module_name(path): path for path in SOURCES}
+
+
+def place(module):
+    parts = module.split(".")
+    return ".".join(parts[: 2 if parts[0] in ("engine", "scene") else 1])
+
+
+@cache
+def imports(module):
+    """The project's modules that it imports, inside functions too, and the libraries."""
+    modules, libraries = set(), set()
+    for node in ast.walk(ast.parse(MODULES[module].read_bytes())):
         if isinstance(node, ast.Import):
             libraries |= {alias.name.split(".")[0] for alias in node.names}
         elif isinstance(node, ast.ImportFrom) and not node.level:
             libraries.add(node.module.split(".")[0])
         elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), ".".join(["flashscan", *parts[:-1]]))
-            places |= {place([*module.split(".")[1:], alias.name]) for alias in node.names}
-    return place(parts), places - {place(parts)}, libraries - sys.stdlib_module_names
+            source = resolve_name("." * node.level + (node.module or ""), f"flashscan.{module}".rpartition(".")[0])
+            for alias in node.names:
+                meant = (f"{source}.{alias.name}", f"{source}.{alias.name}.__init__", source, f"{source}.__init__")
+                found = [name for name in (name.removeprefix("flashscan.") for name in meant) if name in MODULES]
+                assert found, f"{module} imports {source}, which does not exist"
+                modules.add(found[0])
+    return modules, libraries - sys.stdlib_module_names
 
 
 def project():
     return tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
-@pytest.mark.parametrize("own", sorted({imports(path)[0] for path in SOURCES}))
+@pytest.mark.parametrize("own", sorted(set(map(place, MODULES))))
 def test_import_rules(own):
-    for path in SOURCES:
-        if place(path.relative_to(ROOT).with_suffix("").parts) == own:
-            _, places, libraries = imports(path)
-            assert places <= PARTS[own], path
-            assert "flashscan" not in libraries, f"{path}: Blender loads the package under another name"
-            assert libraries <= LIBRARIES[own] if own in LIBRARIES else not libraries & BLENDER, path
+    for module in (module for module in MODULES if place(module) == own):
+        modules, libraries = imports(module)
+        assert not {other for other in modules if place(other) not in PARTS[own] | {own}}, module
+        assert "flashscan" not in libraries, f"{module}: Blender loads the package under another name"
+        assert libraries <= LIBRARIES[own] if own in LIBRARIES else not libraries & BLENDER, module
+
+
+def test_there_is_no_import_circle():
+    try:
+        TopologicalSorter({module: imports(module)[0] for module in MODULES}).prepare()
+    except CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])))
 
 
 def test_every_library_that_the_engine_imports_is_declared():
@@ -87,7 +115,7 @@ def test_every_library_that_the_engine_imports_is_declared():
 
     declared = {normal(name) for name in project()["dependencies"] + project()["optional-dependencies"]["cuda"]}
     providers = packages_distributions()
-    used = {library for path in SOURCES for library in imports(path)[2]} - BLENDER
+    used = {library for module in MODULES for library in imports(module)[1]} - BLENDER
     assert "torch" in used
     assert not {library for library in used if not declared & set(map(normal, providers.get(library, [library])))}
 

@@ -1,4 +1,4 @@
-"""`python FOLDER survey` prints what this computer has; `python FOLDER install|remove ORDER.json` does that."""
+"""`python FOLDER describe` prints what this computer has; `python FOLDER install|remove ORDER.json` does that."""
 
 import importlib
 import sys

@@ -1,7 +1,5 @@
 """How far an installation has come, measured by the bytes on disk: the pip that Blender ships reports no progress."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Installing and removing the engine. A new environment is built beside the old one, which works until it is done."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import re
@@ -24,7 +22,7 @@ _DEEPEST_PATH = len("\\e1\\Lib\\site-packages\\") + 171
 
 
 def main(verb: str, order_file: str = "") -> int:
-    if verb == "survey":
+    if verb == "describe":
         print(json.dumps(asdict(this_machine())))
         return 0
     order = Order(**json.loads(Path(order_file).read_bytes()))

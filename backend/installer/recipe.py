@@ -1,7 +1,5 @@
 """The commands that build an environment along a route."""
 
-from __future__ import annotations
-
 import os
 import sys
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Which PyTorch and which gsplat a computer gets. Nothing here looks at the computer; docs/install.md has the table."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Literal
 

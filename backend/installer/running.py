@@ -1,7 +1,5 @@
 """Running one command of a recipe, and wording its failure."""
 
-from __future__ import annotations
-
 import os
 import re
 import subprocess

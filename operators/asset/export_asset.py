@@ -5,16 +5,21 @@ from bpy.types import Context, Event, Object
 
 from ...scene.asset import exporting
 from ...scene.asset.exporting import FORMATS
-from ..base import object_mode_obstacle
+from ..requirements import object_mode
 from .writing import Exporter
 
 _PATTERNS = ";".join(f"*{suffix}" for kind in FORMATS.values() for suffix in kind.suffixes)
+
+
+def _selection(context: Context) -> str | None:
+    return None if exporting.selected_meshes(context) else "Select the meshes to export"
 
 
 class ExportAsset(Exporter):
     bl_idname = "flashscan.export_asset"
     bl_label = "Export Asset"
     bl_description = "Write the selected meshes, with your edits, to a file for another program"
+    requires = (object_mode, _selection)
 
     format: EnumProperty(  # type: ignore[valid-type]
         name="Format",
@@ -26,7 +31,7 @@ class ExportAsset(Exporter):
         name="Materials",
         description="How the materials are written",
         items=[
-            ("BASES", "Per Basis", "One material for each basis, to go on editing"),
+            ("BASES", "Separate", "Each material on its own, to go on editing"),
             ("BAKED", "Baked", "One material with colour, roughness, metallic and normal textures, for game engines"),
         ],
     )
@@ -43,16 +48,11 @@ class ExportAsset(Exporter):
     filter_glob: StringProperty(description="What the file browser lists", default=_PATTERNS, options={"HIDDEN"})  # type: ignore[valid-type]
 
     @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        unselected = None if exporting.selected_meshes(context) else "Select the meshes to export"
-        return object_mode_obstacle(context) or unselected
-
-    @classmethod
     def description(cls, context: Context, properties: Any) -> str:
         if not properties.is_property_set("format"):
             return cls.bl_description
         about = f"Export the selected meshes, with your edits. {FORMATS[properties.format].about}"
-        reason = exporting.format_obstacle(properties.format)
+        reason = exporting.why_unavailable(properties.format)
         return f"{about}.\nDisabled: {reason}" if reason else about
 
     def invoke(self, context: Context, event: Event) -> set[str]:
@@ -63,7 +63,7 @@ class ExportAsset(Exporter):
         layout = self.layout
         layout.use_property_split, layout.use_property_decorate = True, False
         layout.prop(self, "format")
-        if exporting.format_obstacle(self.format):
+        if exporting.why_unavailable(self.format):
             layout.label(text="Not available in this Blender", icon="ERROR")
         layout.prop(self, "materials", expand=True)
         if self.materials == "BAKED":

@@ -4,8 +4,7 @@ from bpy.types import Context, Object
 
 from ...scene import scans
 from ...scene.asset import exporting
-from ..base import object_mode_obstacle
-from .obstacles import meshes_obstacle
+from ..requirements import meshes, object_mode
 from .writing import Exporter
 
 
@@ -13,12 +12,9 @@ class ExportMesh(Exporter):
     bl_idname = "flashscan.export_mesh"
     bl_label = "Export Mesh"
     bl_description = "Write all of this scan's meshes and materials, with your edits, to a glTF file"
+    requires = (meshes, object_mode, lambda _: exporting.why_unavailable("GLTF"))
 
     filter_glob: StringProperty(description="What the file browser lists", default="*.glb", options={"HIDDEN"})  # type: ignore[valid-type]
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return meshes_obstacle(context) or object_mode_obstacle(context) or exporting.format_obstacle("GLTF")
 
     def objects(self, context: Context) -> list[Object]:
         return scans.meshes(scans.polled_scan(context))

@@ -5,26 +5,27 @@ from ...engine.formats.errors import InputError
 from ...scene import scans
 from ...scene.asset import extracting
 from ...scene.blender.viewports import select_only
-from ..base import Verb, object_mode_obstacle
-from .obstacles import meshes_obstacle
+from ..base import Verb
+from ..requirements import meshes, object_mode
 
 
 class BasisChoice(PropertyGroup):
     """Its `name` is a material's."""
 
-    use: BoolProperty(name="Use", description="Take the faces of this basis", default=True)  # type: ignore[valid-type]
+    use: BoolProperty(name="Use", description="Take the faces of this material", default=True)  # type: ignore[valid-type]
 
 
 class ExtractObject(Verb):
     bl_idname = "flashscan.extract_object"
     bl_label = "Extract Object"
-    bl_description = "Copy the part of the scan that has the chosen bases and lies in the box, as a mesh of its own"
+    bl_description = "Copy the part of the scan that has the chosen materials and lies in the box, as a mesh of its own"
     bl_options = {"REGISTER", "UNDO"}
+    requires = (meshes, object_mode)
 
     bases: CollectionProperty(  # type: ignore[valid-type]
         type=BasisChoice,
-        name="Bases",
-        description="The bases to take. By default all within a box, else the highlighted one",
+        name="Materials",
+        description="The materials to take. By default all within a box, else the highlighted one",
         options={"SKIP_SAVE"},
     )
     use_box: BoolProperty(  # type: ignore[valid-type]
@@ -46,17 +47,13 @@ class ExtractObject(Verb):
         name="Place Beside the Scan", description="Stand the copy next to the scan, not on the original", default=True
     )
 
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return meshes_obstacle(context) or object_mode_obstacle(context)
-
     def invoke(self, context: Context, event: Event) -> set[str]:
         self._suggest_bases(scans.polled_scan(context))
         return context.window_manager.invoke_props_dialog(self, confirm_text="Extract")
 
     def draw(self, context: Context) -> None:
         column = self.layout.column(align=True)
-        column.label(text="Bases")
+        column.label(text="Materials")
         for choice in self.bases:
             column.prop(choice, "use", text=choice.name, translate=False)
         self.layout.separator()
@@ -72,7 +69,7 @@ class ExtractObject(Verb):
         known = {material.name: material for material in scans.materials(scan)}
         names = [choice.name for choice in self.bases if choice.use]
         if not names or not known.keys() >= set(names):
-            cause = f"has no basis “{min(set(names) - known.keys())}”" if names else "no basis was chosen"
+            cause = f"has no material “{min(set(names) - known.keys())}”" if names else "no material was chosen"
             raise InputError(scan.name, cause, f"Choose from {', '.join(known)}.")
         box = extracting.find_box(scan) if self.use_box else None
         obj = extracting.extract(
@@ -82,7 +79,8 @@ class ExtractObject(Verb):
             extracting.put_beside(context, obj, scan)
         context.scene.collection.objects.link(obj)
         select_only(context, [obj])
-        self.report({"INFO"}, f"Extracted {obj.name}, with {len(obj.data.polygons):,} faces")
+        faces = len(obj.data.polygons)
+        self.report({"INFO"}, f"Extracted {obj.name}, with {faces:,} face{'s' * (faces != 1)}")
 
     def _suggest_bases(self, scan: Collection) -> None:
         if self.bases:

@@ -5,8 +5,9 @@ from bpy.types import Collection, Context
 
 from ...scene import scans
 from ...scene.asset import lighting
-from ...scene.importing.cameras import use_camera
+from ...scene.parts.cameras import use_camera
 from ..base import Verb
+from ..requirements import editable_scan
 
 
 def look_through(context: Context, scan: Collection, step: int | None) -> None:
@@ -28,6 +29,10 @@ def look_through(context: Context, scan: Collection, step: int | None) -> None:
         view.view_perspective = "CAMERA"
 
 
+def _cameras(context: Context) -> str | None:
+    return None if scans.cameras(scans.polled_scan(context)) else "This scan has no cameras"
+
+
 class LookThrough(Verb):
     bl_idname = "flashscan.look_through"
     bl_label = "Look Through Camera"
@@ -36,13 +41,9 @@ class LookThrough(Verb):
         "set the scene's camera and resolution, and move the flash there"
     )
     bl_options = {"UNDO"}
+    requires = (editable_scan, _cameras)
 
     step: IntProperty(description="Go this many cameras on, whatever is selected", options={"HIDDEN", "SKIP_SAVE"})  # type: ignore[valid-type]
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        reason = scans.edit_obstacle(context)
-        return reason or (None if scans.cameras(scans.polled_scan(context)) else "This scan has no cameras")
 
     @classmethod
     def description(cls, context: Context, properties: Any) -> str:

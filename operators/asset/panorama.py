@@ -5,6 +5,7 @@ from ...scene import scans
 from ...scene.asset import lighting, panoramas
 from ...scene.preferences import absolute_path
 from ..base import Verb
+from ..requirements import editable_scan
 
 
 class UsePanorama(Verb):
@@ -12,6 +13,7 @@ class UsePanorama(Verb):
     bl_label = "Use Panorama"
     bl_description = "Light the scan with an environment map: an equirectangular .hdr or .exr image"
     bl_options = {"UNDO"}
+    requires = (editable_scan,)
 
     filepath: StringProperty(  # type: ignore[valid-type]
         name="File",
@@ -22,10 +24,6 @@ class UsePanorama(Verb):
     # The file browser reads these two by name.
     filter_image: BoolProperty(description="List images", default=True, options={"HIDDEN"})  # type: ignore[valid-type]
     filter_folder: BoolProperty(description="List folders", default=True, options={"HIDDEN"})  # type: ignore[valid-type]
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return scans.edit_obstacle(context)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if self.filepath:

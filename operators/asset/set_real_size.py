@@ -4,8 +4,9 @@ from bpy.types import Collection, Context, Event
 from ...engine.formats.errors import InputError
 from ...scene import scans
 from ...scene.asset import sizing
-from ...scene.asset.copies import bounds
-from ..base import Verb, object_mode_obstacle
+from ...scene.blender.objects import bounds
+from ..base import Verb
+from ..requirements import editable_scan, object_mode
 
 
 def _scan(context: Context) -> Collection:
@@ -28,6 +29,7 @@ class SetRealSize(Verb):
     bl_label = "Set Real Size"
     bl_description = "Scale the whole scan so that a distance you know comes out right. Cameras and lights follow"
     bl_options = {"REGISTER", "UNDO"}
+    requires = (editable_scan, object_mode)
 
     known: EnumProperty(  # type: ignore[valid-type]
         name="I Know",
@@ -55,10 +57,6 @@ class SetRealSize(Verb):
         subtype="DISTANCE",
         options={"SKIP_SAVE"},
     )
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return scans.edit_obstacle(context) or object_mode_obstacle(context)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         self.measured = self.real = _measure(context, "Z" if self.known == "MEASURED" else self.known)

@@ -1,4 +1,4 @@
-"""Editing a scan's bases."""
+"""Editing a scan's materials."""
 
 from .assign_faces import AssignFaces, NewBasis
 from .merge_basis import MergeBasis

@@ -4,18 +4,19 @@ from bpy.types import Context, Object
 from ...scene import scans
 from ...scene.editing import assigning, bases
 from ..base import Verb
-from .obstacles import basis_obstacle
+from ..requirements import editable_scan, highlighted_material
+
+
+def _selection(context: Context) -> str | None:
+    return None if _with_selection(context) else "Select faces of the scan's meshes in Edit Mode first"
 
 
 class AssignFaces(Verb):
     bl_idname = "flashscan.assign_faces"
-    bl_label = "Assign Faces to Basis"
-    bl_description = "Give the selected faces and their surfels to the highlighted basis, and leave Edit Mode"
+    bl_label = "Assign Faces to Material"
+    bl_description = "Give the selected faces and their surfels to the highlighted material, and leave Edit Mode"
     bl_options = {"UNDO"}
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return _selection_obstacle(context) or basis_obstacle(context)
+    requires = (editable_scan, _selection, highlighted_material)
 
     def run(self, context: Context) -> None:
         scan = scans.polled_scan(context)
@@ -24,13 +25,10 @@ class AssignFaces(Verb):
 
 class NewBasis(Verb):
     bl_idname = "flashscan.new_basis"
-    bl_label = "New Basis from Faces"
+    bl_label = "New Material from Faces"
     bl_description = "Give the selected faces and their surfels a copy of their material, and leave Edit Mode"
     bl_options = {"UNDO"}
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return _selection_obstacle(context)
+    requires = (editable_scan, _selection)
 
     def run(self, context: Context) -> None:
         scan = scans.polled_scan(context)
@@ -39,12 +37,6 @@ class NewBasis(Verb):
 
 def _with_selection(context: Context) -> list[Object]:
     return [obj for obj in scans.meshes(scans.polled_scan(context)) if obj.mode == "EDIT" and obj.data.total_face_sel]
-
-
-def _selection_obstacle(context: Context) -> str | None:
-    return scans.edit_obstacle(context) or (
-        None if _with_selection(context) else "Select faces of the scan's meshes in Edit Mode first"
-    )
 
 
 def _take_selection(context: Context) -> assigning.Selection:

@@ -6,21 +6,21 @@ from ...scene import scans
 from ...scene.editing import assigning, bases
 from ...scene.materials.swatches import swatches
 from ..base import Verb
-from .obstacles import basis_obstacle, scan_obstacle
+from ..requirements import editable_scan, highlighted_material, object_mode
+
+
+def _another(context: Context) -> str | None:
+    return None if _others(context) else "There is no other material to merge into"
 
 
 class MergeBasis(Verb):
     bl_idname = "flashscan.merge_basis"
-    bl_label = "Merge Basis"
-    bl_description = "Give all faces and surfels of the highlighted basis to another, whose values they take"
+    bl_label = "Merge Material"
+    bl_description = "Give all faces and surfels of the highlighted material to another, whose values they take"
     bl_options = {"UNDO"}
+    requires = (editable_scan, object_mode, highlighted_material, _another)
 
-    into: StringProperty(name="Into", description="The name of the basis that stays", options={"SKIP_SAVE"})  # type: ignore[valid-type]
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        reason = scan_obstacle(context) or basis_obstacle(context)
-        return reason or (None if _others(context) else "There is no other basis to merge into")
+    into: StringProperty(name="Into", description="The name of the material that stays", options={"SKIP_SAVE"})  # type: ignore[valid-type]
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if self.into:
@@ -33,7 +33,7 @@ class MergeBasis(Verb):
         bases.adopt(scan)
         target = _others(context).get(self.into)
         if target is None:
-            raise InputError(scan.name, f"has no other basis called “{self.into}”", "Choose a name from the list.")
+            raise InputError(scan.name, f"has no other material called “{self.into}”", "Choose a name from the list.")
         assigning.merge(scan, scan.flashscan.active_index, target)
         scan.flashscan.active_index = target
 

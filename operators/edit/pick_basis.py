@@ -7,7 +7,7 @@ from ...scene import scans
 from ...scene.editing import bases
 from ...scene.editing.picking import pick
 from ..base import Verb
-from .obstacles import scan_obstacle
+from ..requirements import editable_scan, object_mode
 
 _NAVIGATION = ("MIDDLEMOUSE", "WHEEL", "TRACKPAD", "NUMPAD", "NDOF")
 _HIDDEN = {"HIDDEN", "SKIP_SAVE"}
@@ -15,23 +15,20 @@ _HIDDEN = {"HIDDEN", "SKIP_SAVE"}
 
 class PickBasis(Verb):
     bl_idname = "flashscan.pick_basis"
-    bl_label = "Pick Basis"
-    bl_description = "Click a mesh or the surfels in the viewport to highlight the basis there"
+    bl_label = "Pick Material"
+    bl_description = "Click a mesh or the surfels in the viewport to highlight the material there"
     bl_options = {"UNDO"}
+    requires = (editable_scan, object_mode)
 
     origin: FloatVectorProperty(description="For scripts: where the ray starts", options=_HIDDEN)  # type: ignore[valid-type]
     direction: FloatVectorProperty(description="For scripts: where the ray points", options=_HIDDEN)  # type: ignore[valid-type]
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return scan_obstacle(context)
 
     def execute(self, context: Context) -> set[str]:
         return {"FINISHED"} if self._pick(context, Vector(self.origin), Vector(self.direction)) else {"CANCELLED"}
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         context.window.cursor_modal_set("EYEDROPPER")
-        context.workspace.status_text_set("Click the scan to pick a basis. Esc or right-click cancels")
+        context.workspace.status_text_set("Click the scan to pick a material. Esc or right-click cancels")
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
@@ -58,7 +55,7 @@ class PickBasis(Verb):
     def _pick(self, context: Context, origin: Vector, direction: Vector, viewport: SpaceView3D | None = None) -> bool:
         hit = pick(context, origin, direction, viewport)
         if hit is None or hit.material is None or scans.refusal(hit.scan):
-            self.report({"WARNING"}, "There is no basis at that spot")
+            self.report({"WARNING"}, "There is no material at that spot")
             return False
         bases.adopt(hit.scan)
         context.view_layer.objects.active = hit.obj  # The panel and the material editor follow it.

@@ -3,18 +3,15 @@ from bpy.types import Context
 from ...scene import scans
 from ...scene.editing import assigning, bases
 from ..base import Verb
-from .obstacles import basis_obstacle, scan_obstacle
+from ..requirements import editable_scan, highlighted_material, object_mode
 
 
 class ResetBasis(Verb):
     bl_idname = "flashscan.reset_basis"
-    bl_label = "Reset Basis"
-    bl_description = "Give the highlighted basis its fitted color, roughness and metallic value back"
+    bl_label = "Reset Material"
+    bl_description = "Give the highlighted material its fitted color, roughness and metallic value back"
     bl_options = {"UNDO"}
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return scan_obstacle(context) or basis_obstacle(context)
+    requires = (editable_scan, object_mode, highlighted_material)
 
     def run(self, context: Context) -> None:
         scan = scans.polled_scan(context)
@@ -23,13 +20,10 @@ class ResetBasis(Verb):
 
 class ResetBases(Verb):
     bl_idname = "flashscan.reset_bases"
-    bl_label = "Reset All Bases"
-    bl_description = "Go back to the fitted bases: their values, and which faces and surfels they have"
+    bl_label = "Reset All Materials"
+    bl_description = "Go back to the fitted materials: their values, and which faces and surfels they have"
     bl_options = {"UNDO"}
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return scan_obstacle(context)
+    requires = (editable_scan, object_mode)
 
     def run(self, context: Context) -> None:
         scan = scans.polled_scan(context)

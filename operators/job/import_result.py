@@ -10,7 +10,8 @@ from ...scene.importing.result import import_result
 from ...scene.preferences import absolute_path, preferences
 from ...scene.preview import box
 from .. import live_view
-from ..base import Verb, object_mode_obstacle
+from ..base import Verb
+from ..requirements import object_mode
 
 
 class ImportResult(Verb):
@@ -18,6 +19,7 @@ class ImportResult(Verb):
     bl_label = "Import Result"
     bl_description = "Add a finished reconstruction's meshes, surfels and cameras to the scene"
     bl_options = {"UNDO"}
+    requires = (object_mode,)
 
     directory: StringProperty(  # type: ignore[valid-type]
         name="Result Folder", description="The folder of a reconstruction", subtype="DIR_PATH", options={"SKIP_SAVE"}
@@ -25,10 +27,6 @@ class ImportResult(Verb):
     frame: BoolProperty(  # type: ignore[valid-type]
         name="Frame", description="Move the view to the new scan", default=True, options={"SKIP_SAVE", "HIDDEN"}
     )
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return object_mode_obstacle(context)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if self.directory:

@@ -14,10 +14,7 @@ class OpenReport(Verb):
     bl_idname = "flashscan.open_report"
     bl_label = "Open Report"
     bl_description = "Show the sheet that compares a photo with the result, in a new window"
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return scans.obstacle(context)
+    requires = (scans.why_no_scan,)
 
     def run(self, context: Context) -> None:
         path = Path(scans.polled_scan(context).flashscan.folder, SHEET_FILE)

@@ -1,7 +1,6 @@
 """Installing, testing and removing the engine."""
 
 from .doctor import Doctor
-from .install_engine import InstallEngine
-from .remove_engine import RemoveEngine
+from .install import InstallEngine, RemoveEngine
 
 CLASSES = (Doctor, InstallEngine, RemoveEngine)

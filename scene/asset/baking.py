@@ -1,17 +1,15 @@
 """Baking any materials into one PBR texture set, on one new atlas. Works on copies, which it changes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import bpy
 import numpy as np
-from bpy.types import Material, Node, NodeSocket, NodeTree, Object, Scene
+from bpy.types import Material, NodeSocket, NodeTree, Object, Scene
 
 from ..blender.images import new_image, read_pixels
-from ..blender.nodes import add_node
-from ..materials.principled import UV_MAP, node_material, viewport_values
+from ..blender.nodes import add_node, set_inputs
+from ..materials.principled import UV_MAP, node_material, principled_node, viewport_values
 from .flattening import TextureFiles, surface_shader
 
 MAPS = ("color", "roughness", "metallic", "normal")
@@ -30,9 +28,8 @@ def bake(objects: list[Object], name: str, size: int, files: TextureFiles, for_g
         color, surface, normal = (_bake_pass(targets, kind, size) for kind in ("color", "surface", "normal"))
     bpy.data.scenes.remove(scene)
 
-    material = node_material(name)
-    tree, shader = material.node_tree, surface_shader(material)
-    assert shader is not None
+    material, shader = node_material(name, {})
+    tree = material.node_tree
 
     def texture(pixels: np.ndarray, label: str) -> NodeSocket:
         image = files.save(new_image(pixels, is_data=label != "color"), label)
@@ -45,8 +42,7 @@ def bake(objects: list[Object], name: str, size: int, files: TextureFiles, for_g
         metallic = texture(surface.take([2, 2, 2, 3], 2), "metallic")
     bumps = add_node(tree, "ShaderNodeNormalMap", {"Color": texture(normal, "normal")}).outputs[0]
     sources = {"Base Color": texture(color, "color"), "Roughness": roughness, "Metallic": metallic, "Normal": bumps}
-    for channel, socket in sources.items():
-        tree.links.new(socket, shader.inputs[channel])
+    set_inputs(shader, sources)
 
     for mesh in (obj.data for obj in objects):
         mesh.materials.clear()
@@ -63,22 +59,14 @@ def bakeable_copy(material: Material | None) -> Material:
     """Baking needs nodes, also for an empty slot or a material that has none."""
     if material and material.node_tree and (bpy.app.version >= (5, 0) or material.use_nodes):
         return material.copy()
-    plain = node_material("Plain")
-    if material:
-        shader = surface_shader(plain)
-        assert shader is not None
-        for channel, value in viewport_values(material).items():
-            shader.inputs[channel].default_value = value
-    return plain
+    return node_material("Plain", viewport_values(material) if material else {})[0]
 
 
 def _baking_scene(objects: list[Object]) -> Scene:
     scene = bpy.data.scenes.new("Baking")
     scene.render.engine = "CYCLES"
-    scene.render.threads_mode, scene.render.threads = (
-        bpy.context.scene.render.threads_mode,
-        bpy.context.scene.render.threads,
-    )
+    own = bpy.context.scene.render
+    scene.render.threads_mode, scene.render.threads = own.threads_mode, own.threads
     scene.cycles.samples, scene.cycles.use_denoising, scene.cycles.use_adaptive_sampling = 1, False, False
     scene.tool_settings.use_uv_select_sync = True
     for obj in objects:
@@ -178,7 +166,9 @@ def _emitting(material: Material, kind: str) -> Iterator[None]:
     tree = material.node_tree
     output = tree.get_output_node("CYCLES") or tree.nodes.new("ShaderNodeOutputMaterial")
     shown = [link.from_socket for link in output.inputs["Surface"].links]
-    shader = surface_shader(material) or _stand_in(tree, material)
+    # For another shader, the first Principled BSDF in its tree stands in, or else its viewport values.
+    shader = surface_shader(material) or principled_node(material)
+    shader = shader or add_node(tree, "ShaderNodeBsdfPrincipled", viewport_values(material))
 
     def value(name: str) -> NodeSocket | float:
         socket = shader.inputs[name]
@@ -192,12 +182,6 @@ def _emitting(material: Material, kind: str) -> Iterator[None]:
     yield
     for socket in shown:
         tree.links.new(socket, output.inputs["Surface"])
-
-
-def _stand_in(tree: NodeTree, material: Material) -> Node:
-    """For another shader: the first Principled BSDF in its tree, else its viewport values."""
-    found = next((node for node in tree.nodes if node.type == "BSDF_PRINCIPLED"), None)
-    return found or add_node(tree, "ShaderNodeBsdfPrincipled", viewport_values(material))
 
 
 def _padded(pixels: np.ndarray) -> np.ndarray:

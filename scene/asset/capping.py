@@ -1,7 +1,5 @@
 """Closing the cuts in a mesh."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import bmesh

@@ -1,22 +1,20 @@
 """Cutting a copy of some meshes down to the part that is wanted."""
 
-from __future__ import annotations
-
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 import bmesh
 import bpy
 import numpy as np
-from bmesh.types import BMEdge, BMFace
+from bmesh.types import BMFace
 from bpy.types import Material, Mesh, Object
 from mathutils import Matrix, Vector
 
-from ..blender.attributes import floats
+from ..blender.attributes import face_integers, gather, read, write
 from ..blender.images import read_pixels
+from ..blender.objects import put_origin_at_base
 from ..materials.principled import UV_MAP
 from . import capping
-from .copies import base_of
 
 _NORMAL, _WAS_OPEN = "flashscan_normal", "flashscan_was_open"  # attributes, while cutting
 _SPECK = 0.01  # of the surface around it
@@ -32,8 +30,8 @@ class Part:
         self._plain_spots: dict[int, Vector] = {}
 
     def add(self, mesh: Mesh, matrix: Matrix) -> None:
-        normals = floats(mesh.corner_normals, "vector", 3) @ np.array(matrix.to_3x3().inverted_safe(), np.float32)
-        mesh.attributes.new(_NORMAL, "FLOAT_VECTOR", "CORNER").data.foreach_set("vector", normals.ravel())
+        normals = gather(mesh.corner_normals, "vector", 3) @ np.array(matrix.to_3x3().inverted_safe(), np.float32)
+        write(mesh, _NORMAL, normals, "FLOAT_VECTOR", "CORNER")
         mesh.attributes.new(_WAS_OPEN, "INT", "EDGE")
         if UV_MAP not in mesh.uv_layers:
             (mesh.uv_layers.active or mesh.uv_layers.new()).name = UV_MAP
@@ -42,8 +40,7 @@ class Part:
             mesh.flip_normals()
         own = list(mesh.materials) or [None]
         self.materials = list(dict.fromkeys(self.materials + own))
-        slots = np.empty(len(mesh.polygons), np.int32)
-        mesh.polygons.foreach_get("material_index", slots)
+        slots = face_integers(mesh, "material_index")
         renumbered = np.array([self.materials.index(material) for material in own], np.int32)
         mesh.polygons.foreach_set("material_index", renumbered.take(slots, mode="clip"))
         self.mesh.from_mesh(mesh)
@@ -93,9 +90,9 @@ class Part:
 
     def to_object(self) -> Object:
         bmesh.ops.triangulate(self.mesh, faces=[face for face in self.mesh.faces if len(face.verts) > 3])
-        areas: dict[int, float] = {}
+        areas: dict[int, float] = defaultdict(float)
         for face in self.mesh.faces:
-            areas[face.material_index] = areas.get(face.material_index, 0.0) + face.calc_area()
+            areas[face.material_index] += face.calc_area()
         slots = sorted(areas, key=lambda slot: -areas[slot])
         normal = self.mesh.loops.layers.float_vector[_NORMAL]
         for face in self.mesh.faces:
@@ -111,10 +108,8 @@ class Part:
         for slot in slots:
             mesh.materials.append(self.materials[slot])
         self.mesh.to_mesh(mesh)
-        points = floats(mesh.vertices, "co", 3)
-        base = base_of(Vector(points.min(0)), Vector(points.max(0)))
-        mesh.transform(Matrix.Translation(-base))
-        normals = floats(mesh.attributes[_NORMAL].data, "vector", 3)
+        base = put_origin_at_base(mesh)
+        normals = read(mesh, _NORMAL)
         for name in (_NORMAL, _WAS_OPEN):
             mesh.attributes.remove(mesh.attributes[name])
         mesh.normals_split_custom_set(normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-20))
@@ -128,11 +123,7 @@ class Part:
         if not self.close:
             return
         was_open = self.mesh.edges.layers.int[_WAS_OPEN]
-
-        def is_cut(edge: BMEdge) -> bool:
-            return not edge[was_open]
-
-        holes = capping.rims(self.mesh, is_cut)
+        holes = capping.rims(self.mesh, is_cut=lambda edge: not edge[was_open])
         caps = capping.fill_flat(self.mesh, holes, outward) if outward else []
         caps = caps or [capping.fill_any(self.mesh, rim) for rim in holes]
         for cap in caps:

@@ -1,7 +1,5 @@
 """Objects to a file through Blender's exporters, which are handed copies and write into a scratch folder."""
 
-from __future__ import annotations
-
 import os
 import tempfile
 from collections.abc import Callable, Iterable
@@ -10,15 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import bpy
-from bpy.types import ID, Collection, Context, Material, Object
+from bpy.types import ID, Context, Material, Object
 from mathutils import Matrix, Vector
 
 from ...engine.formats.errors import InputError
 from ...engine.formats.files import replace_files
 from .. import scans
-from ..materials.recoloring import baked
+from ..blender.objects import base_of, bounds, new_collection, scratch_data, snapshots
+from ..materials.recoloring import bake_recoloring
 from . import baking
-from .copies import base_of, bounds, scratch_data, snapshots
 from .flattening import TextureFiles, flatten, surface_shader
 
 
@@ -89,12 +87,12 @@ class Options:
 
 class FilesExist(InputError):
     def __init__(self, paths: list[Path]) -> None:
-        others = f", as do {', '.join(path.name for path in paths[1:])}" if paths[1:] else ""
+        others = f", like {', '.join(path.name for path in paths[1:])}" if paths[1:] else ""
         super().__init__(paths[0], f"exists already{others}", "Choose another name, or pass overwrite=True.")
         self.paths = paths
 
 
-def format_obstacle(key: str) -> str | None:
+def why_unavailable(key: str) -> str | None:
     kind = FORMATS[key]
     if key == "USD" and not bpy.app.build_options.usd:
         return "This Blender was built without USD. The one from blender.org has it"
@@ -148,7 +146,7 @@ def export(context: Context, objects: list[Object], path: Path, overwrite: bool,
 
 
 def _check(key: str, path: Path, bake_size: int) -> None:
-    if reason := format_obstacle(key):
+    if reason := why_unavailable(key):
         raise InputError(path, "cannot be exported", f"{reason}.")
     if bake_size and "cycles" not in bpy.context.preferences.addons:
         raise InputError(path, "baking needs Cycles", "Enable its add-on in the preferences.")
@@ -164,9 +162,7 @@ def _refuse_existing(path: Path, names: Iterable[str]) -> None:
 def _draft(context: Context, objects: list[Object], path: Path, files: TextureFiles, options: Options) -> list[str]:
     key, bake_size = format_of(path.name), options.bake_size
     assert key is not None
-    with ExitStack() as stack:
-        lent = stack.enter_context(ExitStack())  # Names go back once the copies are gone.
-        stack.enter_context(scratch_data())
+    with ExitStack() as lent, scratch_data():  # Names go back once the copies are gone.
         copies = _copy_objects(context, objects, options.at_origin, lent)
         if not copies:
             raise InputError(objects[0].name, "has no faces", "Select another object.")
@@ -178,10 +174,12 @@ def _draft(context: Context, objects: list[Object], path: Path, files: TextureFi
             approximated = []
             for own, copy in materials.items():
                 _lend_name(own, copy, lent)
-                stack.enter_context(baked(copy))
-                if not flatten(copy, copy.name, None if key == "GLTF" else files):
+                bake_recoloring(copy)
+                if not flatten(copy, None if key == "GLTF" else files):
                     approximated.append(copy.name)
-        if FORMATS[key].write(path, _collect(context, copies).name) != {"FINISHED"} or not path.is_file():
+        collection = new_collection("Export", context.scene.collection, copies)
+        context.view_layer.update()
+        if FORMATS[key].write(path, collection.name) != {"FINISHED"} or not path.is_file():
             raise RuntimeError("Blender's exporter gave up")
     return approximated
 
@@ -229,12 +227,3 @@ def _lend_name(owner: ID, copy: ID, lent: ExitStack) -> None:
         lent.callback(setattr, owner, "name", name)
         owner.name = "Being exported"
     copy.name = name
-
-
-def _collect(context: Context, objects: list[Object]) -> Collection:
-    collection = bpy.data.collections.new("Export")
-    context.scene.collection.children.link(collection)
-    for obj in objects:
-        collection.objects.link(obj)
-    context.view_layer.update()
-    return collection

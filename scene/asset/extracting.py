@@ -1,7 +1,5 @@
 """Taking one object out of a scan's meshes, by its materials, a box or both."""
 
-from __future__ import annotations
-
 import bpy
 import numpy as np
 from bpy.types import Collection, Context, Material, Object
@@ -9,9 +7,9 @@ from mathutils import Matrix, Vector
 
 from ...engine.formats.errors import InputError
 from .. import scans
-from ..blender.attributes import floats
+from ..blender.attributes import gather
+from ..blender.objects import bounds, scratch_data, snapshots
 from ..blender.viewports import select_only
-from .copies import bounds, scratch_data, snapshots
 from .cutting import Part
 
 BOX = "extract_box"  # the `scans.PART` of the box
@@ -34,10 +32,6 @@ def add_box(context: Context, scan: Collection) -> Object:
     return box
 
 
-def is_extracted(obj: Object) -> bool:
-    return scans.SOURCE in obj
-
-
 def extract(
     context: Context, scan: Collection, bases: set[Material], box: Object | None, crumbs: float, close: bool
 ) -> Object:
@@ -56,7 +50,7 @@ def extract(
             part.keep_inside(box.matrix_world @ Matrix.Scale(box.empty_display_size, 4))
         part.drop_crumbs(crumbs)
         if not part.mesh.faces:
-            cure = "Choose other bases, or move the box." if box else "Choose other bases."
+            cure = "Choose other materials, or move the box." if box else "Choose other materials."
             raise InputError(scan.name, "has no surface that fits this choice", cure)
         obj = part.to_object()
     finally:
@@ -69,4 +63,4 @@ def put_beside(context: Context, obj: Object, scan: Collection) -> None:
     """Along +X, clear of the scan and of what was extracted before."""
     earlier = [other for other in context.scene.objects if other != obj and scans.source_scan(other) == scan]
     _, high = bounds(context, scans.meshes(scan) + earlier)
-    obj.location.x = high.x + 0.75 * float(np.ptp(floats(obj.data.vertices, "co", 3)[:, 0]))
+    obj.location.x = high.x + 0.75 * float(np.ptp(gather(obj.data.vertices, "co", 3)[:, 0]))

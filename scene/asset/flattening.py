@@ -1,7 +1,5 @@
 """Reducing a copy of a material to what the exporters understand: plain values, and textures that are files."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 
@@ -47,7 +45,7 @@ def surface_shader(material: Material) -> Node | None:
     return shader if shader and shader.type == "BSDF_PRINCIPLED" else None
 
 
-def flatten(material: Material, name: str, files: TextureFiles | None) -> bool:
+def flatten(material: Material, files: TextureFiles | None) -> bool:
     """False if nodes remain that no format carries. Without `files`, colour × pattern stays, as glTF has it."""
     shader = surface_shader(material)
     if shader is None:
@@ -69,7 +67,7 @@ def flatten(material: Material, name: str, files: TextureFiles | None) -> bool:
             understood = False
     _settle_normal_strength(material)
     if files is not None:
-        labels = {socket: f"{name} {socket.name.removeprefix('Base ')}" for socket in shader.inputs}
+        labels = {socket: f"{material.name} {socket.name.removeprefix('Base ')}" for socket in shader.inputs}
         if normal is not None and normal.type == "NORMAL_MAP":
             labels[normal.inputs["Color"]] = "normal"
         for texture, label in {source(socket): label for socket, label in labels.items()}.items():

@@ -12,8 +12,8 @@ from bpy.types import Collection, Context, Object, PropertyGroup, Scene, SpaceVi
 from mathutils import Vector
 
 from .. import scans
-from ..importing.cameras import show_photo, use_camera
-from .copies import bounds
+from ..blender.objects import bounds
+from ..parts.cameras import show_photo, use_camera
 from .panoramas import default_panorama, panorama, set_panorama
 
 LAMP = "lamp"  # the `scans.PART` of the movable light
@@ -81,7 +81,7 @@ class Lighting(PropertyGroup):
     own_settings: StringProperty(description="The settings to bring back, as JSON")  # type: ignore[valid-type]
 
 
-def mode_obstacle(scan: Collection | None, mode: str) -> str | None:
+def why_unavailable(scan: Collection | None, mode: str) -> str | None:
     if mode == "SCENE":
         return None
     if scan is None:
@@ -116,7 +116,7 @@ def relight(context: Context, scan: Collection, mode: str) -> None:
 def carry_over(context: Context, scan: Collection) -> None:
     """Light a new scan in the present mode. Its own flash would else shine as well."""
     mode = context.scene.flashscan_lighting.mode
-    if mode == "SCENE" or mode_obstacle(scan, mode):
+    if mode == "SCENE" or why_unavailable(scan, mode):
         return
     if mode == "FLASH":
         use_camera(context.scene, scans.cameras(scan)[0], scans.parts(scan, "flash"))

@@ -1,7 +1,5 @@
 """The add-on's own world, which holds an environment map."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import bpy

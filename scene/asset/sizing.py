@@ -1,13 +1,13 @@
 """Giving a scan its real size."""
 
-from __future__ import annotations
-
 from bpy.types import Collection, Context, Object
 from mathutils import Vector
 
 from .. import scans
+from ..blender.objects import base_of, bounds
 from ..blender.viewports import viewports
-from .copies import base_of, bounds
+
+_UNSCALED = ("CAMERA", "LIGHT")  # Their own values change instead.
 
 
 def members(context: Context, scan: Collection) -> set[Object]:
@@ -40,7 +40,7 @@ def resize(context: Context, scan: Collection, factor: float) -> None:
 
 def _scale_object(obj: Object, objects: set[Object], pivot: Vector, factor: float) -> None:
     ancestors = _ancestors(obj)
-    if any(parent in objects and not _keeps_scale(parent) for parent in ancestors):
+    if any(parent in objects and parent.type not in _UNSCALED for parent in ancestors):
         return  # Its parent takes it along.
     if objects.intersection(ancestors):
         obj.matrix_parent_inverse.translation *= factor
@@ -49,12 +49,8 @@ def _scale_object(obj: Object, objects: set[Object], pivot: Vector, factor: floa
         if obj.parent:
             pivot = (obj.parent.matrix_world @ obj.matrix_parent_inverse).inverted_safe() @ pivot
         obj.location = pivot + factor * (obj.location - pivot)
-    if not _keeps_scale(obj):
+    if obj.type not in _UNSCALED:
         obj.scale *= factor
-
-
-def _keeps_scale(obj: Object) -> bool:
-    return obj.type in ("CAMERA", "LIGHT")
 
 
 def _ancestors(obj: Object) -> list[Object]:

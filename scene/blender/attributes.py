@@ -1,7 +1,5 @@
 """Mesh attributes as numpy arrays."""
 
-from __future__ import annotations
-
 import numpy as np
 from bpy.types import Mesh, bpy_prop_collection
 
@@ -15,12 +13,17 @@ _LAYOUTS: dict[str, tuple[str, tuple[int, ...], type]] = {
 }
 
 
+def gather(items: bpy_prop_collection, key: str, *shape: int, dtype: type = np.float32) -> np.ndarray:
+    """[len(items), *shape] that property of each item."""
+    values: np.ndarray = np.empty((len(items), *shape), dtype)
+    items.foreach_get(key, values.ravel())
+    return values
+
+
 def read(mesh: Mesh, name: str) -> np.ndarray:
     attribute = mesh.attributes[name]
     field, shape, number = _LAYOUTS[attribute.data_type]
-    values: np.ndarray = np.empty((len(attribute.data), *shape), number)
-    attribute.data.foreach_get(field, values.ravel())
-    return values
+    return gather(attribute.data, field, *shape, dtype=number)
 
 
 def write(mesh: Mesh, name: str, values: np.ndarray, kind: str, domain: str = "POINT") -> None:
@@ -36,15 +39,5 @@ def face_integers(mesh: Mesh, name: str) -> np.ndarray:
 
 def triangles(mesh: Mesh, field: str = "vertices") -> tuple[np.ndarray, np.ndarray]:
     """Each triangle's "vertices" or "loops" [T, 3], and its face [T]."""
-    count = len(mesh.loop_triangles)
-    corners, faces = np.empty((count, 3), np.int32), np.empty(count, np.int32)
-    mesh.loop_triangles.foreach_get(field, corners.ravel())
-    mesh.loop_triangle_polygons.foreach_get("value", faces)
-    return corners, faces
-
-
-def floats(items: bpy_prop_collection, key: str, width: int) -> np.ndarray:
-    """[len(items), width]"""
-    values = np.empty((len(items), width), np.float32)
-    items.foreach_get(key, values.ravel())
-    return values
+    corners = gather(mesh.loop_triangles, field, 3, dtype=np.int32)
+    return corners, gather(mesh.loop_triangle_polygons, "value", dtype=np.int32)

@@ -1,7 +1,5 @@
 """What is worked out from an object's geometry, kept until that changes, so that drawing stays cheap."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, TypeVar
 

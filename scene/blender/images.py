@@ -1,7 +1,5 @@
 """Blender's images as numpy arrays, with rows from the bottom."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import bpy

@@ -1,7 +1,5 @@
 """Small tools for building and reading node trees."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from bpy.types import Node, NodeSocket, NodeTree
@@ -11,17 +9,22 @@ MIX_A, MIX_B, MIX_RESULT = "A_Color", "B_Color", "Result_Color"
 
 
 def add_node(tree: NodeTree, kind: str, inputs: dict[Any, Any], **options: Any) -> Node:
-    """`inputs` maps a name or an index to a socket to link, or a value. Nodes line up in the order of their making."""
+    """Nodes line up in the order of their making."""
     node = tree.nodes.new(kind)
     node.location = (170 * len(tree.nodes), -120 * (len(tree.nodes) % 3))
     for option, value in options.items():
         setattr(node, option, value)
+    set_inputs(node, inputs)
+    return node
+
+
+def set_inputs(node: Node, inputs: dict[Any, Any]) -> None:
+    """`inputs` maps a name or an index to a socket to link, or a value."""
     for key, value in inputs.items():
         if isinstance(value, NodeSocket):
-            tree.links.new(value, node.inputs[key])
+            node.id_data.links.new(value, node.inputs[key])
         else:
             node.inputs[key].default_value = value
-    return node
 
 
 def add_before(tree: NodeTree, kind: str, neighbour: Node, right: float, up: float) -> Node:

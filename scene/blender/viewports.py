@@ -1,13 +1,8 @@
 """The 3D Viewports of all windows: redrawing them, moving their view, and selecting in them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
-import numpy as np
 from bpy.types import Area, Context, Object, SpaceView3D
-
-from ..preview import box
 
 
 def viewports(context: Context) -> list[SpaceView3D]:
@@ -25,11 +20,6 @@ def select_only(context: Context, objects: list[Object]) -> None:
     for obj in context.view_layer.objects:
         obj.select_set(obj in objects)
     context.view_layer.objects.active = objects[0]
-
-
-def frame_points(spaces: list[SpaceView3D], points: np.ndarray) -> None:
-    low, high = box.bounds(points)
-    frame(spaces, (low + high) / 2, 0.4 * float(np.linalg.norm(high - low)) or 1.0)
 
 
 def frame(spaces: list[SpaceView3D], center: Sequence[float], radius: float) -> None:

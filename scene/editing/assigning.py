@@ -1,7 +1,5 @@
 """Moving surface from one basis to another. The meshes lead, and the surfels follow the nearest face."""
 
-from __future__ import annotations
-
 import numpy as np
 from bpy.types import Collection, Material, Object
 from mathutils.bvhtree import BVHTree
@@ -9,11 +7,10 @@ from mathutils.bvhtree import BVHTree
 from ...engine.formats.result import Basis
 from .. import scans
 from ..blender import cache
-from ..blender.attributes import face_integers, read, triangles, write
-from ..importing.surfels import clouds, fitted_weights
-from ..materials import patterns
+from ..blender.attributes import face_integers, gather, read, triangles, write
 from ..materials.principled import copy_material, make_editable, new_material, normal_image
-from . import bases
+from ..parts.surfels import clouds, fitted_weights
+from . import bases, patterns
 
 _REACH = 0.02  # of the meshes' diagonal: a surfel farther from every face lies on a part that was deleted
 
@@ -21,10 +18,7 @@ Selection = dict[Object, np.ndarray]  # a mask [F] for each mesh
 
 
 def selected_faces(objects: list[Object]) -> Selection:
-    selection = {obj: np.empty(len(obj.data.polygons), bool) for obj in objects}
-    for obj, mask in selection.items():
-        obj.data.polygons.foreach_get("select", mask)
-    return selection
+    return {obj: gather(obj.data.polygons, "select", dtype=bool) for obj in objects}
 
 
 def assign(scan: Collection, selection: Selection, target: int) -> None:
@@ -41,7 +35,7 @@ def split_off(scan: Collection, selection: Selection) -> int:
     if len(present):
         material = copy_material(scan.flashscan.bases[int(np.bincount(present).argmax())].material)
     else:
-        material = _remade(scan, Basis("Basis", (0.8, 0.8, 0.8), 0.5, 0.0))
+        material = _remade(scan, Basis("Material", (0.8, 0.8, 0.8), 0.5, 0.0))
     index = bases.add(scan, material)
     bases.share_with_surfels(scan)
     assign(scan, selection, index)
@@ -73,7 +67,7 @@ def restore(scan: Collection) -> None:
     for entry in about.bases:
         entry.merged_into = -1
         if entry.material is None:  # The user has deleted it.
-            entry.material = _remade(scan, Basis("Basis", entry.base_color[:3], entry.roughness, entry.metallic))
+            entry.material = _remade(scan, Basis("Material", entry.base_color[:3], entry.roughness, entry.metallic))
     for obj in scans.meshes(scan):
         fitted = bases.fitted_face_bases(obj.data)
         for index, entry in enumerate(about.bases):

@@ -3,8 +3,6 @@
 The fitted bases come first. A merged one keeps its place and its material, so that a reset can bring it back.
 """
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np
@@ -12,14 +10,15 @@ from bpy.types import Collection, Material, Mesh, Object
 from mathutils import Matrix
 
 from .. import scans
-from ..blender.attributes import face_integers, read, write
+from ..blender.attributes import face_integers, gather, read, write
 from ..blender.cache import remembered
-from ..importing.surfels import clouds, store_weights, use_materials
 from ..materials.principled import editable_sockets
+from ..parts.surfels import clouds, store_weights, use_materials
 
 # Attributes of the meshes. The dot hides them from Blender's lists and exporters.
 FITTED_BASIS = ".flashscan_basis"  # of a face, counted from 1: faces that the user adds read 0
 FITTED_POSITION = ".flashscan_position"  # of a vertex among the surfels, wherever the user moves it
+_STORED_AS = {"Base Color": "base_color", "Roughness": "roughness", "Metallic": "metallic"}
 
 
 def start_list(scan: Collection) -> None:
@@ -70,7 +69,7 @@ def add(scan: Collection, material: Material) -> int:
     entry.material = material
     for name, socket in editable_sockets(material).items():
         if socket is not None:
-            setattr(entry, _field(name), socket.default_value)
+            setattr(entry, _STORED_AS[name], socket.default_value)
     return len(scan.flashscan.bases) - 1
 
 
@@ -80,12 +79,8 @@ def reset_values(scan: Collection, index: int) -> list[str]:
     sockets = editable_sockets(entry.material)
     for name, socket in sockets.items():
         if socket is not None:
-            socket.default_value = getattr(entry, _field(name))
+            socket.default_value = getattr(entry, _STORED_AS[name])
     return [name for name, socket in sockets.items() if socket is None]
-
-
-def _field(socket_name: str) -> str:
-    return socket_name.lower().replace(" ", "_")
 
 
 def listed(scan: Collection) -> dict[int, Material]:
@@ -130,12 +125,8 @@ def shares(scan: Collection) -> dict[Material, float]:
 
 
 def _slot_areas(obj: Object) -> list[float]:
-    mesh = obj.data
-    # In Edit Mode the attributes are empty, while the polygons still tell the state before it.
-    areas, slots = np.empty(len(mesh.polygons), np.float32), np.empty(len(mesh.polygons), np.int32)
-    mesh.polygons.foreach_get("area", areas)
-    mesh.polygons.foreach_get("material_index", slots)
-    return np.bincount(slots.clip(0), areas).tolist()
+    faces = obj.data.polygons  # In Edit Mode the attributes are empty, while these still tell the state before it.
+    return np.bincount(gather(faces, "material_index", dtype=np.int32).clip(0), gather(faces, "area")).tolist()
 
 
 def _disc_areas(obj: Object) -> list[float]:

@@ -1,7 +1,5 @@
 """Isolating a basis and showing its weights. Both are painted over the viewport and change no data."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +9,8 @@ from mathutils.kdtree import KDTree
 from .. import scans
 from ..blender.attributes import read, triangles
 from ..blender.cache import remembered
-from ..importing.surfel_nodes import RIM_OPACITY
-from ..importing.surfels import clouds, disc_axes, fitted_weights
+from ..parts.surfel_nodes import RIM_OPACITY
+from ..parts.surfels import clouds, disc_axes, fitted_weights
 from . import bases
 
 # Weight Paint's colours, at even steps from 0 to 1.

@@ -1,7 +1,5 @@
 """Finding the basis under the mouse."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +8,7 @@ from mathutils import Vector
 
 from .. import scans
 from ..blender.attributes import read
-from ..importing.surfels import clouds, disc_axes
+from ..parts.surfels import clouds, disc_axes
 
 
 class Hit(NamedTuple):

@@ -4,8 +4,6 @@ glTF can name any file as a texture, set custom properties, call for decoder lib
 memory. So the importer gets a new file, with only the fields that the engine writes, each of them checked.
 """
 
-from __future__ import annotations
-
 import json
 import struct
 import zlib

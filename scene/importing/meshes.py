@@ -1,7 +1,5 @@
 """Meshes, through Blender's own glTF importer."""
 
-from __future__ import annotations
-
 import tempfile
 from pathlib import Path
 
@@ -10,13 +8,14 @@ from bpy.types import Object
 from mathutils import Matrix
 
 from ...engine.formats.errors import InputError
-from ..blender.attributes import read
+from ..blender.objects import put_origin_at_base
 from .glb import CURE, checked_glb
 
 
 def import_model(path: Path) -> list[Object]:
     """The new objects, in no collection yet. After a failure, the caller clears up."""
-    _need_gltf(path)
+    if "io_scene_gltf2" not in bpy.context.preferences.addons:
+        raise InputError(path, "needs Blender's glTF add-on", "Enable “glTF 2.0 format” in the preferences.")
     before = set(bpy.data.objects)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         checked = Path(scratch, path.name)
@@ -36,22 +35,8 @@ def import_model(path: Path) -> list[Object]:
             collection.objects.unlink(obj)
         obj.rotation_mode = "XYZ"
         if obj.type == "MESH" and obj.data.vertices and obj.data.users == 1:
-            _put_origin_at_base(obj)
+            obj.matrix_basis @= Matrix.Translation(put_origin_at_base(obj.data))
     return objects
-
-
-def _put_origin_at_base(obj: Object) -> None:
-    """So that it turns and scales where it stands."""
-    points = read(obj.data, "position")
-    low, high = points.min(0), points.max(0)
-    shift = Matrix.Translation((*(low[:2] + high[:2]) / 2, low[2]))
-    obj.data.transform(shift.inverted())
-    obj.matrix_basis @= shift
-
-
-def _need_gltf(path: Path) -> None:
-    if "io_scene_gltf2" not in bpy.context.preferences.addons:
-        raise InputError(path, "needs Blender's glTF add-on", "Enable “glTF 2.0 format” in the preferences.")
 
 
 def _last_line(error: Exception) -> str:

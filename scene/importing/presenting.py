@@ -1,7 +1,5 @@
 """Selecting a new scan, and hiding what would cover it."""
 
-from __future__ import annotations
-
 import bpy
 from bpy.types import Collection, Context, Object
 

@@ -1,7 +1,5 @@
 """A result folder becomes a scan: one collection with meshes, surfels, cameras and the flash."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import bpy
-from bpy.types import ID, Collection, Context, Material, Object
+from bpy.types import Collection, Context, Material, Object
 
 from ...engine.formats.result import (
     MODEL_FILE,
@@ -21,13 +19,12 @@ from ...engine.formats.result import (
     read_surfels,
 )
 from .. import scans
+from ..blender.objects import datablocks, new_collection
 from ..editing import bases
 from ..materials.principled import BASIS_INDEX, make_editable, new_material, normal_image
-from .cameras import new_camera, new_flash
+from ..parts.cameras import new_camera, new_flash
+from ..parts.surfels import new_surfels
 from .meshes import import_model
-from .surfels import new_surfels
-
-_KINDS = ("collections", "objects", "meshes", "materials", "images", "node_groups", "cameras", "lights")
 
 
 def import_result(context: Context, folder: Path) -> Collection:
@@ -38,15 +35,11 @@ def import_result(context: Context, folder: Path) -> Collection:
 
     with _undone_on_failure(context):
         objects = import_model(folder / MODEL_FILE) if (folder / MODEL_FILE).exists() else []
-        scan = _new_collection(_printable(folder.name), context.scene.collection)
+        scan = new_collection(_printable(folder.name), context.scene.collection, objects)
         cameras = [new_camera(replace(photo, file_path=_printable(photo.file_path)), result) for photo in photos]
-        objects.append(new_surfels(f"{scan.name} Surfels", surfels, _basis_materials(result, objects)))
-        objects.append(new_flash(f"{scan.name} Flash", result, cameras[0] if cameras else None))
-        for obj in objects:
-            scan.objects.link(obj)
-        camera_collection = _new_collection(f"{scan.name} Cameras", scan)
-        for obj in cameras:
-            camera_collection.objects.link(obj)
+        scan.objects.link(new_surfels(f"{scan.name} Surfels", surfels, _basis_materials(result, objects)))
+        scan.objects.link(new_flash(f"{scan.name} Flash", result, cameras[0] if cameras else None))
+        new_collection(f"{scan.name} Cameras", scan, cameras)
         scans.show_surfels(scan, False)
         bases.start_list(scan)
 
@@ -64,25 +57,16 @@ def _printable(text: str) -> str:
 
 @contextmanager
 def _undone_on_failure(context: Context) -> Iterator[None]:
-    def present() -> set[ID]:
-        return {data for kind in _KINDS for data in getattr(bpy.data, kind)}
-
     objects = context.view_layer.objects
-    before, selected, active = present(), list(objects.selected), objects.active
+    before, selected, active = datablocks(), list(objects.selected), objects.active
     try:
         yield
     except BaseException:
-        bpy.data.batch_remove(present() - before)
+        bpy.data.batch_remove(datablocks() - before)
         for obj in selected:  # The glTF importer changes the selection.
             obj.select_set(True)
         objects.active = active
         raise
-
-
-def _new_collection(name: str, parent: Collection) -> Collection:
-    collection = bpy.data.collections.new(name)
-    parent.children.link(collection)
-    return collection
 
 
 def _basis_materials(result: Result, objects: list[Object]) -> list[Material]:

@@ -1,1 +1,1 @@
-"""The Principled materials, their patterns and their swatches."""
+"""The Principled materials, recolouring them, and their swatches."""

@@ -3,8 +3,6 @@
 The node trees stay within what Blender's glTF exporter understands: colour × pattern, and a normal map.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import bpy
@@ -12,7 +10,7 @@ import numpy as np
 from bpy.types import Image, Material, Node, NodeSocket, NodeTree
 
 from ...engine.formats.result import Basis
-from ..blender.nodes import MIX_A, MIX_B, MIX_RESULT, add_before, multiplies_colors, socket_by_id, source
+from ..blender.nodes import MIX_A, MIX_B, MIX_RESULT, add_before, multiplies_colors, set_inputs, socket_by_id, source
 from .recoloring import LIGHTER, insert_recolor, is_recolor
 
 UV_MAP = "UVMap"
@@ -21,27 +19,25 @@ BASIS_INDEX = "flashscan_basis"  # a custom property: the fitted basis for whose
 _DARKEST_GROUND = 0.02  # Recolouring cannot tell a darker ground from black marks.
 
 
-def node_material(name: str) -> Material:
+def node_material(name: str, values: dict[str, Any]) -> tuple[Material, Node]:
+    """A new material, and its Principled BSDF with these inputs."""
     material = bpy.data.materials.new(name)
     if bpy.app.version < (5, 0):
         material.use_nodes = True
-    return material
+    principled = principled_node(material)
+    set_inputs(principled, values)
+    return material, principled
 
 
 def new_material(basis: Basis, normals: Image | None = None) -> Material:
     """For a basis that no mesh uses. It needs the scan's normal map all the same, as it may be given faces."""
-    material = node_material(basis.name)
-    principled = _principled(material)
-    assert principled is not None
-    inputs = principled.inputs
-    inputs["Base Color"].default_value = (*basis.color, 1.0)
-    inputs["Roughness"].default_value = basis.roughness
-    inputs["Metallic"].default_value = basis.metallic
+    values = {"Base Color": (*basis.color, 1.0), "Roughness": basis.roughness, "Metallic": basis.metallic}
+    material, principled = node_material(basis.name, values)
     if normals is not None:
         tree = material.node_tree
         normal_map = add_before(tree, "ShaderNodeNormalMap", principled, -200, -300)
         tree.links.new(_add_texture(tree, normals, normal_map).outputs["Color"], normal_map.inputs["Color"])
-        tree.links.new(normal_map.outputs[0], inputs["Normal"])
+        tree.links.new(normal_map.outputs[0], principled.inputs["Normal"])
     return material
 
 
@@ -72,14 +68,14 @@ def fixed_factor(material: Material) -> tuple[float, ...] | None:
 
 
 def _before_mix(material: Material) -> Node | None:
-    principled = _principled(material)
+    principled = principled_node(material)
     mix = principled and source(principled.inputs["Base Color"])
     return source(socket_by_id(mix, MIX_A)) if mix and multiplies_colors(mix) else None
 
 
 def add_pattern(material: Material, image: Image) -> tuple[Node, np.ndarray] | None:
     """Returns the texture, and the colour [3] that its ground must have. None unless the colour is a plain value."""
-    principled = _principled(material)
+    principled = principled_node(material)
     if principled is None or principled.inputs["Base Color"].is_linked:
         return None
     tree, base_color = material.node_tree, principled.inputs["Base Color"]
@@ -96,7 +92,7 @@ def add_pattern(material: Material, image: Image) -> tuple[Node, np.ndarray] | N
 def make_editable(material: Material, basis: Basis) -> None:
     """Prepare a material of the glTF importer for editing, and for use on the surfels."""
     tree = material.node_tree
-    principled = _principled(material)
+    principled = principled_node(material)
     if principled is None:
         return
     material.use_backface_culling = False  # a surfel has two sides
@@ -115,7 +111,7 @@ def make_editable(material: Material, basis: Basis) -> None:
 
 def editable_sockets(material: Material) -> dict[str, NodeSocket | None]:
     """The socket that holds each Principled input's value, or None where the user's own nodes compute it."""
-    principled = _principled(material)
+    principled = principled_node(material)
     if principled is None:
         return {}
     return {name: _constant(principled.inputs[name]) for name in ("Base Color", "Roughness", "Metallic")}
@@ -207,6 +203,6 @@ def _drive_solid_view(material: Material) -> None:
         target.data_path = f"node_tree.{socket.path_from_id('default_value')}" + (f"[{index}]" if index >= 0 else "")
 
 
-def _principled(material: Material) -> Node | None:
+def principled_node(material: Material) -> Node | None:
     nodes = material.node_tree.nodes if material.node_tree else []
     return next((node for node in nodes if node.type == "BSDF_PRINCIPLED"), None)

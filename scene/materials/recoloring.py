@@ -6,14 +6,11 @@ blue would give black. A node group swaps the ground's colour instead, and expor
     new = old + share · (chosen − fitted),    share = min(old · fitted / fitted · fitted, 1)
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import bpy
 import numpy as np
-from bpy.types import Image, Material, Node, NodeSocket, NodeTree
+from bpy.types import Material, Node, NodeSocket, NodeTree
 
 from ..blender.images import linear_colors, packed_image
 from ..blender.nodes import MIX_A, MIX_B, add_before, add_node, multiplies_colors, socket_by_id, source
@@ -40,40 +37,26 @@ def insert_recolor(tree: NodeTree, mix: Node, fitted: Sequence[float]) -> Node:
     return node
 
 
-@contextmanager
-def baked(material: Material) -> Iterator[None]:
-    """While inside, the material is a factor times a texture again, and looks the same."""
+def bake_recoloring(material: Material) -> None:
+    """Make an export's copy of a material a factor times a texture again, with the same look."""
     tree = material.node_tree
     mixes = [node for node in tree.nodes if multiplies_colors(node)] if tree else []
     mix = next((node for node in mixes if is_recolor(source(socket_by_id(node, MIX_A)))), None)
     group = mix and source(socket_by_id(mix, MIX_A))
     texture = group and source(group.inputs["Pattern"])
     if not (mix and group and texture and getattr(texture, "image", None)):
-        yield
         return
-    pattern, factor = socket_by_id(mix, MIX_A), socket_by_id(mix, MIX_B)
-    image, old_factor = texture.image, factor.default_value[:]
-    chosen, fitted = _color(group.inputs["Color"]), _color(group.inputs["Fitted"])
-    try:
-        tree.links.new(texture.outputs["Color"], pattern)
-        if not np.allclose(chosen, fitted, atol=1e-4):
-            texture.image = _recolored(image, material.name, _color(group.inputs["Factor"]), fitted, chosen)
-            factor.default_value = (1.0, 1.0, 1.0, 1.0)
-        yield
-    finally:
-        if texture.image != image:
-            bpy.data.images.remove(texture.image)
-        texture.image, factor.default_value = image, old_factor
-        tree.links.new(group.outputs[0], pattern)
+    tree.links.new(texture.outputs["Color"], socket_by_id(mix, MIX_A))
+    chosen, fitted, factor = (_color(group.inputs[name]) for name in ("Color", "Fitted", "Factor"))
+    if not np.allclose(chosen, fitted, atol=1e-4):
+        colors = swap_ground(factor * linear_colors(texture.image), fitted, chosen)
+        texture.image = packed_image(material.name, colors, texture.image.size)
+        socket_by_id(mix, MIX_B).default_value = (1.0, 1.0, 1.0, 1.0)
 
 
 def _color(socket: NodeSocket) -> np.ndarray:
     node = source(socket)
     return np.array((node.outputs[0] if node and node.type == "RGB" else socket).default_value[:3], np.float32)
-
-
-def _recolored(pattern: Image, name: str, factor: np.ndarray, fitted: np.ndarray, chosen: np.ndarray) -> Image:
-    return packed_image(name, swap_ground(factor * linear_colors(pattern), fitted, chosen), pattern.size)
 
 
 def swap_ground(colors: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:

@@ -4,8 +4,6 @@ A running fit has no materials yet. For those of a scan, Blender's own previews 
 is very slow without a graphics card.
 """
 
-from __future__ import annotations
-
 import bpy.utils.previews
 import numpy as np
 from bpy.types import ImagePreview, Material

@@ -3,19 +3,18 @@
 A constraint carries it along with the scan, wherever the user has moved that.
 """
 
-from __future__ import annotations
-
 import itertools
 import os
 from pathlib import Path
 
 import bpy
 import numpy as np
-from bpy.types import Collection, Context, Object, Scene
+from bpy.types import Collection, Context, Object, Scene, SpaceView3D
 from mathutils import Matrix
 
 from .. import scans
 from ..blender.attributes import read
+from ..blender.viewports import frame
 
 MARGIN = 0.05  # of the subject's longest side, on each side of a new box
 _CAPTURE = "flashscan_limits"  # a box's custom property: the capture that it limits
@@ -46,6 +45,11 @@ def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest corner of surfels [N, 3], without the few strays that every fit has."""
     low, high = np.quantile(points[:: 1 + len(points) // 20_000], (0.001, 0.999), axis=0)
     return low, high
+
+
+def frame_points(spaces: list[SpaceView3D], points: np.ndarray) -> None:
+    low, high = bounds(points)
+    frame(spaces, (low + high) / 2, 0.4 * float(np.linalg.norm(high - low)) or 1.0)
 
 
 def surfel_positions(scan: Collection) -> np.ndarray:

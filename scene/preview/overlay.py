@@ -1,7 +1,5 @@
 """A running fit's surfels, drawn over the viewport. They are no Blender data, so no file or undo step holds them."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import bpy
@@ -10,7 +8,7 @@ import numpy as np
 from mathutils import Matrix
 
 from ...engine.formats.preview import Preview
-from ..importing.surfels import tangents
+from ..parts.surfels import tangents
 from . import box
 
 REACH = 1.5  # a disc's radius in standard deviations, where a solid surfel has faded to a third

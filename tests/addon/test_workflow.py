@@ -115,7 +115,7 @@ def test_a_basis_has_a_ball_that_follows_its_color_without_a_render(addon, write
 def test_disabling_leaves_no_handler_timer_or_property(addon, write_result):
     addon.load(write_result())
     addon("scene.materials.swatches").swatches.of_material(bpy.data.materials["Red matte"])
-    timer, overlay = addon("panels.install")._await_survey, addon("panels.overlay")
+    timer, overlay = addon("panels.install")._await_probe, addon("panels.overlay")
     bpy.app.timers.register(timer)
     bpy.ops.preferences.addon_disable(module=addon.name)
     lists = [value for value in bpy.app.handlers if isinstance(value, list)]

@@ -124,7 +124,7 @@ def test_an_open_surface_gets_no_back(addon, write_result):
 def test_an_empty_choice_changes_nothing(scan):
     add_box((50, 0, 0), (1, 1, 1))
     before = len(bpy.data.objects), len(bpy.data.meshes)
-    for names, message in [((), "move the box"), (["Gold metal"], "no surface"), (["Wood"], "no basis “Wood”")]:
+    for names, message in [((), "move the box"), (["Gold metal"], "no surface"), (["Wood"], "no material “Wood”")]:
         with pytest.raises(RuntimeError, match=message):
             extract(*names)
     assert (len(bpy.data.objects), len(bpy.data.meshes)) == before

@@ -5,17 +5,15 @@ that gains faces therefore gets a copy of the atlas in which every basis's groun
 take its colour, and patterned ones keep their marks. Its own texels stay as they were, so this is done only once.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from bpy.types import Collection, Image, Material, Node
 
 from .. import scans
-from ..blender.attributes import floats, triangles
+from ..blender.attributes import gather, triangles
 from ..blender.images import linear_colors, packed_image
-from ..editing import bases
-from .principled import BASIS_INDEX, UV_MAP, add_pattern, fixed_factor, pattern_node
-from .recoloring import swap_ground
+from ..materials.principled import BASIS_INDEX, UV_MAP, add_pattern, fixed_factor, pattern_node
+from ..materials.recoloring import swap_ground
+from . import bases
 
 _SPREAD = "flashscan_spread"  # a custom property of the copies: the one factor for all their texels
 _GUTTER = 3  # texels around a chart that repeat its edge
@@ -87,7 +85,7 @@ def _texel_owners(scan: Collection, width: int, height: int) -> np.ndarray:
     owners = np.full((height, width), -1, np.int16)
     for obj in scans.meshes(scan):
         if UV_MAP in obj.data.uv_layers:
-            uv = floats(obj.data.uv_layers[UV_MAP].uv, "vector", 2)
+            uv = gather(obj.data.uv_layers[UV_MAP].uv, "vector", 2)
             loops, faces = triangles(obj.data, "loops")
             fitted = bases.fitted_face_bases(obj.data)[faces]
             _paint(owners, np.nan_to_num(uv[loops[fitted >= 0]]).clip(0, 1) * (width, height), fitted[fitted >= 0])

@@ -1,42 +1,47 @@
-"""Copies to work on, so that the user's objects stay as they are."""
-
-from __future__ import annotations
+"""Measuring and copying objects without changing them, and making data without leaving any behind."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import bpy
 import numpy as np
-from bpy.types import ID, Context, Mesh, Object
+from bpy.types import ID, Collection, Context, Mesh, Object
 from mathutils import Matrix, Vector
 
-from ..blender.attributes import floats
+from .attributes import gather, read
+
+_KINDS = ("scenes", "collections", "objects", "meshes", "materials", "images", "node_groups", "cameras", "lights")
+
+
+def datablocks() -> set[ID]:
+    """All that are of the kinds that an import or an export makes."""
+    return {data for kind in _KINDS for data in getattr(bpy.data, kind)}
 
 
 @contextmanager
 def scratch_data() -> Iterator[None]:
     """Whatever is made inside is deleted at the end."""
-
-    def present() -> set[ID]:
-        data = bpy.data
-        return {*data.objects, *data.meshes, *data.materials, *data.images, *data.collections, *data.scenes}
-
-    before = present()
+    before = datablocks()
     try:
         yield
     finally:
-        bpy.data.batch_remove(present() - before)
+        bpy.data.batch_remove(datablocks() - before)
+
+
+def new_collection(name: str, parent: Collection, objects: Sequence[Object]) -> Collection:
+    collection = bpy.data.collections.new(name)
+    parent.children.link(collection)
+    for obj in objects:
+        collection.objects.link(obj)
+    return collection
 
 
 @contextmanager
 def evaluated(context: Context, objects: Sequence[Object]) -> Iterator[list[Object]]:
     """The objects with their modifiers and places worked out, which Blender does not do for hidden ones."""
     hidden = [obj for obj in objects if obj.hide_viewport]
-    shown = bpy.data.collections.new("Shown")
-    context.scene.collection.children.link(shown)
+    shown = new_collection("Shown", context.scene.collection, objects)
     try:
-        for obj in objects:
-            shown.objects.link(obj)
         for obj in hidden:
             obj.hide_viewport = False
         graph = context.evaluated_depsgraph_get()
@@ -72,7 +77,15 @@ def base_of(low: Vector, high: Vector) -> Vector:
     return Vector(((low.x + high.x) / 2, (low.y + high.y) / 2, low.z))
 
 
+def put_origin_at_base(mesh: Mesh) -> Vector:
+    """So that its object turns and scales where it stands. Returns where that is."""
+    points = read(mesh, "position")
+    base = base_of(Vector(points.min(0)), Vector(points.max(0)))
+    mesh.transform(Matrix.Translation(-base))
+    return base
+
+
 def _world_points(obj: Object) -> np.ndarray:
-    points = floats(obj.data.vertices, "co", 3) if obj.type == "MESH" else np.array(obj.bound_box)
+    points = gather(obj.data.vertices, "co", 3) if obj.type == "MESH" else np.array(obj.bound_box)
     matrix = np.array(obj.matrix_world)
     return points @ matrix[:3, :3].T + matrix[:3, 3]

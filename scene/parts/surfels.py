@@ -1,7 +1,5 @@
 """Surfels as the vertices of a mesh, which Geometry Nodes turn into splats or discs."""
 
-from __future__ import annotations
-
 import bpy
 import numpy as np
 from bpy.types import Collection, Material, Mesh, Object

@@ -1,7 +1,5 @@
 """The Geometry Nodes that draw surfels: Gaussian splats where Blender has them (5.3), else opaque discs."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import bpy

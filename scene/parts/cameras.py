@@ -1,7 +1,5 @@
 """The photos' cameras, the photos behind them, and the flash that sat beside their lens."""
 
-from __future__ import annotations
-
 from pathlib import Path, PureWindowsPath
 
 import bpy
@@ -10,7 +8,8 @@ from bpy.types import Camera, CameraBackgroundImage, Image, Object, Scene
 from mathutils import Matrix
 
 from ...engine.formats.errors import InputError
-from ...engine.formats.result import CAMERAS_FILE, PhotoCamera, Result, photo_file, read_cameras
+from ...engine.formats.files import refuse_link
+from ...engine.formats.result import PhotoCamera, Result, photo_file, read_cameras
 from ..scans import PART
 
 _SENSOR_WIDTH = 36.0  # millimetres; only its ratio to the focal length matters
@@ -85,12 +84,10 @@ def _identity(photo: PhotoCamera) -> str:
 
 def _load_photo(camera: Camera, folder: Path) -> Image | None:
     try:
-        if not _lies_in(folder / CAMERAS_FILE, folder):
-            return None
         index = [_identity(photo) for photo in read_cameras(folder)].index(camera.get(_PHOTO))
         path = folder / photo_file(index)
-        if not _lies_in(path, folder):
-            return None
+        for step in (path.parent, path):  # A link could bring any of the user's files into a shared .blend file.
+            refuse_link(step)
         image = bpy.data.images.load(str(path))
     except (InputError, OSError, RuntimeError, ValueError):
         return None
@@ -100,8 +97,3 @@ def _load_photo(camera: Camera, folder: Path) -> Image | None:
     image.name, image[_PHOTO] = f"{camera.name} Photo", camera[_PHOTO]
     image.pack()
     return image
-
-
-def _lies_in(path: Path, folder: Path) -> bool:
-    """A link could bring any file of the user's into a .blend file that they then share."""
-    return path.is_file() and path.resolve().is_relative_to(folder.resolve())

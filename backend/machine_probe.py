@@ -1,20 +1,18 @@
-"""What Install Engine would do on this computer, found out in another process so that the panel never waits."""
-
-from __future__ import annotations
+"""What this computer has for Install Engine, found out in another process so that the panel never waits."""
 
 import functools
 import json
 
 from .environment import installer_command
 from .installer.machine import Machine
-from .job import Job, Step
+from .job import Job
 
 
-class Survey(Job):
+class MachineProbe(Job):
     def __init__(self) -> None:
         super().__init__()
-        self.machine: Machine | None = None  # stays None if the survey fails
-        self.start(Step("Looking at this computer", installer_command("survey")))
+        self.machine: Machine | None = None  # stays None if the probe fails
+        self.start("Looking at this computer", installer_command("describe"))
 
     def poll(self) -> None:
         super().poll()
@@ -23,6 +21,6 @@ class Survey(Job):
 
 
 @functools.cache
-def survey() -> Survey:
+def machine_probe() -> MachineProbe:
     """Started by whoever asks first. It ends by itself, so nobody has to stop it."""
-    return Survey()
+    return MachineProbe()

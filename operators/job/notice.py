@@ -6,14 +6,21 @@ from ..base import Verb
 from .windows import show_text
 
 
+class Dismiss(Verb):
+    bl_idname = "flashscan.dismiss"
+    bl_label = "Dismiss"
+    bl_description = "Close this message"
+    bl_options = {"INTERNAL"}
+
+    def run(self, context: Context) -> None:
+        session.notice = None
+
+
 class OpenLog(Verb):
     bl_idname = "flashscan.open_log"
     bl_label = "Open Log"
     bl_description = "Show everything that the engine printed, in a new window"
-
-    @classmethod
-    def obstacle(cls, context: Context) -> str | None:
-        return None if session.notice and session.notice.log else "Nothing has failed"
+    requires = (lambda _: None if session.notice and session.notice.log else "Nothing has failed",)
 
     def run(self, context: Context) -> None:
         assert session.notice is not None and session.notice.log is not None

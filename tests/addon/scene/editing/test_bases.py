@@ -78,7 +78,7 @@ def test_merging_moves_faces_surfels_and_weights(addon, tiles):
     merge(tiles)
     assert tiles.shares() == {"Red matte": 1, "Gold metal": 0} and tiles.highlighted() == "Red matte"
     assert addon("scene.editing.inspecting").surfel_weights(tiles.scan, tiles.cloud.data, 0) == pytest.approx(0.9)
-    with pytest.raises(RuntimeError, match="no other basis called “Green matte”"):
+    with pytest.raises(RuntimeError, match="no other material called “Green matte”"):
         bpy.ops.flashscan.merge_basis(into="Green matte")
     merge(tiles, "Red matte", "Gold metal")
     assert set(tiles.surfels()) == {"Gold metal"} and not bpy.ops.flashscan.merge_basis.poll()

@@ -1,0 +1,36 @@
+from bpy.types import Context
+
+from ...backend.session import session
+from ...scene.blender.viewports import viewports
+from ...scene.preview import box
+from .. import live_view
+from ..base import Verb
+
+
+def _preview(context: Context) -> str | None:
+    return None if session.previewed else "There is no preview: it appears when a fit begins"
+
+
+class FramePreview(Verb):
+    bl_idname = "flashscan.frame_preview"
+    bl_label = "Frame Preview"
+    bl_description = "Move the view to the surfels of the running fit"
+    requires = (_preview,)
+
+    def run(self, context: Context) -> None:
+        assert session.previewed is not None and session.previewed.preview is not None
+        session.show_preview = True
+        live_view.refresh(context)
+        here = [viewport for viewport in viewports(context) if viewport == context.space_data]
+        box.frame_points(here or viewports(context), session.previewed.preview.positions)
+
+
+class TogglePreview(Verb):
+    bl_idname = "flashscan.toggle_preview"
+    bl_label = "Show Preview"
+    bl_description = "Show or hide the surfels of the running fit in the viewport"
+    requires = (_preview,)
+
+    def run(self, context: Context) -> None:
+        session.show_preview = not session.show_preview
+        live_view.refresh(context)

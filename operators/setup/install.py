@@ -1,0 +1,46 @@
+import bpy
+from bpy.types import Context, Event
+
+from ...backend.environment import Environment, Installation, Removal
+from ...backend.session import session
+from ...scene.preferences import preferences, user_folder
+from .. import watch
+from ..base import Verb
+from ..requirements import no_job
+
+
+def _online_access(context: Context) -> str | None:
+    return None if bpy.app.online_access else "Allow online access in Preferences > System > Network"
+
+
+class InstallEngine(Verb):
+    bl_idname = "flashscan.install_engine"
+    bl_label = "Install Engine"
+    bl_description = (
+        "Download PyTorch and the engine's other packages into a private folder. Blender's own stay as they are"
+    )
+    requires = (_online_access, no_job)
+
+    def run(self, context: Context) -> None:
+        session.start_check(None)  # It may be running in the environment that is about to be replaced.
+        watch.start(Installation(Environment(user_folder()), preferences().use_card))
+
+
+def _something_installed(context: Context) -> str | None:
+    environment = Environment(user_folder())
+    nothing = environment.condition() == "missing" and not environment.is_unfinished()
+    return "No engine is installed" if nothing else None
+
+
+class RemoveEngine(Verb):
+    bl_idname = "flashscan.remove_engine"
+    bl_label = "Remove Engine"
+    bl_description = "Delete the installed engine and its downloads. Results, scans and your own Python stay"
+    requires = (no_job, _something_installed)
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        return context.window_manager.invoke_confirm(self, event, confirm_text="Remove")
+
+    def run(self, context: Context) -> None:
+        session.start_check(None)
+        watch.start(Removal(Environment(user_folder())))
