@@ -41,11 +41,11 @@ class Silhouettes:
 
     @classmethod
     def of(cls, masks: Sequence[tuple[Camera, np.ndarray]], exact: bool) -> Silhouettes:
-        """Each mask [H, W] is 1 where the subject may be. Unless they are `exact`, a few may be wrong."""
+        """Each mask, of any size, is 1 where the subject may be. Unless they are `exact`, a few may be wrong."""
         cameras, distances = [], []
         for index in np.linspace(0, len(masks) - 1, min(len(masks), OPTIONS.most_views)).astype(int):
             camera, mask = masks[index]
-            scale = min(1.0, OPTIONS.mask_side / max(mask.shape))
+            scale = min(1.0, OPTIONS.mask_side / max(camera.width, camera.height))
             size = round(camera.width * scale), round(camera.height * scale)
             inside = cv2.resize(mask.astype(np.float32), size, interpolation=cv2.INTER_AREA) > 0.5
             distances.append(-signed_distance(inside))

@@ -11,7 +11,7 @@ from ..capture.images.pixels import resize, within
 from ..capture.views import Capture, Ground, View
 from ..formats.errors import InputError
 from ..geometry.camera import Camera
-from ..geometry.hull import signed_distance, votes
+from ..geometry.hull import Silhouettes, signed_distance, votes
 from ..geometry.layout import Plane, find_table, framed_sphere
 from .background import Picture, blur, fill_smoothly, table_hits
 from .options import OPTIONS
@@ -93,13 +93,9 @@ class UnitScene:
 
     def _doubts(self, views: list[View], slack: float = 0.0) -> tuple[list[Camera], list[np.ndarray]]:
         """Cameras, and which of their pixels lie more than `slack` outside the mask."""
-        cameras, doubts = [], []
-        for view in spread([view for view in views if view.mask is not None], OPTIONS.teaching_views):
-            camera = self.camera(view)
-            possible = resize(view.silhouette.astype(np.float32), (camera.width, camera.height)) > 0.5
-            cameras.append(camera)
-            doubts.append(signed_distance(possible) < -slack)
-        return cameras, doubts
+        views = spread([view for view in views if view.mask is not None], OPTIONS.teaching_views)
+        silhouettes = Silhouettes.of([(self.camera(view), view.silhouette) for view in views], exact=False)
+        return silhouettes.cameras, list(silhouettes.distances > slack)
 
 
 class Selection:

@@ -10,18 +10,17 @@ import io
 import os
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ...formats.errors import InputError, Limit, Limits
+from ...formats.errors import Limit, Limits
 from ...formats.quaternions import quaternion_axes
 from ..text import opened, read_lines
 from .colmap_lenses import PARAMETERS, colmap_lens
 from .lens import Lens
-from .poses import Pose, PoseFile, number, numbers
+from .poses import Pose, PoseFile, explained, number, numbers
 
 _CURE = "Export the model from COLMAP again, or remove the folder to have the poses solved."
 _LONGEST_NAME = 4096  # bytes
@@ -31,26 +30,16 @@ _SPARE_LINES = 100_000  # blank lines and comments
 def read_colmap(folder: Path) -> PoseFile:
     binary = (folder / "cameras.bin").is_file() and (folder / "images.bin").is_file()
     suffix = ".bin" if binary else ".txt"
-    with _explained(folder / f"cameras{suffix}") as path:
+    with explained(folder / f"cameras{suffix}", _CURE) as path:
         lenses = dict(_binary_lenses(path) if binary else _text_lenses(path))
-    with _explained(folder / f"images{suffix}") as path:
+    with explained(folder / f"images{suffix}", _CURE) as path:
         poses = list(_binary_poses(path, lenses) if binary else _text_poses(path, lenses))
     return PoseFile(folder, poses, partial(_read_points, folder / f"points3D{suffix}"))
 
 
 def _read_points(path: Path) -> np.ndarray:
-    with _explained(path):
+    with explained(path, _CURE):
         return np.fromiter(_binary_points(path) if path.suffix == ".bin" else _text_points(path), (float, 3))
-
-
-@contextmanager
-def _explained(path: Path) -> Iterator[Path]:
-    try:
-        yield path
-    except struct.error as error:
-        raise InputError(path, "is cut short or damaged", _CURE) from error
-    except ValueError as error:
-        raise InputError(path, str(error), _CURE) from error
 
 
 def _pose(name: str, values: np.ndarray, camera: int, lenses: dict[int, Lens]) -> Pose:

@@ -11,7 +11,7 @@ import numpy as np
 from ...formats.errors import InputError, Limits
 from ..text import read_xml
 from .lens import Lens, Polynomial
-from .poses import Pose, PoseFile, number, numbers, pixels, rigid_inverse
+from .poses import Pose, PoseFile, explained, number, numbers, pixels, rigid_inverse
 
 _CURE = "Align the photos in Metashape and use File > Export > Export Cameras."
 
@@ -20,10 +20,8 @@ def read_metashape(path: Path) -> PoseFile:
     chunks = list(read_xml(path).iter("chunk"))
     Limits.POSE_FILES.check(path, len(chunks))
     Limits.PHOTOS.check(path, max((len(chunk.findall("cameras//camera")) for chunk in chunks), default=0))
-    try:
+    with explained(path, _CURE):
         poses = max(map(_poses, chunks), key=len, default=[])
-    except ValueError as error:
-        raise InputError(path, str(error), _CURE) from error
     if not poses:
         raise InputError(path, "holds no aligned camera", _CURE)
     return PoseFile(path, poses)

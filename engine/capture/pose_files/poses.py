@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...formats.errors import InputError
 from .lens import Lens
 
 _LARGEST = 1e12  # above any size or coordinate, and far from overflowing
@@ -40,6 +43,17 @@ class PoseFile:
         points = np.zeros((0, 3)) if self.read_points is None else self.read_points().reshape(-1, 3)
         points = points[(np.abs(points) < _LARGEST).all(axis=1)]
         return points if len(points) else None
+
+
+@contextmanager
+def explained(path: Path, cure: str, place: str = "") -> Iterator[Path]:
+    """Readers raise ValueError with the cause; this adds the file and the cure."""
+    try:
+        yield path
+    except struct.error as error:
+        raise InputError(path, "is cut short or damaged", cure) from error
+    except ValueError as error:
+        raise InputError(path, f"{place}{error}", cure) from error
 
 
 def number(value: Any, name: str, *, positive: bool = False) -> float:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -19,7 +18,7 @@ from ...geometry.camera import Camera
 from ..memory import require_room_to_render
 from ..text import opened, read_json
 from .lens import Lens, Polynomial
-from .poses import Pose, PoseFile, number, numbers, pixels, rigid_inverse
+from .poses import Pose, PoseFile, explained, number, numbers, pixels, rigid_inverse
 
 _CURE = "Correct it or export the cameras again."
 _LONGEST_NAME = 230  # bytes; disks take 255, and a render's name gets endings
@@ -41,7 +40,7 @@ def read_frames(path: Path) -> list[Frame]:
     path = Path(path)
     frames = []
     for index, values in enumerate(_frames(path, read_json(path), Limits.RENDER_FRAMES)):
-        with _explained(path, f"frame {index + 1}: "):
+        with explained(path, _CURE, f"frame {index + 1}: "):
             pose = _pose(values)
             if not isinstance(pose.lens, Lens):
                 raise InputError(path, "gives no picture size", 'Add "w" and "h", in pixels.')
@@ -78,20 +77,12 @@ def read_transforms(path: Path) -> PoseFile:
         result.warnings.append(
             f"{path.name}: light_position differs between frames and is ignored. The flash must be fixed to the camera."
         )
-    with _explained(path):
+    with explained(path, _CURE):
         if content.get("flash_watts") is not None:
             result.flash_watts = number(content["flash_watts"], "flash_watts", positive=True)
     if isinstance(content.get("ply_file_path"), str):
         result.read_points = partial(_read_points, path.parent / content["ply_file_path"].replace("\\", "/"))
     return result
-
-
-@contextmanager
-def _explained(path: Path, place: str = "") -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(path, f"{place}{error}", _CURE) from error
 
 
 def _frames(path: Path, content: dict[str, Any], limit: Limit) -> list[Mapping[str, Any]]:
