@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from .capture.views import Capture
-from .commands.job import Job, run_job
+from .commands.job import Job
+from .commands.running import run_job
 from .commands.tracker import Tracker
 from .formats.errors import InputError
 from .formats.progress import Progress
@@ -57,13 +58,16 @@ def reconstruct(
     *,
     resume: bool = False,
     overwrite: bool = False,
+    redo: str | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Scan:
     """What `flashscan reconstruct` does, in this process and without printing."""
     if resume and overwrite:
         raise InputError(output, "cannot be both resumed and overwritten", "Choose one of the two.")
+    if redo and (resume or overwrite):
+        raise InputError(output, "cannot be redone and also resumed or overwritten", "Choose one of the three.")
     with Tracker(listener=progress or (lambda message: None)) as tracker:
-        run_job(Job(Path(capture), Path(output), settings, resume, overwrite), tracker)
+        run_job(Job(Path(capture), Path(output), settings, resume, overwrite, redo=redo), tracker)
     return open_result(output)
 
 

@@ -43,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"flashscan: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        hint = " To continue, run the same command with --resume." if "resume" in options else ""
+        hint = " To continue, run the same command with --resume." if "resume" in options and not options.redo else ""
         print(f"flashscan: Stopped.{hint}", file=sys.stderr)
         return 1
 
@@ -87,6 +87,8 @@ def _add_job_options(parser: argparse.ArgumentParser) -> None:
     earlier = parser.add_mutually_exclusive_group()
     earlier.add_argument("--resume", action="store_true", help="Continue an interrupted job with the same settings")
     earlier.add_argument("--overwrite", action="store_true", help="Replace the result or interrupted job in OUT")
+    redo = "Keep the fit in OUT and run again from this stage on, with the same settings; for mesh, --faces may differ"
+    earlier.add_argument("--redo", choices=["mesh", "textures"], help=redo)
     parser.add_argument("--progress-file", type=Path, metavar="FILE", help="Keep the job's progress here, as JSON")
     how = "Show progress as text, or as one line of JSON for each message on standard output"
     parser.add_argument("--progress", choices=["text", "json"], default="text", help=how)
@@ -116,7 +118,8 @@ def _add_setting(parser: argparse.ArgumentParser, setting: Field[Any]) -> None:
 
 def _reconstruct(options: argparse.Namespace) -> None:
     from .commands.displays import TextDisplay, print_json, summary
-    from .commands.job import Job, run_job
+    from .commands.job import Job
+    from .commands.running import run_job
     from .commands.tracker import Tracker
 
     file, as_json = options.progress_file, options.progress == "json"
@@ -125,7 +128,9 @@ def _reconstruct(options: argparse.Namespace) -> None:
     # `stoppable` again, so that the tracker too sees a renamed interrupt as a stop.
     with Tracker(file, listener=print_json if as_json else TextDisplay()) as tracker, stoppable():
         settings = Settings(**{name: getattr(options, name) for name in SETTINGS})
-        job = Job(options.capture, options.output, settings, options.resume, options.overwrite, options.preview)
+        job = Job(
+            options.capture, options.output, settings, options.resume, options.overwrite, options.preview, options.redo
+        )
         report = run_job(job, tracker)
     outcome = summary(report, job.folder) if report else f"{job.folder} is already finished."
     print(outcome, file=sys.stderr if as_json else sys.stdout)

@@ -37,7 +37,7 @@ def test_terminate_resume_and_render(tmp_path, monkeypatch, capsys):
     assert main(command) == 2
     assert main([*command, "--resume", "--seed", "1"]) == 2
     with monkeypatch.context() as patch:
-        patch.setattr("flashscan.engine.commands.reconstruct.build_asset", Mock(side_effect=NoSurface))
+        patch.setattr("flashscan.engine.commands.reconstruct.build_mesh", Mock(side_effect=NoSurface))
         assert main([*command, "--resume"]) == 2
     assert len(read_surfels(out).positions) and not (out / "model.glb").exists()
 

@@ -54,9 +54,14 @@ def _stage_and_time(progress: Progress) -> str:
     return progress.stage + ("" if left is None else f", about {format_duration(left)} left")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def summary(report: dict[str, Any], folder: Path) -> str:
     lines = [f"Warning: {warning}" for warning in report["warnings"]]
-    lines.append(f"{report['bases']} materials on {report['surfels']:,} surfels, in {report['seconds']:.0f} s:")
+    materials, surfels = counted(report["bases"], "material"), counted(report["surfels"], "surfel")
+    lines.append(f"{materials} on {surfels}, in {report['seconds']:.0f} s:")
     lines += [
         f"  {material['share']:4.0%}  {material['name']:<24}"
         f"roughness {material['roughness']:.2f}, metallic {material['metallic']:.2f}"

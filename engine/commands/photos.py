@@ -31,7 +31,7 @@ def photo_files(folder: Path, views: list[View]) -> dict[str, bytes]:
     return files
 
 
-def drop_surplus_photos(folder: Path, count: int) -> None:
+def remove_surplus_photos(folder: Path, count: int) -> None:
     """Those that an earlier result had beyond the present `count`."""
     if not (folder / PHOTOS_FOLDER).is_symlink():
         while _is_ours(path := folder / photo_file(count)):

@@ -4,19 +4,36 @@ from __future__ import annotations
 
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import torch
+
 from ..capture.views import Capture, View
-from ..fit.run import Fitted
+from ..formats.errors import InputError
 from ..formats.files import json_bytes, replace_files
-from ..formats.result import MODEL_FILE, REPORT_FILE, SHEET_FILE, PhotoCamera, Result, Surfels, result_files
+from ..formats.result import (
+    FIT_FILE,
+    MESH_FILE,
+    MODEL_FILE,
+    REPORT_FILE,
+    SHEET_FILE,
+    PhotoCamera,
+    Result,
+    Surfels,
+    result_files,
+)
+from ..mesh.build import ScanMesh, mesh_bytes
+from ..mesh.tsdf import NoSurface
+from ..model.fitted import Fitted, fit_bytes
 from ..model.storage import describe_model
 from ..raster.select import Backend
 from ..texture.asset import Asset
 from ..texture.gltf import glb_bytes
 from .job import Job
-from .photos import drop_surplus_photos, photo_files
+from .photos import photo_files, remove_surplus_photos
 from .sheet import draw_sheet
 from .tracker import Tracker
 
@@ -26,7 +43,26 @@ class Outcome:
     capture: Capture
     backend: Backend
     fitted: Fitted
+    mesh: ScanMesh | None = None
     asset: Asset | None = None
+
+
+@contextmanager
+def keeping_the_fit(outcome: Outcome, job: Job, tracker: Tracker) -> Iterator[None]:
+    """If a later stage fails, the fit is worth keeping, but not at the price of an earlier result that is whole."""
+    try:
+        yield
+    except torch.cuda.OutOfMemoryError:
+        raise
+    except Exception as error:
+        if not (job.redo or (job.folder / MODEL_FILE).exists()):
+            outcome.capture.warnings.append(f"No meshes could be made: {error}")
+            (job.folder / MESH_FILE).unlink(missing_ok=True)  # It may be of an earlier state of this fit.
+            publish(outcome, job, tracker)
+        if isinstance(error, NoSurface):
+            cure = "Check that the masks cover the subject, and that the photos go all around it."
+            raise InputError(job.capture, "the fit found no closed surface, so there are no meshes", cure) from error
+        raise
 
 
 def publish(outcome: Outcome, job: Job, tracker: Tracker) -> dict[str, Any]:
@@ -35,7 +71,11 @@ def publish(outcome: Outcome, job: Job, tracker: Tracker) -> dict[str, Any]:
     result, surfels = describe_model(fitted.model, fitted.origin, fitted.unit)
     result = replace(result, capture=str(job.capture.resolve()), settings=asdict(job.settings))
     report = _report(outcome, result, surfels)
-    files = photo_files(job.folder, views) | {SHEET_FILE: draw_sheet(fitted, outcome.backend.rasterize, report)}
+    files = photo_files(job.folder, views)
+    if not job.redo:  # These two tell only of the fit.
+        files |= {FIT_FILE: fit_bytes(fitted), SHEET_FILE: draw_sheet(fitted, outcome.backend.rasterize, report)}
+    if outcome.mesh:
+        files[MESH_FILE] = mesh_bytes(outcome.mesh)
     if asset := outcome.asset:
         surfels.uv = asset.nearest_uv(fitted.model.shapes.means.detach().cpu().numpy(), surfels.weights.argmax(1))
         files[MODEL_FILE] = glb_bytes(asset, [basis.name for basis in result.bases], fitted.origin, fitted.unit)
@@ -43,7 +83,7 @@ def publish(outcome: Outcome, job: Job, tracker: Tracker) -> dict[str, Any]:
     advance(0.9)
     report |= _costs(job, tracker, fitted)
     replace_files(job.folder, {REPORT_FILE: json_bytes(report), **files})
-    drop_surplus_photos(job.folder, len(views))
+    remove_surplus_photos(job.folder, len(views))
     return report
 
 

@@ -21,6 +21,7 @@ from ..formats.files import replace_files, writing
 from ..model.render import Picture, Renderer
 from ..model.storage import load_model
 from ..raster.select import choose_backend
+from .displays import counted
 
 SIGNATURE = "Flash Scan render"  # in each PNG, so that a later run knows which pictures it may replace
 
@@ -43,7 +44,7 @@ def render(result_folder: Path, cameras: Path, folder: Path, *, passes: bool, de
             planes["depth"] = planes["depth"] * result.unit
             files = {f"{stem}.png": _png_bytes(planes["rgb"], planes["alpha"])}
             replace_files(folder, files | ({f"{stem}.npz": _npz_bytes(planes)} if passes else {}))
-    print(f"{len(frames)} pictures in {folder}")
+    print(f"{counted(len(frames), 'picture')} in {folder}")
 
 
 def picture_stems(file_paths: list[str]) -> list[str]:

@@ -11,20 +11,22 @@ import torch
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 from torch import Tensor
 
-from ..fit.run import Comparison, Fitted
 from ..formats.srgb import linear_to_srgb
 from ..geometry.camera import Camera
+from ..model.fitted import Comparison, Fitted
 from ..model.model import BrdfName
 from ..model.render import Picture, Renderer
 from ..model.shading import shade
 from ..model.surface import Surface, pixel_rays
 from ..raster.interface import Rasterizer
+from .displays import counted
 
 TILE, GAP, LINE = 320, 12, 24  # pixels
 HALF_TILE = (TILE - GAP) // 2
 PAPER, INK = (32, 33, 36), (225, 225, 225)
 WORST_ERROR = 0.25  # in sRGB; shown white
 HEAT = np.array([(0, 0, 0), (0.25, 0.1, 0.5), (0.85, 0.25, 0.25), (1, 0.75, 0.1), (1, 1, 1)])
+_COUNTED = {"photos": "photo", "surfels": "surfel", "bases": "material"}
 
 
 @torch.no_grad()
@@ -62,7 +64,7 @@ def draw_sheet(fitted: Fitted, rasterize: Rasterizer, report: dict[str, Any]) ->
 
 
 def _headline(report: dict[str, Any]) -> str:
-    text = "Flash Scan: {photos} photos, {surfels:,} surfels, {bases} materials".format(**report)
+    text = "Flash Scan: " + ", ".join(counted(report[key], noun) for key, noun in _COUNTED.items())
     if "holdout_psnr_object" in report:
         text += f", held-out photos {report['holdout_psnr_object']:.1f} dB"
     return text + (f". Warnings in report.json: {len(report['warnings'])}" if report["warnings"] else "")

@@ -1,10 +1,14 @@
-"""How much of the progress bar each stage of a reconstruction takes."""
+"""Following a reconstruction's stages: how much of the progress bar each takes."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..formats.settings import Settings
+from ..fit.loop import Recipe
+from ..fit.run import Oversight
+from ..formats.progress import read_request
+from .job import Job
+from .previews import Previewer
 from .tracker import Tracker
 
 LOADING_SHARES = {"Solving poses": 0.25, "Finding the subject": 0.08}  # of the work that is left; others are brief
@@ -24,8 +28,9 @@ def loading_stages(tracker: Tracker) -> Callable[[str, float], None]:
     return advance
 
 
-def fitting_stages(tracker: Tracker, settings: Settings) -> Callable[[float], None]:
-    """Takes the share of the steps that is done. Until the first is, the engine may be compiling itself."""
+def oversee_fit(job: Job, tracker: Tracker) -> Oversight:
+    """Until the first step is done, the engine may be compiling itself."""
+    settings, preview = job.settings, Previewer(job.folder)
     early_cost = 1.0 if settings.preset == "paper" else EARLY_COST
     tracker.stage("Preparing the fit (slow on the first run)", 0.0, estimate=False)
     fitting: Callable[[float], None] | None = None
@@ -33,9 +38,17 @@ def fitting_stages(tracker: Tracker, settings: Settings) -> Callable[[float], No
     def work(done: float) -> float:
         return settings.quality.steps * (early_cost * min(done, EARLY_STEPS) + max(done - EARLY_STEPS, 0))
 
-    def advance(done: float) -> None:
+    def after_step(done: float, recipe: Recipe) -> None:
         nonlocal fitting
         fitting = fitting or tracker.stage("Fitting", work(1) / (work(1) + MESHING_IN_STEPS))
         fitting(work(done) / work(1))
+        if job.preview:
+            preview(recipe)
 
-    return advance
+    return Oversight(job.checkpoint, job.resuming, after_step, lambda: read_request(job.folder) == "finish")
+
+
+def meshing_stages(tracker: Tracker) -> tuple[Callable[[float], None], ...]:
+    """For the views, the mesh and the textures, which the user sees as one stage."""
+    advance = tracker.stage("Making meshes", 0.95)
+    return lambda x: advance(0.1 * x), lambda x: advance(0.1 + 0.5 * x), lambda x: advance(0.6 + 0.4 * x)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import io
 import time
-import zipfile
 from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from ..formats.arrays import array_bytes, reading_arrays
 from ..formats.errors import InputError
 from ..formats.files import replace_files
 from .loop import Recipe, parameter_groups
@@ -19,7 +18,6 @@ from .parameters import Parameters
 CHECKPOINT_VERSION = 1
 # A step can be interrupted half-way, so what gets written is the latest copy.
 COPY_SECONDS, WRITE_SECONDS = 1.0, 20.0
-MAX_BYTES = 2**30
 
 _AFRESH = "Delete this file to start the fit again."
 _UNTIL_BASES_ARE_FOUND = {"surfels/own_roughness", "surfels/own_metallic"}
@@ -28,6 +26,7 @@ _UNTIL_BASES_ARE_FOUND = {"surfels/own_roughness", "surfels/own_metallic"}
 class Checkpoint:
     def __init__(self, path: Path, recipe: Recipe) -> None:
         self.path, self.recipe = path, recipe
+        self.restarted = False  # whether the fit began again because the file was of another revision of the recipe
         self._views = np.array([view.name for view in recipe.scene.capture.views])
         self._frame = np.r_[recipe.scene.origin, recipe.scene.unit]
         self.copy(0)
@@ -52,29 +51,28 @@ class Checkpoint:
 
     def write(self) -> None:
         if self.step != self._written_step:
-            buffer = io.BytesIO()
-            np.savez(buffer, version=CHECKPOINT_VERSION, views=self._views, frame=self._frame, **self._copy)  # type: ignore[arg-type]
-            replace_files(self.path.parent, {self.path.name: buffer.getvalue()})
+            about = {
+                "views": self._views,
+                "frame": self._frame,
+                "revision": self.recipe.revision,
+                "restarted": self.restarted,
+            }
+            replace_files(self.path.parent, {self.path.name: array_bytes(about | self._copy, CHECKPOINT_VERSION)})
         self._written_step, self._written_at = self.step, time.monotonic()
 
     def read(self) -> None:
-        """Put the recipe where the file has it."""
-        try:
-            with zipfile.ZipFile(self.path) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-                    raise ValueError("too large")
-            with np.load(self.path, allow_pickle=False) as file:
-                saved = dict(file)
-            if saved.pop("version") > CHECKPOINT_VERSION:
-                raise InputError(self.path, "a newer Flash Scan wrote this checkpoint", "Update Flash Scan.")
+        """Put the recipe where the file has it, or leave it at its start if the file is of another revision."""
+        with reading_arrays(self.path, CHECKPOINT_VERSION, _AFRESH) as saved:
+            if int(saved.pop("revision", 1)) != self.recipe.revision:
+                self.restarted = True
+                return
+            self.restarted = bool(saved.pop("restarted", False))
             views, moved = saved.pop("views"), np.abs(saved.pop("frame") - self._frame).max()
             if moved > 1e-3 * self.recipe.scene.unit or not np.array_equal(views, self._views):
                 raise InputError(self.path, "the photos, poses or masks have changed since this checkpoint", _AFRESH)
             _check(saved, self._copy)
             if not 0 < saved["step"] <= self.recipe.quality.steps:
                 raise ValueError("its step lies outside the fit")
-        except (OSError, ValueError, TypeError, LookupError, EOFError, MemoryError, zipfile.BadZipFile) as error:
-            raise InputError(self.path, f"the checkpoint is damaged ({error})", _AFRESH) from error
         self._copy = saved
         self._written_step = self.step
         self.roll_back()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import torch
@@ -12,8 +11,8 @@ from torch import Tensor
 from ..capture.views import View
 from ..formats.srgb import srgb_to_linear
 from ..model.surface import see_surface
+from ..model.targets import Target
 from .loop import Recipe
-from .targets import Target
 
 GAIN_ROUNDS = 6
 
@@ -40,13 +39,14 @@ def holdout_psnr(recipe: Recipe, views: list[View]) -> float | None:
 
 def _exposed_like_photo(recipe: Recipe, target: Target, inside: Tensor) -> Tensor:
     """The render [3, H, W] after fitting three gains, exposure and white balance, and nothing else."""
-    lighting = recipe.calibration.lighting(target, seen=False)
+    lighting = recipe.calibration.snapshot().lighting(None, target.camera)
     render = recipe.predict(target, lighting)
-    for _ in range(0 if lighting.response is None else GAIN_ROUNDS):
-        assert lighting.response is not None
+    for _ in range(GAIN_ROUNDS):
+        if (response := lighting.response) is None:
+            break
         used = inside & ~target.clipped & (render > 0.02)
         wanted, shown = ((picture * render * used).sum((1, 2)) + 1e-6 for picture in (target.color, render))
         gain = srgb_to_linear(0.5 * wanted / shown) / srgb_to_linear(torch.full_like(shown, 0.5))
-        lighting = replace(lighting, response=torch.cat([lighting.response[:3] * gain, lighting.response[3:]]))
+        lighting = lighting._replace(response=response._replace(gain=response.gain * gain))
         render = recipe.predict(target, lighting)
     return render

@@ -10,10 +10,11 @@ import torch
 from torch import Tensor
 
 from ..formats.settings import Preset
+from ..model.calibration import Lighting
 from ..model.model import Model
-from .calibration import Calibration, Lighting
+from ..model.targets import Target
+from .calibration import CalibrationFit
 from .parameters import Parameters
-from .targets import Target
 from .working_scene import WorkingScene
 
 
@@ -24,12 +25,14 @@ class Diverged(Exception):
 class Recipe(Protocol):
     """One way to fit. Between two steps its whole state lies in `surfels`, `bases`, `calibration` and `memory`."""
 
+    revision: int  # rises with every change that an earlier checkpoint cannot be carried through
     scene: WorkingScene
     quality: Preset
+    reduction: int  # of the photos in `targets`
     targets: list[Target]
     surfels: Parameters
     bases: Parameters
-    calibration: Calibration
+    calibration: CalibrationFit
     memory: dict[str, Tensor]  # what the schedule carries from one step to a later one
 
     @property

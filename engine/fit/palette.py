@@ -12,7 +12,8 @@ from operator import add
 import torch
 from torch import Tensor
 
-from ..jit.formula import Formula, Planes
+from ..jit.formula import Formula
+from ..jit.planes import Planes
 from ..materials.discover import Discovery
 from ..model.model import Bases
 from .parameters import Parameters
@@ -73,11 +74,11 @@ def surfel_materials(surfels: Parameters, bases: Parameters) -> Tensor:
 
 
 def _blend_materials(detail: Planes, weights: Planes, table: Planes, *own_finish: Planes) -> tuple[Planes, ...]:
-    blend = [
+    *root, roughness, metallic, patterned = (
         reduce(add, (w * value for w, value in zip(weights, table[column::6], strict=True))) for column in range(6)
-    ]
-    color = [(blend[channel] + detail[channel] * blend[5].detach()) ** 2 for channel in range(3)]
-    return (color + ([own[0] for own in own_finish] or blend[3:5]),)
+    )
+    color = [(root[channel] + detail[channel] * patterned.detach()) ** 2 for channel in range(3)]
+    return (color + ([own[0] for own in own_finish] or [roughness, metallic]),)
 
 
 blend_materials = Formula(_blend_materials, tables=True)

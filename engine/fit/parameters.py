@@ -8,7 +8,8 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor
 
-from ..jit.formula import Formula, Planes
+from ..jit.formula import Formula
+from ..jit.planes import Planes
 
 BETAS = 0.9, 0.999
 EPSILON = 1e-15

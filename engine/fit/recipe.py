@@ -12,19 +12,20 @@ from torch import Tensor
 from ..formats.settings import Preset
 from ..geometry.neighbours import neighbours_of
 from ..materials.discover import discover_materials
-from ..model.calibrated_view import CalibratedView
+from ..model.calibrated_view import CalibratedView, calibrated_view
+from ..model.calibration import Lighting
+from ..model.indirect_light import LightTracer, lit_state
 from ..model.model import Model
 from ..model.surface import OneSided, Surface, pixel_rays, see_surface
+from ..model.targets import Target
 from ..raster.interface import Raster
 from . import palette
-from .calibration import Calibration, Lighting
+from .calibration import CalibrationFit
 from .densification import densify_and_prune
-from .indirect_light import calibrated_view, lit_state, trace_light
 from .patterns import settle_patterns
 from .picture import take_picture
 from .shape_losses import shape_errors
 from .surfels import facing_a_camera, front_faces, new_surfels, snapshot
-from .targets import Target
 from .working_scene import WorkingScene
 
 # The schedule, as shares of the run.
@@ -57,11 +58,13 @@ RATES = {
 
 
 class StagedRecipe:
+    revision = 1
+
     def __init__(self, scene: WorkingScene, quality: Preset, seed: int) -> None:
         self.scene, self.quality, self.seed = scene, quality, seed
-        self._reduction = 2
-        self.targets = scene.targets(self._reduction)
-        self.calibration = Calibration(scene, self.targets)
+        self.reduction = 2
+        self.targets = scene.targets(self.reduction)
+        self.calibration = CalibrationFit(scene, self.targets)
         points, normals = scene.start_points(SEED_SPACING * self._pixel)
         if (excess := len(points) / quality.surfels) > 1:
             points, normals = scene.start_points(SEED_SPACING * self._pixel * 1.05 * math.sqrt(excess))
@@ -75,30 +78,29 @@ class StagedRecipe:
         return "own_roughness" not in self.surfels
 
     def resume(self, step: int) -> None:
-        self._reduction = self._reduction_at(step - 1)
-        self.targets = self.scene.targets(self._reduction)
+        self.reduction = self._reduction_at(step - 1)
+        self.targets = self.scene.targets(self.reduction)
         if len(self.memory["lit"]):
-            trace_light(self.scene, self.memory["lit"], self.targets, self.seed)
+            self._trace(self.memory["lit"], self.targets)
 
     def prepare(self, step: int) -> None:
         def due(*shares: float) -> bool:
             return any(step == int(share * self.quality.steps) for share in shares)
 
         done = step / self.quality.steps
-        if resized := self._reduction != self._reduction_at(step):
-            self._reduction = self._reduction_at(step)
-            self.targets = self.scene.targets(self._reduction)
+        if resized := self.reduction != self._reduction_at(step):
+            self.reduction = self._reduction_at(step)
+            self.targets = self.scene.targets(self.reduction)
         if due(*TRACE_AT) or (resized and done >= TRACE_AT[0]):
-            # The traced light is too large for a checkpoint, but follows from this.
             self.memory["lit"] = self._lit_state()
-            trace_light(self.scene, self.memory["lit"], self.targets, self.seed)
+            self._trace(self.memory["lit"], self.targets)
         if due(*DISCOVER_AT):
             self._discover()
         # Every photo must have had its say before a surfel counts as hidden.
         rounds = self.quality.steps / len(self.targets)
         interval = len(self.targets) * max(2 if rounds >= 7 else 1, round(rounds / 16))
         if done < GROW_UNTIL and step % interval == 0 and step:
-            budget = min(self.quality.surfels / self._reduction**1.5, 1.6 * len(self.surfels))
+            budget = min(self.quality.surfels / self.reduction**1.5, 1.6 * len(self.surfels))
             densify_and_prune(self.surfels, self.memory["pull"], int(budget), SPLIT_ABOVE * self._pixel)
             self._begin_round()
         if due(SETTLE_AT):
@@ -131,7 +133,7 @@ class StagedRecipe:
             self._settle()
 
     def trace(self, targets: list[Target]) -> None:
-        trace_light(self.scene, self._lit_state(), targets, self.seed)
+        self._trace(self._lit_state(), targets)
 
     def predict(self, target: Target, lighting: Lighting) -> Tensor:
         rays = pixel_rays(target.camera, self.scene.device)
@@ -139,11 +141,11 @@ class StagedRecipe:
 
     def model(self) -> Model:
         weights, detail, bases = palette.finished(self.surfels, self.bases)
-        return Model(snapshot(self.surfels, OneSided), weights, detail, bases, self.calibration.flash())
+        return Model(snapshot(self.surfels, OneSided), weights, detail, bases, self.calibration.snapshot().flash)
 
     @property
     def _pixel(self) -> float:
-        return self.scene.pixel * self._reduction
+        return self.scene.pixel * self.reduction
 
     def _reduction_at(self, step: int) -> int:
         return 1 if step / self.quality.steps >= FULL_SIZE_FROM else 2
@@ -162,6 +164,14 @@ class StagedRecipe:
     def _lit_state(self) -> Tensor:
         return lit_state(self.model(), self._materials().detach())
 
+    def _trace(self, state: Tensor, targets: list[Target]) -> None:
+        capture = self.scene.capture
+        tracer = LightTracer(
+            state, capture.ground, [view.camera for view in capture.views], self.scene.backend.rasterize
+        )
+        for target in targets:
+            target.light = tracer.trace(target, self.seed)
+
     def _materials(self) -> Tensor:
         return palette.surfel_materials(self.surfels, self.bases)
 
@@ -171,13 +181,13 @@ class StagedRecipe:
 
     @torch.no_grad()
     def _discover(self) -> None:
-        model, materials = self.model(), self._materials()
+        model, materials, calibration = self.model(), self._materials(), self.calibration.snapshot()
 
         def views() -> Iterator[tuple[Surface, CalibratedView]]:
             for index in np.random.default_rng(self.seed).permutation(len(self.targets))[:DISCOVERY_VIEWS]:
                 target = self.targets[index]
                 surface = see_surface(model.shapes, materials, target.camera, self.scene.backend.rasterize)
-                yield surface, calibrated_view(target, surface, self.calibration.lighting(target), False)
+                yield surface, calibrated_view(target, surface, calibration)
 
         found = discover_materials(model, materials, views(), "log_watts" not in self.calibration.given, self.seed)
         self.bases = palette.adopt(self.surfels, found)

@@ -1,29 +1,24 @@
-"""A whole fit: from a capture to a model, with what the mesher and the report need besides."""
+"""A whole fit: from a capture in the working frame to a `Fitted`."""
 
 from __future__ import annotations
 
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from ..capture.views import Capture, Ground, View
+from ..capture.views import View
 from ..formats.settings import Settings
 from ..formats.srgb import srgb_to_linear
-from ..geometry.camera import Camera
-from ..model.calibrated_view import CalibratedView
-from ..model.model import Model
-from ..model.surface import see_surface
-from ..raster.select import Backend
+from ..model.fitted import Comparison, Fitted
+from ..model.indirect_light import LIT_COLUMNS
 from .allocator import keep_freed_memory
 from .checkpoint import Checkpoint
 from .holdout import holdout_psnr
-from .indirect_light import calibrated_view
 from .loop import Diverged, Recipe, train
 from .paper.recipe import PaperRecipe
 from .recipe import StagedRecipe
@@ -33,30 +28,10 @@ log = logging.getLogger(__name__)
 
 COMPARISONS = 3
 ATTEMPTS = 3
-
-
-@dataclass(eq=False)
-class Comparison:
-    name: str
-    camera: Camera
-    photo: Tensor  # [3, H, W] linear
-    render: Tensor  # [3, H, W] linear, with the photo's exposure
-
-
-@dataclass(eq=False)
-class Fitted:
-    """In the working frame: its point p lies at p · unit + origin in the capture's own."""
-
-    model: Model
-    origin: np.ndarray  # [3]
-    unit: float
-    calibrated: list[CalibratedView]
-    ground: Ground | None
-    holdout_psnr_object: float | None
-    comparisons: list[Comparison]
-    warnings: list[str]
-    done: float = 1.0  # share of the steps
-    seconds: dict[str, float] = field(default_factory=dict)
+RESTARTED = (
+    "This job was begun by a version of Flash Scan that fits differently. Its poses and masks were kept, and the fit "
+    "was done again."
+)
 
 
 @dataclass(frozen=True)
@@ -69,10 +44,10 @@ class Oversight:
     has_had_enough: Callable[[], bool] = lambda: False
 
 
-def fit(capture: Capture, held_out: list[View], settings: Settings, backend: Backend, oversight: Oversight) -> Fitted:
+def fit(scene: WorkingScene, held_out: list[View], settings: Settings, oversight: Oversight) -> Fitted:
+    """The `held_out` views, in the capture's own frame, are only scored."""
     keep_freed_memory()
     started = time.monotonic()
-    scene = WorkingScene.of(capture, backend)
     recipe = (PaperRecipe if settings.preset == "paper" else StagedRecipe)(scene, settings.quality, settings.seed)
     checkpoint = Checkpoint(oversight.checkpoint, recipe)
     if oversight.resume:
@@ -85,11 +60,23 @@ def fit(capture: Capture, held_out: list[View], settings: Settings, backend: Bac
     if checkpoint.step < recipe.quality.steps:
         recipe.cut_short(checkpoint.step)
     trained = time.monotonic()
-    fitted = conclude(recipe, held_out)
-    fitted.warnings += warnings
-    fitted.done = checkpoint.step / recipe.quality.steps
-    fitted.seconds = {"start": set_up - started, "steps": trained - set_up, "evaluation": time.monotonic() - trained}
-    return fitted
+    held_out = [replace(view, camera=view.camera.in_frame(scene.origin, scene.unit)) for view in held_out]
+    return Fitted(
+        recipe.model(),
+        recipe.calibration.snapshot(),
+        scene.origin,
+        scene.unit,
+        scene.outline,
+        recipe.reduction,
+        lit=recipe.memory.get("lit", torch.zeros(0, sum(LIT_COLUMNS))),
+        seed=settings.seed,
+        done=checkpoint.step / recipe.quality.steps,
+        warnings=recipe.calibration.warnings() + warnings + ([RESTARTED] if checkpoint.restarted else []),
+        holdout_psnr_object=holdout_psnr(recipe, held_out) if held_out else None,
+        traced_light=[target.light for target in recipe.targets],
+        comparisons=_comparisons(recipe),
+        seconds={"start": set_up - started, "steps": trained - set_up, "evaluation": time.monotonic() - trained},
+    )
 
 
 def _train_past_failures(checkpoint: Checkpoint, seed: int, oversight: Oversight) -> list[str]:
@@ -115,20 +102,11 @@ def _train_past_failures(checkpoint: Checkpoint, seed: int, oversight: Oversight
     ]
 
 
-def conclude(recipe: Recipe, held_out: list[View]) -> Fitted:
-    scene, model = recipe.scene, recipe.model()
-    held_out = [replace(view, camera=view.camera.in_frame(scene.origin, scene.unit)) for view in held_out]
-    psnr = holdout_psnr(recipe, held_out) if held_out else None
-    calibrated, comparisons = [], []
-    shown = np.linspace(0, len(recipe.targets), COMPARISONS, endpoint=False).astype(int)
-    with torch.no_grad():
-        materials = model.materials()
-        for target in recipe.targets:
-            lighting = recipe.calibration.lighting(target)
-            surface = see_surface(model.shapes, materials, target.camera, scene.backend.rasterize)
-            calibrated.append(calibrated_view(target, surface, lighting, scene.capture.rendered))
-            if target.index in shown:
-                photo, render = srgb_to_linear(target.color), srgb_to_linear(recipe.predict(target, lighting))
-                comparisons.append(Comparison(scene.capture.views[target.index].name, target.camera, photo, render))
-    warnings = recipe.calibration.warnings()
-    return Fitted(model, scene.origin, scene.unit, calibrated, scene.capture.ground, psnr, comparisons, warnings)
+@torch.no_grad()
+def _comparisons(recipe: Recipe) -> list[Comparison]:
+    comparisons = []
+    for index in np.unique(np.linspace(0, len(recipe.targets), COMPARISONS, endpoint=False).astype(int)):
+        target, name = recipe.targets[index], recipe.scene.capture.views[index].name
+        render = recipe.predict(target, recipe.calibration.lighting(target))
+        comparisons.append(Comparison(name, target.camera, srgb_to_linear(target.color), srgb_to_linear(render)))
+    return comparisons

@@ -8,8 +8,8 @@ from operator import add
 from torch import Tensor
 
 from ..geometry.camera import Camera
-from ..jit.formula import Formula, Planes
-from .picture import dot
+from ..jit.formula import Formula
+from ..jit.planes import Planes, dot
 
 KNEE = 0.05  # radians; smaller disagreements count squared, larger ones as they are
 OUTLINE = 5.0  # pixels; a longer step from one pixel to the next leads to another surface
@@ -17,15 +17,18 @@ OUTLINE = 5.0  # pixels; a longer step from one pixel to the next leads to anoth
 
 def _between_neighbours(here: Planes, ray: Planes, pitch: Planes, *neighbours: Planes) -> tuple[Planes, ...]:
     slopes, bends = [], []
-    for there, (right, down) in zip(neighbours, ((-1, 0), (1, 0), (0, -1), (0, 1)), strict=True):
-        deeper = there[4] - here[4]
-        step = (ray[0] * deeper + there[4] * (right * pitch[0]), ray[1] * deeper + there[4] * (down * pitch[1]), deeper)
-        normal = [0.5 * (there[axis] + here[axis]) for axis in (1, 2, 3)]
-        turn = [there[axis] - here[axis] for axis in (1, 2, 3)]
-        pixel_squared = (0.5 * pitch[0] * (here[4] + there[4]).detach()) ** 2 + 1e-16
+    here_alpha, *here_normal, here_depth = here
+    for (alpha, *there_normal, depth), (right, down) in zip(
+        neighbours, ((-1, 0), (1, 0), (0, -1), (0, 1)), strict=True
+    ):
+        deeper = depth - here_depth
+        step = (ray[0] * deeper + depth * (right * pitch[0]), ray[1] * deeper + depth * (down * pitch[1]), deeper)
+        normal = [0.5 * (there_normal[axis] + here_normal[axis]) for axis in range(3)]
+        turn = [there_normal[axis] - here_normal[axis] for axis in range(3)]
+        pixel_squared = (0.5 * pitch[0] * (here_depth + depth).detach()) ** 2 + 1e-16
         length_squared = dot(step, step) + 0.01 * pixel_squared
         pixels_squared = (length_squared / pixel_squared).detach()
-        weight = here[0] * there[0] / (1.0 + (pixels_squared / OUTLINE**2) ** 2)
+        weight = here_alpha * alpha / (1.0 + (pixels_squared / OUTLINE**2) ** 2)
         slopes.append(weight * ((dot(step, normal) ** 2 / length_squared + KNEE**2).sqrt() - KNEE))
         bends.append(weight * ((dot(turn, turn) / pixels_squared + KNEE**2).sqrt() - KNEE))
     return ((reduce(add, slopes), reduce(add, bends)),)

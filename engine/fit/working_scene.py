@@ -11,8 +11,9 @@ from scipy.spatial import cKDTree
 from ..capture.views import Capture, View
 from ..formats.errors import InputError
 from ..geometry.hull import Silhouettes
+from ..model.surface import pixel_width
+from ..model.targets import Target, make_target
 from ..raster.select import Backend
-from .targets import Target, make_target
 
 MIN_MASKS = 3
 
@@ -53,10 +54,8 @@ class WorkingScene:
 
     def __post_init__(self) -> None:
         cameras = [view.camera for view in self.capture.views]
-        distances = np.array([np.linalg.norm(camera.position) for camera in cameras])
-        self.distance = float(np.median(distances))
-        # The width of a pixel on the subject: the yardstick of all lengths in the fit.
-        self.pixel = float(np.median(distances / [camera.fx for camera in cameras]))
+        self.distance = float(np.median([np.linalg.norm(camera.position) for camera in cameras]))
+        self.pixel = pixel_width(cameras, np.zeros(3))  # the yardstick of all lengths in the fit
         self.outline = self.start_points(0.05)[0]
 
     @property

@@ -10,8 +10,8 @@ from torch import Tensor
 
 from .cpu_code import LANES, Kernel, Slot
 from .graph import Graph, Node
+from .planes import Planes
 
-Planes = Sequence[Tensor]
 _KINDS = {(torch.float32, True): "plane", (torch.float16, True): "half", (torch.float32, False): "uniform"}
 
 

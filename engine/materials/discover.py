@@ -50,7 +50,7 @@ def discover_materials(
     if free_power:
         few = sample[: SAMPLES // 4]
         groups = torch.from_numpy(patches).to(few)[few]
-        power = find_power(observations[..., : len(few)].contiguous(), materials[few], groups, model.flash)
+        power = find_power(observations.first(len(few)), materials[few], groups, model.flash)
     colors = (colors / power).clamp(max=1.0)
     trials = try_finishes(observations, colors[sample], Flash(model.flash.offset, model.flash.watts * power))
     distances, near = neighbours_of(means, 8)

@@ -14,7 +14,7 @@ from scipy.optimize import OptimizeResult, least_squares
 
 from ..geometry.triangles import Mesh
 from ..model.model import Bases
-from .refit import DARK, Observations, Photos, head_on
+from .refit import DARK, Observations, PackedViews, head_on
 
 SAMPLES, FEWEST_SAMPLES = 1200, 100  # vertices of each basis
 LIMITS = np.log([1.7, 1.7, 1.7, 1.2])  # the largest changes of red, green, blue and roughness
@@ -27,26 +27,29 @@ SPARKLE = 0.05  # in √radiance; a real highlight is grainy, and its grains are
 SMOOTHEST, FAINTEST, FULL_ENOUGH = 0.2, 0.15, 0.7  # a roughness, and two shares of the default highlight
 CONVINCING = 30.0  # a fainter highlight must save as much error as this many average residuals make
 
+_COLOR, _ROUGHNESS, _SPECULAR = slice(3), 3, 4  # places in the vector that the solver varies
+
 
 def polish(
-    bases: Bases, photos: Photos, mesh: Mesh, color: np.ndarray, shares: np.ndarray, seen: np.ndarray, real: bool
+    bases: Bases, views: PackedViews, mesh: Mesh, color: np.ndarray, shares: np.ndarray, seen: np.ndarray, real: bool
 ) -> tuple[Bases, np.ndarray]:
     """Better bases, and the gain [K, 3] on their colours, from the vertices' `color` [V, 3] and `shares` [V, K]."""
     changes = np.ones((len(bases), 5), np.float32)
     if bases.brdf != "principled":  # The published method stays as it is.
-        return bases, changes[:, :3]
+        return replace(bases, specular=torch.ones_like(bases.metallic)), changes[:, _COLOR]
     usable = seen & (np.linalg.norm(mesh.smoothed(mesh.normals, 1), axis=1) > FLAT)
     for basis, (roughness, metallic) in enumerate(zip(bases.roughness.tolist(), bases.metallic.tolist(), strict=True)):
         own = np.flatnonzero(usable & (shares[:, basis] > 0.95))
         own = np.random.default_rng(0).permutation(own)[:SAMPLES]
-        views = photos.observe(mesh.vertices[own], mesh.normals[own])
-        if len(np.unique(views.point)) >= FEWEST_SAMPLES:
-            changes[basis] = best_change(views, color[own][views.point], roughness, metallic, real)
+        observed = views.observe(mesh.vertices[own], mesh.normals[own])
+        if len(np.unique(observed.point)) >= FEWEST_SAMPLES:
+            changes[basis] = best_change(observed, color[own][observed.point], roughness, metallic, real)
     factors = bases.color.new_tensor(changes)
-    color_now, roughness_now = (bases.color * factors[:, :3]).clamp(max=1.0), bases.roughness * factors[:, 3]
-    return replace(bases, color=color_now, roughness=roughness_now.clamp(max=1.0), specular=factors[:, 4]), changes[
-        :, :3
-    ]
+    limited = (
+        (bases.color * factors[:, _COLOR]).clamp(max=1.0),
+        (bases.roughness * factors[:, _ROUGHNESS]).clamp(max=1.0),
+    )
+    return Bases(*limited, bases.metallic, specular=factors[:, _SPECULAR]), changes[:, _COLOR]
 
 
 def best_change(views: Observations, color: np.ndarray, roughness: float, metallic: float, real: bool) -> np.ndarray:
@@ -57,8 +60,10 @@ def best_change(views: Observations, color: np.ndarray, roughness: float, metall
         part, cosine = Observations(*(column[rows] for column in views)), torch.from_numpy(views.cosine[rows]).double()
 
         def residuals(logs: np.ndarray) -> np.ndarray:
-            colors = torch.from_numpy((color[rows] * np.exp(logs[:3])).clip(0, 1))
-            width, metal, strength = cosine.new_tensor([roughness * np.exp(logs[3]), metallic, np.exp(logs[4])])
+            colors = torch.from_numpy((color[rows] * np.exp(logs[_COLOR])).clip(0, 1))
+            width, metal, strength = cosine.new_tensor(
+                [roughness * np.exp(logs[_ROUGHNESS]), metallic, np.exp(logs[_SPECULAR])]
+            )
             reflected = head_on(colors, width.clamp(max=1.0), metal, strength, cosine).numpy()
             excess = np.sqrt(reflected * part.light[:, None] + DARK) - part.value
             excess[part.clipped & (excess > 0)] = 0
@@ -69,13 +74,15 @@ def best_change(views: Observations, color: np.ndarray, roughness: float, metall
 
     low, high = np.append(-LIMITS, 0), np.append(LIMITS, 0)
     if real and metallic < 0.5:
-        high[3] = 0  # Room light and the tone curve would cost it its gloss.
+        high[_ROUGHNESS] = 0  # Room light and the tone curve would cost it its gloss.
         # Worn varnish or a camera's tone curve leaves a narrow, faint highlight, which the fit takes for a broad one.
         near = np.flatnonzero(views.cosine > NEAR_HIGHLIGHT)
         if len(near) >= FEWEST_SAMPLES:
-            smoother = np.append(low[:3], min(np.log(SMOOTHEST / roughness), 0))
+            smoother = np.append(low[_COLOR], min(np.log(SMOOTHEST / roughness), 0))
             full, faint = (fit(near, np.append(smoother, np.log(x)), high, SPARKLE) for x in (1, FAINTEST))
-            if faint.x[4] < np.log(FULL_ENOUGH) and full.cost - faint.cost > CONVINCING * faint.cost / len(faint.fun):
-                low[3:] = high[3:] = faint.x[3:]
+            if faint.x[_SPECULAR] < np.log(FULL_ENOUGH) and full.cost - faint.cost > CONVINCING * faint.cost / len(
+                faint.fun
+            ):
+                low[_ROUGHNESS:] = high[_ROUGHNESS:] = faint.x[_ROUGHNESS:]
     factors = np.exp(fit(slice(None), low, high, NOISE).x)
-    return np.append(factors[:4], factors[4] if factors[4] < 0.99 else 1.0)
+    return np.append(factors[:_SPECULAR], factors[_SPECULAR] if factors[_SPECULAR] < 0.99 else 1.0)

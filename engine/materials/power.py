@@ -10,14 +10,14 @@ import torch
 from torch import Tensor
 
 from ..model.model import Flash
-from .trials import try_finishes
+from .trials import SurfelObservations, try_finishes
 
 BRIGHTEST = 0.8  # reflectance of white paint
 STEP, MAX_STEPS = 1.2, 16
 WORTHWHILE = 0.985  # a step must cut the error to this share
 
 
-def find_power(observations: Tensor, materials: Tensor, patches: Tensor, flash: Flash) -> float:
+def find_power(observations: SurfelObservations, materials: Tensor, patches: Tensor, flash: Flash) -> float:
     """The factor on `flash` for surfels with `materials` [S, 5]; those in one of the `patches` [S] share a finish.
 
     It starts at the weakest flash that leaves nothing brighter than white paint, and rises while the photos ask for it.

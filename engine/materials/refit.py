@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import cv2
@@ -14,8 +16,9 @@ from ..geometry.projection import direction, project
 from ..jit.kernels import for_slices, inline, serial_kernel
 from ..model.brdf import BRDFS
 from ..model.calibrated_view import CalibratedView
-from ..model.gbuffers import DEPTH_TOLERANCE, FACING, GBuffers
+from ..model.gbuffers import DEPTH_TOLERANCE, FACING, GBuffers, render_gbuffers
 from ..model.model import Bases, BrdfName, Model
+from ..raster.interface import Rasterizer
 
 ANGLES = 1024  # table entries, evenly spaced in √(1 - cos) of the angle between normal and half vector
 FULL_SCALE = 16384.0  # stored √radiance of 1
@@ -42,24 +45,28 @@ class Observations(NamedTuple):
     weight: np.ndarray  # [M]
 
 
-class Photos:
-    """The photos and their flashes, packed for looking points up."""
+class PackedViews:
+    """The calibrated views with the model's G-buffers and the flashes, packed for looking points up."""
 
     def __init__(
-        self, model: Model, calibrated: list[CalibratedView], gbuffers: GBuffers, textured: np.ndarray
+        self, model: Model, calibrated: list[CalibratedView], rasterize: Rasterizer, progress: Callable[[float], None]
     ) -> None:
-        """Only the `textured` [K] bases may change colour."""
+        self.calibrated, self.gbuffers = calibrated, render_gbuffers(model, calibrated, rasterize, progress)
         offset = model.flash.offset.detach().cpu().numpy()
         self._lights = np.array(
             [view.camera.position + offset @ view.camera.rotation for view in calibrated], np.float32
         )
         self._intensity = np.float32(float(model.flash.watts) / (4 * math.pi))
-        self._pixels = _pack(calibrated, gbuffers)
-        self._sightings, self._textured = gbuffers, textured
+        self._textured = model.textured()  # Only these bases may change colour.
+
+    @cached_property
+    def _pixels(self) -> np.ndarray:
+        """Made late, so as not to add to the memory that fusion needs."""
+        return _pack(self.calibrated, self.gbuffers)
 
     def observe(self, points: np.ndarray, normals: np.ndarray) -> Observations:
         seen = np.zeros((len(points), len(self._lights), 9), np.float32)
-        _observe_all(self._sightings, self._lights, self._pixels, _packed(points), _packed(normals), seen)
+        _observe_all(self.gbuffers, self._lights, self._pixels, _packed(points), _packed(normals), seen)
         point, view = np.nonzero(seen[..., _WEIGHT])
         rows = seen[point, view]
         return Observations(
@@ -77,7 +84,7 @@ class Photos:
         """Better `normal` and `color` [N, 3] at `points` [N, 3]. Where under three views see a point, they stay."""
         normal = np.array(normal, np.float32, order="C")
         color = _packed(np.where(self._textured[basis, None], color, bases.color.detach().cpu().numpy()[basis]))
-        shared = self._sightings, self._lights, self._pixels, _reflectance(bases) * self._intensity, self._textured
+        shared = self.gbuffers, self._lights, self._pixels, _reflectance(bases) * self._intensity, self._textured
 
         def work(*rows: np.ndarray) -> None:
             _solve(*shared, *rows, np.empty((len(self._lights), 9), np.float32), np.empty((6, 7)))

@@ -8,22 +8,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from ..formats.srgb import linear_to_srgb
-from ..jit.formula import Formula, Planes
+from ..jit.formula import Formula
+from ..jit.planes import Planes
 from ..model.brdf import principled
 from ..model.calibrated_view import CalibratedView
-from ..model.model import Flash
+from ..model.model import Flash, Material
 from ..model.shading import flash_radiance
 from ..model.surface import Surface
 
 ROUGHNESSES = (0.1, 0.15, 0.2, 0.25, 0.3, 0.36, 0.43, 0.52, 0.63, 0.77, 0.95)
 FINISHES = torch.tensor([(roughness, metallic) for metallic in (0.0, 0.5, 1.0) for roughness in ROUGHNESSES])  # [F, 2]
 MOST_OBSERVATIONS = 32  # of each surfel, at most
-OUTLIER = 0.3  # display error beyond which a observation counts less and less
+OUTLIER = 0.3  # display error beyond which an observation counts less and less
 
 
 @dataclass(eq=False)
@@ -33,8 +35,21 @@ class Trials:
     counts: Tensor  # [S] observations
 
 
-def collect_observations(means: Tensor, views: Iterable[tuple[Surface, CalibratedView]]) -> Tensor:
-    """[13, MOST_OBSERVATIONS, S] for the points `means` [S, 3]: trust, normal, point, direct light and whether it clipped."""
+class SurfelObservations(NamedTuple):
+    """Up to M views of each of S surfels, in the frame of each view's camera."""
+
+    trust: Tensor  # [1, M, S] 0 where there are fewer
+    normal: Tensor  # [3, M, S]
+    point: Tensor  # [3, M, S]
+    direct: Tensor  # [3, M, S] radiance
+    clipped: Tensor  # [3, M, S] 1 where `direct` is only a lower bound
+
+    def first(self, count: int) -> SurfelObservations:
+        return SurfelObservations(*(planes[..., :count].contiguous() for planes in self))
+
+
+def collect_observations(means: Tensor, views: Iterable[tuple[Surface, CalibratedView]]) -> SurfelObservations:
+    """Of the points `means` [S, 3]."""
     table = means.new_zeros(MOST_OBSERVATIONS, len(means), 13)
     counts = torch.zeros(len(means), dtype=torch.int64, device=means.device)
     for surface, calibrated in views:
@@ -52,47 +67,47 @@ def collect_observations(means: Tensor, views: Iterable[tuple[Surface, Calibrate
         light = [plane.to(means.device)[:, row, column].float() for plane in (calibrated.direct, calibrated.clipped)]
         table[counts[seen], seen] = torch.cat([trust[None, seen], normal[:, seen], point[:, seen], *light]).T
         counts[seen] += 1
-    return table.permute(2, 0, 1).contiguous()
+    return SurfelObservations(*table.permute(2, 0, 1).contiguous().split([1, 3, 3, 3, 3]))
 
 
-def _try_finish(observation: Planes, color: Planes, finish: Planes, flash: Planes) -> tuple[Planes, ...]:
+def _try_finish(*groups: Any) -> tuple[Planes, ...]:
     """The cost of each observation, and the two sums of a reweighted Gauss-Newton step on the colour."""
-    normal, point = (observation[1], observation[2], observation[3]), (observation[4], observation[5], observation[6])
+    *observed, color, finish, flash_offset, (watts,) = groups
+    seen = SurfelObservations(*observed)
     radiance, darker = (
-        flash_radiance(
-            principled, (r, g, b), finish[0], finish[1], normal, point, (flash[0], flash[1], flash[2]), flash[3]
-        )
-        for r, g, b in (color, [0.9 * channel for channel in color])
+        flash_radiance(principled, Material(tried, *finish), seen.normal, seen.point, flash_offset, watts)
+        for tried in (color, [0.9 * channel for channel in color])
     )
-    costs, pulls, stiffnesses = [], [], []
+    costs, gradients, curvatures = [], [], []
     for c in range(3):
         shown = linear_to_srgb(radiance[c])
-        error = shown - linear_to_srgb(observation[7 + c].clamp(min=0.0))
-        error = error.clamp(max=0.0).where(observation[10 + c] > 0.5, error)
+        error = shown - linear_to_srgb(seen.direct[c].clamp(min=0.0))
+        error = error.clamp(max=0.0).where(seen.clipped[c] > 0.5, error)
         slope = (shown - linear_to_srgb(darker[c])) * 10.0  # per unit of log colour
         spread = (error * error + OUTLIER**2).sqrt()
         costs.append(spread - OUTLIER)
-        pulls.append(slope * error / spread)
-        stiffnesses.append(slope * slope / spread)
-    return ((costs[0] + costs[1] + costs[2], *pulls, *stiffnesses),)
+        gradients.append(slope * error / spread)
+        curvatures.append(slope * slope / spread)
+    return ((costs[0] + costs[1] + costs[2], *gradients, *curvatures),)
 
 
 try_finish = Formula(_try_finish, gated=True)
 
 
-def try_finishes(observations: Tensor, colors: Tensor, flash: Flash) -> Trials:
+def try_finishes(observations: SurfelObservations, colors: Tensor, flash: Flash) -> Trials:
     """`colors` [S, 3] is where the search for each surfel's colour starts."""
-    light = torch.cat([flash.offset, flash.offset.new_tensor([flash.watts])])
+    light = flash.offset, flash.offset.new_tensor([flash.watts])
     costs, found = [], []
     color = colors.T.clamp(0.004, 1.0)
     for index, finish in enumerate(FINISHES.to(colors.device)):
         # The last finish's colour is a close start, except after a jump in metalness.
         for _ in range(2 if index % len(ROUGHNESSES) else 4):
-            sums = try_finish(observations, color[:, None].expand(3, MOST_OBSERVATIONS, -1), finish, light)[0].sum(1)
-            change = (-sums[1:4] / (sums[4:] + 1e-4)).clamp(-1.5, 1.5)
+            planes = try_finish(*observations, color[:, None].expand(3, MOST_OBSERVATIONS, -1), finish, *light)[0]
+            (cost,), gradient, curvature = planes.sum(1).split([1, 3, 3])
+            change = (-gradient / (curvature + 1e-4)).clamp(-1.5, 1.5)
             change = ((color * change.exp()).clamp(0.004, 1.0) / color).log()
-            cost = sums[0] + (change * (sums[1:4] + 0.5 * change * sums[4:])).sum(0)  # as the step predicts it
+            cost = cost + (change * (gradient + 0.5 * change * curvature)).sum(0)  # as the step predicts it
             color = color * change.exp()
         costs.append(cost.clamp(min=0))
         found.append(color.T)
-    return Trials(torch.stack(costs, 1), torch.stack(found, 1), (observations[0] > 0).sum(0).float())
+    return Trials(torch.stack(costs, 1), torch.stack(found, 1), (observations.trust[0] > 0).sum(0).float())

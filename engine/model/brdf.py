@@ -11,11 +11,11 @@ from collections.abc import Callable
 
 from torch import Tensor
 
+from ..jit.planes import Planes, Vec3
 from .energy import coat_albedo, mean_albedo, mean_schlick, missing_energy, multiscatter
 from .model import BrdfName
 
-Vec3 = tuple[Tensor, Tensor, Tensor]
-Brdf = Callable[[Vec3, Tensor, Tensor, Tensor, Tensor, Tensor], Vec3]
+Brdf = Callable[[Planes, Tensor, Tensor, Tensor, Tensor, Tensor], Vec3]
 
 IOR = 1.5  # the Principled BSDF's default
 MEAN_FRESNEL = 0.0895  # of that dielectric over the hemisphere, as Cycles approximates it
@@ -23,7 +23,7 @@ MIN_COSINE = 1e-4  # a normal that faces away from the lens counts as grazing
 
 
 def principled(
-    color: Vec3, roughness: Tensor, metallic: Tensor, n_dot_l: Tensor, n_dot_v: Tensor, l_dot_v: Tensor
+    color: Planes, roughness: Tensor, metallic: Tensor, n_dot_l: Tensor, n_dot_v: Tensor, l_dot_v: Tensor
 ) -> Vec3:
     """Cycles' Principled BSDF with every other input at its default: multiscatter GGX over a dimmed Lambert base."""
     cos_l, cos_v = n_dot_l.clamp(min=0.0), n_dot_v.clamp(min=MIN_COSINE)
@@ -51,7 +51,9 @@ def principled(
     return channel(color[0]), channel(color[1]), channel(color[2])
 
 
-def paper(color: Vec3, roughness: Tensor, metallic: Tensor, n_dot_l: Tensor, n_dot_v: Tensor, l_dot_v: Tensor) -> Vec3:
+def paper(
+    color: Planes, roughness: Tensor, metallic: Tensor, n_dot_l: Tensor, n_dot_v: Tensor, l_dot_v: Tensor
+) -> Vec3:
     """The simplified Disney BRDF of Chung, Choi and Baek's supplement. `roughness` is their σ."""
     cos_l, cos_v = n_dot_l.clamp(min=0.0), n_dot_v.clamp(min=MIN_COSINE)
     cos_d = (0.5 + 0.5 * l_dot_v).clamp(min=1e-8, max=1.0).sqrt()

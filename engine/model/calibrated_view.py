@@ -1,12 +1,17 @@
-"""A photo after calibration: what the fit hands to the mesher."""
+"""A photo with the camera's response and all but the flash's direct light taken out."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor
 
+from ..formats.srgb import srgb_to_linear
 from ..geometry.camera import Camera
+from .calibration import Calibration, undo_camera
+from .surface import Surface, pixel_rays
+from .targets import BOUNCE_SCALE, Target
 
 
 @dataclass(eq=False)
@@ -19,3 +24,25 @@ class CalibratedView:
     clipped: Tensor  # [3, H, W] bool; `direct` is only a lower bound there
     mask: Tensor | None  # [H, W] the subject's share of each pixel
     exact_mask: bool  # the mask is a renderer's alpha, true to a fraction of a pixel
+
+
+@torch.no_grad()
+def calibrated_view(target: Target, surface: Surface, calibration: Calibration) -> CalibratedView:
+    """Run `calibration.develop` backwards. `surface` is the model in this view, with its materials as features."""
+    coverage = target.mask if target.masked else surface.alpha
+    if (response := calibration.lighting(target.index, target.camera).response) is None:
+        radiance = srgb_to_linear(target.color)
+    else:
+        radiance = undo_camera(target.color, pixel_rays(target.camera, coverage.device), response)
+        room = torch.stack([response.room_radiance(channel, surface.normal) for channel in range(3)])
+        radiance = radiance * (1 if target.masked else coverage) - coverage * surface.features[:3] * room
+    direct = radiance - coverage * target.light.bounce.float() * (calibration.flash_watts / BOUNCE_SCALE)
+    trust = target.valid * (10 * target.light.unshadowed[0].float() - 9).clamp(min=0)
+    return CalibratedView(
+        target.camera,
+        direct.clamp(min=0).to("cpu", torch.float16),
+        trust.to("cpu", torch.float16),
+        target.clipped.cpu(),
+        target.mask.to("cpu", torch.float16) if target.masked else None,
+        calibration.rendered,
+    )

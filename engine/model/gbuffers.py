@@ -14,12 +14,12 @@ from torch import Tensor
 
 from ..geometry.camera import Camera
 from ..geometry.projection import direction, project, projections_of
-from ..geometry.triangles import unit_vectors
+from ..geometry.triangles import dot, unit_vectors
 from ..jit.kernels import for_slices, serial_kernel
 from ..raster.interface import Raster, Rasterizer, SurfelShapes
 from .calibrated_view import CalibratedView
 from .model import Model
-from .surface import pixel_rays, see_surface
+from .surface import pixel_rays, pixel_width, see_surface
 
 # Columns of `GBuffers.texels`. Bytes are enough, since every value is averaged over many views.
 NORMAL, COLOR, BASIS, FACING = 0, 3, 6, 7
@@ -55,9 +55,11 @@ class Look:
         """[N] from 0 where no view sees the point to 1."""
         return np.clip(self.support / 0.1, 0.0, 1.0)
 
-
-def pixel_width(cameras: list[Camera], centre: np.ndarray) -> float:
-    return float(np.median([np.linalg.norm(camera.position - centre) / camera.fx for camera in cameras]))
+    def mend_normals(self, own: np.ndarray) -> np.ndarray:
+        """[N, 3] a mesh's `own` normals, which are the more exact, except where they miss what the surfels show."""
+        apart = 1 - dot(own, self.normal)
+        share = (self.certainty * apart / (apart + 0.03))[:, None]
+        return unit_vectors(own + share * (self.normal - own))
 
 
 @torch.no_grad()

@@ -3,14 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from ..jit.planes import Planes
 from ..raster.interface import SurfelShapes
 
 BrdfName = Literal["principled", "paper"]
+
+
+class Material(NamedTuple):
+    """Names for the five values, or planes, that a material travels as."""
+
+    color: Planes  # [3] linear
+    roughness: Tensor
+    metallic: Tensor
+
+    @classmethod
+    def of(cls, planes: Planes) -> Material:
+        return cls(planes[:3], *planes[3:5])
 
 
 @dataclass(eq=False)
@@ -45,12 +59,17 @@ class Model:
     weights: Tensor  # [N, K], each row sums to 1
     detail: Tensor  # [N, 3] multiplies the basis colour; exactly 1 on a plain material
     bases: Bases
-    flash: Flash
+    flash: Flash  # the calibration's, so that a model can be drawn alone
 
     def materials(self) -> Tensor:
         """[N, 5] each surfel's Principled colour, roughness and metallic."""
         blend = self.weights @ self.bases.principled_values()
         return torch.cat([(blend[:, :3] * self.detail).clamp(max=1.0), blend[:, 3:]], 1)
+
+    def textured(self) -> np.ndarray:
+        """[K] whether any surfel that a basis leads has detail."""
+        patterned = (self.detail - 1).abs().amax(1) > 1e-3
+        return torch.bincount(self.weights.argmax(1)[patterned], minlength=len(self.bases)).cpu().numpy() > 0
 
     def in_frame(self, origin: Tensor, unit: float) -> Model:
         """The same pictures from a world where the point p has become (p - origin) / unit."""

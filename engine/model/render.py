@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -11,7 +11,7 @@ from ..geometry.camera import Camera
 from ..geometry.rotations import surfel_axes
 from ..raster.interface import Rasterizer
 from .brdf import BRDFS
-from .model import Model
+from .model import Material, Model
 from .shading import flash_radiance, shade
 from .surface import see_surface
 from .transport import Occluders, bounce, shadow
@@ -46,14 +46,14 @@ class Renderer:
         model, watts = self.model, self.model.flash.watts
         light = (model.flash.offset if light is None else light).to(self._materials)
         surface = see_surface(model.shapes, torch.cat([self._materials, model.weights], 1), camera, self.rasterize)
-        features, surface = surface.features, replace(surface, features=surface.features[:5])
+        material, weights = surface.features.split([5, len(model.bases)])
         if self._occluders is None:
             rgb = self._shade_each_surfel(camera, light)
         else:
             direct = shade(surface, light, watts) * shadow(self._occluders, surface, light)
             rgb = (direct + bounce(self._occluders, surface, light, watts, BOUNCE_SAMPLES)) * surface.alpha
         normal = torch.einsum("ca,chw->ahw", light.new_tensor(camera.rotation), surface.normal)
-        return Picture(rgb, surface.alpha, normal, surface.depth, features[:3], features[3], features[4], features[5:])
+        return Picture(rgb, surface.alpha, normal, surface.depth, material[:3], *material[3:], weights)
 
     def _shade_each_surfel(self, camera: Camera, light: Tensor) -> Tensor:
         """As the paper renders: blend the bases' BRDFs on each surfel, shade it, then rasterize the radiance."""
@@ -62,10 +62,7 @@ class Renderer:
         point = (model.shapes.means @ pose[:3, :3].T + pose[:3, 3]).T
         normal = pose[:3, :3] @ surfel_axes(model.shapes.quats)[:, 2].T
         normal = torch.where((normal * point).sum(0) < 0, normal, -normal)
-        color, roughness, metallic = bases.color.T[..., None], bases.roughness[:, None], bases.metallic[:, None]
-        (r, g, b), (nx, ny, nz), (x, y, z), (lx, ly, lz) = color, normal, point, light
-        radiance = flash_radiance(
-            BRDFS[bases.brdf], (r, g, b), roughness, metallic, (nx, ny, nz), (x, y, z), (lx, ly, lz), model.flash.watts
-        )
+        material = Material(bases.color.T[..., None], bases.roughness[:, None], bases.metallic[:, None])
+        radiance = flash_radiance(BRDFS[bases.brdf], material, normal, point, light, model.flash.watts)
         blended = (torch.stack(radiance) * model.weights.T).sum(1).T.contiguous()
         return self.rasterize(model.shapes, blended, camera).features

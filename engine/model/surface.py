@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..formats.quaternions import quaternion_axes
 from ..geometry.camera import Camera
+from ..jit.planes import Planes
 from ..raster.interface import Rasterizer, SurfelShapes
 
 # Below this cosine the blended plane meets the ray too flatly to say where.
 GRAZING = 0.2
 FULLY_FACING = 0.5  # cosine
 SLIDE = 1.1  # standard deviations, for a surfel seen at a slant
-
-Planes = Sequence[Tensor]
 
 
 class OneSided(SurfelShapes):
@@ -67,12 +66,16 @@ def pixel_rays(camera: Camera, device: torch.device) -> Tensor:
     return rays
 
 
+def pixel_width(cameras: list[Camera], centre: np.ndarray) -> float:
+    """How wide a typical photo's pixel is at `centre` [3]."""
+    return float(np.median([np.linalg.norm(camera.position - centre) / camera.fx for camera in cameras]))
+
+
 def see_surface(shapes: SurfelShapes, features: Tensor, camera: Camera, rasterize: Rasterizer) -> Surface:
     """Blend `features` [N, D] and the geometry into `camera`'s pixels."""
     if isinstance(shapes, OneSided):
         lens = shapes.means.new_tensor(camera.position)
-        shape = (part.unbind(1) for part in (shapes.means, shapes.quats, shapes.scales))
-        (opacities,), slide = one_sided([shapes.opacities], next(shape), next(shape), next(shape), lens.unbind())
+        (opacities,), slide = one_sided([shapes.opacities], shapes.means.T, shapes.quats.T, shapes.scales.T, lens)
         shapes = SurfelShapes(shapes.means + torch.stack(list(slide), 1), shapes.quats, shapes.scales, opacities)
     raster = rasterize(shapes, features, camera)
     coverage = raster.alpha.clamp(min=1e-6)

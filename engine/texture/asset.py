@@ -1,4 +1,4 @@
-"""The asset that an artist keeps, and the stages that make it from a fitted model."""
+"""The texture stage: from a mesh and the views to the asset that an artist keeps."""
 
 from __future__ import annotations
 
@@ -9,23 +9,15 @@ import numpy as np
 import torch
 from scipy.spatial import cKDTree
 
-from ..capture.views import Ground
-from ..geometry.triangles import Mesh, dot, unit_vectors
-from ..materials.polish import polish
-from ..materials.refit import Photos
-from ..mesh.borders import simplify_and_cut, tidy_shares
-from ..mesh.outline import find_outlines
-from ..mesh.refine import above, refine, relaxed
-from ..mesh.tsdf import fuse
-from ..model.calibrated_view import CalibratedView
-from ..model.gbuffers import GBuffers, Look, look_at, render_gbuffers
+from ..geometry.triangles import Mesh, unit_vectors
+from ..materials.refit import PackedViews
+from ..mesh.build import ScanMesh
+from ..model.gbuffers import GBuffers, look_at
 from ..model.model import Model
-from ..raster.interface import Rasterizer
 from .atlas import Texels, unwrap
 from .bake import detail_map, normal_map, tangents
 
 FINEST_TEXEL = 0.7  # pixels; the photos hold nothing finer, so a larger texture is interpolated
-VOXELS_PER_FACE, FEWEST_VOXELS, MOST_VOXELS = 250, 25_000_000, 64_000_000  # limits on the fusion grid
 ATLAS_FILL = 0.4  # about this share of a texture lies on the surface
 
 
@@ -61,49 +53,22 @@ class Asset:
 @torch.no_grad()
 def build_asset(
     model: Model,
-    calibrated: list[CalibratedView],
-    rasterize: Rasterizer,
-    *,
-    faces: int,
+    scan: ScanMesh,
+    views: PackedViews,
     texture_size: int,
-    ground: Ground | None = None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Asset:
-    """`calibrated` and `ground` are in the model's frame. Raises `fusion.NoSurface` if the surfels enclose nothing."""
-    bases, textured = len(model.bases), _textured(model)
-    gbuffers = render_gbuffers(model, calibrated, rasterize, lambda share: progress(0.1 * share))
-    dense = relaxed(fuse(model.shapes, gbuffers, ground, min(max(VOXELS_PER_FACE * faces, FEWEST_VOXELS), MOST_VOXELS)))
-    progress(0.25)
-
-    # First to the surfels' normals; then, once the points lie where the photos agree, to the photos' own.
-    outlines, photos = find_outlines(calibrated), Photos(model, calibrated, gbuffers, textured)
-    look = look_at(gbuffers, dense.vertices, dense.normals, bases)
-    seen = look.certainty > 0.5
-    shares = tidy_shares(dense, look.shares, seen)
-    first = refine(dense, look.normal, look.certainty, outlines, gbuffers.pixel)
-    progress(0.4)
-    leader = shares.argmax(1)
-    normal, color = photos.refit(model.bases, first.vertices, _first_guess(first.normals, look), look.color, leader)
-    dense = refine(dense, normal, look.certainty, outlines, gbuffers.pixel)
-    polished, gain = polish(model.bases, photos, dense, color, shares, seen, not calibrated[0].exact_mask)
-    progress(0.55)
-
-    mesh, face_basis = simplify_and_cut(dense, shares, faces)
-    mesh = above(mesh, ground)
-    del dense, first, look, shares
-    progress(0.6)
-
+    mesh, face_basis, gbuffers, textured = scan.mesh, scan.face_basis, views.gbuffers, model.textured()
     useful_size = np.sqrt(mesh.areas.sum() / ATLAS_FILL) / (FINEST_TEXEL * gbuffers.pixel)
     atlas, texels = unwrap(mesh, face_basis, min(texture_size, max(int(useful_size), 256)))
-    progress(0.65)
+    progress(0.1)
 
     smooth, basis = texels.blend(mesh.normals, mesh.faces), face_basis[texels.face]
-    points, normal, color = _texel_guesses(mesh, texels, unit_vectors(smooth), gbuffers, bases)
-    normal, color = photos.refit(polished, points, normal, (color * gain[basis]).clip(0, 1), basis)
-    del photos, gbuffers
-    progress(0.95)
+    points, normal, color = _texel_guesses(mesh, texels, unit_vectors(smooth), gbuffers, len(scan.bases))
+    normal, color = views.refit(scan.bases, points, normal, (color * scan.gain[basis]).clip(0, 1), basis)
+    progress(0.9)
 
-    materials = polished.principled_values().cpu().numpy().clip(0.0, 1.0)
+    materials = scan.bases.principled_values().cpu().numpy().clip(0.0, 1.0)
     detail = None
     if textured.any():
         materials[:, :3], detail = detail_map(mesh, face_basis, texels, color, materials[:, :3], textured, texture_size)
@@ -121,18 +86,11 @@ def build_asset(
         face_basis=face_basis,
         face_object=rank[piece],
         materials=materials,
-        specular=np.ones(bases) if polished.specular is None else polished.specular.cpu().numpy(),
+        specular=np.ones(len(scan.bases)) if scan.bases.specular is None else scan.bases.specular.cpu().numpy(),
         textured=textured,
         detail_map=detail,
         normal_map=bumps,
     )
-
-
-def _first_guess(own: np.ndarray, look: Look) -> np.ndarray:
-    """[N, 3] the mesh's `own` normals, which are the more exact, except where they miss what the surfels show."""
-    apart = 1 - dot(own, look.normal)
-    share = (look.certainty * apart / (apart + 0.03))[:, None]
-    return unit_vectors(own + share * (look.normal - own))
 
 
 def _texel_guesses(
@@ -143,10 +101,4 @@ def _texel_guesses(
     around = texels.blend(mesh.filled(at_vertices.color, at_vertices.certainty > 0.5), mesh.faces)
     points = texels.blend(mesh.vertices, mesh.faces)
     look = look_at(gbuffers, points, normals, bases)
-    return points, _first_guess(normals, look), around + look.certainty[:, None] * (look.color - around)
-
-
-def _textured(model: Model) -> np.ndarray:
-    """[K] whether any surfel that a basis leads has detail."""
-    patterned = (model.detail - 1).abs().amax(1) > 1e-3
-    return torch.bincount(model.weights.argmax(1)[patterned], minlength=len(model.bases)).cpu().numpy() > 0
+    return points, look.mend_normals(normals), around + look.certainty[:, None] * (look.color - around)

@@ -4,12 +4,14 @@ import json
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import torch
 from flashscan.engine import api
 from flashscan.engine.cli import SAMPLE
 from flashscan.engine.commands import reconstruct
-from flashscan.engine.commands.job import Job, run_job
+from flashscan.engine.commands.job import Job
+from flashscan.engine.commands.running import run_job
 from flashscan.engine.commands.tracker import Tracker
 from flashscan.engine.fit import checkpoint, recipe
 from flashscan.engine.formats.preview import read_preview
@@ -70,6 +72,43 @@ def test_a_job_that_is_told_to_finish_leaves_a_result_and_can_go_on(capture, tmp
     assert "stopped_at" not in whole.report and messages[-1].state == "done"
     assert (out / "photos" / "0001.jpg").read_text() == "mine"
     assert len(list((out / "photos").iterdir())) == len(whole.cameras) == 12
+
+
+def test_later_stages_run_again_alone_and_give_the_same_files(capture, tmp_path, at_step):
+    def files():
+        return [(out / name).read_bytes() for name in ("model.glb", "surfels.ply", "stage-fit.npz", "stage-mesh.npz")]
+
+    out, settings = tmp_path / "out", replace(SETTINGS, holdout=6)
+    first, whole = api.reconstruct(capture, out, settings), files()
+    at_step[0] = lambda _: pytest.fail("fitted again")
+    api.reconstruct(capture, out, replace(settings, faces=300), redo="mesh")
+    with np.load(out / "stage-mesh.npz") as mesh:
+        assert 200 < len(mesh["faces"]) <= 300
+    for stage in ("mesh", "textures"):
+        again = api.reconstruct(capture, out, settings, redo=stage)
+        assert files() == whole
+        assert all(again.report[key] == first.report[key] for key in ("holdout_psnr_object", "warnings", "materials"))
+
+    damages = {
+        "stage-mesh.npz": {"faces": lambda x: x + 1, "face_basis": lambda x: -1 - x, "vertices": np.zeros_like},
+        "stage-fit.npz": {
+            "weights": lambda x: x[1:],
+            "log_exposures": lambda x: x[1:],
+            "photo_rounds": lambda x: x + 1,
+            "means": lambda x: x.astype(np.float64),
+            "lit": lambda x: x * np.nan,
+            "quats": np.zeros_like,
+            "warnings": lambda x: np.array([print], object),
+        },
+    }
+    for file, changes in damages.items():
+        with np.load(out / file) as stored:
+            good = dict(stored)
+        for name, change in changes.items():
+            np.savez(out / file, **good | {name: change(good[name])})
+            with pytest.raises(api.InputError, match=f"{file}: is damaged"):
+                api.reconstruct(capture, out, settings, redo="textures")
+    assert files()[:2] == whole[:2]
 
 
 def test_a_card_that_runs_out_of_memory_hands_over_to_the_cpu(capture, tmp_path, at_step, monkeypatch):

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from ...formats.srgb import srgb_to_linear
 from ...model.brdf import paper
-from ..targets import Target
+from ...model.targets import Target
 
 INITIAL_BASES = 12
 MERGE_BELOW = 0.03  # the authors choose between 0.015 and 0.04 by hand for each scene

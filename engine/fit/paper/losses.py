@@ -10,14 +10,16 @@ from torch import Tensor
 
 from ...formats.quaternions import quaternion_axes
 from ...geometry.camera import Camera
-from ...jit.formula import Formula, Planes
+from ...jit.formula import Formula
+from ...jit.planes import Planes, dot, scaled
 from ...model.brdf import paper
+from ...model.calibration import Lighting, Response, develop
+from ...model.model import Material
 from ...model.shading import flash_radiance
 from ...model.surface import pixel_rays
+from ...model.targets import Photo, Target
 from ...raster.interface import Raster, SurfelShapes
-from ..calibration import Lighting
-from ..picture import develop, difference, dot, mask_error, scaled, vector
-from ..targets import Target
+from ..picture import difference, mask_error
 from .ssim import dissimilarity
 
 SSIM_SHARE = 0.2
@@ -35,17 +37,19 @@ def _place_surfels(means: Planes, quats: Planes, pose: Planes, flash: Planes) ->
     return (*normal, *point), (dot(half, normal) * dot(half, half).rsqrt(),)
 
 
-def _shade_basis(weight: Planes, place: Planes, basis: Planes, flash: Planes) -> tuple[Planes, ...]:
-    color, normal, point, light = vector(basis), vector(place), vector(place[3:]), vector(flash)
-    return (scaled(flash_radiance(paper, color, basis[3], basis[4], normal, point, light, flash[3]), weight[0]),)
+def _shade_basis(weight: Planes, place: Planes, basis: Planes, flash: Planes, watts: Planes) -> tuple[Planes, ...]:
+    normal, point = place[:3], place[3:]
+    return (scaled(flash_radiance(paper, Material.of(basis), normal, point, flash, watts[0]), weight[0]),)
 
 
 def _compare(
-    coverage: Planes, radiance: Planes, ray: Planes, photo: Planes, unmasked: Planes, *response: Planes
+    coverage: Planes, radiance: Planes, ray: Planes, photo_planes: Planes, unmasked: Planes, *response: Tensor
 ) -> tuple:
-    alpha = coverage[0].clamp(min=1e-4)
+    alpha, photo = coverage[0].clamp(min=1e-4), Photo.of(photo_planes)
     no_albedo = scaled(ray, alpha.detach() * 0.0)  # the paper's room is dark
-    display = develop(scaled(radiance, 1.0 / alpha), no_albedo, ray, ray, alpha, response[0] if response else ())
+    display = develop(
+        scaled(radiance, 1.0 / alpha), no_albedo, ray, ray, alpha, Response(*response) if response else None
+    )
     return display, difference(display, photo, alpha, unmasked[0]), (mask_error(alpha, photo, unmasked[0]),)
 
 
@@ -60,9 +64,9 @@ compare, entropy = Formula(_compare, summed=True), Formula(_entropy, summed=True
 def surfel_radiance(shapes: SurfelShapes, weights: Tensor, bases: Tensor, camera: Camera, lighting: Lighting) -> Tensor:
     """[4, N] each surfel's radiance and half-way angle, from `weights` [K, N] and `bases` [K, 5]."""
     pose = bases.new_tensor(camera.world_to_camera[:3].flatten())
-    place, cos_half = place_surfels(shapes.means.T, shapes.quats.T, pose, lighting.flash)
-    shares = zip(weights.split(1), bases, strict=True)
-    radiance = reduce(add, (shade_basis(weight, place, basis, lighting.flash)[0] for weight, basis in shares))
+    place, cos_half = place_surfels(shapes.means.T, shapes.quats.T, pose, lighting.flash_offset)
+    shares, flash = zip(weights.split(1), bases, strict=True), (lighting.flash_offset, lighting.flash_watts)
+    radiance = reduce(add, (shade_basis(weight, place, basis, *flash)[0] for weight, basis in shares))
     return torch.cat([radiance, cos_half.detach().clamp(-1, 1).acos()])
 
 
@@ -70,8 +74,7 @@ def compare_with_photo(raster: Raster, target: Target, lighting: Lighting) -> tu
     """The render [3, H, W], its error [3, H, W], and the sum of the mask's errors [1]."""
     unmasked = raster.alpha.new_tensor([float(not target.masked)])
     rays = pixel_rays(target.camera, unmasked.device)
-    response = [] if lighting.response is None else [lighting.response]
-    return compare(raster.alpha[None], raster.features[:3], rays, target.photo, unmasked, *response)
+    return compare(raster.alpha[None], raster.features[:3], rays, target.photo, unmasked, *(lighting.response or ()))
 
 
 def picture_errors(raster: Raster, target: Target, lighting: Lighting, specular: bool) -> tuple[Tensor, Tensor]:
@@ -81,7 +84,8 @@ def picture_errors(raster: Raster, target: Target, lighting: Lighting, specular:
     # SSIM gets the photo plus the error, which leaves out whatever `difference` forgives.
     error = (1 - SSIM_SHARE) * errors.abs().mean(0) + SSIM_SHARE * dissimilarity(photo + errors, photo)
     if specular:
-        error = error * (1 + SPECULAR_GAIN * raster.features[3].detach().cos() ** SPECULAR_POWER)
+        half_way_angle = raster.features[3]
+        error = error * (1 + SPECULAR_GAIN * half_way_angle.detach().cos() ** SPECULAR_POWER)
     return error.sum(), mask[0]
 
 

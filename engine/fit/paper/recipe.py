@@ -10,12 +10,13 @@ from torch import Tensor
 
 from ...formats.settings import Preset
 from ...geometry.rotations import surfel_axes
+from ...model.calibration import Lighting
 from ...model.model import Bases, Model
+from ...model.targets import Target
 from ...raster.interface import Raster, SurfelShapes
-from ..calibration import Calibration, Lighting
+from ..calibration import CalibrationFit
 from ..parameters import Parameters
 from ..surfels import new_surfels, shapes_of, snapshot
-from ..targets import Target
 from ..working_scene import WorkingScene
 from .basis_control import basis_to_remove, initial_bases, pair_to_merge
 from .losses import compare_with_photo, entropy, normal_error, picture_errors, surfel_radiance
@@ -31,12 +32,12 @@ GROW_ABOVE, CULL_BELOW = 1e-4, 0.025
 
 
 class PaperRecipe:
-    has_materials = True
+    revision, reduction, has_materials = 1, 1, True
 
     def __init__(self, scene: WorkingScene, quality: Preset, seed: int) -> None:
         self.scene, self.quality, self.seed = scene, quality, seed
         self.targets = scene.targets(1)
-        self.calibration = Calibration(scene, self.targets)
+        self.calibration = CalibrationFit(scene, self.targets)
         if "room" in self.calibration.parameters:
             self.calibration.parameters["room"].data.zero_()  # the paper's room is dark
         self.bases = Parameters(logits=initial_bases(self.targets, seed).logit().to(scene.device))
@@ -108,7 +109,11 @@ class PaperRecipe:
         values, shapes = self._basis_values(), snapshot(self.surfels, SurfelShapes)
         bases = Bases(values[:, :3], values[:, 3], values[:, 4], "paper")
         return Model(
-            shapes, self._weights().T.contiguous(), torch.ones_like(shapes.means), bases, self.calibration.flash()
+            shapes,
+            self._weights().T.contiguous(),
+            torch.ones_like(shapes.means),
+            bases,
+            self.calibration.snapshot().flash,
         )
 
     def _begin_round(self) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...jit.formula import Formula, Planes
+from ...jit.formula import Formula
+from ...jit.planes import Planes
 
 _WINDOW = cv2.getGaussianKernel(11, 1.5).astype(np.float32)
 _C1, _C2 = 0.01**2, 0.03**2

@@ -1,7 +1,7 @@
 """Cast shadows and bounce light, traced against the surfels on the CPU."""
 
 from .bounces import bounce
-from .occluders import Ground, Occluders
+from .occluders import Occluders
 from .shadows import shadow
 
-__all__ = ["Ground", "Occluders", "bounce", "shadow"]
+__all__ = ["Occluders", "bounce", "shadow"]

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...capture.views import Ground
 from ...geometry.bvh import FAINT, build_bvh, spatial_order, walk_rays
 from ...geometry.rotations import surfel_axes
 from ...raster.interface import SurfelShapes
@@ -17,15 +18,6 @@ from ..surface import FULLY_FACING
 THICKNESS = 0.1
 LIFT = 1.2  # how far a surface's own surfels stray above it
 _FAR = 1e12
-
-
-@dataclass(frozen=True, eq=False)
-class Ground:
-    """An endless matte plane: the world's points p with normal · p = height. The subject is on the normal's side."""
-
-    normal: Tensor  # [3] unit
-    height: float
-    albedo: Tensor  # [3]
 
 
 @dataclass(eq=False)
@@ -55,23 +47,28 @@ def dot(a: Tensor, b: Tensor) -> Tensor:
 
 
 class Occluders:
-    """A snapshot of `shapes` with their Principled `materials` [N, 5], sorted into a tree.
+    """A snapshot of `shapes` with their Principled `materials` [N, 5], sorted into a BVH.
 
-    The tracer's frame has the world's axes but takes its origin and its unit from the
-    surfels, so that no tolerance depends on the scene's.
+    A `ground` is an endless matte plane of that `albedo` [3]. The tracer's frame has the world's axes but takes its
+    origin and its unit from the surfels, so that no tolerance depends on the scene's.
     """
 
-    def __init__(self, shapes: SurfelShapes, materials: Tensor, ground: Ground | None = None) -> None:
+    def __init__(
+        self, shapes: SurfelShapes, materials: Tensor, ground: Ground | None = None, albedo: np.ndarray | None = None
+    ) -> None:
         parts = shapes.means, shapes.quats, shapes.scales, shapes.opacities[:, None], materials
         table = np.concatenate([part.detach().cpu().numpy() for part in parts], 1, dtype=np.float64)
-        solid = (table[:, 9] > FAINT) & (table[:, 7:9].min(1) > 0) & table[:, 3:7].any(1) & np.isfinite(table).all(1)
-        means, quats, scales, opacities, looks = np.split(table[solid], [3, 7, 9, 10], axis=1)
+        means, quats, scales, opacities, values = np.split(table, [3, 7, 9, 10], axis=1)
+        solid = (opacities[:, 0] > FAINT) & (scales.min(1) > 0) & quats.any(1) & np.isfinite(table).all(1)
+        means, quats, scales, opacities, values = (part[solid] for part in (means, quats, scales, opacities, values))
 
         self.origin = np.median(means, 0) if len(means) else np.zeros(3)
         self.unit = float(np.median(np.sqrt(scales.prod(1)))) if len(means) else 1.0
         centres = (means - self.origin) / self.unit
         order = spatial_order(centres)
-        centres, quats, scales, opacities, looks = (part[order] for part in (centres, quats, scales, opacities, looks))
+        centres, quats, scales, opacities, values = (
+            part[order] for part in (centres, quats, scales, opacities, values)
+        )
         axes = surfel_axes(torch.from_numpy(quats)).mT.numpy()
         sigmas = np.pad(scales / self.unit, ((0, 0), (0, 1))).clip(THICKNESS)
         # Surfels fade edge-on as they do in a picture, or shadows would be fatter than the outlines that were fitted.
@@ -79,14 +76,12 @@ class Occluders:
         self._bvh = build_bvh(centres, axes, sigmas, opacities[:, 0], THICKNESS / FULLY_FACING)
 
         # The ground is the last entry, which the index -1 of a ray that met no surfel reads.
-        self._ground = None
-        normal, albedo = np.zeros(3), np.zeros(3)
+        self._ground, normal, albedo = None, np.zeros(3), np.zeros(3) if albedo is None else albedo
         if ground is not None:
-            normal, albedo = (part.detach().cpu().double().numpy() for part in (ground.normal, ground.albedo))
-            height = (ground.height - normal @ self.origin) / self.unit
+            normal, height = ground.normal, (ground.height - ground.normal @ self.origin) / self.unit
             self._ground = torch.tensor(normal, dtype=torch.float32), float(height)
         self._normals = torch.from_numpy(np.vstack([axes[:, :, 2], normal]).T).float().contiguous()
-        self._materials = torch.from_numpy(np.vstack([looks, [*albedo, 1.0, 0.0]]).T).float().contiguous()
+        self._materials = torch.from_numpy(np.vstack([values, [*albedo, 1.0, 0.0]]).T).float().contiguous()
 
     def to_frame(self, point: np.ndarray) -> Tensor:
         """[3, 1] of a world point [3]."""

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from filelock import FileLock
 from flashscan.engine.capture.views import View
-from flashscan.engine.commands.job import Job, run_job
+from flashscan.engine.commands.job import Job
+from flashscan.engine.commands.running import run_job
 from flashscan.engine.commands.tracker import Tracker
 from flashscan.engine.formats.errors import InputError
 from flashscan.engine.formats.settings import Settings
@@ -34,7 +35,8 @@ class Work:
         if self.interrupt:
             raise self.interrupt
         (job.folder / "result.json").write_text(str(len(self.resumed)))
-        job.finish()
+        (job.folder / "stage-fit.npz").touch()
+        job.end(finished=True)
 
 
 @pytest.fixture
@@ -156,6 +158,29 @@ def test_resuming_notices_changed_photos(interrupted, work, second):
     work.views[1:] = second
     with pytest.raises(InputError, match="not as it was"):
         run(interrupted, resume=True)
+
+
+def test_a_redo_needs_the_stored_stages_and_the_same_settings_and_photos(job, work):
+    with pytest.raises(InputError, match="no result to redo"):
+        run(job, redo="mesh")
+    assert not job.folder.exists()
+    run(job)
+    with pytest.raises(InputError, match="no stored mesh.*--redo mesh"):
+        run(job, redo="textures")
+    with pytest.raises(InputError, match="--seed was 0, not 5"):
+        run(job, redo="mesh", settings=replace(job.settings, seed=5))
+    run(job, redo="mesh", settings=replace(job.settings, faces=500))
+    (job.folder / "stage-mesh.npz").touch()
+    with pytest.raises(InputError, match="--faces was 500, not 0"):
+        run(job, redo="textures")
+    work.views[1] = photo("b", grey=0.6)
+    with pytest.raises(InputError, match="not as it was"):
+        run(job, redo="mesh")
+    (job.folder / "stage-fit.npz").unlink()  # as in a result of the first release
+    with pytest.raises(InputError, match="needs a new fit.*--overwrite"):
+        run(job, redo="mesh")
+    with pytest.raises(InputError, match="not known"):
+        run(job, redo="poses")
 
 
 def test_a_capture_that_fails_to_load_costs_no_checkpoint(interrupted, work):

@@ -7,6 +7,7 @@ import pytest
 import torch
 from flashscan.engine.capture.views import Capture, View
 from flashscan.engine.fit.run import Oversight, fit
+from flashscan.engine.fit.working_scene import WorkingScene
 from flashscan.engine.formats.settings import PRESETS, Settings
 from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.model.shading import shade
@@ -91,6 +92,6 @@ def run(balls, tmp_path, monkeypatch):
 
     def run(capture, held_out=(), steps=0, preset="standard", **oversight):
         settings, oversight = Settings(preset, steps=steps), Oversight(tmp_path / "checkpoint.npz", **oversight)
-        return fit(capture, list(held_out), settings, balls.backend, oversight)
+        return fit(WorkingScene.of(capture, balls.backend), list(held_out), settings, oversight)
 
     return run

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from flashscan.engine.fit import checkpoint
+from flashscan.engine.fit.recipe import StagedRecipe
 from flashscan.engine.formats.errors import InputError
 
 
@@ -30,7 +31,7 @@ def stop_at(share):
 
 def numbers(fitted):
     model = fitted.model
-    parts = *vars(model.shapes).values(), model.materials(), model.flash.offset, fitted.calibrated[0].direct
+    parts = *vars(model.shapes).values(), model.materials(), model.flash.offset, fitted.traced_light[0].bounce
     return torch.cat([part.flatten().float() for part in parts])
 
 
@@ -102,6 +103,17 @@ def test_a_damaged_or_newer_checkpoint_is_refused(capture, run, tmp_path):
     path.write_bytes(b"PK\x03\x04 cut short")
     with pytest.raises(InputError, match="damaged"):
         run(capture, steps=5, resume=True)
+
+
+def test_a_checkpoint_of_another_revision_is_fitted_again_and_says_so(capture, run, tmp_path, monkeypatch):
+    whole = run(capture, steps=100)
+    shutil.copy(Path(__file__).with_name("checkpoint-format-1.npz"), tmp_path / "checkpoint.npz")
+    monkeypatch.setattr(StagedRecipe, "revision", StagedRecipe.revision + 1)
+    with pytest.raises(KeyboardInterrupt):
+        run(capture, steps=100, resume=True, after_step=stop_at(0.2))
+    again = run(capture, steps=100, resume=True)
+    assert torch.equal(numbers(again), numbers(whole))
+    assert not whole.warnings and "done again" in again.warnings[0]
 
 
 def test_a_checkpoint_of_format_1_resumes(balls, capture, run, tmp_path):

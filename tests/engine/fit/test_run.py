@@ -22,16 +22,15 @@ def test_normals_and_materials_are_recovered(balls, run):
     assert (fitted.model.detail == 1).all(), "plain materials must get no pattern"
 
 
-def test_exposure_white_balance_and_flash_offset_are_recovered(balls, run, tmp_path):
+def test_exposure_white_balance_and_flash_offset_are_recovered(balls, run):
     random = np.random.default_rng(0)
     log_gains = random.normal(0, 0.2, (36, 1)) + random.normal(0, 0.05, (36, 3))
     capture = balls.capture(gains=np.exp(log_gains), offset=(0.25, -0.15, 0.0))
     held_out = capture.views[::12]
     fitted = run(replace(capture, views=[v for v in capture.views if v not in held_out]), held_out, steps=900)
 
-    with np.load(tmp_path / "checkpoint.npz") as saved:
-        found = saved["calibration/log_gains"][0]
-    found, truth = found[:, :1] + 0.5 * found[:, 1:], np.delete(log_gains, np.s_[::12], 0)
+    found = (fitted.calibration.log_exposures[:, None] + fitted.calibration.log_white_balances).numpy()
+    truth = np.delete(log_gains, np.s_[::12], 0)
     assert (found - truth).mean(1).std() < truth.mean(1).std() / 3
     assert np.corrcoef(found[:, 0] - found[:, 2], truth[:, 0] - truth[:, 2])[0, 1] > 0.7  # red against blue
     np.testing.assert_allclose(fitted.model.flash.offset[:2] * fitted.unit, [0.25, -0.15], atol=0.08)

@@ -5,22 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from flashscan.engine.fit.calibration import Lighting
-from flashscan.engine.fit.indirect_light import calibrated_view
 from flashscan.engine.fit.paper import ssim
 from flashscan.engine.fit.paper.recipe import PaperRecipe
 from flashscan.engine.fit.parameters import Parameters
-from flashscan.engine.fit.picture import develop, difference
+from flashscan.engine.fit.picture import difference
 from flashscan.engine.fit.recipe import StagedRecipe
-from flashscan.engine.fit.targets import Target
 from flashscan.engine.fit.working_scene import WorkingScene
 from flashscan.engine.formats.settings import PRESETS
 from flashscan.engine.jit.formula import Formula
-from flashscan.engine.materials.trials import FINISHES, collect_sightings, try_finishes
-from flashscan.engine.model.calibrated_view import CalibratedView
+from flashscan.engine.materials.trials import FINISHES, collect_observations, try_finishes
+from flashscan.engine.model.calibrated_view import CalibratedView, calibrated_view
+from flashscan.engine.model.calibration import Calibration, develop
 from flashscan.engine.model.model import Flash
 from flashscan.engine.model.shading import shade
 from flashscan.engine.model.surface import pixel_rays
+from flashscan.engine.model.targets import Photo, Target, TracedLight
 from skimage.metrics import structural_similarity
 
 
@@ -51,8 +50,8 @@ def test_trials_find_the_true_finish_fused_and_in_plain_torch(balls, monkeypatch
         surface, direct = balls.surface(view.camera), torch.from_numpy(view.color).permute(2, 0, 1)
         views.append((surface, CalibratedView(view.camera, direct, surface.alpha, direct > 0.97, None, True)))
     directions = torch.nn.functional.normalize(torch.randn(150, 3, generator=torch.Generator().manual_seed(0)))
-    gbuffers = collect_sightings(torch.tensor(balls.centres[0]).float() + balls.radius * directions, views)
-    arguments = gbuffers, torch.full((150, 3), 0.05), Flash(torch.zeros(3), balls.watts)  # starting from black
+    observations = collect_observations(torch.tensor(balls.centres[0]).float() + balls.radius * directions, views)
+    arguments = observations, torch.full((150, 3), 0.05), Flash(torch.zeros(3), balls.watts)  # starting from black
     costs = try_finishes(*arguments).costs.sum(0)
     torch.testing.assert_close(FINISHES[costs.argmin()], balls.materials[0, 3:], atol=0.05, rtol=0)
     monkeypatch.setattr(Formula, "__call__", Formula.plain)
@@ -87,23 +86,35 @@ def test_ssim_is_scikit_images():
 
 
 def test_a_clipped_pixel_only_objects_to_a_darker_render():
-    photo = torch.tensor([1.0, 1.0, 0.5, 0.98, 1.0, 1.0])
+    photo = Photo.of(torch.tensor([1.0, 1.0, 0.5, 0.98, 1.0, 1.0]))
     errors = difference(torch.tensor([3.0, 0.75, 0.75]), photo, torch.tensor(1.0), torch.tensor(0.0))
     assert [error.item() for error in errors] == [0, -0.25, 0.25]
 
 
-def test_evidence_undoes_room_light_gains_vignetting_and_tone_curve(balls):
+def test_a_calibrated_view_undoes_room_light_gains_vignetting_and_tone_curve(balls):
     surface = balls.surface(balls.camera(1.0, 0.4))
     direct = shade(surface, torch.zeros(3), 100.0).clamp(max=0.4) * surface.alpha
-    response = torch.tensor([1.2, 1.0, 0.8, *[0.1, 0.05, 0.0, -0.05] * 3, -0.8, 0.3])
-    rays = pixel_rays(surface.camera, direct.device)
-    display = torch.stack(develop(direct, surface.features, surface.normal, rays, surface.alpha, response.unbind()))
-    ones = torch.ones_like(direct[:1])
-    photo, light = torch.cat([display, ones, surface.alpha[None], ones]), torch.cat([0 * direct, ones])
-    target, lighting = Target(0, surface.camera, photo, True, light), Lighting(torch.tensor([0, 0, 0, 100.0]), response)
-    torch.testing.assert_close(
-        calibrated_view(target, surface, lighting, True).direct.float(), direct, atol=3e-3, rtol=0
+    calibration = Calibration(
+        rendered=False,
+        flash_offset=torch.zeros(3),
+        flash_watts=torch.tensor([100.0]),
+        vignetting=torch.tensor([-0.8]),
+        tone_curve=torch.tensor([0.3]),
+        log_exposures=torch.tensor([0.1]),
+        log_white_balances=torch.tensor([[0.1, -0.1, -0.3]]),
+        log_room_gains=torch.tensor([0.2]),
+        photo_rounds=np.array([1]),
+        room_lights=torch.tensor([[0.0] * 3, [0.1] * 3]),
+        room_slopes=torch.tensor([[[0.0] * 3] * 3, [[0.05, 0.0, -0.05]] * 3]),
+        grounds=(None, None),
     )
+    rays, response = pixel_rays(surface.camera, direct.device), calibration.lighting(0, surface.camera).response
+    torch.testing.assert_close(response.room_light, torch.full((3,), 0.1221), atol=1e-4, rtol=0)  # its own round's
+    display = torch.stack(develop(direct, surface.features, surface.normal, rays, surface.alpha, response))
+    ones = torch.ones_like(direct[:1])
+    photo = torch.cat([display, ones, surface.alpha[None], ones])
+    target = Target(0, surface.camera, photo, True, TracedLight(0 * direct, ones))
+    torch.testing.assert_close(calibrated_view(target, surface, calibration).direct.float(), direct, atol=3e-3, rtol=0)
 
 
 def test_the_hull_hugs_the_subject_and_outvotes_a_wrong_mask(balls):

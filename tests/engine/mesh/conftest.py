@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 import torch
 from flashscan.engine.geometry.camera import Camera
+from flashscan.engine.materials.refit import PackedViews
+from flashscan.engine.mesh.build import build_mesh
 from flashscan.engine.model.calibrated_view import CalibratedView
 from flashscan.engine.model.model import Bases, Flash, Model
 from flashscan.engine.model.shading import shade
@@ -106,5 +108,14 @@ def calibrated(scene):
 
 
 @pytest.fixture(scope="session")
-def asset(scene, calibrated):
-    return build_asset(scene.model(), calibrated, rasterize, faces=5000, texture_size=512)
+def build():
+    def build(model, calibrated, faces, texture_size, ground=None):
+        views = PackedViews(model, calibrated, rasterize, lambda share: None)
+        return build_asset(model, build_mesh(model, views, faces, ground), views, texture_size)
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def asset(scene, calibrated, build):
+    return build(scene.model(), calibrated, faces=5000, texture_size=512)

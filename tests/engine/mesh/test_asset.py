@@ -7,8 +7,6 @@ import torch
 from flashscan.engine.capture.views import Ground
 from flashscan.engine.geometry.triangles import Mesh, dot, unit_vectors
 from flashscan.engine.mesh.tsdf import NoSurface
-from flashscan.engine.raster.cpu import rasterize
-from flashscan.engine.texture.asset import build_asset
 
 
 def welded(asset):
@@ -77,44 +75,42 @@ def test_nearest_uv_stays_on_the_asked_material(asset):
     assert np.linalg.norm(elsewhere[:, None] - uv[asset.face_basis == 2], axis=2).min(1).max() < 0.02
 
 
-def test_without_masks_on_a_tilted_ground(scene, calibrated):
+def test_without_masks_on_a_tilted_ground(scene, calibrated, build):
     ground = Ground(np.array([0.0, 0.6, 0.8]), -0.38, np.ones(3))
     views = [replace(view, mask=None, exact_mask=False) for view in calibrated]
     model = scene.model(detail_share=0.0)
-    shares = []
-    asset = build_asset(model, views, rasterize, faces=1500, texture_size=128, ground=ground, progress=shares.append)
+    asset = build(model, views, faces=1500, texture_size=128, ground=ground)
     assert (asset.positions @ ground.normal).min() == pytest.approx(ground.height, abs=1e-6)
     assert is_closed(asset) and len(asset.faces) <= 1500 and set(asset.face_object) == {0, 1}
     assert asset.detail_map is None and asset.normal_map.shape == (128, 128, 3)
-    assert shares == sorted(shares) and shares[-1] == 1
 
 
-def test_rough_masks_do_not_drag_the_surface(scene, calibrated):
+def test_rough_masks_do_not_drag_the_surface(scene, calibrated, build):
     def bloated(mask):
         return torch.nn.functional.max_pool2d(mask[None].float(), 5, 1, 2)[0].half()
 
     views = [replace(view, mask=bloated(view.mask), exact_mask=False) for view in calibrated]
-    asset = build_asset(scene.model(shrink=0), views, rasterize, faces=3000, texture_size=128)
+    asset = build(scene.model(shrink=0), views, faces=3000, texture_size=128)
     assert np.abs(scene.nearest(asset.positions)[0]).mean() < 0.6 * scene.pixel
 
 
-def test_an_empty_fit_says_so(scene, calibrated):
+def test_an_empty_fit_says_so(scene, calibrated, build):
     model = scene.model()
     model.shapes.opacities[:] = 0.01
     with pytest.raises(NoSurface):
-        build_asset(model, calibrated[:3], rasterize, faces=1000, texture_size=64)
+        build(model, calibrated[:3], faces=1000, texture_size=64)
 
 
-def test_four_views_and_an_absurd_budget_still_give_a_closed_mesh(scene, calibrated):
-    asset = build_asset(scene.model(), calibrated[::8], rasterize, faces=1, texture_size=64)
+def test_four_views_and_an_absurd_budget_still_give_a_closed_mesh(scene, calibrated, build):
+    asset = build(scene.model(), calibrated[::8], faces=1, texture_size=64)
     assert 0 < len(asset.faces) <= 100 and is_closed(asset)
     assert np.isfinite(asset.tangents).all() and asset.uv.min() >= 0 and asset.uv.max() <= 1
 
 
-def test_the_photos_correct_a_basis_that_is_too_dark_and_too_rough(scene, calibrated):
+def test_the_photos_correct_a_basis_that_is_too_dark_and_too_rough(scene, calibrated, build):
     model = scene.model()
     model.bases.color[0] *= 0.85
     model.bases.roughness[0] *= 1.17
-    asset = build_asset(model, calibrated, rasterize, faces=1000, texture_size=64)
+    asset = build(model, calibrated, faces=1000, texture_size=64)
     np.testing.assert_allclose(asset.materials[0, :3], scene.colors[0], rtol=0.03)
     assert asset.materials[0, 3] == pytest.approx(scene.roughness[0], abs=0.03)  # pixels this large widen a highlight

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from flashscan.engine.capture.views import Ground
 from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.model.surface import Surface, pixel_rays
-from flashscan.engine.model.transport import Ground, Occluders, bounce, shadow
+from flashscan.engine.model.transport import Occluders, bounce, shadow
 from flashscan.engine.raster.interface import SurfelShapes
 from scipy.spatial.transform import Rotation
 
@@ -108,44 +109,49 @@ def test_texture_stays_sharp():
     assert red[:, ::2].mean() < 0.05 * red[:, 1::2].mean()
 
 
-def nothing(ground=None):
+def nothing(ground=None, albedo=None):
     return Occluders(
-        SurfelShapes(torch.zeros(0, 3), torch.zeros(0, 4), torch.zeros(0, 2), torch.zeros(0)), torch.zeros(0, 5), ground
+        SurfelShapes(torch.zeros(0, 3), torch.zeros(0, 4), torch.zeros(0, 2), torch.zeros(0)),
+        torch.zeros(0, 5),
+        ground,
+        albedo,
     )
 
 
 def test_a_mirror_shows_the_lit_ground():
     albedo = torch.tensor([0.5, 0.3, 0.1])
     surface = wall(2.0, MIRROR)
-    image = bounce(nothing(Ground(torch.tensor([0.0, 0.0, 1.0]), -1.0, albedo)), surface, LENS, WATTS, 4)
+    image = bounce(
+        nothing(Ground(np.array([0.0, 0.0, 1.0]), -1.0, np.ones(3)), albedo.numpy()), surface, LENS, WATTS, 4
+    )
     distance = (25 * RAYS[:2].square().sum(0) + 1).sqrt()  # of what each pixel mirrors, 2 + 3 along its ray
     expected = planes(albedo * torch.tensor(MIRROR[:3])) / math.pi * WATTS / (4 * math.pi * distance**3)
     assert (image / expected).median().item() == pytest.approx(1.0, abs=0.06)
 
 
 def test_bounce_light_is_shadowed():
-    ground = Ground(torch.tensor([0.0, 0.0, 1.0]), -1.0, torch.ones(3))
+    ground = Ground(np.array([0.0, 0.0, 1.0]), -1.0, np.ones(3))
     light, mirror = torch.tensor([9.0, 0.0, 1.0]), wall(2.0, MIRROR)
-    hidden = bounce(Occluders(*shell(light, 1.0, MATTE), ground), mirror, light, WATTS)
-    assert hidden.mean() < 0.02 * bounce(nothing(ground), mirror, light, WATTS).mean()
+    hidden = bounce(Occluders(*shell(light, 1.0, MATTE), ground, np.ones(3)), mirror, light, WATTS)
+    assert hidden.mean() < 0.02 * bounce(nothing(ground, np.ones(3)), mirror, light, WATTS).mean()
 
 
 @pytest.mark.parametrize("unit", [0.01, 100.0])
 def test_units_origin_and_heading_do_not_matter(unit):
     shapes, materials = shell(CENTRE, 1.0, MATTE)
     surface, light = wall(5.2), torch.tensor([2.0, -1.0, 3.0])
-    ground = Ground(torch.tensor([0.0, -1.0, 0.0]), -2.5, torch.full((3,), 0.5))
-    before = Occluders(shapes, materials, ground)
+    ground, albedo = Ground(np.array([0.0, -1.0, 0.0]), -2.5, np.ones(3)), np.full(3, 0.5)
+    before = Occluders(shapes, materials, ground, albedo)
 
     turn, shift = Rotation.from_rotvec([0.4, -1.0, 2.0]), np.array([30.0, -50.0, 10.0]) * unit
     pose = np.eye(4)
     pose[:3, :3], pose[:3, 3] = turn.as_matrix(), shift
     quats = (turn * Rotation.from_quat(shapes.quats[:, [1, 2, 3, 0]].numpy())).as_quat()[:, [3, 0, 1, 2]]
     means = torch.tensor(turn.apply(shapes.means.numpy() * unit) + shift).float()
-    up = turn.apply(ground.normal.numpy())
-    moved_ground = Ground(torch.tensor(up), ground.height * unit + up @ shift, ground.albedo)
-    moved_discs = SurfelShapes(means, torch.tensor(quats).float(), shapes.scales * unit, shapes.opacities)
-    after = Occluders(moved_discs, materials, moved_ground)
+    up = turn.apply(ground.normal)
+    moved_ground = Ground(up, ground.height * unit + up @ shift, ground.color)
+    moved_shapes = SurfelShapes(means, torch.tensor(quats).float(), shapes.scales * unit, shapes.opacities)
+    after = Occluders(moved_shapes, materials, moved_ground, albedo)
     moved = replace(surface, camera=replace(CAMERA, world_to_camera=np.linalg.inv(pose)), depth=surface.depth * unit)
 
     assert (shadow(after, moved, light * unit) - shadow(before, surface, light)).abs().mean() < 1e-3

@@ -1,8 +1,9 @@
-"""Photos as the fit compares with them: cropped to the subject, reduced, and encoded for display."""
+"""Photos as a model is compared with them: cropped to the subject, reduced, and encoded for display."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -12,21 +13,38 @@ from torch import Tensor
 from ..capture.views import View
 from ..formats.srgb import linear_to_srgb
 from ..geometry.camera import Camera
+from ..jit.planes import Planes
 
 MARGIN = 8  # pixels around the subject
 CLIPPED = 0.97  # of the sensor's range, in linear light
 BOUNCE_SCALE = 1000.0  # watts; radiance per single watt is too small for float16
 
 
+class Photo(NamedTuple):
+    """Names for a target's six planes."""
+
+    color: Planes  # [3] display values
+    ceiling: Tensor  # the display value above which a channel is clipped
+    mask: Tensor
+    valid: Tensor  # 1 where the photo has data
+
+    @classmethod
+    def of(cls, planes: Planes) -> Photo:
+        return cls(planes[:3], *planes[3:])
+
+
+class TracedLight(NamedTuple):
+    bounce: Tensor  # [3, H, W] float16, radiance from a flash of BOUNCE_SCALE
+    unshadowed: Tensor  # [1, H, W] float16, 1 where the flash is not blocked
+
+
 @dataclass(eq=False)
 class Target:
     index: int  # of the view
     camera: Camera  # in the working frame
-    # [6, H, W] float16: display colour (3), the display value above which it is clipped, mask, and 1 where valid
-    photo: Tensor
+    photo: Tensor  # [6, H, W] float16, the planes of a `Photo`
     masked: bool  # if not, the mask plane is 1 and says nothing
-    # [4, H, W] float16: radiance bounced from a flash of BOUNCE_SCALE (3), and 1 where the flash is not blocked
-    light: Tensor
+    light: TracedLight
 
     @property
     def color(self) -> Tensor:
@@ -34,15 +52,15 @@ class Target:
 
     @property
     def clipped(self) -> Tensor:
-        return self.photo[:3] > self.photo[3]
+        return self.photo[:3] > Photo.of(self.photo).ceiling
 
     @property
     def mask(self) -> Tensor:
-        return self.photo[4].float()
+        return Photo.of(self.photo).mask.float()
 
     @property
     def valid(self) -> Tensor:
-        return self.photo[5].float()
+        return Photo.of(self.photo).valid.float()
 
 
 def make_target(index: int, view: View, reduction: int, outline: np.ndarray, device: torch.device) -> Target:
@@ -61,17 +79,17 @@ def make_target(index: int, view: View, reduction: int, outline: np.ndarray, dev
     window = np.s_[top : top + height, left : left + width]
 
     planes = torch.ones(5, height, width)
-    planes[:3] = torch.from_numpy(view.color[window]).permute(2, 0, 1)
+    color, mask, valid = planes.split([3, 1, 1])
+    color[:] = torch.from_numpy(view.color[window]).permute(2, 0, 1)
     if view.mask is not None:
-        planes[3] = torch.from_numpy(view.mask[window])
+        mask[:] = torch.from_numpy(view.mask[window])
     if view.valid is not None:
-        planes[4] = torch.from_numpy(cv2.erode(view.valid[window].astype(np.uint8), np.ones((3, 3), np.uint8)))
-    color, mask, valid = torch.nn.functional.avg_pool2d(planes, reduction).split([3, 1, 1])
+        valid[:] = torch.from_numpy(cv2.erode(view.valid[window].astype(np.uint8), np.ones((3, 3), np.uint8)))
     # One clipped pixel makes the average of its block a lower bound too.
-    any_clipped = torch.nn.functional.max_pool2d((planes[:3].amax(0) > CLIPPED * planes[3]).float()[None], reduction)
+    any_clipped = torch.nn.functional.max_pool2d((color.amax(0) > CLIPPED * mask).float(), reduction)
+    color, mask, valid = torch.nn.functional.avg_pool2d(planes, reduction).split([3, 1, 1])
     ceiling = CLIPPED * mask * torch.where(any_clipped > 0, 1 / reduction, 1.0)
     photo = torch.cat([linear_to_srgb(color), linear_to_srgb(ceiling), mask, valid > 0.999]).to(device, torch.float16)
-    light = torch.zeros_like(photo[:4])
-    light[3] = 1
+    light = TracedLight(torch.zeros_like(photo[:3]), torch.ones_like(photo[:1]))
     cropped = camera.cropped(left, top, width, height).resized(width // reduction, height // reduction)
     return Target(index, cropped, photo, view.mask is not None, light)

@@ -1,0 +1,97 @@
+"""The mesh stage: from a fitted model and its views to a `ScanMesh`, and that value's file in the result folder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from ..capture.views import Ground
+from ..formats.arrays import Layout, array_bytes, check_layout, reading_arrays
+from ..geometry.triangles import Mesh
+from ..materials.polish import polish
+from ..materials.refit import PackedViews
+from ..model.fitted import BASES
+from ..model.gbuffers import look_at
+from ..model.model import Bases, Model
+from .borders import simplify_and_cut, tidy_shares
+from .outline import find_outlines
+from .refine import above, refine, relaxed
+from .tsdf import fuse
+
+VOXELS_PER_FACE, FEWEST_VOXELS, MOST_VOXELS = 250, 25_000_000, 64_000_000  # limits on the fusion grid
+KEPT_GROUND_THICKNESS = 0.05  # of the subject's radius
+
+MESH_VERSION = 1
+_BASES: Layout = {**BASES, "specular": ("f4", "K")}
+_MESH: Layout = {"vertices": ("f8", "V", 3), "faces": ("i8", "F", 3), "face_basis": ("i8", "F"), "gain": ("f4", "K", 3)}
+
+
+@dataclass(frozen=True, eq=False)
+class ScanMesh:
+    """Closed meshes in the working frame, cut along the borders between materials."""
+
+    mesh: Mesh
+    face_basis: np.ndarray  # [F]
+    bases: Bases  # the model's, corrected on the mesh's more exact normals
+    gain: np.ndarray  # [K, 3] what that correction multiplied the colours by
+
+
+@torch.no_grad()
+def build_mesh(
+    model: Model,
+    views: PackedViews,
+    faces: int,
+    ground: Ground | None = None,
+    keep_ground: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
+) -> ScanMesh:
+    """Raises `tsdf.NoSurface` if the surfels enclose nothing."""
+    if ground and keep_ground:  # Nothing is meshed below the ground, so the table needs some thickness.
+        ground = replace(ground, height=ground.height - KEPT_GROUND_THICKNESS)
+    gbuffers = views.gbuffers
+    dense = relaxed(fuse(model.shapes, gbuffers, ground, min(max(VOXELS_PER_FACE * faces, FEWEST_VOXELS), MOST_VOXELS)))
+    progress(0.3)
+
+    # First to the surfels' normals; then, once the points lie where the photos agree, to the photos' own.
+    outlines, look = find_outlines(views.calibrated), look_at(gbuffers, dense.vertices, dense.normals, len(model.bases))
+    seen = look.certainty > 0.5
+    shares = tidy_shares(dense, look.shares, seen)
+    first = refine(dense, look.normal, look.certainty, outlines, gbuffers.pixel)
+    progress(0.6)
+    guess = look.mend_normals(first.normals)
+    normal, color = views.refit(model.bases, first.vertices, guess, look.color, shares.argmax(1))
+    dense = refine(dense, normal, look.certainty, outlines, gbuffers.pixel)
+    bases, gain = polish(model.bases, views, dense, color, shares, seen, not views.calibrated[0].exact_mask)
+    progress(0.9)
+
+    mesh, face_basis = simplify_and_cut(dense, shares, faces)
+    progress(1.0)
+    return ScanMesh(above(mesh, ground), face_basis, bases, gain)
+
+
+def mesh_bytes(scan: ScanMesh) -> bytes:
+    arrays = {
+        "vertices": scan.mesh.vertices,
+        "faces": scan.mesh.faces,
+        "face_basis": scan.face_basis,
+        "gain": scan.gain,
+    }
+    return array_bytes(arrays | {name: getattr(scan.bases, name).cpu().numpy() for name in _BASES}, MESH_VERSION)
+
+
+def read_mesh(path: Path, model: Model) -> ScanMesh:
+    """`model` is the one that it was made of."""
+    with reading_arrays(path, MESH_VERSION, "Use --redo mesh to make it again.") as arrays:
+        check_layout(arrays, {**_MESH, **_BASES}, K=len(model.bases))
+        mesh, face_basis = Mesh(arrays["vertices"], arrays["faces"]), arrays["face_basis"]
+        for index, count in ((mesh.faces, len(mesh.vertices)), (face_basis, len(model.bases))):
+            if not 0 <= index.min() <= index.max() < count:
+                raise ValueError("an index is out of range")
+        if np.abs(mesh.vertices).max() > 1e3 or mesh.areas.sum() < 1e-9:  # The subject's radius is 1.
+            raise ValueError("it is not of the subject's size")
+    bases = replace(model.bases, **{name: model.weights.new_tensor(arrays[name]) for name in _BASES})
+    return ScanMesh(mesh, face_basis, bases, arrays["gain"])

@@ -1,0 +1,149 @@
+"""The fit's output, from which every later stage starts, and its file in the result folder."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..capture.views import Ground, View
+from ..formats.arrays import Layout, array_bytes, check_layout, reading_arrays
+from ..geometry.camera import Camera
+from ..raster.interface import Rasterizer, SurfelShapes
+from ..raster.rules import MAX_FEATURES
+from .calibrated_view import CalibratedView, calibrated_view
+from .calibration import Calibration
+from .indirect_light import LIT_COLUMNS, LightTracer
+from .model import Bases, Model
+from .surface import OneSided, see_surface
+from .targets import TracedLight, make_target
+
+FIT_VERSION = 1
+
+# N surfels, K bases, V photos, R rounds.
+_SHAPES: Layout = {"means": ("f4", "N", 3), "quats": ("f4", "N", 4), "scales": ("f4", "N", 2), "opacities": ("f4", "N")}
+_SURFELS: Layout = {"weights": ("f4", "N", "K"), "detail": ("f4", "N", 3)}
+BASES: Layout = {"color": ("f4", "K", 3), "roughness": ("f4", "K"), "metallic": ("f4", "K")}
+_CALIBRATION: Layout = {
+    "flash_offset": ("f4", 3),
+    **dict.fromkeys(["flash_watts", "vignetting", "tone_curve"], ("f4", 1)),
+    **dict.fromkeys(["log_exposures", "log_room_gains"], ("f4", "V")),
+    "log_white_balances": ("f4", "V", 3),
+    "room_lights": ("f4", "R", 3),
+    "room_slopes": ("f4", "R", 3, 3),
+}
+_FIELDS: Layout = {
+    "origin": ("f8", 3),
+    "outline": ("f8", "P", 3),
+    **dict.fromkeys(["unit", "done"], ("f8",)),
+    **dict.fromkeys(["reduction", "seed"], ("i",)),
+    "warnings": ("U", "W"),
+}
+_REST: Layout = {
+    **dict.fromkeys(["rendered", "paper"], ("b",)),
+    "photo_rounds": ("i8", "V"),
+    "grounds": ("f8", "R", 7),  # normal, height and colour; zeros for none
+    "lit": ("f4", "L", sum(LIT_COLUMNS)),
+    "holdout_psnr_object": ("f8", "H"),  # empty for none
+}
+
+
+@dataclass(eq=False)
+class Comparison:
+    name: str
+    camera: Camera
+    photo: Tensor  # [3, H, W] linear
+    render: Tensor  # [3, H, W] linear, with the photo's exposure
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """In the working frame: its point p lies at p · unit + origin in the capture's own."""
+
+    model: Model
+    calibration: Calibration
+    origin: np.ndarray  # [3]
+    unit: float
+    outline: np.ndarray  # [P, 3] the photos were cropped to these points and their masks
+    reduction: int  # and reduced by this; 1 unless the fit was cut short
+    lit: Tensor  # the `lit_state` whose indirect light the materials were fitted under; empty if there was none
+    seed: int  # of that light's paths
+    done: float  # share of the steps
+    warnings: list[str]
+    holdout_psnr_object: float | None
+    # By-products, which only a fit that has just run has.
+    traced_light: list[TracedLight] = field(default_factory=list)  # of `lit`, for each photo
+    comparisons: list[Comparison] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def ground(self) -> Ground | None:
+        """The table that the subject stood on throughout."""
+        return self.calibration.grounds[0] if len(self.calibration.grounds) == 1 else None
+
+    def calibrated_views(self, views: list[View], rasterize: Rasterizer) -> list[CalibratedView]:
+        """Of the fitted photos `views`, in the capture's frame. `traced_light` only saves time."""
+        views = [replace(view, camera=view.camera.in_frame(self.origin, self.unit)) for view in views]
+        cameras, rounds = [view.camera for view in views], self.calibration.photo_rounds
+        grounds = self.calibration.grounds if len(self.lit) and not self.traced_light else ()
+        tracers = {i: LightTracer(self.lit, grounds[i], cameras, rasterize) for i in set(rounds) if grounds}
+        materials, calibrated = self.model.materials(), []
+        for index, view in enumerate(views):
+            target = make_target(index, view, self.reduction, self.outline, materials.device)
+            if self.traced_light:
+                target.light = self.traced_light[index]
+            elif tracers:
+                target.light = tracers[rounds[index]].trace(target, self.seed)
+            surface = see_surface(self.model.shapes, materials, target.camera, rasterize)
+            calibrated.append(calibrated_view(target, surface, self.calibration))
+        return calibrated
+
+
+def fit_bytes(fitted: Fitted) -> bytes:
+    model, calibration, psnr = fitted.model, fitted.calibration, fitted.holdout_psnr_object
+    owners = (model.shapes, _SHAPES), (model, _SURFELS), (model.bases, BASES), (calibration, _CALIBRATION)
+    arrays = {name: getattr(owner, name).cpu().numpy() for owner, names in owners for name in names}
+    arrays |= {name: np.array(getattr(fitted, name), kind) for name, (kind, *_) in _FIELDS.items()}
+    arrays |= {
+        "rendered": calibration.rendered,
+        "paper": model.bases.brdf == "paper",
+        "photo_rounds": calibration.photo_rounds,
+        "grounds": [np.r_[x.normal, x.height, x.color] if x else np.zeros(7) for x in calibration.grounds],
+        "lit": fitted.lit.cpu().numpy(),
+        "holdout_psnr_object": [] if psnr is None else [psnr],
+    }
+    return array_bytes(arrays, FIT_VERSION)
+
+
+def read_fit(path: Path, photos: int, device: torch.device) -> Fitted:
+    """`photos` is the number of photos that it must have been fitted to."""
+
+    def tensors(layout: Layout) -> dict[str, Any]:
+        return {name: torch.tensor(arrays[name], device=device) for name in layout}
+
+    with reading_arrays(path, FIT_VERSION, "Use --overwrite to fit again.") as arrays:
+        check_layout(arrays, {**_SHAPES, **_SURFELS, **BASES, **_CALIBRATION, **_FIELDS, **_REST}, V=photos)
+        rounds, paper, count = arrays["photo_rounds"], arrays["paper"], len(arrays["color"])
+        positive = arrays["unit"], arrays["flash_watts"], arrays["scales"], np.linalg.norm(arrays["quats"], axis=1)
+        if not (
+            0 < count <= MAX_FEATURES - 5  # the weights are drawn beside a material
+            and 0 <= rounds.min() <= rounds.max() < len(arrays["grounds"])
+            and arrays["reduction"] in (1, 2)
+            and min(values.min() for values in positive) > 0
+        ):
+            raise ValueError("a number is out of range")
+    grounds = tuple(Ground(row[:3], float(row[3]), row[4:]) if row.any() else None for row in arrays["grounds"])
+    calibration = Calibration(bool(arrays["rendered"]), photo_rounds=rounds, grounds=grounds, **tensors(_CALIBRATION))
+    shapes = (SurfelShapes if paper else OneSided)(**tensors(_SHAPES))
+    bases = Bases(**tensors(BASES), brdf="paper" if paper else "principled")
+    return Fitted(
+        Model(shapes, **tensors(_SURFELS), bases=bases, flash=calibration.flash),
+        calibration,
+        lit=torch.tensor(arrays["lit"], device=device),
+        holdout_psnr_object=max(arrays["holdout_psnr_object"].tolist(), default=None),
+        **{name: arrays[name] if name in ("origin", "outline") else arrays[name].tolist() for name in _FIELDS},
+    )

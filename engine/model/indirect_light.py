@@ -1,0 +1,57 @@
+"""Shadows and bounce light in each photo, which are traced now and then and otherwise treated as given."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..capture.views import Ground
+from ..geometry.camera import Camera
+from ..raster.interface import Rasterizer
+from .model import Model
+from .surface import OneSided, pixel_width, see_surface
+from .targets import BOUNCE_SCALE, Target, TracedLight
+from .transport import Occluders, bounce, shadow
+
+AT_THE_LENS = 2.0  # pixels on the subject; a flash nearer to the lens than this casts no shadow that it could see
+LIT_COLUMNS = [3, 4, 2, 1, 5, 3, 1]  # means, quats, scales, opacity, material, the flash's offset and its watts
+
+
+def lit_state(model: Model, materials: Tensor) -> Tensor:
+    """[N, 19] all that the traced light depends on. That light is too large to store, but follows from this."""
+    shapes, flash = model.shapes, materials.new_tensor([*model.flash.offset.tolist(), model.flash.watts])
+    shape = shapes.means, shapes.quats, shapes.scales, shapes.opacities[:, None]
+    return torch.cat([*shape, materials, flash.expand(len(materials), 4)], 1)
+
+
+class LightTracer:
+    """Traces the light of a `lit_state`. `cameras` are those of the fitted photos, which show the `ground`."""
+
+    def __init__(self, state: Tensor, ground: Ground | None, cameras: list[Camera], rasterize: Rasterizer) -> None:
+        columns = (column.contiguous() for column in state.split(LIT_COLUMNS, 1))
+        means, quats, scales, opacities, self._materials, offsets, watts = columns
+        self._shapes, self._flash, self._rasterize = (
+            OneSided(means, quats, scales, opacities[:, 0]),
+            offsets[0],
+            rasterize,
+        )
+        albedo = None if ground is None else _albedo(ground, cameras, watts[0].item())
+        self._occluders = Occluders(self._shapes, self._materials, ground, albedo)
+        self._casts_shadows = self._flash.norm() > AT_THE_LENS * pixel_width(cameras, np.zeros(3))
+
+    @torch.no_grad()
+    def trace(self, target: Target, seed: int) -> TracedLight:
+        surface = see_surface(self._shapes, self._materials, target.camera, self._rasterize)
+        bounced = bounce(self._occluders, surface, self._flash, BOUNCE_SCALE, 1, seed + target.index)
+        lit = shadow(self._occluders, surface, self._flash) if self._casts_shadows else torch.ones_like(surface.alpha)
+        return TracedLight(bounced.half(), lit[None].half())
+
+
+def _albedo(ground: Ground, cameras: list[Camera], watts: float) -> np.ndarray:
+    """[3] what gives the table its colour in the photos under this flash."""
+    offsets = np.array([camera.position for camera in cameras]) - ground.normal * ground.height
+    irradiance = np.median((offsets @ ground.normal).clip(min=0) / np.linalg.norm(offsets, axis=1) ** 3)
+    return (ground.color * 4 * math.pi**2 / max(watts * irradiance, 1e-9)).clip(0, 0.9)
