@@ -107,7 +107,7 @@ class Reconstruction(Job):
         self._preview_stamp, self._result_stamp = _stamp(run.folder / PREVIEW_FILE), _stamp(run.folder / RESULT_FILE)
         options = [*run.settings.arguments(), *(["--resume"] if resume else [])]
         arguments = [run.capture, "-o", run.folder, "--progress-file", self.progress_file, *options, "--preview"]
-        self.start("Starting the engine", engine_command(python, "reconstruct", *arguments))
+        self.start("Starting the engine", engine_command(python, "reconstruct", *map(str, arguments)))
 
     @property
     def fitting(self) -> bool:
