@@ -65,11 +65,11 @@ def last_stage_of_fit(capture: Path, result: Path, surfels: int, pixels: int) ->
         means=shapes.means, quats=shapes.quats, log_scales=shapes.scales.log(), opacity_logits=shapes.opacities.logit()
     )
     finishes = model.bases.principled_values()[:, 3:]
-    recipe.bases = palette.adopt(recipe.surfels, Discovery(labels, model.materials()[:, :3], finishes))
+    recipe.bases = palette.adopt(recipe.surfels, Discovery(labels, model.materials()[:, :3], finishes), recipe.options)
     while missing := min(surfels * len(labels) - len(recipe.surfels), len(recipe.surfels)):
         split_surfels(recipe.surfels, torch.arange(missing))
     scene.capture = replace(scene.capture, views=[enlarged(view, math.sqrt(pixels)) for view in views])
-    recipe._begin_round()
+    recipe._begin_pass()
     recipe.prepare(QUALITY.steps - 1)
     return recipe
 

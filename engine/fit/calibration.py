@@ -12,19 +12,10 @@ from torch import Tensor
 from ..formats.srgb import srgb_to_linear
 from ..model.calibration import Calibration, Lighting
 from ..model.targets import Target
+from .options import FIT, FitOptions
 from .parameters import Parameters
 from .working_scene import WorkingScene
 
-BRIGHTEST_ALBEDO = 0.8  # where the flash power is unknown, the brightest large surface is taken for this
-RATES = {
-    "log_watts": 0.002,
-    "offset": 0.002,
-    "log_gains": 0.003,
-    "log_room_gains": 0.003,
-    "room": 0.001,
-    "vignette": 0.003,
-    "tone": 0.001,
-}
 # Within these the tone curve rises everywhere.
 BOUNDS = {"tone": (-0.45, 0.45), "vignette": (-2.0, 0.0), "log_room_gains": (-1.5, 1.5)}
 
@@ -32,14 +23,16 @@ BOUNDS = {"tone": (-0.45, 0.45), "vignette": (-2.0, 0.0), "log_room_gains": (-1.
 class CalibrationFit:
     """The parameters' names are keys of the checkpoint. All photos are of one round."""
 
-    def __init__(self, scene: WorkingScene, targets: list[Target]) -> None:
+    def __init__(self, scene: WorkingScene, targets: list[Target], options: FitOptions = FIT) -> None:
         capture, count = scene.capture, len(scene.capture.views)
         offset = np.zeros(3) if capture.light_position is None else capture.light_position
-        watts = capture.flash_watts or _guess_watts(scene, targets)
+        watts = capture.flash_watts or _guess_watts(scene, targets, options.brightest_albedo)
         log_exposures = [math.log(view.exposure) for view in capture.views]
         flash = {"log_watts": torch.tensor([math.log(watts)]), "offset": torch.tensor(offset)}
         camera = {
-            "room": torch.tensor([0.02, 0, 0, 0]).repeat(3, 1),  # for each channel, a constant and a slope
+            "room": torch.tensor([options.start_room_light, 0, 0, 0]).repeat(
+                3, 1
+            ),  # for each channel, a constant and a slope
             "vignette": torch.zeros(1),
             "tone": torch.zeros(1),
             "log_gains": torch.tensor([[value, 0, 0, 0] for value in log_exposures]),  # exposure and white balance
@@ -50,6 +43,8 @@ class CalibrationFit:
         self.given = {"log_watts"} if capture.flash_watts else set()
         self.given |= set() if capture.light_position is None else {"offset"}
         self._neutral = {name: torch.zeros_like(value, device=scene.device) for name, value in camera.items()}
+        self._rates = dict.fromkeys(camera, options.camera_rate) | dict.fromkeys(flash, options.flash_rate)
+        self._rates |= dict.fromkeys(["room", "tone"], options.room_rate)
         self._scene, self._mean_log_exposure = scene, float(np.mean(log_exposures))
 
     def lighting(self, target: Target) -> Lighting:
@@ -82,7 +77,7 @@ class CalibrationFit:
 
     @torch.no_grad()
     def step(self, pace: float) -> None:
-        self.parameters.step({name: rate * pace for name, rate in RATES.items()}, BOUNDS)
+        self.parameters.step({name: rate * pace for name, rate in self._rates.items()}, BOUNDS)
         if "room" in self.parameters:
             # What all photos share belongs to the flash and the materials.
             gains, room_gains = self.parameters["log_gains"], self.parameters["log_room_gains"]
@@ -111,7 +106,7 @@ class CalibrationFit:
         ]
 
 
-def _guess_watts(scene: WorkingScene, targets: list[Target]) -> float:
+def _guess_watts(scene: WorkingScene, targets: list[Target], brightest_albedo: float) -> float:
     guesses: list[float] = []
     for target in targets:
         inside = target.mask > 0.9 * target.mask.max()
@@ -119,5 +114,5 @@ def _guess_watts(scene: WorkingScene, targets: list[Target]) -> float:
             brightness = srgb_to_linear(target.color).amax(0)[inside].quantile(0.95).item()
             distance = max(float(np.linalg.norm(target.camera.position)) - 0.4, 0.1)  # the near side is what is seen
             exposure = scene.capture.views[target.index].exposure
-            guesses.append(4 * math.pi**2 * distance**2 * brightness / (exposure * BRIGHTEST_ALBEDO))
+            guesses.append(4 * math.pi**2 * distance**2 * brightness / (exposure * brightest_albedo))
     return max(float(np.median(guesses)), 1e-3)

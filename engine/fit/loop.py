@@ -17,6 +17,8 @@ from .calibration import CalibrationFit
 from .parameters import Parameters
 from .working_scene import WorkingScene
 
+SCREEN_GRADIENTS = "pull"  # the key in `memory` of each surfel's screen gradient, summed since the last densification
+
 
 class Diverged(Exception):
     """The fit holds numbers that are not finite."""
@@ -66,7 +68,7 @@ def train(recipe: Recipe, seed: int, start: int = 0) -> Iterator[int]:
     views, useless_steps = len(recipe.targets), 0
     for step in range(start, recipe.quality.steps):
         recipe.prepare(step)
-        order = np.random.default_rng([seed, step // views]).permutation(views)  # each round shows every photo once
+        order = np.random.default_rng([seed, step // views]).permutation(views)  # each pass shows every photo once
         loss = recipe.loss(step, recipe.targets[order[step % views]])
         loss.backward()
         recipe.update(step)

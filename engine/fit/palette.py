@@ -16,33 +16,26 @@ from ..jit.formula import Formula
 from ..jit.planes import Planes
 from ..materials.discover import Discovery
 from ..model.model import Bases
+from .options import FitOptions
 from .parameters import Parameters
 
-DARKEST = 0.04  # root colour
-# Lower than this, a roughness of its own would let a surfel hide its highlight for good.
-SURFEL_BOUNDS = {"own_roughness": (0.3, 1.0), "own_metallic": (0.0, 1.0), "detail": (-1.0, 1.0)}
-BASIS_BOUNDS = {"root_color": (DARKEST, 1.0), "roughness": (0.06, 1.0), "metallic": (0.0, 1.0)}
-PURE = 0.15  # a metallic value this near to 0 or 1 snaps to it
-STRONG_DETAIL = 0.05  # offsets far above this are a pattern, and are not shrunk
-TWIN_COLOR, TWIN_ROUGHNESS = 0.07, 0.16  # the first is a distance between root colours
-FEW_GLINTS = 0.4  # of what a basis's size would give
 
-
-def start_palette(surfels: Parameters) -> Parameters:
+def start_palette(surfels: Parameters, options: FitOptions) -> Parameters:
     """Add the material columns to `surfels` and return the bases."""
     means = surfels["means"]
     surfels["weights"] = means.new_ones(len(means), 1)
     surfels["detail"] = torch.zeros_like(means)
-    surfels["own_roughness"] = means.new_full((len(means), 1), 0.6)
+    surfels["own_roughness"] = means.new_full((len(means), 1), options.start_roughness)
     surfels["own_metallic"] = means.new_zeros(len(means), 1)
-    return _bases(means.new_full((1, 3), 0.45), means.new_tensor([[0.5, 0.0]]))
+    return _bases(means.new_full((1, 3), options.start_root_color), means.new_tensor([[0.5, 0.0]]))
 
 
-def adopt(surfels: Parameters, found: Discovery) -> Parameters:
+def adopt(surfels: Parameters, found: Discovery, options: FitOptions) -> Parameters:
     """Give `surfels` the materials `found` and return the new bases."""
     roots = found.colors.sqrt()
     members = [roots[found.labels == basis] for basis in range(len(found.finishes))]
-    basis_roots = torch.stack([(own if len(own) else roots).median(0).values for own in members]).clamp(min=DARKEST)
+    medians = [(own if len(own) else roots).median(0).values for own in members]
+    basis_roots = torch.stack(medians).clamp(min=options.darkest)
     surfels["weights"] = torch.nn.functional.one_hot(found.labels, len(members))
     surfels["detail"] = roots - basis_roots[found.labels]
     if "own_roughness" in surfels:
@@ -55,15 +48,15 @@ def _bases(roots: Tensor, finishes: Tensor) -> Parameters:
     return Parameters(root_color=roots, roughness=finishes[:, :1], metallic=finishes[:, 1:], patterned=patterned)
 
 
-def _metallic(bases: Parameters) -> Tensor:
+def _metallic(bases: Parameters, options: FitOptions) -> Tensor:
     """Pure metals and non-metals stay so: a trace of the other would soak up errors and shift the colour far."""
     metallic = bases["metallic"]
-    return metallic.where((metallic - 0.5).abs() < 0.5 - PURE, metallic.detach().round())
+    return metallic.where((metallic - 0.5).abs() < 0.5 - options.pure, metallic.detach().round())
 
 
-def surfel_materials(surfels: Parameters, bases: Parameters) -> Tensor:
+def surfel_materials(surfels: Parameters, bases: Parameters, options: FitOptions) -> Tensor:
     """[N, 5] colour, roughness and metallic."""
-    roughness, metallic = bases["roughness"], _metallic(bases)
+    roughness, metallic = bases["roughness"], _metallic(bases, options)
     # Away from its highlight a metal shows only colour · roughness⁴. This factor is 1, but its gradient lets the
     # roughness move along that valley, as `step_bases` then does.
     valley = (roughness.detach() / roughness) ** (2 * metallic.detach().floor())
@@ -85,31 +78,31 @@ blend_materials = Formula(_blend_materials, tables=True)
 
 
 @torch.no_grad()
-def step_bases(bases: Parameters, rates: dict[str, float]) -> None:
+def step_bases(bases: Parameters, rates: dict[str, float], options: FitOptions) -> None:
     before = bases["roughness"].clone()
-    bases.step(rates, BASIS_BOUNDS)
-    bases["root_color"].mul_((before / bases["roughness"]) ** (2 * _metallic(bases).floor())).clamp_(DARKEST, 1)
+    lowest = {"root_color": options.darkest, "roughness": options.smoothest_basis, "metallic": 0.0}
+    bases.step(rates, {name: (low, 1.0) for name, low in lowest.items()})
+    valley = (before / bases["roughness"]) ** (2 * _metallic(bases, options).floor())
+    bases["root_color"].mul_(valley).clamp_(options.darkest, 1)
 
 
 @torch.no_grad()
-def merge_twins(surfels: Parameters, bases: Parameters, glinting: Tensor) -> None:
+def merge_twins(surfels: Parameters, bases: Parameters, glinting: Tensor, options: FitOptions) -> None:
     """Bases that have come out alike become one. `glinting` [N] marks the surfels that face the flash in some photo.
 
     A small basis's values are unsure, and may differ more. So is the roughness of one that hardly shows a highlight,
     such as an underside that mirrors the table.
     """
     weights, roots, roughness = surfels["weights"], bases["root_color"], bases["roughness"][:, 0]
-    share, metallic, kept = weights.mean(0), _metallic(bases)[:, 0], list[int]()
+    share, metallic, kept = weights.mean(0), _metallic(bases, options)[:, 0], list[int]()
     for basis in share.argsort(descending=True).tolist():
-        small = share[basis] < 0.02
-        unsure = small or weights[glinting, basis].mean() < FEW_GLINTS * share[basis]
-        apart = torch.stack(
-            [
-                (roots - roots[basis]).norm(dim=1) / (TWIN_COLOR * (1.5 if small else 1)),
-                (roughness - roughness[basis]).abs() / (TWIN_ROUGHNESS * (3 if unsure else 1)),
-                (metallic - metallic[basis]).abs() / 0.25,
-            ]
-        ).amax(0)
+        small = share[basis] < options.small_basis
+        unsure = small or weights[glinting, basis].mean() < options.few_glints * share[basis]
+        color_gap, roughness_gap, metallic_gap = options.twin_gaps
+        color_slack, roughness_slack = options.unsure_slack
+        in_color = (roots - roots[basis]).norm(dim=1) / (color_gap * (color_slack if small else 1))
+        in_roughness = (roughness - roughness[basis]).abs() / (roughness_gap * (roughness_slack if unsure else 1))
+        apart = in_color.maximum(in_roughness).maximum((metallic - metallic[basis]).abs() / metallic_gap)
         twin = min(kept, key=lambda other: float(apart[other]), default=None)
         if twin is not None and apart[twin] < 1:
             surfels["detail"].add_(weights[:, basis, None] * (roots[basis] - roots[twin]))
@@ -122,7 +115,9 @@ def merge_twins(surfels: Parameters, bases: Parameters, glinting: Tensor) -> Non
 
 
 @torch.no_grad()
-def regularise(surfels: Parameters, bases: Parameters, neighbours: Tensor, shrinkage: float) -> None:
+def regularise(
+    surfels: Parameters, bases: Parameters, neighbours: Tensor, shrinkage: float, options: FitOptions
+) -> None:
     """Faint detail melts by up to `shrinkage` unless the photos keep asking for it; colours stay in range."""
     detail, roots = surfels["detail"], surfels["weights"] @ bases["root_color"]
     if "own_roughness" in surfels:
@@ -131,25 +126,25 @@ def regularise(surfels: Parameters, bases: Parameters, neighbours: Tensor, shrin
             own.lerp_(own[neighbours].mean(1), 0.5)
     else:
         size = detail.norm(dim=1, keepdim=True).clamp(min=1e-9)
-        detail *= (1 - shrinkage / (1 + size / STRONG_DETAIL) / size).clamp(min=0)
-    detail.clamp_(DARKEST - roots, 1 - roots)
+        detail *= (1 - shrinkage / (1 + size / options.strong_detail) / size).clamp(min=0)
+    detail.clamp_(options.darkest - roots, 1 - roots)
 
 
 @torch.no_grad()
-def centre_detail(surfels: Parameters, bases: Parameters) -> None:
+def centre_detail(surfels: Parameters, bases: Parameters, options: FitOptions) -> None:
     """Move what the surfels of a basis have in common from their detail into the basis."""
     detail, weights, roots = surfels["detail"], surfels["weights"], bases["root_color"]
     for basis, members in enumerate(weights.T > 0.5):
         if members.any():
-            common = (roots[basis] + detail[members].median(0).values).clamp(DARKEST, 1) - roots[basis]
+            common = (roots[basis] + detail[members].median(0).values).clamp(options.darkest, 1) - roots[basis]
             roots[basis] += common
             detail[members] -= common
 
 
 @torch.no_grad()
-def finished(surfels: Parameters, bases: Parameters) -> tuple[Tensor, Tensor, Bases]:
+def finished(surfels: Parameters, bases: Parameters, options: FitOptions) -> tuple[Tensor, Tensor, Bases]:
     """Weights [N, K], detail [N, 3] and bases, as a `Model` has them."""
     weights, color = surfels["weights"].detach().clone(), bases["root_color"].square()
-    detail = surfel_materials(surfels, bases)[:, :3] / (weights @ color)
+    detail = surfel_materials(surfels, bases, options)[:, :3] / (weights @ color)
     detail = torch.where(weights @ bases["patterned"] > 0, detail, 1.0)
-    return weights, detail, Bases(color, bases["roughness"][:, 0].clone(), _metallic(bases)[:, 0])
+    return weights, detail, Bases(color, bases["roughness"][:, 0].clone(), _metallic(bases, options)[:, 0])

@@ -8,17 +8,17 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from .options import FitOptions
 from .parameters import Parameters
-
-PATTERN_GAIN = 1.3  # detail that only soaks up errors of shape lowers the squared error by less than this factor
-FAINTEST_PATTERN = 0.01  # root mean square, in display values
-PRINT_HUE, PRINT_STRENGTH = 0.25, 0.15  # distances between root colours: at unit length, and as they are
-PRINT_SHARE = 0.005  # of a basis's surfels
 
 
 @torch.no_grad()
 def settle_patterns(
-    surfels: Parameters, bases: Parameters, neighbours: Tensor, errors: Callable[[], Iterable[tuple[Tensor, Tensor]]]
+    surfels: Parameters,
+    bases: Parameters,
+    neighbours: Tensor,
+    errors: Callable[[], Iterable[tuple[Tensor, Tensor]]],
+    options: FitOptions,
 ) -> None:
     """`errors` draws some photos as the parameters stand: each one's squared error [H, W] and weights [K, H, W]."""
 
@@ -30,12 +30,12 @@ def settle_patterns(
             sums += torch.stack([inside * error, inside]).sum((2, 3))
         return sums[0] / sums[1].clamp(min=1)
 
-    all_over = mean_errors(0.0) > PATTERN_GAIN * mean_errors(1.0) + FAINTEST_PATTERN**2
+    all_over = mean_errors(0.0) > options.pattern_gain * mean_errors(1.0) + options.faintest_pattern**2
     # A small print hardly moves the mean error, but no error of shape changes the hue.
     weights, detail = surfels["weights"], surfels["detail"][neighbours].median(1).values
     roots = weights @ bases["root_color"]
     hue = (normalize(roots + detail) - normalize(roots)).norm(dim=1)
-    printed = ((hue > PRINT_HUE) & (detail.norm(dim=1) > PRINT_STRENGTH)).float() @ weights
+    printed = ((hue > options.print_hue) & (detail.norm(dim=1) > options.print_strength)).float() @ weights
     # A metal's own reflections do change its hue, and a print on it is a material of its own.
-    printed = (printed > PRINT_SHARE * weights.sum(0)) & (bases["metallic"][:, 0] < 0.5)
+    printed = (printed > options.print_share * weights.sum(0)) & (bases["metallic"][:, 0] < 0.5)
     bases["patterned"] = (all_over | printed)[:, None]

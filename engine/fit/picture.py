@@ -17,10 +17,7 @@ from ..model.shading import flash_radiance
 from ..model.surface import GRAZING
 from ..model.targets import BOUNCE_SCALE, Photo, Target
 from ..raster.interface import Raster
-
-DARK = 0.15  # display value below which errors gain no more weight
-METAL_WEIGHT = 0.5, 2.5  # in the dark, and more per unit of brightness
-SOFT = 0.03  # display errors below this count squared: noise then pulls less than real error
+from .options import FitOptions
 
 
 def difference(display: Planes, photo: Photo, alpha: Tensor, unmasked: Tensor) -> list[Tensor]:
@@ -39,7 +36,9 @@ def mask_error(alpha: Tensor, photo: Photo, unmasked: Tensor) -> Tensor:
     return -(photo.mask * covered.log() + (1.0 - photo.mask) * (1.0 - covered).log()) * photo.valid * (1.0 - unmasked)
 
 
-def _learn_from_highlights(roughness: Tensor, metallic: Tensor, normal: Vec3, point: Vec3, light: Planes) -> Tensor:
+def _learn_from_highlights(
+    roughness: Tensor, metallic: Tensor, normal: Vec3, point: Vec3, light: Planes, options: FitOptions
+) -> Tensor:
     """`roughness`, with the paper's specular weight on its gradient alone.
 
     In a photograph a non-metal's roughness would otherwise soak up errors of room light and tone curve, and real gloss
@@ -48,12 +47,14 @@ def _learn_from_highlights(roughness: Tensor, metallic: Tensor, normal: Vec3, po
     to_light = [light[axis] - point[axis] for axis in range(3)]
     near_light, near_lens = dot(to_light, to_light).clamp(min=1e-6).rsqrt(), dot(point, point).rsqrt()
     half = [to_light[axis] * near_light - point[axis] * near_lens for axis in range(3)]
-    specular = 0.1 + 10.0 * (dot(half, normal) ** 2 / dot(half, half).clamp(min=1e-6)) ** 128
+    anywhere, peak, power = options.highlight_weight
+    specular = anywhere + peak * (dot(half, normal) ** 2 / dot(half, half).clamp(min=1e-6)) ** power
     weight = (specular + metallic * (1.0 - specular)).detach()
     return roughness.detach() + weight * (roughness - roughness.detach())
 
 
 def _shade_and_compare(
+    options: FitOptions,
     coverage: Planes,
     normal_sum: Planes,
     material_sum: Planes,
@@ -77,7 +78,7 @@ def _shade_and_compare(
 
     photo, watts = Photo.of(photo_planes), flash_watts[0]
     if response:
-        roughness = _learn_from_highlights(roughness, metallic, normal, point, flash_offset)
+        roughness = _learn_from_highlights(roughness, metallic, normal, point, flash_offset, options)
     material = Material(color, roughness.clamp(min=0.03), metallic)
     direct = flash_radiance(principled, material, normal, point, flash_offset, watts)
     lit = [direct[channel] * unshadowed[0] + bounce[channel] * (watts / BOUNCE_SCALE) for channel in range(3)]
@@ -87,12 +88,10 @@ def _shade_and_compare(
     # Errors count relative to brightness, or nothing would shape a dark surface. A metal is the opposite case: only
     # its highlight tells a bright smooth one from a dark rough one.
     brightness = reduce(add, [*photo.color, *display]) / (6 * alpha.clamp(min=0.5))
-    relative, highlight = (
-        (DARK + 0.5) / (DARK + brightness),
-        METAL_WEIGHT[0] + METAL_WEIGHT[1] * brightness.clamp(max=1.0),
-    )
+    relative, (in_the_dark, gain) = (options.dark + 0.5) / (options.dark + brightness), options.metal_weight
+    highlight = in_the_dark + gain * brightness.clamp(max=1.0)
     errors = scaled(errors, (relative + metallic * (highlight - relative)).detach())
-    red, green, blue = ((error * error + SOFT**2).sqrt() - SOFT for error in errors)
+    red, green, blue = ((error * error + options.soft**2).sqrt() - options.soft for error in errors)
     return (
         display,
         (alpha.detach(), *normal, point[2]),
@@ -110,9 +109,10 @@ class Picture:
     errors: Tensor  # [2] of colour and of mask, summed over the pixels
 
 
-def take_picture(raster: Raster, rays: Tensor, target: Target, lighting: Lighting) -> Picture:
+def take_picture(raster: Raster, rays: Tensor, target: Target, lighting: Lighting, options: FitOptions) -> Picture:
     """`raster` has blended colour, roughness and metallic."""
     blended = raster.alpha[None], raster.normal, raster.features, raster.plane[None], raster.depth[None]
     unmasked = rays.new_tensor([float(not target.masked)])
     calibration = lighting.flash_offset, lighting.flash_watts, *(lighting.response or ())
-    return Picture(*shade_and_compare(*blended, rays, *target.light, target.photo, unmasked, *calibration))
+    formula = shade_and_compare.given(options)
+    return Picture(*formula(*blended, rays, *target.light, target.photo, unmasked, *calibration))

@@ -20,6 +20,8 @@ from .allocator import keep_freed_memory
 from .checkpoint import Checkpoint
 from .holdout import holdout_psnr
 from .loop import Diverged, Recipe, train
+from .options import FIT, FitOptions
+from .paper.options import PAPER, PaperOptions
 from .paper.recipe import PaperRecipe
 from .recipe import StagedRecipe
 from .working_scene import WorkingScene
@@ -36,19 +38,22 @@ RESTARTED = (
 
 @dataclass(frozen=True)
 class Oversight:
-    """How a fit is kept, followed and ended from outside."""
+    """How a fit is steered, kept, followed and ended from outside."""
 
     checkpoint: Path
     resume: bool = False
     after_step: Callable[[float, Recipe], None] = lambda done, recipe: None  # gets the share of the steps
     has_had_enough: Callable[[], bool] = lambda: False
+    options: FitOptions | PaperOptions | None = None  # in place of the preset's recipe, for an ablation
 
 
 def fit(scene: WorkingScene, held_out: list[View], settings: Settings, oversight: Oversight) -> Fitted:
     """The `held_out` views, in the capture's own frame, are only scored."""
     keep_freed_memory()
     started = time.monotonic()
-    recipe = (PaperRecipe if settings.preset == "paper" else StagedRecipe)(scene, settings.quality, settings.seed)
+    options = oversight.options or (PAPER if settings.preset == "paper" else FIT)
+    kind: Callable[..., Recipe] = PaperRecipe if isinstance(options, PaperOptions) else StagedRecipe
+    recipe = kind(scene, settings.quality, settings.seed, options)
     checkpoint = Checkpoint(oversight.checkpoint, recipe)
     if oversight.resume:
         checkpoint.read()

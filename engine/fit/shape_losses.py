@@ -10,12 +10,12 @@ from torch import Tensor
 from ..geometry.camera import Camera
 from ..jit.formula import Formula
 from ..jit.planes import Planes, dot
-
-KNEE = 0.05  # radians; smaller disagreements count squared, larger ones as they are
-OUTLINE = 5.0  # pixels; a longer step from one pixel to the next leads to another surface
+from .options import FitOptions
 
 
-def _between_neighbours(here: Planes, ray: Planes, pitch: Planes, *neighbours: Planes) -> tuple[Planes, ...]:
+def _between_neighbours(
+    options: FitOptions, here: Planes, ray: Planes, pitch: Planes, *neighbours: Planes
+) -> tuple[Planes, ...]:
     slopes, bends = [], []
     here_alpha, *here_normal, here_depth = here
     for (alpha, *there_normal, depth), (right, down) in zip(
@@ -28,16 +28,16 @@ def _between_neighbours(here: Planes, ray: Planes, pitch: Planes, *neighbours: P
         pixel_squared = (0.5 * pitch[0] * (here_depth + depth).detach()) ** 2 + 1e-16
         length_squared = dot(step, step) + 0.01 * pixel_squared
         pixels_squared = (length_squared / pixel_squared).detach()
-        weight = here_alpha * alpha / (1.0 + (pixels_squared / OUTLINE**2) ** 2)
-        slopes.append(weight * ((dot(step, normal) ** 2 / length_squared + KNEE**2).sqrt() - KNEE))
-        bends.append(weight * ((dot(turn, turn) / pixels_squared + KNEE**2).sqrt() - KNEE))
+        weight = here_alpha * alpha / (1.0 + (pixels_squared / options.depth_step**2) ** 2)
+        slopes.append(weight * ((dot(step, normal) ** 2 / length_squared + options.knee**2).sqrt() - options.knee))
+        bends.append(weight * ((dot(turn, turn) / pixels_squared + options.knee**2).sqrt() - options.knee))
     return ((reduce(add, slopes), reduce(add, bends)),)
 
 
 between_neighbours = Formula(_between_neighbours, gated=True, summed=True)
 
 
-def shape_errors(geometry: Tensor, rays: Tensor, camera: Camera) -> Tensor:
+def shape_errors(geometry: Tensor, rays: Tensor, camera: Camera, options: FitOptions) -> Tensor:
     """[2] how far the depth's slope departs from the normals, and how much the normals turn, summed over the pixels.
 
     `geometry` [5, H, W] is alpha, normal and depth. Each pair of pixels is met from both ends, and each time only the
@@ -47,4 +47,5 @@ def shape_errors(geometry: Tensor, rays: Tensor, camera: Camera) -> Tensor:
     # A row's last pixel meets the next row's first, but the crop's margin is empty.
     neighbours = [flat.detach()[:, width + shift : count - width + shift] for shift in (-1, 1, -width, width)]
     pitch = flat.new_tensor([1 / camera.fx, 1 / camera.fy])
-    return between_neighbours(flat[:, width:-width], rays.flatten(1)[:, width:-width], pitch, *neighbours)[0]
+    middle = flat[:, width:-width], rays.flatten(1)[:, width:-width]
+    return between_neighbours.given(options)(*middle, pitch, *neighbours)[0]

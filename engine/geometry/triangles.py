@@ -103,9 +103,7 @@ class Mesh:
         if known.all() or not known.any():
             return values
         sources = np.flatnonzero(known)
-        nearest = dijkstra(self._averaging, indices=sources, unweighted=True, min_only=True, return_predecessors=True)[
-            2
-        ]
+        *_, nearest = dijkstra(self._averaging, True, sources, return_predecessors=True, unweighted=True, min_only=True)
         values = values[np.where(nearest < 0, sources[0], nearest)]
         rows = self._averaging[~known]
         for _ in range(rounds):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial, update_wrapper
 from typing import Any, NamedTuple
 
 import torch
@@ -46,6 +47,14 @@ class Formula:
     ) -> None:
         self.function, self.gated, self.summed, self.tables = function, gated, summed, tables
         self._traces: dict[_Layout, _Trace] = {}
+        self._variants: dict[object, Formula] = {}
+
+    def given(self, options: object) -> Formula:
+        """The formula of a function that takes `options` first. Their numbers are compiled in."""
+        if options not in self._variants:
+            function = update_wrapper(partial(self.function, options), self.function)
+            self._variants[options] = Formula(function, gated=self.gated, summed=self.summed, tables=self.tables)
+        return self._variants[options]
 
     def __call__(self, *arguments: Tensor) -> tuple[Tensor, ...]:
         first = arguments[0]

@@ -17,13 +17,10 @@ from ..geometry.neighbours import neighbours_of
 from ..model.calibrated_view import CalibratedView
 from ..model.model import Flash, Model
 from ..model.surface import Surface
+from .options import MATERIALS
 from .power import find_power
 from .regions import Regions, merge_regions
 from .trials import FINISHES, Trials, collect_observations, try_finishes
-
-SAMPLES = 10_000  # surfels that are tried
-SAMPLES_PER_PATCH = 30
-LAB_PER_RADIUS = 100.0  # when cutting patches, this colour difference counts like the subject's radius
 
 
 @dataclass(eq=False)
@@ -39,25 +36,26 @@ def discover_materials(
 ) -> Discovery:
     """`materials` [N, 5] are the surfels' present ones. With `free_power` the flash power is sought as well."""
     means, colors = model.shapes.means, materials[:, :3]
-    sample = torch.from_numpy(np.random.default_rng(seed).permutation(len(means))[:SAMPLES]).to(means.device)
+    order = np.random.default_rng(seed).permutation(len(means))
+    sample = torch.from_numpy(order[: MATERIALS.tried_surfels]).to(means.device)
     observations = collect_observations(means[sample], views)
 
-    traits = np.c_[means.cpu().numpy(), _lab(colors) * [0.5, 1, 1] / LAB_PER_RADIUS]
-    cutter = KMeans(max(len(sample) // SAMPLES_PER_PATCH, 1), init="random", n_init=1, max_iter=10, random_state=seed)
+    traits = np.c_[means.cpu().numpy(), _lab(colors) * [0.5, 1, 1] / MATERIALS.lab_per_radius]
+    count = max(len(sample) // MATERIALS.surfels_per_patch, 1)
+    cutter = KMeans(count, init="random", n_init=1, max_iter=10, random_state=seed)
     with threadpool_limits(1):  # Threads add up in the order in which they finish.
         patches = cutter.fit(traits[sample.cpu().numpy()]).predict(traits)
     power = 1.0
     if free_power:
-        few = sample[: SAMPLES // 4]
+        few = sample[: MATERIALS.tried_surfels // 4]
         groups = torch.from_numpy(patches).to(few)[few]
         power = find_power(observations.first(len(few)), materials[few], groups, model.flash)
     colors = (colors / power).clamp(max=1.0)
     trials = try_finishes(observations, colors[sample], Flash(model.flash.offset, model.flash.watts * power))
-    distances, near = neighbours_of(means, 8)
-    near = torch.where(
-        distances < 2 * distances[:, -1].median(), near, torch.arange(len(near), device=near.device)[:, None]
-    )
-    regions = _pool(trials, patches, sample.cpu().numpy(), near.cpu().numpy(), cutter.n_clusters)
+    distances, near = neighbours_of(means, MATERIALS.neighbours)
+    itself = torch.arange(len(near), device=near.device)[:, None]
+    near = torch.where(distances < 2 * distances[:, -1].median(), near, itself)
+    regions = _pool(trials, patches, sample.cpu().numpy(), near.cpu().numpy(), count)
     owners = merge_regions(regions)[patches]
 
     kept = np.unique(owners)
@@ -69,7 +67,7 @@ def discover_materials(
     # A new finish needs a new colour: carry each patch's change over from the surfels that were tried.
     tried = trials.colors[torch.arange(len(sample), device=means.device), finishes[labels[sample]]]
     groups = torch.from_numpy(patches).to(labels) * len(kept) + labels
-    sums = colors.new_full((cutter.n_clusters * len(kept), 6), 1e-3)
+    sums = colors.new_full((count * len(kept), 6), 1e-3)
     sums.index_add_(0, groups[sample], torch.cat([tried, colors[sample]], 1) * trials.counts[:, None])
     colors = (colors * (sums[:, :3] / sums[:, 3:])[groups]).clamp(max=1.0)
     return Discovery(labels, colors, FINISHES.to(means.device)[finishes], power)
@@ -94,5 +92,5 @@ def _tidy(labels: Tensor, near: Tensor, count: int) -> Tensor:
     """A surfel that is all but alone among another basis joins it."""
     for _ in range(3):
         votes = torch.nn.functional.one_hot(labels[near], count).sum(1).max(1)
-        labels = torch.where(votes.values >= 0.7 * near.shape[1], votes.indices, labels)
+        labels = torch.where(votes.values >= MATERIALS.outvoted * near.shape[1], votes.indices, labels)
     return labels

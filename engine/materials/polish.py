@@ -14,18 +14,8 @@ from scipy.optimize import OptimizeResult, least_squares
 
 from ..geometry.triangles import Mesh
 from ..model.model import Bases
-from .refit import DARK, Observations, PackedViews, head_on
-
-SAMPLES, FEWEST_SAMPLES = 1200, 100  # vertices of each basis
-LIMITS = np.log([1.7, 1.7, 1.7, 1.2])  # the largest changes of red, green, blue and roughness
-FLAT = 0.994  # least length of the mean normal around a vertex; on a tighter curve a pixel blurs the highlight
-NOISE = 0.01  # in √radiance
-KEEP = 0.2  # holds what the photos do not decide
-
-NEAR_HIGHLIGHT = 0.82  # cosine
-SPARKLE = 0.05  # in √radiance; a real highlight is grainy, and its grains are no outliers
-SMOOTHEST, FAINTEST, FULL_ENOUGH = 0.2, 0.15, 0.7  # a roughness, and two shares of the default highlight
-CONVINCING = 30.0  # a fainter highlight must save as much error as this many average residuals make
+from .options import MATERIALS
+from .refit import Observations, PackedViews, head_on
 
 _COLOR, _ROUGHNESS, _SPECULAR = slice(3), 3, 4  # places in the vector that the solver varies
 
@@ -37,12 +27,12 @@ def polish(
     changes = np.ones((len(bases), 5), np.float32)
     if bases.brdf != "principled":  # The published method stays as it is.
         return replace(bases, specular=torch.ones_like(bases.metallic)), changes[:, _COLOR]
-    usable = seen & (np.linalg.norm(mesh.smoothed(mesh.normals, 1), axis=1) > FLAT)
+    usable = seen & (np.linalg.norm(mesh.smoothed(mesh.normals, 1), axis=1) > MATERIALS.flat)
     for basis, (roughness, metallic) in enumerate(zip(bases.roughness.tolist(), bases.metallic.tolist(), strict=True)):
         own = np.flatnonzero(usable & (shares[:, basis] > 0.95))
-        own = np.random.default_rng(0).permutation(own)[:SAMPLES]
+        own = np.random.default_rng(0).permutation(own)[: MATERIALS.polished_vertices]
         observed = views.observe(mesh.vertices[own], mesh.normals[own])
-        if len(np.unique(observed.point)) >= FEWEST_SAMPLES:
+        if len(np.unique(observed.point)) >= MATERIALS.fewest_vertices:
             changes[basis] = best_change(observed, color[own][observed.point], roughness, metallic, real)
     factors = bases.color.new_tensor(changes)
     limited = (
@@ -65,24 +55,25 @@ def best_change(views: Observations, color: np.ndarray, roughness: float, metall
                 [roughness * np.exp(logs[_ROUGHNESS]), metallic, np.exp(logs[_SPECULAR])]
             )
             reflected = head_on(colors, width.clamp(max=1.0), metal, strength, cosine).numpy()
-            excess = np.sqrt(reflected * part.light[:, None] + DARK) - part.value
+            excess = np.sqrt(reflected * part.light[:, None] + MATERIALS.dark) - part.value
             excess[part.clipped & (excess > 0)] = 0
-            return np.concatenate([(excess * part.weight[:, None]).ravel(), logs * KEEP * [1, 1, 1, 1, 0]])
+            return np.append(excess * part.weight[:, None], logs * MATERIALS.polish_prior * [1, 1, 1, 1, 0])
 
         start, bounds = np.clip(0, low, high), (low - 1e-3, high + 1e-3)
         return least_squares(residuals, start, bounds=bounds, loss="soft_l1", f_scale=noise, ftol=1e-4, max_nfev=15)
 
-    low, high = np.append(-LIMITS, 0), np.append(LIMITS, 0)
+    high = np.log([*[MATERIALS.color_limit] * 3, MATERIALS.roughness_limit, 1])
+    low = -high
     if real and metallic < 0.5:
         high[_ROUGHNESS] = 0  # Room light and the tone curve would cost it its gloss.
         # Worn varnish or a camera's tone curve leaves a narrow, faint highlight, which the fit takes for a broad one.
-        near = np.flatnonzero(views.cosine > NEAR_HIGHLIGHT)
-        if len(near) >= FEWEST_SAMPLES:
-            smoother = np.append(low[_COLOR], min(np.log(SMOOTHEST / roughness), 0))
-            full, faint = (fit(near, np.append(smoother, np.log(x)), high, SPARKLE) for x in (1, FAINTEST))
-            if faint.x[_SPECULAR] < np.log(FULL_ENOUGH) and full.cost - faint.cost > CONVINCING * faint.cost / len(
-                faint.fun
-            ):
+        near = np.flatnonzero(views.cosine > MATERIALS.near_highlight)
+        if len(near) >= MATERIALS.fewest_vertices:
+            smoother = np.append(low[_COLOR], min(np.log(MATERIALS.smoothest / roughness), 0))
+            full = fit(near, np.append(smoother, 0), high, MATERIALS.sparkle)
+            faint = fit(near, np.append(smoother, np.log(MATERIALS.faintest)), high, MATERIALS.sparkle)
+            convincing = full.cost - faint.cost > MATERIALS.convincing * faint.cost / len(faint.fun)
+            if convincing and faint.x[_SPECULAR] < np.log(MATERIALS.full_enough):
                 low[_ROUGHNESS:] = high[_ROUGHNESS:] = faint.x[_ROUGHNESS:]
-    factors = np.exp(fit(slice(None), low, high, NOISE).x)
+    factors = np.exp(fit(slice(None), low, high, MATERIALS.polish_noise).x)
     return np.append(factors[:_SPECULAR], factors[_SPECULAR] if factors[_SPECULAR] < 0.99 else 1.0)

@@ -6,15 +6,11 @@ always mirrors 4%, and so does a metal that would have to reflect more than all 
 
 from __future__ import annotations
 
-import torch
 from torch import Tensor
 
-from ..model.model import Flash
+from ..model.model import Flash, Material
+from .options import MATERIALS
 from .trials import SurfelObservations, try_finishes
-
-BRIGHTEST = 0.8  # reflectance of white paint
-STEP, MAX_STEPS = 1.2, 16
-WORTHWHILE = 0.985  # a step must cut the error to this share
 
 
 def find_power(observations: SurfelObservations, materials: Tensor, patches: Tensor, flash: Flash) -> float:
@@ -25,18 +21,16 @@ def find_power(observations: SurfelObservations, materials: Tensor, patches: Ten
 
     def error(power: float) -> float:
         costs = try_finishes(observations, materials[:, :3] / power, Flash(flash.offset, flash.watts * power)).costs
-        return float(
-            costs.new_zeros(int(patches.max()) + 1, costs.shape[1]).index_add_(0, patches, costs).amin(1).sum()
-        )
+        pooled = costs.new_zeros(int(patches.max()) + 1, costs.shape[1]).index_add_(0, patches, costs)
+        return float(pooled.amin(1).sum())
 
-    reflectance = materials[:, :3].amax(1) / torch.lerp(
-        materials.new_tensor(BRIGHTEST), materials.new_ones(()), materials[:, 4]
-    )
-    power = float(reflectance.quantile(0.96))
+    metallic = Material.of(materials.T).metallic
+    brightest = metallic.new_tensor(MATERIALS.brightest).lerp(metallic.new_ones(()), metallic)
+    power = float((materials[:, :3].amax(1) / brightest).quantile(0.96))
     least = error(power)
-    for _ in range(MAX_STEPS):
-        trial = error(power * STEP)
-        if trial >= WORTHWHILE * least:
+    for _ in range(MATERIALS.power_steps):
+        trial = error(power * MATERIALS.power_step)
+        if trial >= MATERIALS.worthwhile * least:
             break
-        power, least = power * STEP, trial
+        power, least = power * MATERIALS.power_step, trial
     return power

@@ -12,35 +12,30 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..geometry.projection import direction, project
+from ..geometry.projection import direction
 from ..jit.kernels import for_slices, inline, serial_kernel
 from ..model.brdf import BRDFS
 from ..model.calibrated_view import CalibratedView
-from ..model.gbuffers import DEPTH_TOLERANCE, FACING, GBuffers, render_gbuffers
+from ..model.gbuffers import FACING, GBuffers, locate, render_gbuffers, tap
 from ..model.model import Bases, BrdfName, Model
 from ..raster.interface import Rasterizer
+from .options import MATERIALS
 
 ANGLES = 1024  # table entries, evenly spaced in √(1 - cos) of the angle between normal and half vector
 FULL_SCALE = 16384.0  # stored √radiance of 1
-DARK = 0.004  # added to radiance under the root, so that noise in the dark does not count for more than it shows
-STEPS = 4
-NOISE = 0.025  # in √radiance; larger residuals count less and less
-BLUR = 0.007  # radians by which the normal varies within a pixel
-LEAST_FACING = 0.2
-# How firmly the two tilts, the stray light and the three √colours keep their first values.
-KEEP = (0.07, 0.07, 0.15, 0.04, 0.04, 0.04)
 
 # Columns of one view's observation of a point.
 _HALF, _VALUE, _CLIPPED, _LIGHT, _WEIGHT = 0, 3, 6, 7, 8
+_FLAGS = 3  # the column of a packed pixel that follows its colour
 
 
 class Observations(NamedTuple):
-    """M sights of points in photos."""
+    """M observations of points in photos."""
 
     point: np.ndarray  # [M] which point
     cosine: np.ndarray  # [M] between normal and half vector
     light: np.ndarray  # [M] turns f · cos θ at that cosine into radiance
-    value: np.ndarray  # [M, 3] √(radiance + DARK)
+    value: np.ndarray  # [M, 3] √(radiance + `MATERIALS.dark`)
     clipped: np.ndarray  # [M, 3] bool
     weight: np.ndarray  # [M]
 
@@ -53,20 +48,18 @@ class PackedViews:
     ) -> None:
         self.calibrated, self.gbuffers = calibrated, render_gbuffers(model, calibrated, rasterize, progress)
         offset = model.flash.offset.detach().cpu().numpy()
-        self._lights = np.array(
-            [view.camera.position + offset @ view.camera.rotation for view in calibrated], np.float32
-        )
+        self._lights = _float_rows([view.camera.position + offset @ view.camera.rotation for view in calibrated])
         self._intensity = np.float32(float(model.flash.watts) / (4 * math.pi))
         self._textured = model.textured()  # Only these bases may change colour.
 
     @cached_property
-    def _pixels(self) -> np.ndarray:
-        """Made late, so as not to add to the memory that fusion needs."""
-        return _pack(self.calibrated, self.gbuffers)
+    def _packed(self) -> tuple:
+        """What `_observe` takes. Made late, so as not to add to the memory that fusion needs."""
+        return self.gbuffers, self._lights, _pack(self.calibrated, self.gbuffers), MATERIALS.refit_facing
 
     def observe(self, points: np.ndarray, normals: np.ndarray) -> Observations:
         seen = np.zeros((len(points), len(self._lights), 9), np.float32)
-        _observe_all(self.gbuffers, self._lights, self._pixels, _packed(points), _packed(normals), seen)
+        _observe_all(self._packed, _float_rows(points), _float_rows(normals), seen)
         point, view = np.nonzero(seen[..., _WEIGHT])
         rows = seen[point, view]
         return Observations(
@@ -83,17 +76,18 @@ class PackedViews:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Better `normal` and `color` [N, 3] at `points` [N, 3]. Where under three views see a point, they stay."""
         normal = np.array(normal, np.float32, order="C")
-        color = _packed(np.where(self._textured[basis, None], color, bases.color.detach().cpu().numpy()[basis]))
-        shared = self.gbuffers, self._lights, self._pixels, _reflectance(bases) * self._intensity, self._textured
+        color = _float_rows(np.where(self._textured[basis, None], color, bases.color.detach().cpu().numpy()[basis]))
+        solver = MATERIALS.refit_steps, MATERIALS.refit_noise, MATERIALS.blur, MATERIALS.dark, MATERIALS.refit_priors
+        shared = self._packed, solver, _reflectance(bases) * self._intensity, self._textured
 
         def work(*rows: np.ndarray) -> None:
             _solve(*shared, *rows, np.empty((len(self._lights), 9), np.float32), np.empty((6, 7)))
 
-        for_slices(work, basis, _packed(points), normal, color)
+        for_slices(work, basis, _float_rows(points), normal, color)
         return normal, color
 
 
-def _packed(rows: np.ndarray) -> np.ndarray:
+def _float_rows(rows: np.ndarray | list[np.ndarray]) -> np.ndarray:
     return np.ascontiguousarray(rows, np.float32)
 
 
@@ -110,7 +104,7 @@ def _reflectance(bases: Bases) -> np.ndarray:
     """[K, ANGLES, 2, 3] f · cos θ with the flash on the lens, as a constant and a part proportional to colour."""
     color, roughness, metallic = (values.detach().cpu() for values in (bases.color, bases.roughness, bases.metallic))
     cosine = (1 - torch.linspace(0, 1, ANGLES) ** 2).expand(len(bases), -1)
-    specular = torch.ones_like(metallic) if bases.specular is None else bases.specular.cpu()
+    specular = bases.highlights().cpu()
 
     def reflected(color: Tensor) -> Tensor:
         return head_on(color[:, None], roughness[:, None], metallic[:, None], specular[:, None], cosine, bases.brdf)
@@ -134,81 +128,48 @@ def _pack(calibrated: list[CalibratedView], gbuffers: GBuffers) -> np.ndarray:
         direct = view.direct.float().numpy()[:, pure].T
         trust = (view.trust.float().numpy()[pure] * 255).astype(np.uint16)
         flags = trust * 256 + view.clipped.numpy()[:, pure].T @ np.array([1, 2, 4], np.uint16)
-        encoded = np.rint(np.sqrt((direct + DARK).clip(0, 15)) * FULL_SCALE)
+        encoded = np.rint(np.sqrt((direct + MATERIALS.dark).clip(0, 15)) * FULL_SCALE)
         photos[start + np.flatnonzero(pure)] = np.column_stack([encoded, flags])
     return photos
 
 
 @serial_kernel
-def _solve(
-    gbuffers: GBuffers,
-    lights: np.ndarray,
-    photos: np.ndarray,
-    table: np.ndarray,
-    textured: np.ndarray,
-    basis: np.ndarray,
-    points: np.ndarray,
-    normal: np.ndarray,
-    color: np.ndarray,
-    seen: np.ndarray,
-    system: np.ndarray,
-) -> None:
+def _solve(views: tuple, solver: tuple, table: np.ndarray, textured: np.ndarray, *rows: np.ndarray) -> None:
+    basis, points, normal, color, seen, system = rows
     for i in range(len(points)):
-        count = _observe(gbuffers, lights, photos, points[i], normal[i], seen)
+        count = _observe(views, points[i], normal[i], seen)
         if count >= 3:
-            _fit(seen[:count], table[basis[i]], textured[basis[i]], normal[i], color[i], system)
+            _fit(solver, seen[:count], table[basis[i]], textured[basis[i]], normal[i], color[i], system)
 
 
 @serial_kernel
-def _observe_all(
-    gbuffers: GBuffers,
-    lights: np.ndarray,
-    photos: np.ndarray,
-    points: np.ndarray,
-    normals: np.ndarray,
-    seen: np.ndarray,
-) -> None:
+def _observe_all(views: tuple, points: np.ndarray, normals: np.ndarray, seen: np.ndarray) -> None:
     for i in range(len(points)):
-        _observe(gbuffers, lights, photos, points[i], normals[i], seen[i])
+        _observe(views, points[i], normals[i], seen[i])
 
 
 @inline
-def _observe(
-    gbuffers: GBuffers,
-    lights: np.ndarray,
-    photos: np.ndarray,
-    point: np.ndarray,
-    normal: np.ndarray,
-    seen: np.ndarray,
-) -> int:
+def _observe(views: tuple, point: np.ndarray, normal: np.ndarray, seen: np.ndarray) -> int:
     """Fill a row of `seen` for each view that shows the point, and count them."""
-    projections, positions, layout, depth, _, pixel = gbuffers
+    gbuffers, lights, photos, least_facing = views
     x, y, z = point[0], point[1], point[2]
     count = 0
-    for view in range(len(layout)):
-        vx, vy, vz, _ = direction(positions, view, x, y, z)
-        facing = vx * normal[0] + vy * normal[1] + vz * normal[2]
-        if facing < LEAST_FACING:
-            continue
-        column, row, distance = project(projections, view, x, y, z)
-        width = layout[view, 1]
-        if not (0 <= column < width - 1 and 0 <= row < layout[view, 2] - 1):
-            continue
-        left, top = int(column), int(row)
+    for view in range(len(lights)):
+        facing, place = locate(gbuffers, view, point, normal, least_facing)
         total = red = green = blue = 0.0
         clipped = 0
-        for tap in range(4):
-            right, down = tap & 1, tap >> 1
-            at = layout[view, 0] + (top + down) * width + left + right
-            if abs(depth[at] - distance) * max(facing, 0.5) < DEPTH_TOLERANCE * pixel:
-                weight = (1 - abs(left + right - column)) * (1 - abs(top + down - row)) * (photos[at, 3] >> 8)
+        for corner in range(4 if facing else 0):
+            at, weight, gap = tap(gbuffers, view, place, facing, corner)
+            if gap < 1:
+                weight *= photos[at, _FLAGS] >> 8
                 total += weight
                 red += weight * photos[at, 0]
                 green += weight * photos[at, 1]
                 blue += weight * photos[at, 2]
-                clipped |= photos[at, 3]
+                clipped |= photos[at, _FLAGS]
         if total < 64:
             continue
+        vx, vy, vz, _ = direction(gbuffers.positions, view, x, y, z)
         lx, ly, lz, reach = direction(lights, view, x, y, z)
         hx, hy, hz = vx + lx, vy + ly, vz + lz
         length = 1 / np.sqrt(hx * hx + hy * hy + hz * hz)
@@ -229,9 +190,16 @@ def _observe(
 
 @inline
 def _fit(
-    seen: np.ndarray, table: np.ndarray, textured: bool, normal: np.ndarray, color: np.ndarray, system: np.ndarray
+    solver: tuple,
+    seen: np.ndarray,
+    table: np.ndarray,
+    textured: bool,
+    normal: np.ndarray,
+    color: np.ndarray,
+    system: np.ndarray,
 ) -> None:
     """Robust Gauss-Newton on two tilts of the normal, stray light, and three √colours."""
+    steps, final_noise, blur, dark, priors = solver
     nx, ny, nz = normal[0], normal[1], normal[2]
     ux, uy, uz = (-ny, nx, 0.0) if abs(nz) < 0.7 else (0.0, -nz, ny)
     length = 1 / np.sqrt(ux * ux + uy * uy + uz * uz)
@@ -240,10 +208,10 @@ def _fit(
     start = (np.sqrt(color[0] + 1e-4), np.sqrt(color[1] + 1e-4), np.sqrt(color[2] + 1e-4))
     a = b = stray = 0.0
     matte = table[ANGLES // 2, 1, 1]
-    for step in range(STEPS):
+    for step in range(steps):
         system[:] = 0
         length = 1 / np.sqrt(1 + a * a + b * b)
-        noise = NOISE * (3.0 if step == 0 else 1.0)
+        noise = final_noise * (3.0 if step == 0 else 1.0)
         for view in range(len(seen)):
             hx, hy, hz = seen[view, _HALF], seen[view, _HALF + 1], seen[view, _HALF + 2]
             hu, hw = hx * ux + hy * uy + hz * uz, hx * wx + hy * wy + hz * wz
@@ -259,13 +227,13 @@ def _fit(
             for c in range(3):
                 here = table[entry, 0, c] + color[c] * table[entry, 1, c]
                 rise = table[entry + 1, 0, c] + color[c] * table[entry + 1, 1, c] - here
-                value = np.sqrt(max((here + rise * along + stray * color[c] * matte) * light, 0.0) + DARK)
+                value = np.sqrt(max((here + rise * along + stray * color[c] * matte) * light, 0.0) + dark)
                 residual = seen[view, _VALUE + c] - value
                 if int(seen[view, _CLIPPED]) >> c & 1 and residual < 0:
                     continue
                 chain = light / (2 * value)
                 slope = chain * rise * (ANGLES - 1)
-                spread = noise * noise + 0.5 * (slope * BLUR) ** 2 + residual * residual
+                spread = noise * noise + 0.5 * (slope * blur) ** 2 + residual * residual
                 weight = seen[view, _WEIGHT] * noise * noise / spread
                 ja, jb, js = slope * by_a, slope * by_b, chain * color[c] * matte
                 jc = chain * (table[entry, 1, c] + stray * matte) * 2 * np.sqrt(color[c] + 1e-4) if textured else 0.0
@@ -284,8 +252,9 @@ def _fit(
                 system[3 + c, 3 + c] += weight * jc * jc
                 system[3 + c, 6] += weight * jc * residual
         for k in range(6):
-            system[k, k] += KEEP[k]
-            system[k, 6] -= KEEP[k] * ((a, b, stray)[k] if k < 3 else np.sqrt(color[k - 3] + 1e-4) - start[k - 3])
+            prior = priors[min(max(k - 1, 0), 2)]
+            system[k, k] += prior
+            system[k, 6] -= prior * ((a, b, stray)[k] if k < 3 else np.sqrt(color[k - 3] + 1e-4) - start[k - 3])
         _eliminate(system)
         a += min(max(system[0, 6], -0.25), 0.25)
         b += min(max(system[1, 6], -0.25), 0.25)

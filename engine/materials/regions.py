@@ -6,21 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .options import MATERIALS
 from .trials import FINISHES
-
-# A pair is one material while its mismatch stays under 1; each of these alone makes it 1.
-COLOR_GAP = 20.0  # CIELAB distance, with lightness halved
-COST_RISE = 0.25  # of the smaller region's error
-ERROR_FLOOR = 0.0002  # per observation; keeps a near-perfect fit from making every rise look large
-APART_COLOR, APART_FINISH = 0.35, 0.8  # regions that do not touch must match more closely
-PATTERN_SHARE = 0.03  # of the surface; a smaller region of another colour is a pattern on the one that it touches
-SPECK_SHARE = 0.004  # no region this small is a material
-UNEXPLAINED = 0.04  # error per observation, about 0.09 in each display value
-MAX_MATERIALS = 10
-# Unlikely finishes must fit this much better: few real things are half metal, and a dark grey rough metal, which
-# looks just like black rubber, hardly exists.
-HALF_METAL_DOUBT, DARK_METAL_DOUBT = 0.1, 0.5
-MIRROR_DOUBT = 0.15  # a pin-point highlight wins too easily where the normals miss a broader one
 
 _ROUGHNESS, _METALLIC = FINISHES.numpy().T
 
@@ -43,28 +30,25 @@ class Regions:
     def _doubted_costs(self) -> np.ndarray:
         strength = np.sqrt(np.square(self.labs) @ [1, 2.5, 2.5]) / self.observations.clip(min=1)[:, None]
         dark = ((55 - strength) / 20).clip(0.04, 1)
-        doubt = HALF_METAL_DOUBT * (_METALLIC == 0.5) + MIRROR_DOUBT * (_ROUGHNESS < 0.2)
-        return self.costs * (1 + doubt + DARK_METAL_DOUBT * dark * (_METALLIC > 0))
+        doubt = MATERIALS.half_metal_doubt * (_METALLIC == 0.5) + MATERIALS.mirror_doubt * (_ROUGHNESS < 0.2)
+        return self.costs * (1 + doubt + MATERIALS.dark_metal_doubt * dark * (_METALLIC > 0))
 
     def mismatch(self, i: int) -> tuple[np.ndarray, np.ndarray]:
         """[R] twice: how far each region is from region `i` in colour, and in finish."""
         index, costs = np.arange(len(self)), self._doubted_costs()
         joint = (costs + costs[i]).argmin(1)
         counts = self.observations.clip(min=1)[:, None]
-        color = np.linalg.norm(
-            (self.labs[index, joint] / counts - self.labs[i, joint] / counts[i]) * [0.5, 1, 1], axis=1
-        )
+        difference = self.labs[index, joint] / counts - self.labs[i, joint] / counts[i]
+        color = np.linalg.norm(difference * [0.5, 1, 1], axis=1)
 
         own, least = costs.argmin(1), costs.min(1)
         rise = costs[index, joint] + costs[i, joint] - least - least[i]
-        error = least + ERROR_FLOOR * counts[:, 0]
-        finish = rise / np.minimum(error, error[i]) / COST_RISE
+        error = least + MATERIALS.error_floor * counts[:, 0]
+        finish = rise / np.minimum(error, error[i]) / MATERIALS.cost_rise
         # A shiny material fits neighbouring finishes very differently, yet to an artist they are the same.
-        gap = (
-            np.abs(np.log(_ROUGHNESS[own] / _ROUGHNESS[own[i]])) / 0.4
-            + np.abs(_METALLIC[own] - _METALLIC[own[i]]) / 0.75
-        )
-        return color / COLOR_GAP, np.minimum(finish, gap)
+        gap = np.abs(np.log(_ROUGHNESS[own] / _ROUGHNESS[own[i]])) / MATERIALS.roughness_gap
+        gap += np.abs(_METALLIC[own] - _METALLIC[own[i]]) / MATERIALS.metallic_gap
+        return color / MATERIALS.color_gap, np.minimum(finish, gap)
 
     def merge(self, kept: int, gone: int) -> None:
         """Region `gone` is left empty."""
@@ -102,20 +86,21 @@ def _next_merge(
     mismatch = np.hypot(color, finish)
     smaller = (small <= share) & ~np.eye(len(share), dtype=bool)
     border = contacts / contacts.sum(1, keepdims=True).clip(min=1)
-    inset = (border > 0.3) & (small < PATTERN_SHARE)
-    foreign = ((border * finish).sum(1) > 1.5)[:, None]
-    rules = (
+    inset = (border > MATERIALS.pattern_border) & (small < MATERIALS.pattern_share)
+    foreign = ((border * finish).sum(1) > MATERIALS.foreign_finish)[:, None]
+    speck, too_many = small < MATERIALS.speck_share, len(share) > MATERIALS.most_materials
+    rules: tuple[tuple[np.ndarray | bool, np.ndarray], ...] = (
         # Small patches go first: what they say of their finish is unsure until they have grown.
         (touching & (mismatch < 1), (mismatch + 0.1) * np.sqrt(small)),
         # Print on metal is paint: a speck with a finish all its own joins its like, wherever that is.
-        ((small < SPECK_SHARE) & foreign & (error[:, None] < UNEXPLAINED) & (mismatch < 0.8), mismatch),
-        (touching & (small < SPECK_SHARE), mismatch / border.clip(min=1e-3)),
-        (inset & (finish < 1.5), mismatch),
+        (speck & foreign & (error[:, None] < MATERIALS.unexplained) & (mismatch < MATERIALS.apart_finish), mismatch),
+        (touching & speck, mismatch / border.clip(min=1e-3)),
+        (inset & (finish < MATERIALS.foreign_finish), mismatch),
         # What no finish explains is a place where the shape is wrong, not a material.
-        (inset & (error[:, None] > np.maximum(2.5 * error, UNEXPLAINED)), mismatch),
-        ((color < APART_COLOR) & (finish < APART_FINISH), mismatch),
-        (np.broadcast_to(small < SPECK_SHARE, color.shape), mismatch),
-        (np.full(color.shape, len(share) > MAX_MATERIALS), (finish + 0.3 * color) * np.sqrt(small) / (0.1 + border)),
+        (inset & (error[:, None] > np.maximum(2.5 * error, MATERIALS.unexplained)), mismatch),
+        ((color < MATERIALS.apart_color) & (finish < MATERIALS.apart_finish), mismatch),
+        (speck, mismatch),
+        (too_many, (finish + 0.3 * color) * np.sqrt(small) / (0.1 + border)),
     )
     for allowed, order in rules:
         if (candidates := allowed & smaller).any():

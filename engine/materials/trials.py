@@ -21,11 +21,10 @@ from ..model.calibrated_view import CalibratedView
 from ..model.model import Flash, Material
 from ..model.shading import flash_radiance
 from ..model.surface import Surface
+from .options import MATERIALS
 
-ROUGHNESSES = (0.1, 0.15, 0.2, 0.25, 0.3, 0.36, 0.43, 0.52, 0.63, 0.77, 0.95)
-FINISHES = torch.tensor([(roughness, metallic) for metallic in (0.0, 0.5, 1.0) for roughness in ROUGHNESSES])  # [F, 2]
-MOST_OBSERVATIONS = 32  # of each surfel, at most
-OUTLIER = 0.3  # display error beyond which an observation counts less and less
+# [F, 2] roughness and metallic
+FINISHES = torch.tensor([(roughness, metal) for metal in (0.0, 0.5, 1.0) for roughness in MATERIALS.roughnesses])
 
 
 @dataclass(eq=False)
@@ -50,19 +49,19 @@ class SurfelObservations(NamedTuple):
 
 def collect_observations(means: Tensor, views: Iterable[tuple[Surface, CalibratedView]]) -> SurfelObservations:
     """Of the points `means` [S, 3]."""
-    table = means.new_zeros(MOST_OBSERVATIONS, len(means), 13)
+    table = means.new_zeros(MATERIALS.most_observations, len(means), 13)
     counts = torch.zeros(len(means), dtype=torch.int64, device=means.device)
     for surface, calibrated in views:
         camera = surface.camera
-        pose = means.new_tensor(camera.world_to_camera)
-        x, y, z = (means @ pose[:3, :3].T + pose[:3, 3]).T
-        column = (x / z * camera.fx + camera.cx).nan_to_num().clamp(0, camera.width - 1).long()
-        row = (y / z * camera.fy + camera.cy).nan_to_num().clamp(0, camera.height - 1).long()
+        last = means.new_tensor([camera.width - 1, camera.height - 1])
+        pixels, depth = (means.new_tensor(values) for values in camera.project(means.cpu().numpy()))
+        column, row = pixels.nan_to_num().clamp(min=0).minimum(last).long().T
         normal, point = surface.normal[:, row, column], surface.points()[:, row, column]
-        on_surface = (point - torch.stack([x, y, z])).square().sum(0) < (2 * z / camera.fx) ** 2
-        facing = (normal * point).sum(0) < -0.3 * z
+        centres = means.new_tensor(camera.rotation) @ (means - means.new_tensor(camera.position)).T
+        on_surface = (point - centres).square().sum(0) < (MATERIALS.on_surface * depth / camera.fx) ** 2
+        facing = (normal * point).sum(0) < -MATERIALS.trial_facing * depth
         trust = calibrated.trust.to(means)[row, column] * (surface.alpha[row, column] > 0.95)
-        seen = torch.nonzero(on_surface & facing & (trust > 0.9) & (counts < MOST_OBSERVATIONS))[:, 0]
+        seen = torch.nonzero(on_surface & facing & (trust > 0.9) & (counts < MATERIALS.most_observations))[:, 0]
         row, column = row[seen], column[seen]
         light = [plane.to(means.device)[:, row, column].float() for plane in (calibrated.direct, calibrated.clipped)]
         table[counts[seen], seen] = torch.cat([trust[None, seen], normal[:, seen], point[:, seen], *light]).T
@@ -84,8 +83,8 @@ def _try_finish(*groups: Any) -> tuple[Planes, ...]:
         error = shown - linear_to_srgb(seen.direct[c].clamp(min=0.0))
         error = error.clamp(max=0.0).where(seen.clipped[c] > 0.5, error)
         slope = (shown - linear_to_srgb(darker[c])) * 10.0  # per unit of log colour
-        spread = (error * error + OUTLIER**2).sqrt()
-        costs.append(spread - OUTLIER)
+        spread = (error * error + MATERIALS.outlier**2).sqrt()
+        costs.append(spread - MATERIALS.outlier)
         gradients.append(slope * error / spread)
         curvatures.append(slope * slope / spread)
     return ((costs[0] + costs[1] + costs[2], *gradients, *curvatures),)
@@ -101,8 +100,9 @@ def try_finishes(observations: SurfelObservations, colors: Tensor, flash: Flash)
     color = colors.T.clamp(0.004, 1.0)
     for index, finish in enumerate(FINISHES.to(colors.device)):
         # The last finish's colour is a close start, except after a jump in metalness.
-        for _ in range(2 if index % len(ROUGHNESSES) else 4):
-            planes = try_finish(*observations, color[:, None].expand(3, MOST_OBSERVATIONS, -1), finish, *light)[0]
+        for _ in range(2 if index % len(MATERIALS.roughnesses) else 4):
+            colors_tried = color[:, None].expand(3, MATERIALS.most_observations, -1)
+            planes = try_finish(*observations, colors_tried, finish, *light)[0]
             (cost,), gradient, curvature = planes.sum(1).split([1, 3, 3])
             change = (-gradient / (curvature + 1e-4)).clamp(-1.5, 1.5)
             change = ((color * change.exp()).clamp(0.004, 1.0) / color).log()

@@ -6,12 +6,11 @@ import fast_simplification
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..formats.settings import MIN_FACES
 from ..geometry.triangles import Mesh, groups, unit_vectors
+from .options import MESH
 from .refine import unfolded
 from .tsdf import without_debris
-
-SMALLEST_PATCH = 24  # vertices of the dense mesh; a smaller patch of one material is noise
-FEWEST_FACES = 100
 
 
 def tidy_shares(mesh: Mesh, shares: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -19,22 +18,22 @@ def tidy_shares(mesh: Mesh, shares: np.ndarray, seen: np.ndarray) -> np.ndarray:
     shares = mesh.smoothed(mesh.filled(shares, seen), 2)
     leader = shares.argmax(1)
     patch = groups(mesh.edges[leader[mesh.edges[:, 0]] == leader[mesh.edges[:, 1]]], len(leader))
-    return mesh.smoothed(mesh.filled(shares, np.bincount(patch, seen)[patch] >= SMALLEST_PATCH, rounds=2), 1)
+    return mesh.smoothed(mesh.filled(shares, np.bincount(patch, seen)[patch] >= MESH.smallest_patch, rounds=2), 1)
 
 
 def simplify_and_cut(dense: Mesh, shares: np.ndarray, budget: int) -> tuple[Mesh, np.ndarray]:
     """A mesh of at most `budget` faces, if the shape allows so few, and each face's basis [F]."""
-    tree = cKDTree(dense.vertices, balanced_tree=False)
+    nearest = cKDTree(dense.vertices, balanced_tree=False)
     spacing = float(np.sqrt(2 * dense.areas.mean()))
 
     def shares_at(points: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        distance, index = tree.query(points, 4)
+        distance, index = nearest.query(points, 4)
         same_side = np.einsum("nki,ni->nk", dense.normals[index], normals).clip(1e-3)
         weight = same_side / (distance + 0.3 * spacing) ** 2
         return np.einsum("nk,nkb->nb", weight / weight.sum(1, keepdims=True), shares[index])
 
-    budget = max(budget, FEWEST_FACES)
-    mesh, target = dense, int(0.97 * budget)
+    budget = max(budget, MIN_FACES)
+    mesh, target = dense, int(MESH.border_allowance * budget)
     for _ in range(6):
         mesh = _simplified(mesh, target)
         cut, values = mesh, shares_at(mesh.vertices, mesh.normals)
@@ -51,7 +50,7 @@ def simplify_and_cut(dense: Mesh, shares: np.ndarray, budget: int) -> tuple[Mesh
         cut, basis = cut_borders(cut, values)
         if len(cut.faces) <= budget:
             break
-        target = max(int(0.98 * min(target, len(mesh.faces)) * budget / len(cut.faces)), FEWEST_FACES // 2)
+        target = max(int(0.98 * min(target, len(mesh.faces)) * budget / len(cut.faces)), MIN_FACES // 2)
     return cut, basis
 
 

@@ -15,15 +15,13 @@ from ..geometry.triangles import Mesh
 from ..materials.polish import polish
 from ..materials.refit import PackedViews
 from ..model.fitted import BASES
-from ..model.gbuffers import look_at
+from ..model.gbuffers import consensus_at
 from ..model.model import Bases, Model
 from .borders import simplify_and_cut, tidy_shares
+from .options import MESH
 from .outline import find_outlines
 from .refine import above, refine, relaxed
 from .tsdf import fuse
-
-VOXELS_PER_FACE, FEWEST_VOXELS, MOST_VOXELS = 250, 25_000_000, 64_000_000  # limits on the fusion grid
-KEPT_GROUND_THICKNESS = 0.05  # of the subject's radius
 
 MESH_VERSION = 1
 _BASES: Layout = {**BASES, "specular": ("f4", "K")}
@@ -50,21 +48,22 @@ def build_mesh(
     progress: Callable[[float], None] = lambda share: None,
 ) -> ScanMesh:
     """Raises `tsdf.NoSurface` if the surfels enclose nothing."""
-    if ground and keep_ground:  # Nothing is meshed below the ground, so the table needs some thickness.
-        ground = replace(ground, height=ground.height - KEPT_GROUND_THICKNESS)
-    gbuffers = views.gbuffers
-    dense = relaxed(fuse(model.shapes, gbuffers, ground, min(max(VOXELS_PER_FACE * faces, FEWEST_VOXELS), MOST_VOXELS)))
+    if ground and keep_ground:
+        ground = replace(ground, height=ground.height - MESH.kept_ground_thickness)
+    gbuffers, voxels = views.gbuffers, min(max(MESH.voxels_per_face * faces, MESH.fewest_voxels), MESH.most_voxels)
+    dense = relaxed(fuse(model.shapes, gbuffers, ground, voxels))
     progress(0.3)
 
     # First to the surfels' normals; then, once the points lie where the photos agree, to the photos' own.
-    outlines, look = find_outlines(views.calibrated), look_at(gbuffers, dense.vertices, dense.normals, len(model.bases))
-    seen = look.certainty > 0.5
-    shares = tidy_shares(dense, look.shares, seen)
-    first = refine(dense, look.normal, look.certainty, outlines, gbuffers.pixel)
+    outlines = find_outlines(views.calibrated)
+    agreed = consensus_at(gbuffers, dense.vertices, dense.normals, len(model.bases))
+    seen = agreed.certainty > 0.5
+    shares = tidy_shares(dense, agreed.shares, seen)
+    first = refine(dense, agreed.normal, agreed.certainty, outlines, gbuffers.pixel)
     progress(0.6)
-    guess = look.mend_normals(first.normals)
-    normal, color = views.refit(model.bases, first.vertices, guess, look.color, shares.argmax(1))
-    dense = refine(dense, normal, look.certainty, outlines, gbuffers.pixel)
+    guess = agreed.mend_normals(first.normals)
+    normal, color = views.refit(model.bases, first.vertices, guess, agreed.color, shares.argmax(1))
+    dense = refine(dense, normal, agreed.certainty, outlines, gbuffers.pixel)
     bases, gain = polish(model.bases, views, dense, color, shares, seen, not views.calibrated[0].exact_mask)
     progress(0.9)
 

@@ -11,9 +11,7 @@ from scipy.spatial import cKDTree
 from ..geometry.camera import Camera
 from ..geometry.triangles import dot, unit_vectors
 from ..model.calibrated_view import CalibratedView
-
-REACH = 3.0  # pixels; a larger gap is a missing part or a wrong mask, which moving vertices cannot cure
-RIM = 0.25  # the largest cosine between normal and ray at a vertex that may lie on a silhouette
+from .options import MESH
 
 
 @dataclass(eq=False)
@@ -43,9 +41,9 @@ def find_outlines(calibrated: list[CalibratedView]) -> list[Outline]:
             outward.append(-unit_vectors(slope[here] * (1 - along) + slope[there] * along))
             near[here] = 1
         if near.any():
-            reached = cv2.dilate(near, np.ones((2 * int(REACH) + 1,) * 2, np.uint8))
-            tree = cKDTree(np.concatenate(points))
-            outlines.append(Outline(view.camera, view.exact_mask, tree, np.concatenate(outward), reached > 0))
+            reached = cv2.dilate(near, np.ones((2 * int(MESH.outline_reach) + 1,) * 2, np.uint8))
+            index = cKDTree(np.concatenate(points))
+            outlines.append(Outline(view.camera, view.exact_mask, index, np.concatenate(outward), reached > 0))
     return outlines
 
 
@@ -64,7 +62,7 @@ class Rim:
         gap = dot(outline.points.data[self.point] - pixels, outline.outward[self.point])
         least = np.full(len(outline.outward), np.inf)
         np.minimum.at(least, self.point, gap)
-        chosen = (gap == least[self.point]) & (np.abs(gap) < REACH)
+        chosen = (gap == least[self.point]) & (np.abs(gap) < MESH.outline_reach)
         return self.vertex[chosen], gap[chosen] * depth[chosen] / outline.camera.fx
 
 
@@ -73,11 +71,12 @@ def find_rims(vertices: np.ndarray, normals: np.ndarray, outlines: list[Outline]
     rims = []
     for outline in outlines:
         camera, lens = outline.camera, outline.camera.position
-        rim = np.flatnonzero((heights - normals @ lens) ** 2 < RIM**2 * (squares - vertices @ (2 * lens) + lens @ lens))
+        squared_distances = squares - vertices @ (2 * lens) + lens @ lens
+        rim = np.flatnonzero((heights - normals @ lens) ** 2 < MESH.rim**2 * squared_distances)
         pixels, depth = camera.project(vertices[rim])
         keep = (depth > 0) & (pixels >= 0).all(1) & (pixels < (camera.width, camera.height)).all(1)
         keep[keep] = outline.near[pixels[keep, 1].astype(int), pixels[keep, 0].astype(int)]
         rim, point = rim[keep], outline.points.query(pixels[keep])[1]
-        agrees = dot(normals[rim] @ camera.rotation[:2].T, outline.outward[point]) > 0.7
+        agrees = dot(normals[rim] @ camera.rotation[:2].T, outline.outward[point]) > MESH.rim_agreement
         rims.append(Rim(outline, rim[agrees], point[agrees]))
     return rims

@@ -8,13 +8,8 @@ from scipy.sparse.linalg import cg
 
 from ..capture.views import Ground
 from ..geometry.triangles import Mesh, dot, unit_vectors
+from .options import MESH
 from .outline import Outline, find_rims
-
-# Weights against 1 for each edge's slope.
-STAY = 0.02
-EXACT_OUTLINE = 0.5
-ROUGH_OUTLINE = 0.004
-OUTLINE_ROUNDS = 2
 
 
 def relaxed(mesh: Mesh, rounds: int = 3) -> Mesh:
@@ -31,24 +26,24 @@ def refine(mesh: Mesh, normals: np.ndarray, certainty: np.ndarray, outlines: lis
     slide = unit_vectors(mesh.smoothed(mesh.normals, 2))
     # An unseen part is asked for a blur of its own normals, which irons it.
     belief = (certainty * np.clip(dot(normals, slide) * 4 - 1, 0, 1))[:, None]
-    wanted = unit_vectors(belief * normals + (1 - belief) * unit_vectors(mesh.smoothed(slide, 20)))
+    wanted = unit_vectors(belief * normals + (1 - belief) * unit_vectors(mesh.smoothed(slide, MESH.ironing_rounds)))
 
     a, b = mesh.edges.T
     across = unit_vectors(wanted[a] + wanted[b])
     entries = np.stack([dot(across, slide[a]), -dot(across, slide[b])], 1)
     slopes = sparse.csr_matrix((entries.ravel(), mesh.edges.ravel(), np.arange(len(a) + 1) * 2), (len(a), count))
     stiffness = (slopes.T @ slopes).tocsr()
-    pull = slopes.T @ dot(across, mesh.vertices[b] - mesh.vertices[a])
+    load = slopes.T @ dot(across, mesh.vertices[b] - mesh.vertices[a])
 
     def solve(weight: np.ndarray, target: np.ndarray, start: np.ndarray) -> np.ndarray:
         system = stiffness + sparse.diags(weight)
-        return cg(system, pull + target, start, maxiter=40, M=sparse.diags(1 / system.diagonal()))[0]
+        return cg(system, load + target, start, maxiter=40, M=sparse.diags(1 / system.diagonal()))[0]
 
-    stay = np.full(count, STAY)
+    stay = np.full(count, MESH.stay_weight)
     shift = solve(stay, np.zeros(count), np.zeros(count))
     swell = 0.0
     rims = find_rims(mesh.vertices + slide * shift[:, None], slide, outlines)
-    for _ in range(OUTLINE_ROUNDS if rims else 0):
+    for _ in range(MESH.outline_rounds if rims else 0):
         current = mesh.vertices + slide * shift[:, None]
         found = [rim.gaps(current) for rim in rims]
         vertex, gap = (np.concatenate(column) for column in zip(*found, strict=True))
@@ -56,7 +51,7 @@ def refine(mesh: Mesh, normals: np.ndarray, certainty: np.ndarray, outlines: lis
         if exact.any():
             # Surfels draw wider than they lie. What the silhouettes lack, the hollows lack too.
             swell = float(np.median((shift[vertex] + gap)[exact]))
-        weight = np.where(exact, EXACT_OUTLINE, ROUGH_OUTLINE) / (1 + (gap / pixel) ** 2)
+        weight = np.where(exact, MESH.exact_outline_weight, MESH.rough_outline_weight) / (1 + (gap / pixel) ** 2)
         target = np.bincount(vertex, weight * (shift[vertex] + gap), count)
         shift = solve(stay + np.bincount(vertex, weight, count), stay * swell + target, shift)
     return unfolded(mesh.moved(mesh.vertices + slide * shift[:, None]))
@@ -65,7 +60,7 @@ def refine(mesh: Mesh, normals: np.ndarray, certainty: np.ndarray, outlines: lis
 def unfolded(mesh: Mesh, rounds: int = 3) -> Mesh:
     """Smooth only around faces that have turned over, which would render as black specks."""
     for _ in range(rounds):
-        folded = dot(mesh.area_vectors, mesh.normals[mesh.faces].sum(1)) < 0.3 * mesh.areas
+        folded = dot(mesh.area_vectors, mesh.normals[mesh.faces].sum(1)) < MESH.folded * mesh.areas
         if not folded.any():
             break
         loose = np.zeros((len(mesh.vertices), 1), bool)

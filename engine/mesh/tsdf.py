@@ -1,4 +1,4 @@
-"""Fuse the depth maps into a truncated signed distance field, fill what no camera saw, and take its surface."""
+"""Fuse the depth maps into a truncated signed distance field (TSDF), fill what no camera saw, and take its surface."""
 
 from __future__ import annotations
 
@@ -14,17 +14,11 @@ from ..capture.views import Ground
 from ..geometry.projection import project
 from ..geometry.triangles import Mesh, dot
 from ..jit.kernels import for_slices, serial_kernel
-from ..model.gbuffers import FACING, GBuffers
+from ..model.gbuffers import FACING, HEIGHT, START, WIDTH, GBuffers
 from ..raster.interface import SurfelShapes
+from .options import MESH
 
-VOXEL = 1.3  # pixels
 BLOCK = 4  # voxels along a cell of the coarse grid
-TRUNCATION = 3.0  # voxels
-FREE_WEIGHT = 0.1  # of a view that looks through a voxel, against 1 for a view that faces the surface there
-HIDDEN_WEIGHT = 0.015  # of a view that has the voxel a little way behind its surface
-SMOOTHING = 0.01  # weight of the neighbours, for each view; it closes pinholes where few views vote
-PRESSURE = 3.0  # how much harder inside spreads into the unseen than outside; at 1 a flat bottom closes as a dimple
-SMALLEST_PIECE = 0.002  # of the whole area
 
 
 class NoSurface(ValueError):
@@ -36,36 +30,37 @@ def fuse(shapes: SurfelShapes, gbuffers: GBuffers, ground: Ground | None, most_v
     """A closed surface, with a vertex about every pixel."""
     centres = _solid_centres(shapes, gbuffers.pixel)
     low, high = centres.min(0), centres.max(0)
-    # Large surfels reach beyond their centres, and an unseen side needs room to close.
-    margin = 0.04 * (high - low).max() + 3 * BLOCK * VOXEL * gbuffers.pixel
+    margin = MESH.margin * (high - low).max() + 3 * BLOCK * MESH.voxel * gbuffers.pixel
     low, extent = low - margin, high - low + 2 * margin
-    voxel = max(VOXEL * gbuffers.pixel, float(extent.prod() / most_voxels) ** (1 / 3))
+    voxel = max(MESH.voxel * gbuffers.pixel, float(extent.prod() / most_voxels) ** (1 / 3))
     shape = tuple(np.ceil(extent / (BLOCK * voxel)).astype(int))
 
     # Coarse cells tell inside from outside everywhere; voxels are fused only near the surface.
     coarse = np.ones(shape, np.float32)
     inner = np.argwhere(np.pad(np.ones(np.subtract(shape, 2), bool), 1))
-    index, value, weight = _fuse_cubes(shape, inner, 1, low + voxel * (BLOCK - 1) / 2, BLOCK * voxel, 2.0, gbuffers)
-    coarse.flat[index] = np.where(value < 0, PRESSURE * value, value)
+    first, cell = low + voxel * (BLOCK - 1) / 2, BLOCK * voxel
+    index, value, weight = _fuse_cubes(shape, inner, 1, first, cell, MESH.coarse_truncation, gbuffers)
+    coarse.flat[index] = np.where(value < 0, MESH.pressure * value, value)
     unknown = weight == 0
-    _diffuse(coarse.ravel(), shape[1:], index[unknown], value[unknown], weight[unknown], 200, 1.85)
+    _diffuse(coarse.ravel(), shape[1:], index[unknown], value[unknown], weight[unknown], MESH.coarse_sweeps, 1.85)
     coarse.flat[index[~unknown]] = value[~unknown]
     near = np.zeros(shape, bool)
     near[tuple(((centres - low) / (BLOCK * voxel)).astype(int).T)] = True
     near = ndimage.binary_dilation(near) | (ndimage.minimum_filter(coarse, 3) * ndimage.maximum_filter(coarse, 3) < 0)
     near = np.pad(near[1:-1, 1:-1, 1:-1], 1)
-    field = torch.nn.functional.interpolate(torch.from_numpy(coarse)[None, None], scale_factor=BLOCK, mode="trilinear")
-    fine = field[0, 0].mul_(2.0 * BLOCK / TRUNCATION).clamp_(-1, 1).numpy()
+    tsdf = torch.nn.functional.interpolate(torch.from_numpy(coarse)[None, None], scale_factor=BLOCK, mode="trilinear")
+    fine = tsdf[0, 0].mul_(MESH.coarse_truncation * BLOCK / MESH.truncation).clamp_(-1, 1).numpy()
     corners = np.argwhere(near) * BLOCK
-    index, value, weight = _fuse_cubes(fine.shape, corners, BLOCK, low, voxel, TRUNCATION, gbuffers)
-    _diffuse(fine.ravel(), fine.shape[1:], index, value, weight / np.float32(SMOOTHING * len(gbuffers.layout)), 10, 1.0)
+    index, value, weight = _fuse_cubes(fine.shape, corners, BLOCK, low, voxel, MESH.truncation, gbuffers)
+    weight /= np.float32(MESH.smoothing * len(gbuffers.layout))
+    _diffuse(fine.ravel(), fine.shape[1:], index, value, weight, MESH.fine_sweeps, 1.0)
     del index, value, weight
 
     if ground is not None:
         y, z = (np.arange(fine.shape[axis]) * voxel * ground.normal[axis] for axis in (1, 2))
         for x, plane in enumerate(fine):
             below = ground.height - ground.normal @ low - x * voxel * ground.normal[0] - y[:, None] - z
-            np.maximum(plane, below / (TRUNCATION * voxel), out=plane)
+            np.maximum(plane, below / (MESH.truncation * voxel), out=plane)
     if fine.min() >= 0:
         raise NoSurface
     fine[np.abs(fine) < 1e-3] = 1e-3  # A zero on a voxel would give faces of no area.
@@ -74,11 +69,11 @@ def fuse(shapes: SurfelShapes, gbuffers: GBuffers, ground: Ground | None, most_v
 
 
 def without_debris(mesh: Mesh) -> Mesh:
-    """Drop floaters, which are tiny, and the shells of cavities, whose volume is negative."""
+    """Remove floaters, which are tiny, and the shells of cavities, whose volume is negative."""
     piece = mesh.pieces()
     area = np.bincount(piece, mesh.areas)
     volume = np.bincount(piece, dot(mesh.area_vectors, mesh.vertices[mesh.faces[:, 0]]))
-    keep = (volume > 0) & (area >= min(SMALLEST_PIECE * area.sum(), area.max()))
+    keep = (volume > 0) & (area >= min(MESH.smallest_piece * area.sum(), area.max()))
     if not keep.any():
         raise NoSurface
     return mesh.part(keep[piece])
@@ -86,7 +81,7 @@ def without_debris(mesh: Mesh) -> Mesh:
 
 def _solid_centres(shapes: SurfelShapes, pixel: float) -> np.ndarray:
     """[M, 3] without the faint, the lonely and the far away, any of which would blow up the grid."""
-    centres = shapes.means[shapes.opacities > 0.1].detach().cpu().numpy().astype(np.float64)
+    centres = shapes.means[shapes.opacities > MESH.faint].detach().cpu().numpy().astype(np.float64)
     if len(centres) < 8:
         raise NoSurface
     radius = np.linalg.norm(centres - np.median(centres, 0), axis=1)
@@ -108,29 +103,22 @@ def _fuse_cubes(
     strides = np.array([shape[1] * shape[2], shape[2], 1])
     index = ((corners @ strides)[:, None] + offsets @ strides).ravel()
     points = (corners * voxel + origin).astype(np.float32)[:, None] + (offsets * voxel).astype(np.float32)
-    sums = np.zeros((len(index), 3), np.float32)
-    views = gbuffers.projections, gbuffers.layout, gbuffers.depth, gbuffers.texels
-    for_slices(partial(_vote, *views, truncation * voxel), points.reshape(-1, 3), sums)
-    # One view that sees through a gap between surfels must not drill a tunnel.
-    known = sums[:, 2] > len(gbuffers.layout) // 40
-    return index, known * sums[:, 0] / np.maximum(sums[:, 1], 1e-9), known * sums[:, 1]
+    distances, weights, votes = np.zeros((3, len(index)), np.float32)
+    vote = partial(_vote, gbuffers, truncation * voxel, MESH.free_weight, MESH.hidden_weight)
+    for_slices(vote, points.reshape(-1, 3), distances, weights, votes)
+    known = votes > len(gbuffers.layout) // MESH.views_per_stray
+    return index, known * distances / np.maximum(weights, 1e-9), known * weights
 
 
 @serial_kernel
-def _vote(
-    projections: np.ndarray,
-    layout: np.ndarray,
-    depth: np.ndarray,
-    texels: np.ndarray,
-    truncation: float,
-    points: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """`sums` [N, 3] gains weighted distance in truncations, weight, and the number of votes."""
+def _vote(gbuffers: GBuffers, truncation: float, free_weight: float, hidden_weight: float, *rows: np.ndarray) -> None:
+    """Each of the points gains a weighted distance in truncations, a weight, and a number of votes."""
+    points, distances, weights, votes = rows
+    projections, layout, depth, texels = gbuffers.projections, gbuffers.layout, gbuffers.depth, gbuffers.texels
     batch = 512  # Neighbouring points read neighbouring pixels.
     for first in range((len(points) + batch - 1) // batch):
         for view in range(len(layout)):
-            start, width, height = layout[view, 0], layout[view, 1], layout[view, 2]
+            start, width, height = layout[view, START], layout[view, WIDTH], layout[view, HEIGHT]
             for i in range(first * batch, min((first + 1) * batch, len(points))):
                 column, row, distance = project(projections, view, points[i, 0], points[i, 1], points[i, 2])
                 if not (-0.5 < column < width - 0.5 and -0.5 < row < height - 0.5):
@@ -142,23 +130,23 @@ def _vote(
                 facing = texels[at, FACING] * (1 / 255)
                 if ahead <= -1:
                     # It decides nothing alone, but outvotes a stray view whose surface lies too deep.
-                    sums[i, 0] -= HIDDEN_WEIGHT * facing
-                    sums[i, 1] += HIDDEN_WEIGHT * facing
+                    distances[i] -= hidden_weight * facing
+                    weights[i] += hidden_weight * facing
                     continue
                 if ahead > 4 or ahead * facing > 1:
-                    value, weight = 1.0, FREE_WEIGHT
+                    value, weight = 1.0, free_weight
                 elif facing > 0:
                     value, weight = ahead * facing, facing * facing * min(1.0, 2 + 2 * ahead)
                 else:
                     continue
-                sums[i, 0] += weight * value
-                sums[i, 1] += weight + 1e-9
-                sums[i, 2] += 1
+                distances[i] += weight * value
+                weights[i] += weight + 1e-9
+                votes[i] += 1
 
 
 @serial_kernel
 def _diffuse(
-    field: np.ndarray,
+    tsdf: np.ndarray,
     plane_shape: tuple[int, int],
     index: np.ndarray,
     value: np.ndarray,
@@ -171,5 +159,5 @@ def _diffuse(
     for _ in range(sweeps):
         for k in range(len(index)):
             i = index[k]
-            around = field[i - 1] + field[i + 1] + field[i - row] + field[i + row] + field[i - plane] + field[i + plane]
-            field[i] += relaxation * ((around / 6 + weight[k] * value[k]) / (1 + weight[k]) - field[i])
+            around = tsdf[i - 1] + tsdf[i + 1] + tsdf[i - row] + tsdf[i + row] + tsdf[i - plane] + tsdf[i + plane]
+            tsdf[i] += relaxation * ((around / 6 + weight[k] * value[k]) / (1 + weight[k]) - tsdf[i])

@@ -15,18 +15,16 @@ from torch import Tensor
 from ..geometry.camera import Camera
 from ..geometry.projection import direction, project, projections_of
 from ..geometry.triangles import dot, unit_vectors
-from ..jit.kernels import for_slices, serial_kernel
+from ..jit.kernels import for_slices, inline, serial_kernel
 from ..raster.interface import Raster, Rasterizer, SurfelShapes
 from .calibrated_view import CalibratedView
 from .model import Model
+from .options import VIEWS
 from .surface import pixel_rays, pixel_width, see_surface
 
 # Columns of `GBuffers.texels`. Bytes are enough, since every value is averaged over many views.
 NORMAL, COLOR, BASIS, FACING = 0, 3, 6, 7
-# In pixels: a larger step in depth between neighbours is one surface passing in front of another.
-DEPTH_STEP = 6.0
-# In pixels: a point further than this from the surface in a view is not the point that the view shows.
-DEPTH_TOLERANCE = 3.0
+START, WIDTH, HEIGHT = 0, 1, 2  # columns of `GBuffers.layout`
 EMPTY, UNKNOWN = np.float32(1e9), np.float32(-1e9)
 
 
@@ -39,10 +37,11 @@ class GBuffers(NamedTuple):
     depth: np.ndarray  # [P] float32, EMPTY where nothing is, UNKNOWN in a gap that the mask denies
     texels: np.ndarray  # [P, 8] uint8: world normal, √colour, leading basis, cosine to the ray (0 on a depth step)
     pixel: float  # the width of a pixel at the subject
+    tolerance: float  # a point further than this from the surface in a view is not the point that the view shows
 
 
 @dataclass(eq=False)
-class Look:
+class Consensus:
     """What the views agree on at N points."""
 
     support: np.ndarray  # [N] about the number of views that face the point squarely; the rest means nothing at 0
@@ -53,12 +52,12 @@ class Look:
     @property
     def certainty(self) -> np.ndarray:
         """[N] from 0 where no view sees the point to 1."""
-        return np.clip(self.support / 0.1, 0.0, 1.0)
+        return np.clip(self.support / VIEWS.full_support, 0.0, 1.0)
 
     def mend_normals(self, own: np.ndarray) -> np.ndarray:
         """[N, 3] a mesh's `own` normals, which are the more exact, except where they miss what the surfels show."""
         apart = 1 - dot(own, self.normal)
-        share = (self.certainty * apart / (apart + 0.03))[:, None]
+        share = (self.certainty * apart / (apart + VIEWS.normal_doubt))[:, None]
         return unit_vectors(own + share * (self.normal - own))
 
 
@@ -93,7 +92,8 @@ def render_gbuffers(
         texels[starts[index] + np.flatnonzero(covered)] = np.insert(encoded, BASIS, values[:, 3:].argmax(1), 1)
         progress((index + 1) / len(cameras))
     positions = np.array([camera.position for camera in cameras], np.float32)
-    return GBuffers(projections_of(cameras), positions, np.column_stack([starts, sizes]), depths, texels, pixel)
+    layout = np.column_stack([starts, sizes])
+    return GBuffers(projections_of(cameras), positions, layout, depths, texels, pixel, VIEWS.depth_tolerance * pixel)
 
 
 def _front_only(
@@ -107,7 +107,7 @@ def _front_only(
     front = cv2.dilate(front, np.ones((3, 3), np.uint8))
     pixels, depth = small.project(shapes.means.cpu().numpy())
     column, row = pixels.clip(0, (small.width - 1, small.height - 1)).astype(int).T
-    reach = 2 * DEPTH_STEP * pixel + 3 * shapes.scales.amax(1).cpu().numpy()
+    reach = 2 * VIEWS.depth_step * pixel + 3 * shapes.scales.amax(1).cpu().numpy()
     keep = torch.from_numpy(depth < front[row, column] + reach).to(features.device)
     return rasterize(replace(shapes, opacities=shapes.opacities * keep), features, camera, **options)
 
@@ -115,57 +115,53 @@ def _front_only(
 def _depth_steps(depth: np.ndarray, covered: np.ndarray, pixel: float) -> np.ndarray:
     cross = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
     furthest, nearest = cv2.dilate(depth * covered, cross), cv2.erode(depth, cross)
-    return np.maximum(furthest - depth, depth - nearest) > DEPTH_STEP * pixel
+    return np.maximum(furthest - depth, depth - nearest) > VIEWS.depth_step * pixel
 
 
-def look_at(gbuffers: GBuffers, points: np.ndarray, normals: np.ndarray, bases: int) -> Look:
+def consensus_at(gbuffers: GBuffers, points: np.ndarray, normals: np.ndarray, bases: int) -> Consensus:
     """Average the views that see each of `points` [N, 3], favouring those that face it."""
-    sums = np.zeros((len(points), 7 + bases), np.float32)
-    for_slices(
-        partial(_gather, *gbuffers),
-        np.ascontiguousarray(points, np.float32),
-        np.ascontiguousarray(normals, np.float32),
-        sums,
-    )
-    support = sums[:, 6].copy()
-    sums /= np.maximum(support, 1e-20)[:, None]
-    return Look(support, unit_vectors(sums[:, :3] - 127.5), sums[:, 3:6] / 255**2, sums[:, 7:])
+    support, normal, color, shares = (np.zeros((len(points), size), np.float32) for size in (1, 3, 3, bases))
+    places = (np.ascontiguousarray(rows, np.float32) for rows in (points, normals))
+    for_slices(partial(_gather, gbuffers, VIEWS.least_facing), *places, support, normal, color, shares)
+    total = np.maximum(support, 1e-20)
+    return Consensus(support[:, 0], unit_vectors(normal / total - 127.5), color / total / 255**2, shares / total)
 
 
 @serial_kernel
-def _gather(
-    projections: np.ndarray,
-    positions: np.ndarray,
-    layout: np.ndarray,
-    depth: np.ndarray,
-    texels: np.ndarray,
-    pixel: float,
-    points: np.ndarray,
-    normals: np.ndarray,
-    sums: np.ndarray,
-) -> None:
+def _gather(gbuffers: GBuffers, least_facing: float, *rows: np.ndarray) -> None:
+    points, normals, support, normal, color, shares = rows
+    texels = gbuffers.texels
     for i in range(len(points)):
-        x, y, z = points[i, 0], points[i, 1], points[i, 2]
-        for view in range(len(layout)):
-            dx, dy, dz, _ = direction(positions, view, x, y, z)
-            facing = dx * normals[i, 0] + dy * normals[i, 1] + dz * normals[i, 2]
-            if facing < 0.1:
-                continue
-            column, row, distance = project(projections, view, x, y, z)
-            width = layout[view, 1]
-            if not (0 <= column < width - 1 and 0 <= row < layout[view, 2] - 1):
-                continue
-            left, top = int(column), int(row)
-            for tap in range(4):
-                right, down = tap & 1, tap >> 1
-                at = layout[view, 0] + (top + down) * width + left + right
-                gap = abs(depth[at] - distance) * max(facing, 0.5) / (DEPTH_TOLERANCE * pixel)
-                if gap >= 1:
-                    continue
-                weight = (1 - abs(left + right - column)) * (1 - abs(top + down - row))
-                weight *= facing * facing * texels[at, FACING] * (1 - gap * gap) * (1 / 255)
-                for axis in range(3):
-                    sums[i, axis] += weight * texels[at, NORMAL + axis]
-                    sums[i, 3 + axis] += weight * texels[at, COLOR + axis] * texels[at, COLOR + axis]
-                sums[i, 6] += weight
-                sums[i, 7 + texels[at, BASIS]] += weight
+        for view in range(len(gbuffers.layout)):
+            facing, place = locate(gbuffers, view, points[i], normals[i], least_facing)
+            for corner in range(4 if facing else 0):
+                at, weight, gap = tap(gbuffers, view, place, facing, corner)
+                if gap < 1:
+                    weight *= facing * facing * texels[at, FACING] * (1 - gap * gap) * (1 / 255)
+                    for axis in range(3):
+                        normal[i, axis] += weight * texels[at, NORMAL + axis]
+                        color[i, axis] += weight * texels[at, COLOR + axis] * texels[at, COLOR + axis]
+                    support[i, 0] += weight
+                    shares[i, texels[at, BASIS]] += weight
+
+
+@inline
+def locate(gbuffers: GBuffers, view: int, point: np.ndarray, normal: np.ndarray, least_facing: float) -> tuple:
+    """How squarely a view faces a point, and the point's column, row and depth. 0 if too flatly, or out of frame."""
+    dx, dy, dz, _ = direction(gbuffers.positions, view, point[0], point[1], point[2])
+    facing, nothing = dx * normal[0] + dy * normal[1] + dz * normal[2], np.float32(0)
+    if facing < least_facing:
+        return nothing, (nothing, nothing, nothing)
+    column, row, depth = project(gbuffers.projections, view, point[0], point[1], point[2])
+    inside = 0 <= column < gbuffers.layout[view, WIDTH] - 1 and 0 <= row < gbuffers.layout[view, HEIGHT] - 1
+    return facing if inside else nothing, (column, row, depth)
+
+
+@inline
+def tap(gbuffers: GBuffers, view: int, place: tuple, facing: float, corner: int) -> tuple[int, float, float]:
+    """One of the four pixels around a located point, its bilinear weight, and a gap that is under 1 if it shows it."""
+    column, row, depth = place
+    x, y = int(column) + (corner & 1), int(row) + (corner >> 1)
+    at = gbuffers.layout[view, START] + y * gbuffers.layout[view, WIDTH] + x
+    gap = abs(gbuffers.depth[at] - depth) * max(facing, 0.5) / gbuffers.tolerance
+    return at, (1 - abs(x - column)) * (1 - abs(y - row)), gap

@@ -15,8 +15,8 @@ from .model import Model
 from .surface import OneSided, pixel_width, see_surface
 from .targets import BOUNCE_SCALE, Target, TracedLight
 from .transport import Occluders, bounce, shadow
+from .transport.options import TRANSPORT
 
-AT_THE_LENS = 2.0  # pixels on the subject; a flash nearer to the lens than this casts no shadow that it could see
 LIT_COLUMNS = [3, 4, 2, 1, 5, 3, 1]  # means, quats, scales, opacity, material, the flash's offset and its watts
 
 
@@ -40,7 +40,7 @@ class LightTracer:
         )
         albedo = None if ground is None else _albedo(ground, cameras, watts[0].item())
         self._occluders = Occluders(self._shapes, self._materials, ground, albedo)
-        self._casts_shadows = self._flash.norm() > AT_THE_LENS * pixel_width(cameras, np.zeros(3))
+        self._casts_shadows = self._flash.norm() > TRANSPORT.at_the_lens * pixel_width(cameras, np.zeros(3))
 
     @torch.no_grad()
     def trace(self, target: Target, seed: int) -> TracedLight:
@@ -54,4 +54,4 @@ def _albedo(ground: Ground, cameras: list[Camera], watts: float) -> np.ndarray:
     """[3] what gives the table its colour in the photos under this flash."""
     offsets = np.array([camera.position for camera in cameras]) - ground.normal * ground.height
     irradiance = np.median((offsets @ ground.normal).clip(min=0) / np.linalg.norm(offsets, axis=1) ** 3)
-    return (ground.color * 4 * math.pi**2 / max(watts * irradiance, 1e-9)).clip(0, 0.9)
+    return (ground.color * 4 * math.pi**2 / max(watts * irradiance, 1e-9)).clip(0, TRANSPORT.brightest_ground)

@@ -38,6 +38,10 @@ class Bases:
     def __len__(self) -> int:
         return len(self.roughness)
 
+    def highlights(self) -> Tensor:
+        """[K] `specular`, or the default."""
+        return torch.ones_like(self.metallic) if self.specular is None else self.specular
+
     def principled_values(self) -> Tensor:
         """[K, 5] colour, roughness and metallic as a Principled BSDF takes them."""
         # The paper's σ is the width of its lobe, which Blender calls roughness².

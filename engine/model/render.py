@@ -15,8 +15,7 @@ from .model import Material, Model
 from .shading import flash_radiance, shade
 from .surface import see_surface
 from .transport import Occluders, bounce, shadow
-
-BOUNCE_SAMPLES = 32
+from .transport.options import TRANSPORT
 
 
 @dataclass(eq=False)
@@ -34,8 +33,8 @@ class Picture:
 class Renderer:
     """The model should be about unit size and near the origin, as the fit leaves it."""
 
-    def __init__(self, model: Model, rasterize: Rasterizer) -> None:
-        self.model, self.rasterize = model, rasterize
+    def __init__(self, model: Model, rasterize: Rasterizer, samples: int = TRANSPORT.render_samples) -> None:
+        self.model, self.rasterize, self._samples = model, rasterize, samples
         self._materials = model.materials()
         # The paper's BRDF was fitted to photos with their bounce light in, and the paper casts no shadows.
         self._occluders = None if model.bases.brdf == "paper" else Occluders(model.shapes, self._materials)
@@ -51,7 +50,7 @@ class Renderer:
             rgb = self._shade_each_surfel(camera, light)
         else:
             direct = shade(surface, light, watts) * shadow(self._occluders, surface, light)
-            rgb = (direct + bounce(self._occluders, surface, light, watts, BOUNCE_SAMPLES)) * surface.alpha
+            rgb = (direct + bounce(self._occluders, surface, light, watts, self._samples)) * surface.alpha
         normal = torch.einsum("ca,chw->ahw", light.new_tensor(camera.rotation), surface.normal)
         return Picture(rgb, surface.alpha, normal, surface.depth, material[:3], *material[3:], weights)
 

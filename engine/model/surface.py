@@ -13,8 +13,8 @@ from ..geometry.camera import Camera
 from ..jit.planes import Planes
 from ..raster.interface import Rasterizer, SurfelShapes
 
-# Below this cosine the blended plane meets the ray too flatly to say where.
-GRAZING = 0.2
+# These say how the surfels of a result are drawn, and so belong to its format.
+GRAZING = 0.2  # below this cosine the blended plane meets the ray too flatly to say where
 FULLY_FACING = 0.5  # cosine
 SLIDE = 1.1  # standard deviations, for a surfel seen at a slant
 

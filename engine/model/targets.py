@@ -14,9 +14,8 @@ from ..capture.views import View
 from ..formats.srgb import linear_to_srgb
 from ..geometry.camera import Camera
 from ..jit.planes import Planes
+from .options import VIEWS
 
-MARGIN = 8  # pixels around the subject
-CLIPPED = 0.97  # of the sensor's range, in linear light
 BOUNCE_SCALE = 1000.0  # watts; radiance per single watt is too small for float16
 
 
@@ -73,8 +72,8 @@ def make_target(index: int, view: View, reduction: int, outline: np.ndarray, dev
         pixels = np.r_[pixels, [[columns[0], rows[0]], [columns[-1] + 1, rows[-1] + 1]]]
     size = np.array([camera.width, camera.height])
     low, high = (pixels.min(0), pixels.max(0)) if len(pixels) else (0 * size, size)
-    low = np.clip(low - MARGIN, 0, np.maximum(size - 4 * reduction, 0)).astype(int)
-    reduced = np.maximum((np.clip(high + MARGIN, low + 4 * reduction, size) - low).astype(int) // reduction, 1)
+    low = np.clip(low - VIEWS.margin, 0, np.maximum(size - 4 * reduction, 0)).astype(int)
+    reduced = np.maximum((np.clip(high + VIEWS.margin, low + 4 * reduction, size) - low).astype(int) // reduction, 1)
     (left, top), (width, height) = low.tolist(), (reduced * reduction).tolist()
     window = np.s_[top : top + height, left : left + width]
 
@@ -86,9 +85,9 @@ def make_target(index: int, view: View, reduction: int, outline: np.ndarray, dev
     if view.valid is not None:
         valid[:] = torch.from_numpy(cv2.erode(view.valid[window].astype(np.uint8), np.ones((3, 3), np.uint8)))
     # One clipped pixel makes the average of its block a lower bound too.
-    any_clipped = torch.nn.functional.max_pool2d((color.amax(0) > CLIPPED * mask).float(), reduction)
+    any_clipped = torch.nn.functional.max_pool2d((color.amax(0) > VIEWS.clipped * mask).float(), reduction)
     color, mask, valid = torch.nn.functional.avg_pool2d(planes, reduction).split([3, 1, 1])
-    ceiling = CLIPPED * mask * torch.where(any_clipped > 0, 1 / reduction, 1.0)
+    ceiling = VIEWS.clipped * mask * torch.where(any_clipped > 0, 1 / reduction, 1.0)
     photo = torch.cat([linear_to_srgb(color), linear_to_srgb(ceiling), mask, valid > 0.999]).to(device, torch.float16)
     light = TracedLight(torch.zeros_like(photo[:3]), torch.ones_like(photo[:1]))
     cropped = camera.cropped(left, top, width, height).resized(width // reduction, height // reduction)

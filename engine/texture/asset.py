@@ -12,13 +12,11 @@ from scipy.spatial import cKDTree
 from ..geometry.triangles import Mesh, unit_vectors
 from ..materials.refit import PackedViews
 from ..mesh.build import ScanMesh
-from ..model.gbuffers import GBuffers, look_at
+from ..model.gbuffers import GBuffers, consensus_at
 from ..model.model import Model
 from .atlas import Texels, unwrap
 from .bake import detail_map, normal_map, tangents
-
-FINEST_TEXEL = 0.7  # pixels; the photos hold nothing finer, so a larger texture is interpolated
-ATLAS_FILL = 0.4  # about this share of a texture lies on the surface
+from .options import TEXTURE
 
 
 @dataclass(eq=False)
@@ -41,12 +39,12 @@ class Asset:
     def nearest_uv(self, points: np.ndarray, basis: np.ndarray) -> np.ndarray:
         """[N, 2] for `points` [N, 3] in the model's frame, each on a nearby face of its `basis` [N] if there is any."""
         uv = np.zeros((len(points), 2), np.float32)
-        spots = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6  # barycentric
+        samples = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6  # barycentric
         for index in np.unique(basis):
             own = self.face_basis == index
             faces = self.faces[own] if own.any() else self.faces
-            tree = cKDTree((spots @ self.positions[faces]).reshape(-1, 3), balanced_tree=False)
-            uv[basis == index] = (spots @ self.uv[faces]).reshape(-1, 2)[tree.query(points[basis == index])[1]]
+            nearest = cKDTree((samples @ self.positions[faces]).reshape(-1, 3), balanced_tree=False)
+            uv[basis == index] = (samples @ self.uv[faces]).reshape(-1, 2)[nearest.query(points[basis == index])[1]]
         return uv
 
 
@@ -59,8 +57,8 @@ def build_asset(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Asset:
     mesh, face_basis, gbuffers, textured = scan.mesh, scan.face_basis, views.gbuffers, model.textured()
-    useful_size = np.sqrt(mesh.areas.sum() / ATLAS_FILL) / (FINEST_TEXEL * gbuffers.pixel)
-    atlas, texels = unwrap(mesh, face_basis, min(texture_size, max(int(useful_size), 256)))
+    useful_size = np.sqrt(mesh.areas.sum() / TEXTURE.atlas_fill) / (TEXTURE.finest_texel * gbuffers.pixel)
+    atlas, texels = unwrap(mesh, face_basis, min(texture_size, max(int(useful_size), TEXTURE.smallest_size)))
     progress(0.1)
 
     smooth, basis = texels.blend(mesh.normals, mesh.faces), face_basis[texels.face]
@@ -86,7 +84,7 @@ def build_asset(
         face_basis=face_basis,
         face_object=rank[piece],
         materials=materials,
-        specular=np.ones(len(scan.bases)) if scan.bases.specular is None else scan.bases.specular.cpu().numpy(),
+        specular=scan.bases.highlights().cpu().numpy(),
         textured=textured,
         detail_map=detail,
         normal_map=bumps,
@@ -97,8 +95,8 @@ def _texel_guesses(
     mesh: Mesh, texels: Texels, normals: np.ndarray, gbuffers: GBuffers, bases: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Point, normal and colour [T, 3] of each texel. Unseen ones get the colours around them."""
-    at_vertices = look_at(gbuffers, mesh.vertices, mesh.normals, bases)
+    at_vertices = consensus_at(gbuffers, mesh.vertices, mesh.normals, bases)
     around = texels.blend(mesh.filled(at_vertices.color, at_vertices.certainty > 0.5), mesh.faces)
     points = texels.blend(mesh.vertices, mesh.faces)
-    look = look_at(gbuffers, points, normals, bases)
-    return points, look.mend_normals(normals), around + look.certainty[:, None] * (look.color - around)
+    agreed = consensus_at(gbuffers, points, normals, bases)
+    return points, agreed.mend_normals(normals), around + agreed.certainty[:, None] * (agreed.color - around)

@@ -9,10 +9,9 @@ import numpy as np
 
 from ..geometry.triangles import Mesh, averaging, dot, groups, unit_vectors
 from ..jit.kernels import serial_kernel
+from .options import TEXTURE
 
-GUTTER = 2.0  # texels around each chart that repeat its edge
 AXES = np.concatenate([np.eye(3), -np.eye(3)])
-LEAST_FACING = 0.15  # cosine between a face and its chart's axis
 
 
 @dataclass(eq=False)
@@ -56,7 +55,7 @@ def unwrap(mesh: Mesh, basis: np.ndarray, size: int) -> tuple[Atlas, Texels]:
         # A chart that winds like a screw lies over itself: what is hidden becomes a chart of its own.
         points = texels.image(texels.blend(mesh.vertices, mesh.faces), (0.0, 0.0, 0.0))
         column, row = (atlas.uv * size).astype(int).T
-        covered = np.linalg.norm(points[row, column] - mesh.vertices[atlas.source], axis=1) > 6 * texel
+        covered = np.linalg.norm(points[row, column] - mesh.vertices[atlas.source], axis=1) > TEXTURE.overlap * texel
         hidden = covered[atlas.faces].any(1)
         if not hidden.any():
             break
@@ -67,10 +66,10 @@ def unwrap(mesh: Mesh, basis: np.ndarray, size: int) -> tuple[Atlas, Texels]:
 def _choose_axes(mesh: Mesh) -> np.ndarray:
     """[F] one of AXES that each face looks along, agreeing with its neighbours where it can."""
     facing = (unit_vectors(mesh.area_vectors) @ AXES.T).astype(np.float32)
-    allowed = facing >= np.minimum(LEAST_FACING, facing.max(1, keepdims=True))
+    allowed = facing >= np.minimum(TEXTURE.least_facing, facing.max(1, keepdims=True))
     average = averaging(mesh.face_pairs, len(facing))
     score = facing
-    for rounds in (30, 12, 6, 3):
+    for rounds in TEXTURE.axis_rounds:
         for _ in range(rounds):
             score = average @ score
         axis = np.where(allowed, score + 1e-4 * facing, -np.inf).argmax(1)
@@ -104,7 +103,7 @@ def _pack(extents: np.ndarray, size: int) -> tuple[np.ndarray, float]:
     """Each chart's corner [C, 2] in texels, and the smallest texel with which all fit."""
     order = np.argsort(-extents[:, 1], kind="stable")
     # With very many charts on a small texture, the gutters must give way.
-    gutter = min(GUTTER, 0.25 * size / np.sqrt(len(extents)))
+    gutter = min(TEXTURE.gutter, 0.25 * size / np.sqrt(len(extents)))
     texel = max(np.sqrt(extents.prod(1).sum()), extents.max()) / size
     corners = np.empty_like(extents)
     while True:
@@ -127,15 +126,16 @@ def _pack(extents: np.ndarray, size: int) -> tuple[np.ndarray, float]:
 def cover(atlas: Atlas, size: int) -> Texels:
     face = np.full((size, size), -1, np.int32)
     weights = np.zeros((size, size, 3), np.float32)
-    _draw(atlas.uv[atlas.faces] * size - 0.5, face, weights, np.full((size, size), (GUTTER + 1) ** 2, np.float32))
+    reach = TEXTURE.gutter + 1
+    _draw(atlas.uv[atlas.faces] * size - 0.5, face, weights, np.full((size, size), reach**2, np.float32), reach)
     index = np.flatnonzero(face >= 0)
     return Texels(size, index, face.ravel()[index], weights.reshape(-1, 3)[index])
 
 
 @serial_kernel
-def _draw(corners: np.ndarray, face: np.ndarray, weights: np.ndarray, nearest: np.ndarray) -> None:
+def _draw(corners: np.ndarray, face: np.ndarray, weights: np.ndarray, nearest: np.ndarray, reach: float) -> None:
     """Give each texel the closest point of the triangles [F, 3, 2], if its squared distance is below `nearest`."""
-    size, reach = len(face), GUTTER + 1
+    size = len(face)
     for f in range(len(corners)):
         ax, ay, bx, by = corners[f, 0, 0], corners[f, 0, 1], corners[f, 1, 0], corners[f, 1, 1]
         cx, cy = corners[f, 2, 0], corners[f, 2, 1]

@@ -8,8 +8,7 @@ import numpy as np
 from ..formats.srgb import linear_to_srgb
 from ..geometry.triangles import Mesh, dot, sum_by, unit_vectors
 from .atlas import Atlas, Texels
-
-CLIPPING = 0.0007  # mean loss in √colour allowed, so that a few stray texels do not set a factor
+from .options import TEXTURE
 
 
 def tangents(mesh: Mesh, atlas: Atlas) -> np.ndarray:
@@ -39,7 +38,7 @@ def normal_map(texels: Texels, wanted: np.ndarray, normal: np.ndarray, tangent: 
     # The interpolated frame is not quite orthogonal: these are the rows of its inverse, up to a factor.
     rows = (np.cross(bitangent, normal), bitangent, np.cross(tangent, bitangent))
     local = unit_vectors(np.stack([dot(wanted, row) for row in rows], 1))
-    local[:, 2] = local[:, 2].clip(0.2)
+    local[:, 2] = local[:, 2].clip(TEXTURE.steepest_normal)
     return _bytes(texels.image(unit_vectors(local) * 0.5 + 0.5, (0.5, 0.5, 1.0)), size)
 
 
@@ -63,17 +62,18 @@ def detail_map(
     for index in np.flatnonzero(textured):
         own = basis == index
         if own.any():
-            factors[index] = _peak(color[own & inland if (own & inland).sum() > 0.2 * own.sum() else own])
+            enough = (own & inland).sum() > TEXTURE.least_inland * own.sum()
+            factors[index] = _peak(color[own & inland if enough else own])
             detail[own] = (color[own] / factors[index]).clip(0.0, 1.0)
     encoded = linear_to_srgb(detail)
     return factors, _bytes(texels.image(encoded, encoded.mean(0)), size)
 
 
 def _peak(color: np.ndarray) -> np.ndarray:
-    """[3] the lowest ceiling on `color` [N, 3] that costs no more than CLIPPING."""
+    """[3] the lowest ceiling on `color` [N, 3] that costs no more than `TEXTURE.clipping`."""
     falling = -np.sort(-np.sqrt(color[:: 1 + len(color) // 50_000].clip(1e-3, 1.0), dtype=np.float64), 0)
     loss = falling.cumsum(0) - falling * np.arange(1, len(falling) + 1)[:, None]
-    return np.where(loss <= CLIPPING * len(falling), falling, 1.0).min(0) ** 2
+    return np.where(loss <= TEXTURE.clipping * len(falling), falling, 1.0).min(0) ** 2
 
 
 def _bytes(image: np.ndarray, size: int) -> np.ndarray:

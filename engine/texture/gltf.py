@@ -38,9 +38,8 @@ class _Buffer:
         return self._accessor(values.astype("<u4"), _INDEX_BUFFER, componentType=_UNSIGNED_INT, type="SCALAR")
 
     def _accessor(self, values: np.ndarray, target: int, **fields: Any) -> int:
-        self.accessors.append(
-            {"bufferView": self.view(values.tobytes(), target=target), "count": len(values), **fields}
-        )
+        view = self.view(values.tobytes(), target=target)
+        self.accessors.append({"bufferView": view, "count": len(values), **fields})
         return len(self.accessors) - 1
 
     def image(self, name: str, rgb: np.ndarray) -> dict[str, Any]:
@@ -89,9 +88,8 @@ def glb_bytes(asset: Asset, names: list[str], origin: np.ndarray, unit: float) -
         document["extensionsUsed"] = [_SPECULAR]
     text = json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
     text += b" " * (-len(text) % 4)
-    chunks = (
-        struct.pack("<I4s", len(text), b"JSON") + text + struct.pack("<I4s", len(buffer.data), b"BIN") + buffer.data
-    )
+    chunks = struct.pack("<I4s", len(text), b"JSON") + text
+    chunks += struct.pack("<I4s", len(buffer.data), b"BIN") + buffer.data
     return struct.pack("<4sII", b"glTF", 2, 12 + len(chunks)) + chunks
 
 

@@ -20,10 +20,8 @@ from ...model.surface import pixel_rays
 from ...model.targets import Photo, Target
 from ...raster.interface import Raster, SurfelShapes
 from ..picture import difference, mask_error
+from .options import PaperOptions
 from .ssim import dissimilarity
-
-SSIM_SHARE = 0.2
-SPECULAR_GAIN, SPECULAR_POWER = 5.0, 10
 
 
 def _place_surfels(means: Planes, quats: Planes, pose: Planes, flash: Planes) -> tuple[Planes, ...]:
@@ -77,15 +75,17 @@ def compare_with_photo(raster: Raster, target: Target, lighting: Lighting) -> tu
     return compare(raster.alpha[None], raster.features[:3], rays, target.photo, unmasked, *(lighting.response or ()))
 
 
-def picture_errors(raster: Raster, target: Target, lighting: Lighting, specular: bool) -> tuple[Tensor, Tensor]:
+def picture_errors(
+    raster: Raster, target: Target, lighting: Lighting, specular: bool, options: PaperOptions
+) -> tuple[Tensor, Tensor]:
     """The sums of the (specular-weighted) L1 and SSIM errors, and of the mask's."""
     _, errors, mask = compare_with_photo(raster, target, lighting)
     photo = target.color
     # SSIM gets the photo plus the error, which leaves out whatever `difference` forgives.
-    error = (1 - SSIM_SHARE) * errors.abs().mean(0) + SSIM_SHARE * dissimilarity(photo + errors, photo)
+    error = (1 - options.ssim_share) * errors.abs().mean(0) + options.ssim_share * dissimilarity(photo + errors, photo)
     if specular:
         half_way_angle = raster.features[3]
-        error = error * (1 + SPECULAR_GAIN * half_way_angle.detach().cos() ** SPECULAR_POWER)
+        error = error * (1 + options.specular_gain * half_way_angle.detach().cos() ** options.specular_power)
     return error.sum(), mask[0]
 
 

@@ -10,10 +10,11 @@ from numba import prange
 from torch import Tensor
 
 from ...jit.kernels import inline, kernel, worker
+from .options import TRANSPORT
 from .receivers import Receivers
 
-PLANE_TOLERANCE = 3.0  # pixels off the tangent plane
 _BATCHES = 16
+_NORMAL, _PLANE_LIMIT, _TURN_LIMIT, _WIDTH = 3, 6, 7, 8  # columns of the guide, after the point
 
 
 def denoise(receivers: Receivers, sums: Tensor, tolerance: Tensor, width: Tensor) -> Tensor:
@@ -21,9 +22,9 @@ def denoise(receivers: Receivers, sums: Tensor, tolerance: Tensor, width: Tensor
 
     A pixel draws on those within about `width` [P] pixels whose normals differ from its own by under `tolerance` [P].
     """
-    spots = receivers.spots
-    limits = torch.stack([(PLANE_TOLERANCE * receivers.footprint) ** -2, tolerance**-2])
-    guide = np.ascontiguousarray(torch.cat([spots.point, spots.normal, limits, width[None]]).numpy().T)
+    points = receivers.points
+    limits = torch.stack([(TRANSPORT.plane_tolerance * receivers.footprint) ** -2, tolerance**-2])
+    guide = np.ascontiguousarray(torch.cat([points.position, points.normal, limits, width[None]]).numpy().T)
     values = np.ascontiguousarray(sums.numpy().T)
     spare = np.empty_like(values)
 
@@ -33,7 +34,7 @@ def denoise(receivers: Receivers, sums: Tensor, tolerance: Tensor, width: Tensor
     stride = receivers.shape[1] + border
     places = ((receivers.row + border) * stride + receivers.column).numpy()
     slots = np.full((receivers.shape[0] + 2 * border) * stride, -1, np.int32)
-    slots[places] = np.arange(len(spots))
+    slots[places] = np.arange(len(points))
     for step in steps:
         _blur(slots, places, guide, step, step, values, spare)
         _blur(slots, places, guide, step, step * stride, spare, values)
@@ -73,7 +74,7 @@ def _blur_run(
         here = np.uint64(pixel)  # unsigned indices skip numba's test for negative ones
         red, green, blue, paths = source[here, 0], source[here, 1], source[here, 2], source[here, 3]
         # The last pass fades in, so that the width is continuous.
-        side = min(guide[here, 8] * slope + (slope - half), half)
+        side = min(guide[here, _WIDTH] * slope + (slope - half), half)
         if side > 0:
             for place in (places[here] - jump, places[here] + jump):
                 slot = slots[np.uint64(place)]
@@ -91,8 +92,9 @@ def _blur_run(
 def _likeness(guide: np.ndarray, here: Any, there: Any) -> Any:
     height, turn = np.float32(0.0), np.float32(0.0)
     for axis in range(3):
-        height += (guide[there, axis] - guide[here, axis]) * guide[here, 3 + axis]
-        difference = guide[there, 3 + axis] - guide[here, 3 + axis]
+        height += (guide[there, axis] - guide[here, axis]) * guide[here, _NORMAL + axis]
+        difference = guide[there, _NORMAL + axis] - guide[here, _NORMAL + axis]
         turn += difference * difference
-    likeness = max(np.float32(1.0) - height * height * guide[here, 6] - turn * guide[here, 7], np.float32(0.0))
+    likeness = np.float32(1.0) - height * height * guide[here, _PLANE_LIMIT] - turn * guide[here, _TURN_LIMIT]
+    likeness = max(likeness, np.float32(0.0))
     return likeness * likeness

@@ -7,15 +7,17 @@ import math
 import torch
 from torch import Tensor
 
+from ...jit.planes import dot
 from ..brdf import MIN_COSINE
 from ..energy import coat_albedo, mean_albedo, mean_schlick, missing_energy, multiscatter
-from .occluders import Spots, dot
+from ..model import Material
+from .occluders import SurfacePoints
 
 
-def lobe_albedos(spots: Spots, view: Tensor) -> tuple[Tensor, Tensor]:
+def lobe_albedos(points: SurfacePoints, view: Tensor) -> tuple[Tensor, Tensor]:
     """[3, R] each: what the diffuse and the glossy lobe reflect towards `view` under an even white sky."""
-    color, metallic = spots.material[:3], spots.material[4]
-    alpha, cosine = spots.material[3] ** 2, dot(spots.normal, view).clamp(MIN_COSINE, 1.0)
+    color, metallic = points.material[:3], Material.of(points.material).metallic
+    alpha, cosine = points.roughness**2, dot(points.normal, view).clamp(MIN_COSINE, 1.0)
     coat, missing = coat_albedo(alpha, cosine), missing_energy(alpha, cosine)
     f0 = color.clamp(max=1.0)
     edge = ((coat - 0.04) / 0.96).clamp(min=0.0)  # how far the dielectric has turned white stands in for the metal

@@ -11,39 +11,38 @@ from torch import Tensor
 from ...capture.views import Ground
 from ...geometry.bvh import FAINT, build_bvh, spatial_order, walk_rays
 from ...geometry.rotations import surfel_axes
+from ...jit.planes import dot
 from ...raster.interface import SurfelShapes
+from ..model import Material
 from ..surface import FULLY_FACING
+from .options import TRANSPORT
 
-# Lengths in the tracer's frame, whose unit is the median surfel's standard deviation.
-THICKNESS = 0.1
-LIFT = 1.2  # how far a surface's own surfels stray above it
 _FAR = 1e12
 
 
 @dataclass(eq=False)
-class Spots:
+class SurfacePoints:
     """R places on surfaces, in the tracer's frame, on the CPU."""
 
-    point: Tensor  # [3, R]
+    position: Tensor  # [3, R]
     normal: Tensor  # [3, R] unit, on the side that is looked at
     material: Tensor  # [5, R] colour, roughness, metallic
-    lift: Tensor  # [R] surfels up to this far above a spot belong to its own surface
+    lift: Tensor  # [R] surfels up to this far above a point belong to its own surface
 
     def __len__(self) -> int:
         return len(self.lift)
 
-    def take(self, index: Tensor) -> Spots:
-        return Spots(*(take(values, index) for values in (self.point, self.normal, self.material, self.lift)))
+    @property
+    def roughness(self) -> Tensor:
+        return Material.of(self.material).roughness
+
+    def take(self, index: Tensor) -> SurfacePoints:
+        return SurfacePoints(*(take(values, index) for values in vars(self).values()))
 
 
 def take(values: Tensor, index: Tensor) -> Tensor:
     """`values[..., index]`, which numpy does several times faster than torch."""
     return torch.from_numpy(values.numpy().take(index.numpy(), axis=-1))
-
-
-def dot(a: Tensor, b: Tensor) -> Tensor:
-    """[R] of two [3, R]."""
-    return (a[0] * b[0]).addcmul_(a[1], b[1]).addcmul_(a[2], b[2])
 
 
 class Occluders:
@@ -70,10 +69,10 @@ class Occluders:
             part[order] for part in (centres, quats, scales, opacities, values)
         )
         axes = surfel_axes(torch.from_numpy(quats)).mT.numpy()
-        sigmas = np.pad(scales / self.unit, ((0, 0), (0, 1))).clip(THICKNESS)
+        sigmas = np.pad(scales / self.unit, ((0, 0), (0, 1))).clip(TRANSPORT.thickness)
         # Surfels fade edge-on as they do in a picture, or shadows would be fatter than the outlines that were fitted.
         # They block from both sides, since the side that faces the light may be one that no photo saw.
-        self._bvh = build_bvh(centres, axes, sigmas, opacities[:, 0], THICKNESS / FULLY_FACING)
+        self._bvh = build_bvh(centres, axes, sigmas, opacities[:, 0], TRANSPORT.thickness / FULLY_FACING)
 
         # The ground is the last entry, which the index -1 of a ray that met no surfel reads.
         self._ground, normal, albedo = None, np.zeros(3), np.zeros(3) if albedo is None else albedo
@@ -87,32 +86,32 @@ class Occluders:
         """[3, 1] of a world point [3]."""
         return torch.from_numpy((point - self.origin) / self.unit).float()[:, None]
 
-    def transmittance(self, spots: Spots, target: Tensor) -> Tensor:
-        """[R] the share of the light from `target` [3, 1] that the surfels let through to each spot."""
-        towards = target - spots.point
+    def transmittance(self, points: SurfacePoints, target: Tensor) -> Tensor:
+        """[R] the share of the light from `target` [3, 1] that the surfels let through to each point."""
+        towards = target - points.position
         length = dot(towards, towards).sqrt().clamp(min=1e-9)
-        return self._walk(spots, towards / length, length, 0, np.empty(0, np.int64))
+        return self._walk(points, towards / length, length, 0, np.empty(0, np.int64))
 
-    def first_hits(self, spots: Spots, direction: Tensor, seed: int) -> tuple[Tensor, Spots]:
-        """Which rays from `spots` along the unit `direction` [3, R] hit something [M], and where."""
-        limit = torch.full((len(spots),), _FAR)
+    def first_hits(self, points: SurfacePoints, direction: Tensor, seed: int) -> tuple[Tensor, SurfacePoints]:
+        """Which rays from `points` along the unit `direction` [3, R] hit something [M], and where."""
+        limit = torch.full((len(points),), _FAR)
         if self._ground is not None:
             normal, height = self._ground
             descent = -(normal @ direction)
-            # A spot on the ground itself may lie a little under it.
-            altitude = (normal @ spots.point - height).clamp(min=0.0)
+            # A point on the ground itself may lie a little under it.
+            altitude = (normal @ points.position - height).clamp(min=0.0)
             limit = torch.where(descent > 1e-4, altitude / descent, limit)
-        hits = torch.empty(len(spots), dtype=torch.int64)
-        distance = self._walk(spots, direction, limit, seed, hits.numpy())
+        hits = torch.empty(len(points), dtype=torch.int64)
+        distance = self._walk(points, direction, limit, seed, hits.numpy())
         rays = ((hits >= 0) | (limit < _FAR)).nonzero()[:, 0]
         hits, direction, distance = take(hits, rays), take(direction, rays), take(distance, rays)
         normal = take(self._normals, hits)
         normal = torch.where(dot(normal, direction) > 0, -normal, normal)
-        point = take(spots.point, rays) + distance * direction
-        return rays, Spots(point, normal, take(self._materials, hits), torch.full((len(rays),), LIFT))
+        point = take(points.position, rays) + distance * direction
+        return rays, SurfacePoints(point, normal, take(self._materials, hits), torch.full((len(rays),), TRANSPORT.lift))
 
-    def _walk(self, spots: Spots, direction: Tensor, length: Tensor, seed: int, hits: np.ndarray) -> Tensor:
-        rays = torch.cat([spots.point, direction, spots.normal, spots.lift[None], length[None]]).numpy()
-        results = np.empty(len(spots), np.float32)
+    def _walk(self, points: SurfacePoints, direction: Tensor, length: Tensor, seed: int, hits: np.ndarray) -> Tensor:
+        rays = torch.cat([points.position, direction, points.normal, points.lift[None], length[None]]).numpy()
+        results = np.empty(len(points), np.float32)
         walk_rays(*self._bvh, rays, seed, results, hits)
         return torch.from_numpy(results)

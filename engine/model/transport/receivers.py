@@ -1,4 +1,4 @@
-"""A surface's covered pixels as spots that light can be traced to."""
+"""A surface's covered pixels as points that light can be traced to."""
 
 from __future__ import annotations
 
@@ -6,11 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...jit.planes import dot
 from ..surface import Surface
-from .occluders import LIFT, Occluders, Spots, dot, take
-
-MIN_COVERAGE = 0.02
-MIN_LIFT = 1.0  # in pixels: a coarse picture knows its depths less well than the surfels' size suggests
+from .occluders import Occluders, SurfacePoints, take
+from .options import TRANSPORT
 
 # A place on the Morton curve interleaves the bits of the column and the row.
 _BITS = np.arange(256)[:, None] >> np.arange(8) & 1
@@ -27,7 +26,8 @@ class Receivers:
         camera = surface.camera
         self.shape = camera.height, camera.width
         self._device = surface.alpha.device
-        self.row, self.column = _along_z_curve(((surface.alpha > MIN_COVERAGE) & (surface.depth > 0)).cpu().numpy())
+        covered = (surface.alpha > TRANSPORT.least_coverage) & (surface.depth > 0)
+        self.row, self.column = _along_z_curve(covered.cpu().numpy())
         self.pixels = self.row * camera.width + self.column
         self.lens = occluders.to_frame(camera.position)
         self.light = occluders.to_frame(camera.position + light.detach().cpu().double().numpy() @ camera.rotation)
@@ -38,9 +38,9 @@ class Receivers:
         depth = self.gather(surface.depth) / occluders.unit
         self.footprint = depth / camera.fx  # [P] the width of a pixel
         self.view = -rays * dot(rays, rays).rsqrt()  # [3, P] towards the lens
-        lift = (MIN_LIFT * self.footprint).clamp(min=LIFT)
+        lift = (TRANSPORT.least_lift * self.footprint).clamp(min=TRANSPORT.lift)
         normal = to_world @ self.gather(surface.normal)
-        self.spots = Spots(self.lens + rays * depth, normal, self.gather(surface.features[:5]), lift)
+        self.points = SurfacePoints(self.lens + rays * depth, normal, self.gather(surface.features[:5]), lift)
 
     def gather(self, planes: Tensor) -> Tensor:
         """[..., P] of [..., H, W]."""
@@ -59,6 +59,5 @@ def _along_z_curve(covered: np.ndarray) -> tuple[Tensor, Tensor]:
     tile, place = np.divmod(
         np.flatnonzero(padded.reshape(down, 16, across, 16)[:, _Z_ROW, :, _Z_COLUMN].transpose(1, 2, 0)), 256
     )
-    return torch.from_numpy(tile // across * 16 + _Z_ROW[place]), torch.from_numpy(
-        tile % across * 16 + _Z_COLUMN[place]
-    )
+    rows, columns = tile // across * 16 + _Z_ROW[place], tile % across * 16 + _Z_COLUMN[place]
+    return torch.from_numpy(rows), torch.from_numpy(columns)

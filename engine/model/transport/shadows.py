@@ -18,13 +18,13 @@ def shadow(occluders: Occluders, surface: Surface, light: Tensor) -> Tensor:
     this may be anything.
     """
     receivers = Receivers(occluders, surface, light)
-    spots = receivers.spots
-    lit = occluders.transmittance(spots, receivers.light)
+    points = receivers.points
+    lit = occluders.transmittance(points, receivers.light)
 
     # A pixel on an outline blends two depths, so its point hangs behind the nearer surface, hidden from the lens too.
     # It takes its neighbours' shadow instead, which also means that a flash at the lens casts none.
     dim = (lit < 1).nonzero()[:, 0]
-    seen = torch.ones_like(lit).index_copy_(0, dim, occluders.transmittance(spots.take(dim), receivers.lens))
+    seen = torch.ones_like(lit).index_copy_(0, dim, occluders.transmittance(points.take(dim), receivers.lens))
     lit = torch.minimum(lit, seen)
     nearby = receivers.gather(avg_pool2d(receivers.scatter(torch.stack([lit, seen]), 0.0), 3, stride=1, padding=1))
     borrowed = (nearby[0] + 1e-4) / (nearby[1] + 1e-4)

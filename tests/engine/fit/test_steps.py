@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from flashscan.engine.fit.options import FIT
 from flashscan.engine.fit.paper import ssim
 from flashscan.engine.fit.paper.recipe import PaperRecipe
 from flashscan.engine.fit.parameters import Parameters
@@ -42,6 +43,19 @@ def test_a_whole_step_is_the_same_fused_and_in_plain_torch(balls, monkeypatch, k
     assert len(fused) > 6
     for ours, plain in zip(fused, loss_and_gradients(), strict=True):
         assert (ours - plain).norm() <= 0.01 * plain.norm() + 1e-7
+
+
+def test_a_recipe_follows_its_own_options(balls):
+    scene, quality = WorkingScene.of(balls.capture(8), balls.backend), replace(PRESETS["standard"], steps=100)
+
+    def loss_and_bounce(**changes):
+        recipe = StagedRecipe(scene, quality, 0, replace(FIT, **changes) if changes else FIT)
+        recipe.prepare(27)
+        return recipe.loss(27, recipe.targets[0]).item(), recipe.targets[0].light.bounce.any()
+
+    loss, bounces = loss_and_bounce()
+    assert bounces and not loss_and_bounce(indirect_light=False)[1]
+    assert loss_and_bounce(slope_weight=0)[0] < loss and loss_and_bounce(soft=0.3)[0] < loss
 
 
 def test_trials_find_the_true_finish_fused_and_in_plain_torch(balls, monkeypatch):

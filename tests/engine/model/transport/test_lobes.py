@@ -2,9 +2,10 @@ import math
 
 import pytest
 import torch
+from flashscan.engine.jit.planes import dot
 from flashscan.engine.model.brdf import principled
 from flashscan.engine.model.transport.lobes import diffuse_direction, glossy_direction, lobe_albedos
-from flashscan.engine.model.transport.occluders import Spots, dot
+from flashscan.engine.model.transport.occluders import SurfacePoints
 
 COUNT = 2**16
 RANDOM = torch.quasirandom.SobolEngine(2, scramble=True, seed=0).draw(COUNT).T.contiguous()
@@ -35,7 +36,7 @@ def test_the_lobes_reflect_a_sky_as_the_brdf_does(material, view):
     reflectance = torch.stack(principled(tuple(values[:3]), values[3], values[4], *cosines))
     expected = (reflectance * sky(scattered) * math.pi / cosines[0]).mean(1)
 
-    diffuse, glossy = lobe_albedos(Spots(normal, normal, values, torch.zeros(COUNT)), view)
+    diffuse, glossy = lobe_albedos(SurfacePoints(normal, normal, values, torch.zeros(COUNT)), view)
     mirrored, weight = glossy_direction(normal, view, values[3], RANDOM)
     sampled = (diffuse * sky(scattered) + glossy * weight * sky(mirrored)).mean(1)
     torch.testing.assert_close(sampled, expected, rtol=0.04, atol=0.005)

@@ -1,0 +1,44 @@
+"""The tuned numbers of meshing. Pixels are those of the photos, at the subject."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, eq=False)
+class MeshOptions:
+    kept_ground_thickness: float = 0.05  # of the subject's radius; nothing is meshed below the ground
+
+    # TSDF fusion.
+    voxel: float = 1.3  # pixels
+    voxels_per_face: int = 250  # the grid's budget, between the next two, which bound its memory
+    fewest_voxels: int = 25_000_000
+    most_voxels: int = 64_000_000
+    margin: float = 0.04  # of the subject's size: surfels reach beyond their centres, and an unseen side must close
+    truncation: float = 3.0  # voxels
+    coarse_truncation: float = 2.0  # cells
+    free_weight: float = 0.1  # of a view that looks through a voxel, against 1 for a view that faces the surface there
+    hidden_weight: float = 0.015  # of a view that has the voxel a little way behind its surface
+    views_per_stray: int = 40  # one in so many may see through a gap between surfels, and must not drill a tunnel
+    smoothing: float = 0.01  # weight of the neighbours, for each view; it closes pinholes where few views vote
+    pressure: float = 3.0  # how much harder inside spreads into the unseen than outside; at 1 a flat bottom dimples
+    coarse_sweeps: int = 200  # of diffusion: enough to cross an unseen side
+    fine_sweeps: int = 10
+    faint: float = 0.1  # opacity of a surfel that does not size the grid
+    smallest_piece: float = 0.002  # of the whole area; smaller ones are floaters
+
+    # Refinement. Weights count against 1 for each edge's slope.
+    stay_weight: float = 0.02
+    exact_outline_weight: float = 0.5
+    rough_outline_weight: float = 0.004  # a found mask is a pixel or two off
+    outline_rounds: int = 2
+    ironing_rounds: int = 20  # of blur on an unseen part's normals
+    outline_reach: float = 3.0  # pixels; a larger gap is a missing part or a wrong mask, which moving cannot cure
+    rim: float = 0.25  # the largest cosine between normal and ray at a vertex that may lie on a silhouette
+    rim_agreement: float = 0.7  # the least cosine between its normal and the outline's
+    folded: float = 0.3  # a face that agrees less with the sum of its three normals has turned over
+
+    # Simplification.
+    smallest_patch: int = 24  # vertices of the dense mesh; a smaller patch of one material is noise
+    border_allowance: float = 0.97  # of the budget goes to the simplifier; cutting along borders adds the rest
+
+
+MESH = MeshOptions()
