@@ -92,5 +92,6 @@ def read_mesh(path: Path, model: Model) -> ScanMesh:
                 raise ValueError("an index is out of range")
         if np.abs(mesh.vertices).max() > 1e3 or mesh.areas.sum() < 1e-9:  # The subject's radius is 1.
             raise ValueError("it is not of the subject's size")
-    bases = replace(model.bases, **{name: model.weights.new_tensor(arrays[name]) for name in _BASES})
+    color, roughness, metallic, specular = (model.weights.new_tensor(arrays[name]) for name in _BASES)
+    bases = Bases(color, roughness, metallic, model.bases.brdf, specular)
     return ScanMesh(mesh, face_basis, bases, arrays["gain"])

@@ -140,10 +140,12 @@ def read_fit(path: Path, photos: int, device: torch.device) -> Fitted:
     calibration = Calibration(bool(arrays["rendered"]), photo_rounds=rounds, grounds=grounds, **tensors(_CALIBRATION))
     shapes = (SurfelShapes if paper else OneSided)(**tensors(_SHAPES))
     bases = Bases(**tensors(BASES), brdf="paper" if paper else "principled")
+    fields: dict[str, Any] = {name: arrays[name].tolist() for name in _FIELDS}
+    fields |= {name: arrays[name] for name in ("origin", "outline")}
     return Fitted(
         Model(shapes, **tensors(_SURFELS), bases=bases, flash=calibration.flash),
         calibration,
         lit=torch.tensor(arrays["lit"], device=device),
         holdout_psnr_object=max(arrays["holdout_psnr_object"].tolist(), default=None),
-        **{name: arrays[name] if name in ("origin", "outline") else arrays[name].tolist() for name in _FIELDS},
+        **fields,
     )

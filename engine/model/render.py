@@ -45,14 +45,14 @@ class Renderer:
         model, watts = self.model, self.model.flash.watts
         light = (model.flash.offset if light is None else light).to(self._materials)
         surface = see_surface(model.shapes, torch.cat([self._materials, model.weights], 1), camera, self.rasterize)
-        material, weights = surface.features.split([5, len(model.bases)])
+        color, (roughness, metallic), weights = surface.features.split([3, 2, len(model.bases)])
         if self._occluders is None:
             rgb = self._shade_each_surfel(camera, light)
         else:
             direct = shade(surface, light, watts) * shadow(self._occluders, surface, light)
             rgb = (direct + bounce(self._occluders, surface, light, watts, self._samples)) * surface.alpha
         normal = torch.einsum("ca,chw->ahw", light.new_tensor(camera.rotation), surface.normal)
-        return Picture(rgb, surface.alpha, normal, surface.depth, material[:3], *material[3:], weights)
+        return Picture(rgb, surface.alpha, normal, surface.depth, color, roughness, metallic, weights)
 
     def _shade_each_surfel(self, camera: Camera, light: Tensor) -> Tensor:
         """As the paper renders: blend the bases' BRDFs on each surfel, shade it, then rasterize the radiance."""
