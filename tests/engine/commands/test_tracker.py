@@ -1,7 +1,10 @@
+from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from flashscan.engine.commands.stages import fitting_stages
+from flashscan.engine.commands.job import Job
+from flashscan.engine.commands.stages import oversee_fit
 from flashscan.engine.commands.tracker import Tracker
 from flashscan.engine.formats.errors import InputError
 from flashscan.engine.formats.progress import Progress, read_progress
@@ -49,7 +52,8 @@ def test_a_file_of_the_users_is_not_taken_for_progress(tmp_path):
 def test_time_left_holds_through_compiling_and_the_cheap_early_steps(steps):
     clock = SimpleNamespace(now=0.0)
     tracker = Tracker(None, lambda: clock.now)
-    advance = fitting_stages(tracker, Settings(steps=steps))
+    after_step = oversee_fit(Job(Path("capture"), Path("out"), Settings(steps=steps)), tracker).after_step
+    advance = partial(after_step, recipe=None)
     assert tracker.progress.stage.startswith("Preparing")
     costs = [0.1 if step < 0.4 * steps else 0.3 for step in range(steps)]
     for step, cost in enumerate(costs):
