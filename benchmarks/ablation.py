@@ -1,6 +1,7 @@
-"""What each part of the fit contributes: `python benchmarks/ablation.py CAPTURE [ours|paper]`.
+"""What each part of the fit contributes: `python -m benchmarks.ablation CAPTURE [ours|paper]`.
 
-CAPTURE needs test views with passes, as `sample` has. Each row is a short fit with one part switched off.
+CAPTURE needs test views with passes, as `sample` has. Each row is a short fit with one part switched off, scored on
+its surfels.
 """
 
 from __future__ import annotations
@@ -8,102 +9,96 @@ from __future__ import annotations
 import argparse
 import math
 import multiprocessing
-import pkgutil
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-import torch
 from flashscan.engine.capture.pose_files.transforms import read_frames
 from flashscan.engine.commands.loading import load_capture
 from flashscan.engine.fit.allocator import keep_freed_memory
 from flashscan.engine.fit.loop import Recipe, train
+from flashscan.engine.fit.options import FIT
+from flashscan.engine.fit.paper.options import PAPER
 from flashscan.engine.fit.paper.recipe import PaperRecipe
 from flashscan.engine.fit.recipe import StagedRecipe
 from flashscan.engine.fit.working_scene import WorkingScene
 from flashscan.engine.formats.settings import PRESETS
-from flashscan.engine.formats.srgb import linear_to_srgb, srgb_to_linear
-from flashscan.engine.model import render
+from flashscan.engine.model import surface
+from flashscan.engine.model.render import Picture, Renderer
 from flashscan.engine.raster.select import choose_backend
-from PIL import Image
-from scipy.ndimage import binary_erosion
-from skimage.color import deltaE_ciede2000, rgb2lab
 
-# Steps, pixels across the subject, and surfels.
-RECIPES = {"ours": (StagedRecipe, 1000, 400, 30_000), "paper": (PaperRecipe, 1500, 200, 12_000)}
-# Constants to override, by their path under flashscan.engine.
-ROWS: dict[str, dict[str, dict[str, object]]] = {
+from .metrics import Figures, Passes, compare, read_true_views
+from .tables import table
+
+RECIPES = {
+    "ours": (StagedRecipe, FIT, replace(PRESETS["standard"], steps=1000, resolution=400, surfels=30_000)),
+    "paper": (PaperRecipe, PAPER, replace(PRESETS["standard"], steps=1500, resolution=200, surfels=12_000)),
+}
+# Changes to the recipe's options.
+ROWS: dict[str, dict[str, dict[str, Any]]] = {
     "ours": {
         "Everything": {},
-        "No bounce light or shadows": {"fit.recipe.TRACE_AT": (2.0,)},
-        "No slide": {"model.surface.SLIDE": 0.0},
-        "No fade": {"model.surface.FULLY_FACING": 1e-3},
-        "No slope loss": {"fit.recipe.SLOPE": 0.0},
-        "No weighting by brightness": {"fit.picture.DARK": 1e3, "fit.picture.METAL_WEIGHT": (1.0, 0.0)},
-        "No shared materials": {"fit.recipe.DISCOVER_AT": ()},
+        "No bounce light or shadows": {"indirect_light": False},
+        "No slope loss": {"slope_weight": 0.0},
+        "No weighting by brightness": {"dark": 1e3, "metal_weight": (1.0, 0.0)},
+        "No slide": {},
+        "No fade": {},
     },
     "paper": {
         "Everything": {},
-        "No specular weight": {"fit.paper.losses.SPECULAR_GAIN": 0.0},
-        "Softmax at temperature 1": {"fit.paper.recipe.TEMPERATURE": 1.0},
-        "No sparsity": {"fit.paper.recipe.SURFEL_ENTROPY": 0.0, "fit.paper.recipe.IMAGE_ENTROPY": 0.0},
-        "No mask loss": {"fit.paper.recipe.MASK": 0.0},
-        "No basis control": {"fit.paper.recipe.BASIS_CONTROL_FROM": math.inf},
+        "No specular weight": {"specular_gain": 0.0},
+        "Softmax at temperature 1": {"temperature": 1.0},
+        "No sparsity": {"surfel_entropy_weight": 0.0, "image_entropy_weight": 0.0},
+        "No mask loss": {"mask_weight": 0.0},
+        "No basis control": {"basis_control_from": math.inf},
     },
 }
+# These two define how a stored surfel is drawn, so they are constants and no options.
+SURFACE_CONSTANTS = {"No slide": ("SLIDE", 0.0), "No fade": ("FULLY_FACING", 1e-3)}
+SHOWN = ("psnr", "normal_degrees", "color_delta_e", "materials", "purity")
 
 
-def score(recipe: Recipe, capture: Path) -> str:
-    """PSNR on black; then, inside the outline, normal error, colour error, bases over 0.5% and their purity."""
-    scene, psnr, pixels = recipe.scene, [], []
-    renderer = render.Renderer(recipe.model(), scene.backend.rasterize)
-    for frame in read_frames(capture / "transforms_test.json"):
-        picture = renderer.draw(frame.camera.in_frame(scene.origin, scene.unit))
-        stem = (capture / frame.file_path).with_suffix("")
-        rgba, truth = torch.tensor(np.array(Image.open(f"{stem}.png")) / 255).permute(2, 0, 1), np.load(f"{stem}.npz")
-        error = linear_to_srgb(picture.rgb.minimum(picture.alpha)) - linear_to_srgb(srgb_to_linear(rgba[:3]) * rgba[3])
-        psnr.append(-10 * error.square().mean().log10().item())
-        inside = binary_erosion(rgba[3] > 0.99, np.ones((3, 3)))
-        normal, color = (torch.tensor(truth[name][inside]).float() for name in ("normal", "base_color"))
-        angle = torch.cosine_similarity(normal, picture.normal[:, inside].T).clamp(-1, 1).acos().rad2deg()
-        labs = (rgb2lab(linear_to_srgb(x).numpy()) for x in (color, picture.base_color[:, inside].T))
-        pixels.append([angle, deltaE_ciede2000(*labs), picture.weights.argmax(0)[inside], truth["basis"][inside]])
-    angle, color_error, basis, true_basis = np.concatenate(pixels, 1)
-    table = np.histogram2d(basis, true_basis, np.arange(-0.5, 64))[0] / len(basis)
-    figures = f"{np.mean(psnr):.1f} | {angle.mean():.1f} | {color_error.mean():.1f}"
-    return f"{figures} | {(table.sum(1) > 0.005).sum()} | {table.max(1).sum():.2f}"
-
-
-def run_row(capture: Path, method: str, name: str) -> None:
-    for path, value in ROWS[method][name].items():
-        module, constant = path.rsplit(".", 1)
-        constants = vars(pkgutil.resolve_name(f"flashscan.engine.{module}"))
-        assert constant in constants, path
-        constants[constant] = value
-    render.BOUNCE_SAMPLES = 4
+def run_row(capture: Path, method: str, row: str) -> Figures:
+    if row in SURFACE_CONSTANTS:
+        constant, value = SURFACE_CONSTANTS[row]
+        assert hasattr(surface, constant), constant
+        setattr(surface, constant, value)
     keep_freed_memory()
-    kind, steps, resolution, surfels = RECIPES[method]
+    kind, options, quality = RECIPES[method]
     with tempfile.TemporaryDirectory() as folder:
-        scene = WorkingScene.of(
-            load_capture(capture, resolution=resolution, cache_folder=Path(folder)), choose_backend("cpu")
-        )
-    recipe = kind(scene, replace(PRESETS["standard"], steps=steps, surfels=surfels), 0)
-    for _ in train(recipe, seed=0):
-        pass
-    print(f"| {name} | {score(recipe, capture)} |", flush=True)
+        loaded = load_capture(capture, resolution=quality.resolution, cache_folder=Path(folder))
+        recipe = kind(WorkingScene.of(loaded, choose_backend("cpu")), quality, 0, replace(options, **ROWS[method][row]))
+        for _ in train(recipe, seed=0):
+            pass
+    figures = _score(recipe, capture / "transforms_test.json")
+    return {name: figures[name] for name in SHOWN}
+
+
+def _score(recipe: Recipe, transforms: Path) -> Figures:
+    scene = recipe.scene
+    renderer = Renderer(recipe.model(), scene.backend.rasterize)
+    pictures = (renderer.draw(frame.camera.in_frame(scene.origin, scene.unit)) for frame in read_frames(transforms))
+    return compare(read_true_views(transforms), [_passes(picture, scene.unit) for picture in pictures])
+
+
+def _passes(picture: Picture, unit: float) -> Passes:
+    planes = vars(picture) | {"basis": picture.weights.argmax(0), "depth": picture.depth * unit}
+    return {name: (plane.movedim(0, -1) if plane.ndim == 3 else plane).numpy() for name, plane in planes.items()}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.ablation", description=__doc__)
     parser.add_argument("capture", type=Path)
-    parser.add_argument("method", nargs="?", choices=list(ROWS), default="ours")
+    parser.add_argument("method", nargs="?", choices=ROWS, default="ours")
     arguments = parser.parse_args()
-    print("| Fit | PSNR | Normals, ° | Colour, ΔE | Bases | Purity |\n|---|---|---|---|---|---|", flush=True)
-    for name in ROWS[arguments.method]:
+    rows, quality = {}, RECIPES[arguments.method][2]
+    for row in ROWS[arguments.method]:
         # A process each: constants are compiled into the kernels.
         with multiprocessing.get_context("spawn").Pool(1) as pool:
-            pool.apply(run_row, (arguments.capture, arguments.method, name))
+            rows[row] = pool.apply(run_row, (arguments.capture, arguments.method, row))
+    size = f"{quality.steps:,} steps, at most {quality.resolution} pixels and {quality.surfels:,} surfels"
+    print(table(f"`{arguments.capture.resolve().name}`, {arguments.method}: {size}", rows))
 
 
 if __name__ == "__main__":

@@ -12,10 +12,12 @@ import numpy as np
 from flashscan.engine.formats.srgb import linear_to_srgb
 from PIL import Image
 
+from ..studio import Studio, leave
+from .building import build
 from .catalog import SCENES, Scene, table
-from .studio import Studio, picture_size
 
 GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
+DEPTH_STEPS = 4096  # per unit; finer than float16, and smaller in a file than all of float32's digits
 
 
 def look_from(scene: Scene, azimuth: float, elevation: float) -> np.ndarray:
@@ -42,9 +44,8 @@ def to_bytes(values: np.ndarray) -> np.ndarray:
     return (values.clip(0, 1) * 255).round().astype(np.uint8)
 
 
-def write_split(studio: Studio, folder: Path, split: str, poses: list[np.ndarray]) -> None:
-    scene, frames = studio.scene, []
-    flash = np.multiply(scene.light_position, scene.scale)
+def write_split(studio: Studio, scene: Scene, folder: Path, split: str, poses: list[np.ndarray]) -> None:
+    frames, flash = [], np.multiply(scene.light_position, scene.scale)
     (folder / split).mkdir(parents=True)
     for number, pose in enumerate(poses):
         name, light = f"{split}/{split}_{number:03}", flash
@@ -59,23 +60,24 @@ def write_split(studio: Studio, folder: Path, split: str, poses: list[np.ndarray
         picture = Image.fromarray(to_bytes(np.dstack([linear_to_srgb(straight), alpha])))
         picture.save(folder / f"{name}.png", optimize=True)
         if split != "train":
-            passes = {key: value if key == "basis" else value.astype(np.float16) for key, value in truth.items()}
-            np.savez_compressed(folder / f"{name}.npz", **passes)
-    width, height = picture_size(scene)
+            passes = {key: value.astype(np.float16) for key, value in truth.items() if key not in ("basis", "depth")}
+            passes["depth"] = (truth["depth"] * DEPTH_STEPS).round() / DEPTH_STEPS
+            np.savez_compressed(folder / f"{name}.npz", **(truth | passes))
+    width, height = scene.size
     light = {"light_position": flash.tolist(), "flash_watts": studio.flash.data.energy}
     transforms = {"camera_angle_x": scene.angle_x, "w": width, "h": height, **light, "frames": frames}
     (folder / f"transforms_{split}.json").write_text(json.dumps(transforms) + "\n")
 
 
-def write_orbit(studio: Studio, folder: Path, as_video: bool) -> None:
-    studio.add(table())
-    poses, flash = orbit_poses(studio.scene), np.multiply(studio.scene.light_position, studio.scene.scale)
+def write_orbit(studio: Studio, scene: Scene, folder: Path, as_video: bool) -> None:
+    build(table(), scene)
+    poses, flash = orbit_poses(scene), np.multiply(scene.light_position, scene.scale)
     pictures = (Image.fromarray(to_bytes(linear_to_srgb(studio.shoot(pose, flash)["rgb"]))) for pose in poses)
     names = [f"photos/photo_{number:03}.jpg" for number in range(len(poses))]
     if as_video:
         with av.open(str(folder / "orbit.mp4"), "w") as video:
             stream = video.add_stream("libx264", rate=10, options={"crf": "16"})
-            stream.width, stream.height = picture_size(studio.scene)
+            stream.width, stream.height = scene.size
             for picture in pictures:
                 video.mux(stream.encode(av.VideoFrame.from_image(picture)))
             video.mux(stream.encode())
@@ -99,26 +101,33 @@ def main() -> None:
     )
     parser.add_argument("--width", type=int, help="in pixels; even, for a video")
     parser.add_argument("--views", type=int)
-    parser.add_argument("--samples", type=int, default=32, help="per pixel, before denoising")
+    parser.add_argument("--samples", type=int, help="per pixel, before denoising")
     parser.add_argument("--threads", type=int, default=0, help="0 uses every core")
     options = parser.parse_args()
     if options.folder.exists():
         parser.error(f"{options.folder} exists; name a new folder")
 
     scene = SCENES[options.scene]()
-    scene = replace(scene, width=options.width or scene.width, views=options.views or scene.views)
+    scene = replace(scene, **{name: value for name in ("width", "views", "samples") if (value := vars(options)[name])})
     # At this power a matte surface that faces the camera shows 0.7 of its colour, which leaves room for highlights.
     watts = round(0.7 * 4 * np.pi**2 * (scene.distance * scene.scale) ** 2)
-    studio = Studio(scene, watts, options.samples, options.threads)
+    studio = Studio(scene.size, scene.angle_x, watts, scene.samples, denoise=True, threads=options.threads)
+    for part in scene.parts:
+        build(part, scene)
     truth = options.folder if options.layout == "posed" else options.folder / "truth"
-    write_split(studio, truth, "test", scattered_poses(scene, scene.test_views, (15, 50), start=-1.3))
+    write_split(
+        studio, scene, truth, "test", scattered_poses(scene, scene.test_views, scene.test_elevations, start=-1.3)
+    )
     if scene.relit_views:
-        write_split(studio, truth, "relight", scattered_poses(scene, scene.relit_views, (20, 45), start=0.6))
+        write_split(studio, scene, truth, "relight", scattered_poses(scene, scene.relit_views, (20, 45), start=0.6))
     if options.layout == "posed":
-        write_split(studio, options.folder, "train", scattered_poses(scene, scene.views, (-25, 72), start=0))
+        write_split(
+            studio, scene, options.folder, "train", scattered_poses(scene, scene.views, scene.elevations, start=0)
+        )
     else:
-        write_orbit(studio, options.folder, options.layout == "video")
+        write_orbit(studio, scene, options.folder, options.layout == "video")
 
 
 if __name__ == "__main__":
     main()
+    leave()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial import KDTree
 
 from .shapes import lathe, placed, rounded_box, spring, trefoil
@@ -35,6 +35,13 @@ class Scene:
     light_position: tuple[float, float, float] = (0, 0, 0)  # x right, y down, z forward
     scale: float = 1.0
     shift: tuple[float, float, float] = (0, 0, 0)
+    elevations: tuple[float, float] = (-25, 72)  # degrees, of the lowest and the highest camera
+    test_elevations: tuple[float, float] = (15, 50)
+    samples: int = 32  # per pixel, before denoising
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.width, 2 * round(self.width / self.aspect / 2)  # Video encoders want even sizes.
 
 
 def sample() -> Scene:
@@ -67,9 +74,26 @@ def workshop() -> Scene:
         Part("Pear", placed(lathe(pear), -0.8, -0.1, (0, -6, 0)), (0.32, 0.48, 0.04), 0.55),
         Part("Rubber", placed(lathe(gear, 9, 0.12, columns=216), 0.85, -0.45), (0.03, 0.03, 0.035), 0.75),
     ]
-    views = {"views": 80, "test_views": 8, "relit_views": 4}
+    views = {"views": 56, "test_views": 8, "relit_views": 4}
     place = {"scale": 30.0, "shift": (140.0, -65.0, 20.0), "light_position": (0.12, -0.07, 0.0)}
-    return Scene(parts, 512, 16 / 9, 0.85, 3.9, (0.05, -0.08, 0.3), **views, **place)
+    return Scene(parts, 384, 16 / 9, 0.85, 3.9, (0.05, -0.08, 0.3), **views, **place, samples=8)
+
+
+def hollows() -> Scene:
+    """What no outline shows: the plain white inside of a deep cup, and the grained inside of a bowl."""
+    outside = [(0, 0), (0.2, 0), (0.33, 0.008), (0.385, 0.07), (0.4, 0.25), (0.4, 0.5), (0.4, 0.7), (0.395, 0.775)]
+    rim = [(0.36, 0.8), (0.325, 0.775)]
+    inside = [(0.32, 0.7), (0.32, 0.5), (0.32, 0.3), (0.3, 0.16), (0.24, 0.11), (0.12, 0.1), (0, 0.1)]
+    cup = lathe(outside + rim + inside, columns=256)
+    below = [(0, 0), (0.15, 0), (0.27, 0.015), (0.43, 0.13), (0.53, 0.3), (0.545, 0.37), (0.515, 0.395)]
+    above = [(0.48, 0.36), (0.45, 0.27), (0.36, 0.16), (0.2, 0.085), (0, 0.07)]
+    bowl = lathe(below + above, columns=256)
+    parts = [
+        Part("White glaze", placed(cup, -0.48, 0.2), _cup_print(cup), 0.2),
+        Part("Wood", placed(bowl, 0.47, -0.2), _wood_grain(bowl), 0.55),
+    ]
+    views = {"views": 36, "test_views": 4, "relit_views": 0, "elevations": (5, 86), "test_elevations": (45, 75)}
+    return Scene(parts, 200, 1.0, 0.58, 3.8, (0.05, -0.02, 0.33), **views, light_position=(0.12, -0.07, 0.0))
 
 
 def table() -> Part:
@@ -92,4 +116,25 @@ def _label(grid: np.ndarray) -> np.ndarray:
     return color
 
 
-SCENES = {"sample": sample, "workshop": workshop}
+def _cup_print(grid: np.ndarray) -> np.ndarray:
+    """Blue blots, which never repeat, in a band on the outer wall."""
+    outer_wall = (np.hypot(grid[..., 0], grid[..., 1]) > 0.38) & (abs(grid[..., 2] - 0.42) < 0.24)
+    blots = _noise(grid, (0.025, 0.025, 0.025), seed=1) > 0.4
+    return np.where((outer_wall & blots)[..., None], (0.03, 0.08, 0.35), (0.8, 0.8, 0.78))
+
+
+def _wood_grain(grid: np.ndarray) -> np.ndarray:
+    """Fibres along x, two or three pixels wide."""
+    fibres = _noise(grid, (0.05, 0.01, 0.01), seed=2)
+    return (np.exp(0.35 * fibres)[..., None] * (0.33, 0.16, 0.06)).clip(max=0.8)
+
+
+def _noise(grid: np.ndarray, widths: tuple[float, float, float], seed: int) -> np.ndarray:
+    """[rows, columns] of unit variance: white noise in space, blurred by a Gaussian of these `widths`."""
+    cells = (grid - grid.min((0, 1))) / widths
+    shape = np.ceil(cells.max((0, 1))).astype(int) + 1
+    volume = gaussian_filter(np.random.default_rng(seed).normal(size=shape), 1, mode="wrap")
+    return map_coordinates(volume / volume.std(), np.moveaxis(cells, -1, 0), mode="nearest")
+
+
+SCENES = {"sample": sample, "workshop": workshop, "hollows": hollows}

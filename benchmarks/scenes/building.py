@@ -1,0 +1,36 @@
+"""A scene's parts as Blender objects."""
+
+from __future__ import annotations
+
+import bpy
+import numpy as np
+
+from ..studio import link
+from .catalog import Part, Scene
+
+
+def build(part: Part, scene: Scene) -> None:
+    rows, columns, _ = part.grid.shape
+    index = np.arange(rows * columns).reshape(rows, columns)
+    if part.closed:
+        index = np.column_stack([index, index[:, 0]])
+    quads = np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], -1).reshape(-1, 4)
+    mesh = bpy.data.meshes.new(part.name)
+    mesh.from_pydata(part.grid.reshape(-1, 3) * scene.scale + scene.shift, [], quads.tolist())
+    mesh.shade_smooth()
+    paint = np.ones((rows, columns, 4), np.float32)
+    paint[..., :3] = part.color
+    mesh.color_attributes.new("paint", "FLOAT_COLOR", "POINT").data.foreach_set("color", paint.ravel())
+    mesh.materials.append(_material(part))
+    link(part.name, mesh)
+
+
+def _material(part: Part) -> bpy.types.Material:
+    material = bpy.data.materials.new(part.name)
+    material.use_nodes = True
+    paint = material.node_tree.nodes.new("ShaderNodeVertexColor")
+    paint.layer_name = "paint"
+    inputs = material.node_tree.nodes["Principled BSDF"].inputs
+    inputs["Roughness"].default_value, inputs["Metallic"].default_value = part.roughness, part.metallic
+    material.node_tree.links.new(paint.outputs["Color"], inputs["Base Color"])
+    return material
