@@ -90,7 +90,7 @@ def picture_errors(
 
 
 def normal_error(raster: Raster, camera: Camera) -> Tensor:
-    """Σ w (1 - n · ñ) over the pixels, with ñ from central differences of the expected depth."""
+    """Σ w (1 - n · ñ) times each pixel's coverage, with ñ from central differences of the expected depth."""
     points = pixel_rays(camera, raster.alpha.device) * (raster.depth / raster.alpha.clamp(min=1e-4))
     down, across = points[:, 2:, 1:-1] - points[:, :-2, 1:-1], points[:, 1:-1, 2:] - points[:, 1:-1, :-2]
     return consistency(raster.alpha.detach()[None, 1:-1, 1:-1], raster.normal[:, 1:-1, 1:-1], down, across)[0][0]

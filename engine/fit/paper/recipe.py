@@ -123,9 +123,8 @@ class PaperRecipe:
         return (self.surfels["weight_logits"].T / self.options.temperature).contiguous().softmax(0)
 
     def _basis_values(self) -> Tensor:
-        """[K, 5]. σ stays above 0.01, below which no pixel could resolve the lobe."""
-        values = self.bases["logits"].sigmoid()
-        return torch.cat([values[:, :3], values[:, 3:4].clamp(min=0.01), values[:, 4:]], 1)
+        """[K, 5] colour, σ and metallic."""
+        return self.bases["logits"].sigmoid()
 
     def _draw(self, target: Target, lighting: Lighting, weights: Tensor, with_weights: bool, **how: Any) -> Raster:
         shapes = shapes_of(self.surfels)
