@@ -1,7 +1,5 @@
 """Flash Scan for pipelines. docs/python.md lists what is public; torch loads only once a reconstruction starts."""
 
-from __future__ import annotations
-
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass

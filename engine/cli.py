@@ -1,7 +1,5 @@
 """The command line. A command's module is imported only when it runs, so help and usage errors are instant."""
 
-from __future__ import annotations
-
 import argparse
 import io
 import os

@@ -1,7 +1,5 @@
 """The cache folder, where loading keeps what a later run must find again."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

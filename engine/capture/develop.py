@@ -1,7 +1,5 @@
 """From files to views: masked, reduced in linear light, undistorted."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor

@@ -1,7 +1,5 @@
 """Which files of a capture folder are photos, videos, masks and poses."""
 
-from __future__ import annotations
-
 import os
 import re
 from dataclasses import dataclass, field

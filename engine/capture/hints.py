@@ -1,7 +1,5 @@
 """What EXIF, the pose file and the user's measurements tell about exposure, flash and colour."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """What a capture holds: its photos, each with its pose and its mask. No picture is decoded."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """How much memory is free, and how large the photos may be in it."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 import re

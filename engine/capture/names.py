@@ -1,7 +1,5 @@
 """Finding the file that a name means, when the name was written on another machine or by another tool."""
 
-from __future__ import annotations
-
 import os
 import re
 import unicodedata

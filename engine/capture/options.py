@@ -1,7 +1,5 @@
 """The tuned numbers of reading and checking a capture."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

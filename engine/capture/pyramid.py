@@ -4,8 +4,6 @@ The crop is known only once there are poses and masks, and few stages need the f
 it is first asked for, and then kept on disk. Beyond a budget, the photo's own file is the most compact store of it.
 """
 
-from __future__ import annotations
-
 import math
 import shutil
 import tempfile

@@ -1,7 +1,5 @@
 """From a capture's files to its views. Checking a capture takes the same steps."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """From the path that the user chose to the photos that are meant, each with its pose and its mask."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

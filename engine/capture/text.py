@@ -1,7 +1,5 @@
 """Text as editors and Windows tools save it, read within the limits."""
 
-from __future__ import annotations
-
 import codecs
 import io
 import json

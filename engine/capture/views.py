@@ -1,7 +1,5 @@
 """A capture in memory: what `engine.capture` reads and `engine.fit` takes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

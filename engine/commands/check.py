@@ -1,7 +1,5 @@
 """`flashscan check`: what a capture holds, before any long work."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 

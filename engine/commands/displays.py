@@ -1,7 +1,5 @@
 """The ways in which the command line shows a job's progress and its outcome."""
 
-from __future__ import annotations
-
 import json
 import sys
 import time

@@ -1,7 +1,5 @@
 """`flashscan doctor`: whether the engine can run here, and on which device."""
 
-from __future__ import annotations
-
 import importlib
 import os
 import platform

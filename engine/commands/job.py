@@ -1,7 +1,5 @@
 """A reconstruction's hold on its output folder: whose it is, and what of an earlier job it may keep or replace."""
 
-from __future__ import annotations
-
 import json
 import time
 from dataclasses import asdict, dataclass, field

@@ -1,7 +1,5 @@
 """A folder of photos, or a video, to a `Capture`."""
 
-from __future__ import annotations
-
 import logging
 from pathlib import Path
 

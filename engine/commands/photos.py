@@ -1,7 +1,5 @@
 """The photos as they were fitted, saved with the result so that Blender can show them behind its cameras."""
 
-from __future__ import annotations
-
 import io
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Showing Blender the fit while it runs."""
 
-from __future__ import annotations
-
 import math
 import time
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Writing the result folder, all of it at once."""
 
-from __future__ import annotations
-
 import sys
 import time
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The one way through: capture, fit, mesh, textures, result folder. Only this file orders the stages."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import replace
 from typing import Any

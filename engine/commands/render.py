@@ -1,7 +1,5 @@
 """`flashscan render`: a result's surfels from any cameras, under a moved light."""
 
-from __future__ import annotations
-
 import io
 import os
 import re

@@ -1,7 +1,5 @@
 """What surrounds the pipeline while a job runs: its lock, its log, and requests to stop."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress

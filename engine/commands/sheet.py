@@ -1,7 +1,5 @@
 """report.png: photos beside renders, normals and errors; then a ball and a weight map for each basis."""
 
-from __future__ import annotations
-
 import io
 import math
 from typing import Any

@@ -1,7 +1,5 @@
 """Following a reconstruction's stages: how much of the progress bar each takes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from ..fit.loop import Recipe

@@ -1,7 +1,5 @@
 """A hint to the C library's allocator."""
 
-from __future__ import annotations
-
 import ctypes
 import platform
 

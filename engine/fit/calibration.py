@@ -1,7 +1,5 @@
 """The calibration as parameters: the light and the camera, as far as the capture does not state them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """A fit's state between two steps: copied often in memory, and written now and then."""
 
-from __future__ import annotations
-
 import time
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Where surfels are added and pruned."""
 
-from __future__ import annotations
-
 import torch
 from torch import Tensor
 

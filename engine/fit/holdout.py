@@ -1,7 +1,5 @@
 """How well photos that the fit never saw are predicted."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The training loop, the same for every recipe."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Protocol
 

@@ -4,8 +4,6 @@ Colours are held as square roots, in which equal steps look about equally large.
 offset of its own, the detail. Until the bases are found there is only one, and each surfel has its own finish.
 """
 
-from __future__ import annotations
-
 from functools import reduce
 from operator import add
 

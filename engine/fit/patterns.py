@@ -1,7 +1,5 @@
 """Which bases carry a pattern. The rest become plain, which keeps noise and missed bounce light out of their colour."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 
 import torch

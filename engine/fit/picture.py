@@ -1,7 +1,5 @@
 """From blended surfels to a photo and its error, pixel by pixel. These formulas are fused on the CPU."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import reduce
 from operator import add

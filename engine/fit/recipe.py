@@ -1,7 +1,5 @@
 """Our fit: from the visual hull, at half and then full size, shading each pixel with the Principled BSDF."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """A whole fit: from a capture in the working frame to a `Fitted`."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable

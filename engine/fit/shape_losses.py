@@ -1,7 +1,5 @@
 """Losses between neighbouring pixels that make the surfels one smooth surface."""
 
-from __future__ import annotations
-
 from functools import reduce
 from operator import add
 

@@ -1,7 +1,5 @@
 """The surfels' shape as parameters: how it starts, how it is read, and how a surfel is split."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Named arrays in one .npz file, without pickle. Whoever wrote it, kernels will trust what is read."""
 
-from __future__ import annotations
-
 import io
 import zipfile
 import zlib

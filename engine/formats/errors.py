@@ -1,7 +1,5 @@
 """Refusing bad input: the error that users are meant to read, and the limits beyond which it is raised."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from os import PathLike
 

@@ -1,7 +1,5 @@
 """Writing files so that no reader sees half of one, and reading our own JSON. Standard library only."""
 
-from __future__ import annotations
-
 import errno
 import json
 import os

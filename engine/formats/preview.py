@@ -1,7 +1,5 @@
 """The glimpse of a running fit that Blender shows in its viewport. Standard library and numpy only."""
 
-from __future__ import annotations
-
 import io
 import json
 import zipfile

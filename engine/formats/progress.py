@@ -1,7 +1,5 @@
 """The messages between a running job and Blender or a script. Standard library only."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path

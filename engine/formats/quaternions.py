@@ -1,7 +1,5 @@
 """What a surfel's rotation means. It lives here because Blender's side needs it too."""
 
-from __future__ import annotations
-
 from typing import Any
 
 

@@ -3,8 +3,6 @@
 Everything is in the capture's world, whose +Z is Blender's +Z. docs/result-folder.md describes the files.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager

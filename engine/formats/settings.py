@@ -1,7 +1,5 @@
 """What a user can set, declared once for the command line and the panel. Standard library only."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field, fields
 from typing import Any

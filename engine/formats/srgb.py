@@ -1,7 +1,5 @@
 """The sRGB curve, continued above 1. Plain arithmetic, so that it serves arrays and tensors alike."""
 
-from __future__ import annotations
-
 from typing import Any
 
 _LINEAR_KNEE, _DISPLAY_KNEE = 0.0031308, 0.04045

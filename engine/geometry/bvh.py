@@ -1,7 +1,5 @@
 """A bounding volume hierarchy over flattened Gaussians, 16 wide so that one vector tests a whole node or leaf."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

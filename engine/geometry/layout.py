@@ -1,7 +1,5 @@
 """The scene's layout from cameras and sparse points: where the subject is, the table, and which way is up."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

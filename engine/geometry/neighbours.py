@@ -1,7 +1,5 @@
 """Each point's nearest others."""
 
-from __future__ import annotations
-
 import torch
 from scipy.spatial import cKDTree
 from torch import Tensor

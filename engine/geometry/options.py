@@ -1,7 +1,5 @@
 """The tuned numbers of the visual hull and of finding the table."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

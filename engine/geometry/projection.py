@@ -1,7 +1,5 @@
 """Looking points up in the views, from inside a kernel. Outside one, there is `Camera.project`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Quaternions as matrices."""
 
-from __future__ import annotations
-
 import torch
 from torch import Tensor
 

@@ -3,8 +3,6 @@
 `NUMBA_BOUNDSCHECK=1` turns both on.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from llvmlite import ir

@@ -1,7 +1,5 @@
 """Machine code for a recorded formula, by the LLVM that numba brings, run on numba's threads."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast

@@ -1,7 +1,5 @@
 """How the CPU kernels are compiled, cached and spread over threads."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 from collections.abc import Callable

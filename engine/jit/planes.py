@@ -1,7 +1,5 @@
 """Vectors as one plane for each axis, which serves tensors [3, ...] and a formula's groups alike."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from torch import Tensor

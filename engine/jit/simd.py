@@ -4,8 +4,6 @@ Vectors take + - * / and comparisons, with each other or with numbers; compariso
 Loads and stores count elements from the start of a C-contiguous array of any shape. See `bounds.py` for checks.
 """
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any

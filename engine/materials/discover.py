@@ -1,7 +1,5 @@
 """From surfels with colours of their own to a few basis materials."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 

@@ -4,8 +4,6 @@ Away from its highlight a metal shows only the product of colour and roughness. 
 highlight's flank, and so normals more exact than the surfels'.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

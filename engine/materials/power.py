@@ -4,8 +4,6 @@ A matte surface looks the same twice as dark under twice the light. Highlights t
 always mirrors 4%, and so does a metal that would have to reflect more than all the light.
 """
 
-from __future__ import annotations
-
 from torch import Tensor
 
 from ..model.model import Flash, Material

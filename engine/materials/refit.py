@@ -1,7 +1,5 @@
 """Refit each texel's normal and colour to the photos, which are sharper than the surfels."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Merging patches of surface into materials, by what each merge costs the fit and by how alike they look."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

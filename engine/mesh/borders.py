@@ -1,7 +1,5 @@
 """Reduce the mesh to its face budget and cut it along the borders between materials."""
 
-from __future__ import annotations
-
 import fast_simplification
 import numpy as np
 from scipy.spatial import cKDTree

@@ -1,7 +1,5 @@
 """The mesh stage: from a fitted model and its views to a `ScanMesh`, and that value's file in the result folder."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path

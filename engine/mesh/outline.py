@@ -1,7 +1,5 @@
 """How far the mesh's silhouettes are from the masks' outlines."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import cv2

@@ -1,7 +1,5 @@
 """Move the fused surface until it has the normals that the views show and the silhouettes that the masks show."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg

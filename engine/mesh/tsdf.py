@@ -1,7 +1,5 @@
 """Fuse the depth maps into a truncated signed distance field (TSDF), fill what no camera saw, and take its surface."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np

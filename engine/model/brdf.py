@@ -4,8 +4,6 @@ These functions are also traced into fused CPU kernels, so they keep to arithmet
 methods sqrt, rsqrt, exp, log, abs and clamp: no torch functions, indexing, tables or branches.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """A photo with the camera's response and all but the flash's direct light taken out."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import torch

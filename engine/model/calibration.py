@@ -1,7 +1,5 @@
 """The calibration: how the flash, the room and the camera turn a surface into a photo's values, and back."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

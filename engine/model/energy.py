@@ -4,8 +4,6 @@
 like the BRDFs. `python tests/engine/model/test_energy.py` derives the coefficients.
 """
 
-from __future__ import annotations
-
 from torch import Tensor
 
 MISSING = (-0.13102, 0.23609, 0.25523, 3.6959, 1.4792, -0.36976)

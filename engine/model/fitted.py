@@ -1,7 +1,5 @@
 """The fit's output, from which every later stage starts, and its file in the result folder."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any

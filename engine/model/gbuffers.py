@@ -1,7 +1,5 @@
 """The surfels as every camera sees them, packed so that a kernel can look a point up in all views at once."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Shadows and bounce light in each photo, which are traced now and then and otherwise treated as given."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

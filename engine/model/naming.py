@@ -1,7 +1,5 @@
 """Names that an artist would give the bases, such as "Gold metal" and "Red glossy"."""
 
-from __future__ import annotations
-
 import colorsys
 from collections import Counter
 

@@ -1,7 +1,5 @@
 """Finished pictures of a model, with cast shadows and bounce light."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import torch

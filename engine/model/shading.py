@@ -1,7 +1,5 @@
 """The flash's direct light on a surface."""
 
-from __future__ import annotations
-
 import math
 
 import torch

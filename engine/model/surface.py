@@ -1,7 +1,5 @@
 """What a camera sees of the surfels, pixel by pixel, before any light falls on them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

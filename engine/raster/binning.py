@@ -1,7 +1,5 @@
 """Which surfels reach which bin, and in what order."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

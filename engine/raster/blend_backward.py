@@ -9,8 +9,6 @@ With q = alpha · ∂loss/∂alpha and the names of `meet`, an entry's row of su
 and then the gradient of each channel.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -4,8 +4,6 @@ A block takes its surfels in batches, and a batch goes through several short loo
 would wait for the last; in short ones the processor overlaps several surfels.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

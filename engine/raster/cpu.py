@@ -1,7 +1,5 @@
 """The CPU rasterizer: numba kernels behind one autograd function."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -4,8 +4,6 @@ It has not been run on a GPU. Its tests run gsplat's Python code with the native
 and `self_check` compares it with the CPU kernels on the user's machine before it is trusted.
 """
 
-from __future__ import annotations
-
 from dataclasses import fields
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What every rasterizer takes and returns. The rules are those of gsplat 1.5.3's `rasterization_2dgs`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Protocol
 

@@ -4,8 +4,6 @@ The image is cut into bins, which threads take one at a time, and each bin into 
 An entry is one surfel in one bin, and its rank is its place there in depth order. A pair is one entry in one block.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

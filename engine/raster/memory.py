@@ -3,8 +3,6 @@
 An index counts elements from the start of a C-contiguous array of any shape. See `bounds.py` for checks.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from llvmlite import ir

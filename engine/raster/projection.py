@@ -1,7 +1,5 @@
 """Surfels to screen-space records, 16 surfels to a vector."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -3,8 +3,6 @@
 A name that starts with d_ is the loss's derivative by the rest of the name.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The rasterizer in plain torch, for tests: every surfel against every pixel, in the precision of its input."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import torch

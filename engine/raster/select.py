@@ -1,7 +1,5 @@
 """Which rasterizer this machine can use."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Literal
 

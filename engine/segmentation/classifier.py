@@ -1,7 +1,5 @@
 """Per-pixel features, and a small classifier that learns from the capture itself which of them tell the subject."""
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import dataclass
 

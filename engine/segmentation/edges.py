@@ -1,7 +1,5 @@
 """Smoothing that stops at a picture's edges: the recursive domain transform of Gastal and Oliveira (2011)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..jit.kernels import serial_kernel

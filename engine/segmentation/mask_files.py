@@ -3,8 +3,6 @@
 Each file we write carries a digest of its own pixels. A file whose pixels do not fit its digest is the user's.
 """
 
-from __future__ import annotations
-
 import hashlib
 import io
 import re

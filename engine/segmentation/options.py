@@ -1,7 +1,5 @@
 """The tuned numbers of finding the subject. Pixels are those of `analysis_side`, lengths those of the unit scene."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

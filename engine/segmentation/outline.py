@@ -1,7 +1,5 @@
 """From coarse odds to a mask whose soft edge lies on the photo's own."""
 
-from __future__ import annotations
-
 import cv2
 import numpy as np
 from scipy import ndimage

@@ -1,7 +1,5 @@
 """Tells subject from background by turns: a classifier judges pixels, and their visual hull teaches the next one."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

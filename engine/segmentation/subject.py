@@ -1,7 +1,5 @@
 """Masks for a capture that came without any, and the user's box."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace

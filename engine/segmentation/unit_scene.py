@@ -1,7 +1,5 @@
 """A capture's scene brought to unit size, and the part of it that the user wants."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

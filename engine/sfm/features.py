@@ -1,7 +1,5 @@
 """SIFT features, and which photos are worth matching."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import cv2

@@ -1,7 +1,5 @@
 """The tuned numbers of solving poses. Pixels are those of `feature_side`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

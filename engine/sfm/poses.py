@@ -1,7 +1,5 @@
 """Camera poses for photos that came without any."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 import shutil

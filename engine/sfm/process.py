@@ -5,8 +5,6 @@ clashes with torch's, and its zlib can make OpenCV abort. The process works in i
 nothing but short ASCII paths.
 """
 
-from __future__ import annotations
-
 import ctypes
 import json
 import os

@@ -1,7 +1,5 @@
 """The texture stage: from a mesh and the views to the asset that an artist keeps."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """UVs: flat projections of patches that face one way and have one material, packed in rows."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import cv2

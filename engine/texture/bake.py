@@ -1,7 +1,5 @@
 """Turn normals and colours at the texels into a tangent-space normal map and a detail texture."""
 
-from __future__ import annotations
-
 import cv2
 import numpy as np
 

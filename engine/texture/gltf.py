@@ -1,7 +1,5 @@
 """An asset as binary glTF."""
 
-from __future__ import annotations
-
 import json
 import struct
 from collections import Counter

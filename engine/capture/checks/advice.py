@@ -1,7 +1,5 @@
 """What would make a capture better, in words for the person who shot it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -4,8 +4,6 @@ Tools differ and no format says. The picture's shape tells for a quarter turn; f
 square, the other photos tell, or else the pictures' content.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import cv2

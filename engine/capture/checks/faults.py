@@ -1,7 +1,5 @@
 """Captures whose files are all readable, but from which no shape can follow."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """Spots that two posed pictures share, for judging a capture. Solving poses has its own matching."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import cv2

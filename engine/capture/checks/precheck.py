@@ -1,7 +1,5 @@
 """What a capture holds and what is wrong with it, without fitting, solving poses or importing torch."""
 
-from __future__ import annotations
-
 import tempfile
 from pathlib import Path
 from typing import Any

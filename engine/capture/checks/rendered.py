@@ -3,8 +3,6 @@
 Taking renders for photographs costs little, and the reverse spoils the materials. So renders must show every sign.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import cv2

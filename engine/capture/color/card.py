@@ -1,7 +1,5 @@
 """What a flash photo of a grey card or a ColorChecker tells about the camera's colours and the flash's power."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Finding a 24-patch ColorChecker in a photo: squares that lie on a grid and have its colours."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import product
 

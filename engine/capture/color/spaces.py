@@ -1,7 +1,5 @@
 """From a file's colour encoding to linear sRGB."""
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The formats that Pillow reads: JPEG, HEIC, PNG, 8-bit TIFF, WebP and BMP."""
 
-from __future__ import annotations
-
 import io
 import math
 import struct

@@ -1,7 +1,5 @@
 """What the camera noted about a photo."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """OpenEXR pictures."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Mask files."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .photos import Photo, decode

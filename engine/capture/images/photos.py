@@ -1,7 +1,5 @@
 """Picture files of every format, as linear colour in the orientation that they are stored in."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager

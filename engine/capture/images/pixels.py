@@ -1,7 +1,5 @@
 """A picture's samples, whichever format they came from."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import cv2

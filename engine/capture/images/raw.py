@@ -1,7 +1,5 @@
 """Camera raw files, developed linearly."""
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress

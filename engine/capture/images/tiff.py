@@ -1,7 +1,5 @@
 """TIFF files of more than 8 bits. Pillow cuts these to 8, or cannot open them."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import cv2

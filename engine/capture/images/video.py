@@ -1,7 +1,5 @@
 """Sharp, well-spaced frames of a video, saved as photos."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import re

@@ -4,8 +4,6 @@ pycolmap's reader takes no UTF-16, needs every file, and can exhaust memory on a
 photo's whole pose, so the rig and frame files are not needed.
 """
 
-from __future__ import annotations
-
 import io
 import os
 import struct

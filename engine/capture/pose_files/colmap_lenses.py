@@ -4,8 +4,6 @@ The formulas are ours, so that pycolmap is loaded only in the solver's own proce
 hold each of them against pycolmap.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Meshroom's `cameras.sfm`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Agisoft Metashape's Export Cameras XML."""
 
-from __future__ import annotations
-
 from collections import Counter
 from pathlib import Path
 from xml.etree.ElementTree import Element

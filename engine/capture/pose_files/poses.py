@@ -1,7 +1,5 @@
 """What every pose format is read into."""
 
-from __future__ import annotations
-
 import math
 import struct
 from collections.abc import Callable, Iterator

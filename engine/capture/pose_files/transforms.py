@@ -1,7 +1,5 @@
 """`transforms.json` as NeRF, instant-ngp, nerfstudio and Flash Scan write it."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import ChainMap

@@ -1,7 +1,5 @@
 """Light that reaches the lens after more than one reflection: a small wavefront path tracer."""
 
-from __future__ import annotations
-
 import math
 
 import torch

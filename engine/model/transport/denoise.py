@@ -1,7 +1,5 @@
 """An edge-aware à-trous filter for the light that arrives at each pixel."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The Principled BSDF as two lobes to draw directions from. Vectors are [3, R] and unit."""
 
-from __future__ import annotations
-
 import math
 
 import torch

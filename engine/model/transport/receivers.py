@@ -1,7 +1,5 @@
 """A surface's covered pixels as points that light can be traced to."""
 
-from __future__ import annotations
-
 import numpy as np
 import torch
 from torch import Tensor

@@ -1,7 +1,5 @@
 """The shadows that the flash casts."""
 
-from __future__ import annotations
-
 import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool2d
