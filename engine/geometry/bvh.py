@@ -71,18 +71,10 @@ def _in_lanes(table: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def walk_rays(
-    boxes: np.ndarray,
-    children: np.ndarray,
-    leaves: np.ndarray,
-    fade: float,
-    rays: np.ndarray,  # [11, R] origin, unit direction, the normal at the origin, lift, length
-    seed: int,
-    results: np.ndarray,  # [R] out
-    hits: np.ndarray,  # [R] out, or empty
-) -> None:
-    """With no `hits`, each ray's transmittance; otherwise the distance to the Gaussian that stops it, and which.
+def walk_rays(bvh: Bvh, rays: np.ndarray, seed: int, results: np.ndarray, hits: np.ndarray) -> None:
+    """Fills `results` [R] with each ray's transmittance or, given `hits` [R], how far off which Gaussian stops it.
 
+    `rays` [11, R] are the origin, the unit direction, the normal at the origin, the lift and the length.
     A Gaussian stops a ray with the probability of its peak alpha along it; where none does, the ray's length and -1
     come back. Gaussians less than `lift` above the origin's tangent plane are the surface that the ray leaves.
     """
@@ -90,25 +82,16 @@ def walk_rays(
         stack, floats = np.empty(_STACK, np.int64), np.empty(_STACK + 2 * LANES, np.float32)
         for first in range(batch * _RUN, len(results), _BATCHES * _RUN):
             for ray in range(first, min(first + _RUN, len(results))):
-                result, hit = _walk(boxes, children, leaves, fade, rays, ray, seed, len(hits) > 0, stack, floats)
+                result, hit = _walk(bvh, rays, ray, seed, len(hits) > 0, stack, floats)
                 results[ray] = result
                 if len(hits):
                     hits[ray] = hit
 
 
 @worker
-def _walk(
-    boxes: np.ndarray,
-    children: np.ndarray,
-    leaves: np.ndarray,
-    fade: float,
-    rays: np.ndarray,
-    ray: int,
-    seed: int,
-    stop: bool,
-    stack: np.ndarray,  # what is still to visit, the nearest on top
-    floats: np.ndarray,  # the distance to each of those, then room to take two vectors apart
-) -> tuple[Any, int]:
+def _walk(bvh: Bvh, rays: np.ndarray, ray: int, seed: int, stop: bool, stack: np.ndarray, floats: np.ndarray) -> Any:
+    """`stack` is what is still to visit, nearest on top; `floats` has their distances, then room for two vectors."""
+    boxes, children, leaves, fade = bvh
     x, y, z = rays[0, ray], rays[1, ray], rays[2, ray]
     dx, dy, dz = rays[3, ray], rays[4, ray], rays[5, ray]
     nx, ny, nz = rays[6, ray], rays[7, ray], rays[8, ray]

@@ -1,6 +1,6 @@
 """An edge-aware à-trous filter for the light that arrives at each pixel."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -13,6 +13,12 @@ from .receivers import Receivers
 
 _BATCHES = 16
 _NORMAL, _PLANE_LIMIT, _TURN_LIMIT, _WIDTH = 3, 6, 7, 8  # columns of the guide, after the point
+
+
+class _Pixels(NamedTuple):
+    slots: np.ndarray  # the flattened picture: each pixel's index in the lists, or -1
+    places: np.ndarray  # [P] in that picture
+    guide: np.ndarray  # [P, 9] point, normal, the two tolerances' inverse squares, width
 
 
 def denoise(receivers: Receivers, sums: Tensor, tolerance: Tensor, width: Tensor) -> Tensor:
@@ -34,41 +40,24 @@ def denoise(receivers: Receivers, sums: Tensor, tolerance: Tensor, width: Tensor
     slots = np.full((receivers.shape[0] + 2 * border) * stride, -1, np.int32)
     slots[places] = np.arange(len(points))
     for step in steps:
-        _blur(slots, places, guide, step, step, values, spare)
-        _blur(slots, places, guide, step, step * stride, spare, values)
+        _blur(_Pixels(slots, places, guide), step, step, values, spare)
+        _blur(_Pixels(slots, places, guide), step, step * stride, spare, values)
     total = torch.from_numpy(np.ascontiguousarray(values.T))
     return total[:3] / total[3].clamp(min=1e-12)
 
 
 @kernel
-def _blur(
-    slots: np.ndarray,  # the flattened picture: each pixel's index in the lists, or -1
-    places: np.ndarray,  # [P] in that picture
-    guide: np.ndarray,  # [P, 9] point, normal, the two tolerances' inverse squares, width
-    step: int,  # in pixels
-    jump: int,  # the same step in `slots`, across or down
-    source: np.ndarray,  # [P, 4]
-    target: np.ndarray,  # [P, 4] out
-) -> None:
+def _blur(pixels: _Pixels, step: int, jump: int, source: np.ndarray, target: np.ndarray) -> None:
+    """From `source` to `target` [P, 4]. `step` is in pixels; `jump` is the same step in `slots`, across or down."""
     for batch in prange(_BATCHES):
-        first, last = batch * len(places) // _BATCHES, (batch + 1) * len(places) // _BATCHES
-        _blur_run(slots, places, guide, step, jump, source, target, first, last)
+        _blur_run(pixels, step, jump, source, target, np.int64(batch))
 
 
 @worker
-def _blur_run(
-    slots: np.ndarray,
-    places: np.ndarray,
-    guide: np.ndarray,
-    step: int,
-    jump: int,
-    source: np.ndarray,
-    target: np.ndarray,
-    first: int,
-    last: int,
-) -> None:
+def _blur_run(pixels: _Pixels, step: int, jump: int, source: np.ndarray, target: np.ndarray, batch: int) -> None:
+    slots, places, guide = pixels
     half, slope = np.float32(0.5), np.float32(0.5 / step)
-    for pixel in range(first, last):
+    for pixel in range(batch * len(places) // _BATCHES, (batch + 1) * len(places) // _BATCHES):
         here = np.uint64(pixel)  # unsigned indices skip numba's test for negative ones
         red, green, blue, paths = source[here, 0], source[here, 1], source[here, 2], source[here, 3]
         # The last pass fades in, so that the width is continuous.

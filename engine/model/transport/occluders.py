@@ -113,5 +113,5 @@ class Occluders:
     def _walk(self, points: SurfacePoints, direction: Tensor, length: Tensor, seed: int, hits: np.ndarray) -> Tensor:
         rays = torch.cat([points.position, direction, points.normal, points.lift[None], length[None]]).numpy()
         results = np.empty(len(points), np.float32)
-        walk_rays(*self._bvh, rays, seed, results, hits)
+        walk_rays(self._bvh, rays, seed, results, hits)
         return torch.from_numpy(results)

@@ -39,7 +39,7 @@ def test_the_order_is_a_permutation_even_of_coincident_points(count):
 def test_transmittance_matches_brute_force(count):
     built, rays, alpha, _ = cloud(count)
     results = np.empty(rays.shape[1], np.float32)
-    tree.walk_rays(*built, rays, 0, results, np.empty(0, np.int64))
+    tree.walk_rays(built, rays, 0, results, np.empty(0, np.int64))
     assert results.min() < 0.97
     np.testing.assert_allclose(results, (1 - alpha).prod(1), atol=tree.DARK)
 
@@ -48,7 +48,7 @@ def test_a_gaussian_stops_rays_as_often_as_blending_weighs_it():
     built, rays, alpha, peak = cloud(300, rays=40)
     repeats = 2000
     distances, hits = np.empty(40 * repeats, np.float32), np.empty(40 * repeats, np.int64)
-    tree.walk_rays(*built, np.repeat(rays, repeats, 1), 7, distances, hits)
+    tree.walk_rays(built, np.repeat(rays, repeats, 1), 7, distances, hits)
     for ray, (met, distance) in enumerate(zip(hits.reshape(40, -1), distances.reshape(40, -1), strict=True)):
         weights = alpha[ray] * np.where(peak[ray] < peak[ray][:, None], 1 - alpha[ray], 1).prod(1)
         np.testing.assert_allclose(np.bincount(met[met >= 0], minlength=300) / repeats, weights, atol=0.04)
