@@ -1,36 +1,29 @@
 """Flash Scan: meshes and editable materials from flash photos."""
 
 
-def _classes() -> list[type]:
+def _parts() -> tuple[list[type], list]:
+    """The classes, and the modules with a `register` of their own, both in the order of registering."""
     # Imported late: the engine loads this package too, in a Python without bpy.
     from . import operators, panels, scene
 
-    return [*scene.CLASSES, *operators.CLASSES, *panels.CLASSES]
+    return [*scene.CLASSES, *operators.CLASSES, *panels.CLASSES], [scene.properties, operators.watch, panels]
 
 
 def register() -> None:
     import bpy
 
-    from . import panels
-    from .operators import watch
-    from .scene import properties
-
-    for cls in _classes():
+    classes, modules = _parts()
+    for cls in classes:
         bpy.utils.register_class(cls)
-    properties.register()
-    watch.register()
-    panels.register()
+    for module in modules:
+        module.register()
 
 
 def unregister() -> None:
     import bpy
 
-    from . import panels
-    from .operators import watch
-    from .scene import properties
-
-    panels.unregister()
-    watch.unregister()
-    properties.unregister()
-    for cls in reversed(_classes()):
+    classes, modules = _parts()
+    for module in reversed(modules):
+        module.unregister()
+    for cls in reversed(classes):
         bpy.utils.unregister_class(cls)

@@ -1,5 +1,6 @@
 """The add-on's verbs, one in each file, with its close kin."""
 
-from . import asset, edit, job, setup
+from . import asset, edit, job, setup, watch
 
+__all__ = ["CLASSES", "watch"]
 CLASSES = (*setup.CLASSES, *job.CLASSES, *edit.CLASSES, *asset.CLASSES)

@@ -1,4 +1,6 @@
-"""What several operators need before they can run. Each function says why its need is not met, if it is not."""
+"""What several operators need before they can run. Each requirement says why its need is not met, if it is not."""
+
+from collections.abc import Callable
 
 from bpy.types import Context
 
@@ -8,21 +10,19 @@ from ..scene import scans
 from ..scene.preferences import preferences, user_folder
 
 
-def object_mode(context: Context) -> str | None:
-    """Blender's undo in Edit Mode would not take back a change to objects, materials or surfels."""
-    return None if context.mode == "OBJECT" else "Switch to Object Mode first"
+def needs(condition: Callable[[Context], object], reason: str) -> Callable[[Context], str | None]:
+    return lambda context: None if condition(context) else reason
 
 
-def no_job(context: Context) -> str | None:
-    return None if session.job is None else "The engine is busy"
+# Blender's undo in Edit Mode would not take back a change to objects, materials or surfels.
+object_mode = needs(lambda context: context.mode == "OBJECT", "Switch to Object Mode first")
+no_job = needs(lambda _: session.job is None, "The engine is busy")
+engine = needs(lambda _: find_python(preferences().own_python(), user_folder()), "Install the engine first")
+chosen_capture = needs(lambda context: context.scene.flashscan.capture, "Choose a capture first")
 
 
-def engine(context: Context) -> str | None:
-    return None if find_python(preferences().own_python(), user_folder()) else "Install the engine first"
-
-
-def chosen_capture(context: Context) -> str | None:
-    return None if context.scene.flashscan.capture else "Choose a capture first"
+def highlighted_material(context: Context) -> str | None:
+    return None if scans.active_basis(scans.polled_scan(context)) else "Choose a material in the list first"
 
 
 def editable_scan(context: Context) -> str | None:
@@ -32,7 +32,3 @@ def editable_scan(context: Context) -> str | None:
 def meshes(context: Context) -> str | None:
     reason = scans.why_no_scan(context)
     return reason or (None if scans.meshes(scans.polled_scan(context)) else "This scan has no meshes")
-
-
-def highlighted_material(context: Context) -> str | None:
-    return None if scans.active_basis(scans.polled_scan(context)) else "Choose a material in the list first"

@@ -12,6 +12,7 @@ from ..scene.blender.cache import remembered
 from ..scene.editing import bases
 from ..scene.editing.inspecting import coat
 from ..scene.parts.surfels import clouds
+from ..scene.preview.overlay import vertex_buffer
 
 _LIFT = 3e-3  # of the viewing distance: the coat must lie in front of the surface that it covers
 _handles: list[object] = []
@@ -49,12 +50,7 @@ def _batch(scan: Collection, evaluated: Object) -> gpu.types.GPUBatch | None:
     positions, colors, triangles = coat(scan, evaluated)
     if not len(triangles):
         return None
-    layout = gpu.types.GPUVertFormat()
-    for name, length in (("pos", 3), ("color", 4)):
-        layout.attr_add(id=name, comp_type="F32", len=length, fetch_mode="FLOAT")
-    vertices = gpu.types.GPUVertBuf(layout, len(positions))
-    vertices.attr_fill("pos", positions)
-    vertices.attr_fill("color", colors)
+    vertices = vertex_buffer({"pos": positions, "color": colors})
     return gpu.types.GPUBatch(type="TRIS", buf=vertices, elem=gpu.types.GPUIndexBuf(type="TRIS", seq=triangles))
 
 

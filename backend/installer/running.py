@@ -17,10 +17,10 @@ _KNOWN_CAUSES = {
     r"No space left|not enough space|Disk quota": "the disk is full. Free some space, then install again.",
     r"ensurepip is not": "Blender's Python cannot make environments. Install your system's python3-venv package.",
     r"Long Path support": "a path is too long. Enable long paths in Windows, then install again.",
+    r"NewConnectionError|ProxyError|SSLError|Timeout(Error)?\b|timed out|Connection (broken|reset)|dns error": (
+        "the server cannot be reached. Check the connection and any proxy, then install again."
+    ),
 }
-_NO_CONNECTION = (
-    r"NewConnectionError|ProxyError|SSLError|Timeout(Error)?\b|timed out|Connection (broken|reset)|dns error"
-)
 
 
 class Failure(Exception):
@@ -70,8 +70,6 @@ def cause(output: str, status: int) -> str:
     for pattern, words in _KNOWN_CAUSES.items():
         if re.search(pattern, output):
             return words
-    if re.search(_NO_CONNECTION, output):
-        return "the server cannot be reached. Check the connection and any proxy, then install again."
     if missing := re.search(r"requirement (\S+) \(from versions: none", output):
         return f"the server does not offer {missing[1]}. Check any proxy or mirror, then install again."
     lines = [line.strip() for line in output.splitlines() if line.strip()]

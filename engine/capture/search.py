@@ -63,12 +63,8 @@ def find_files(path: Path) -> Inventory:
 def read_pose_file(path: Path) -> PoseFile:
     if path.is_dir():
         return read_colmap(path)
-    if path.suffix.lower() == ".xml":
-        return read_metashape(path)
-    if path.suffix.lower() == ".sfm":
-        return read_meshroom(path)
-    if path.suffix.lower() == ".json":
-        return read_transforms(path)
+    if read := {".xml": read_metashape, ".sfm": read_meshroom, ".json": read_transforms}.get(path.suffix.lower()):
+        return read(path)
     raise InputError(path, "is not a photo, a video or a pose file", "Choose the folder that holds the photos.")
 
 

@@ -13,17 +13,13 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 from ..formats.errors import InputError, Limit, Limits, check_json
 
 _LONGEST_LINE = 2**25  # characters; COLMAP puts all the keypoints of a photo on one line
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def encoding_of(start: bytes) -> str:
-    if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
-        return marked
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     if b"\0" in start[:2]:  # UTF-16 without a mark: our formats all start in ASCII
         return "utf-16-be" if start[0] == 0 else "utf-16-le"
     return "utf-8-sig"

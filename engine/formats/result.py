@@ -34,7 +34,7 @@ _FILES = (RESULT_FILE, SURFELS_FILE, CAMERAS_FILE, MODEL_FILE, REPORT_FILE, SHEE
 SH_DC = 0.28209479177387814  # splat viewers show 0.5 + SH_DC · f_dc as an sRGB colour
 THICKNESS = 0.01  # of a surfel's smaller radius; Blender does not draw a flat splat
 
-_CURE = "Reconstruct again, or copy the whole result folder once more."
+CURE = "Reconstruct again, or copy the whole result folder once more."
 _PLY_START = ["ply", "format binary_little_endian 1.0"]
 _MAX_HEADER_BYTES = 16_384
 _LARGEST = 1e30  # fits float32
@@ -99,7 +99,7 @@ def read_result(folder: Path) -> Result:
     if not os.path.lexists(path):
         raise InputError(folder, f"holds no {RESULT_FILE}", "Choose the folder of a finished reconstruction.")
     data = read_versioned(path)
-    with _checking(path):
+    with checking(path):
         Limits.BASES.check(path, len(data["bases"]))
         result = Result(
             bases=[_read_basis(entry) for entry in data["bases"]],
@@ -120,7 +120,7 @@ def read_result(folder: Path) -> Result:
 
 def read_surfels(folder: Path) -> Surfels:
     path, bases = folder / SURFELS_FILE, len(read_result(folder).bases)
-    with _checking(path):
+    with checking(path):
         table = _read_ply(path)
         columns = {part: np.stack([table[name] for name in names], 1) for part, names in _ply_properties(bases).items()}
         columns["scales"] = np.exp(columns["scales"][:, :2].clip(max=80))
@@ -133,21 +133,21 @@ def read_surfels(folder: Path) -> Surfels:
 
 def read_cameras(folder: Path) -> list[PhotoCamera]:
     path = folder / CAMERAS_FILE
-    data = read_json(path, _CURE)
-    with _checking(path):
+    data = read_json(path, CURE)
+    with checking(path):
         Limits.PHOTOS.check(path, len(data["frames"]))
         return [_read_camera(frame) for frame in data["frames"]]
 
 
 def read_report(folder: Path) -> dict[str, Any]:
-    return read_json(folder / REPORT_FILE, _CURE)
+    return read_json(folder / REPORT_FILE, CURE)
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
     """Every use of a folder starts here, so its other files are checked for links too."""
     for name in _FILES:
         refuse_link(path.parent / name)
-    data = read_json(path, _CURE)
+    data = read_json(path, CURE)
     version = data.get("flashscan_format")
     if not isinstance(version, int):
         raise InputError(path, "was not written by Flash Scan", "Choose another folder.")
@@ -173,15 +173,16 @@ def result_files(result: Result, surfels: Surfels, cameras: list[PhotoCamera]) -
 
 
 @contextmanager
-def _checking(path: Path) -> Iterator[None]:
+def checking(path: Path, *faults: type[Exception]) -> Iterator[None]:
+    """Around reading a result's file. `faults` are further errors that mean that it is damaged."""
     try:
         yield
     except OSError as error:
-        raise InputError(path, f"cannot be read ({error.strerror})", _CURE) from error
+        raise InputError(path, f"cannot be read ({error.strerror})", CURE) from error
     except KeyError as error:
-        raise InputError(path, f"is damaged ({error} is missing)", _CURE) from error
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(path, f"is damaged ({error})", _CURE) from error
+        raise InputError(path, f"is damaged ({error} is missing)", CURE) from error
+    except (TypeError, ValueError, OverflowError, *faults) as error:
+        raise InputError(path, f"is damaged ({error})", CURE) from error
     except MemoryError as error:
         raise InputError(path, "is too large for the memory that is free", "Close other programs.") from error
 

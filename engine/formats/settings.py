@@ -1,7 +1,7 @@
 """What a user can set, declared once for the command line and the panel. Standard library only."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from .errors import InputError
@@ -131,14 +131,7 @@ class Settings:
     def quality(self) -> Preset:
         """The preset, with the user's own choices in place."""
         preset = PRESETS[self.preset]
-        return Preset(
-            preset.help,
-            self.steps or preset.steps,
-            preset.resolution,
-            preset.surfels,
-            self.faces or preset.faces,
-            preset.texture_size,
-        )
+        return replace(preset, steps=self.steps or preset.steps, faces=self.faces or preset.faces)
 
 
 def flag(name: str) -> str:

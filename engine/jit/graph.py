@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 
 class Graph:
@@ -45,26 +45,24 @@ class Graph:
         return [totals.get(node.index) or self.node("constant", label=0.0) for node in wanted]
 
 
+def _recorded(op: str) -> Callable[..., Node]:
+    return lambda self, *others: self.graph.node(op, self, *others)
+
+
 class Node:
     """Offers the part of `torch.Tensor` that formulas may use."""
+
+    __add__ = __radd__ = _recorded("add")
+    __mul__ = __rmul__ = _recorded("mul")
+    __sub__, __gt__ = _recorded("sub"), _recorded("greater")
+    reciprocal, sqrt, exp, log, detach = map(_recorded, ("reciprocal", "sqrt", "exp", "log", "detach"))
 
     def __init__(self, graph: Graph, index: int, op: str, operands: tuple[Node, ...], label: object) -> None:
         self.graph, self.index, self.op, self.operands, self.label = graph, index, op, operands, label
 
-    def __add__(self, other: Node | float) -> Node:
-        return self.graph.node("add", self, other)
-
-    def __sub__(self, other: Node | float) -> Node:
-        return self.graph.node("sub", self, other)
-
-    def __mul__(self, other: Node | float) -> Node:
-        return self.graph.node("mul", self, other)
-
     def __truediv__(self, other: Node | float) -> Node:
         # One division then serves all numerators, and the backward pass too.
         return self * (other.reciprocal() if isinstance(other, Node) else 1.0 / other)
-
-    __radd__, __rmul__ = __add__, __mul__
 
     def __rsub__(self, other: float) -> Node:
         return self.graph.node("sub", other, self)
@@ -83,9 +81,6 @@ class Node:
         half = self ** (int(exponent) // 2)
         return half * half * self if exponent % 2 else half * half
 
-    def __gt__(self, other: Node | float) -> Node:
-        return self.graph.node("greater", self, other)
-
     def __lt__(self, other: Node | float) -> Node:
         return self.graph.node("greater", other, self)
 
@@ -101,26 +96,11 @@ class Node:
     def abs(self) -> Node:
         return self * self.graph.node("select", self > 0.0, 1.0, self.graph.node("select", self < 0.0, -1.0, 0.0))
 
-    def reciprocal(self) -> Node:
-        return self.graph.node("reciprocal", self)
-
-    def sqrt(self) -> Node:
-        return self.graph.node("sqrt", self)
-
     def rsqrt(self) -> Node:
         return self.sqrt().reciprocal()
 
-    def exp(self) -> Node:
-        return self.graph.node("exp", self)
-
-    def log(self) -> Node:
-        return self.graph.node("log", self)
-
     def sigmoid(self) -> Node:
         return ((-self).exp() + 1.0).reciprocal()
-
-    def detach(self) -> Node:
-        return self.graph.node("detach", self)
 
 
 def _pull_back(node: Node, gradient: Node) -> list[tuple[Node, Node]]:

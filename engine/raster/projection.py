@@ -8,6 +8,7 @@ from numba import prange
 
 from ..formats.quaternions import quaternion_axes
 from ..geometry.camera import Camera
+from ..jit import planes
 from ..jit.kernels import inline, kernel, worker
 from ..jit.simd import LANES, ceil, floor, load, load_one, log2_bound, maximum, minimum, splat, sqrt, store, where
 from .layout import BLOCK, CHANNELS, FEATURES, NORMAL
@@ -25,22 +26,12 @@ def pack_camera(camera: Camera, near: float) -> Array:
     return np.concatenate([camera.rotation.ravel(), camera.world_to_camera[:3, 3], lens]).astype(np.float32)
 
 
-_quaternion_axes = inline(quaternion_axes)
-
-
-@inline
-def dot(a: Any, b: Any) -> Any:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+_quaternion_axes, dot, scaled = inline(quaternion_axes), inline(planes.dot), inline(planes.scaled)
 
 
 @inline
 def cross(a: Any, b: Any) -> Any:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inline
-def scaled(a: Any, factor: Any) -> Any:
-    return a[0] * factor, a[1] * factor, a[2] * factor
 
 
 @inline

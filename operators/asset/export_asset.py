@@ -5,21 +5,17 @@ from bpy.types import Context, Event, Object
 
 from ...scene.asset import exporting
 from ...scene.asset.exporting import FORMATS
-from ..requirements import object_mode
+from ..requirements import needs, object_mode
 from .writing import Exporter
 
 _PATTERNS = ";".join(f"*{suffix}" for kind in FORMATS.values() for suffix in kind.suffixes)
-
-
-def _selection(context: Context) -> str | None:
-    return None if exporting.selected_meshes(context) else "Select the meshes to export"
 
 
 class ExportAsset(Exporter):
     bl_idname = "flashscan.export_asset"
     bl_label = "Export Asset"
     bl_description = "Write the selected meshes, with your edits, to a file for another program"
-    requires = (object_mode, _selection)
+    requires = (object_mode, needs(exporting.selected_meshes, "Select the meshes to export"))
 
     format: EnumProperty(  # type: ignore[valid-type]
         name="Format",

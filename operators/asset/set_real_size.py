@@ -8,6 +8,8 @@ from ...scene.blender.objects import bounds
 from ..base import Verb
 from ..requirements import editable_scan, object_mode
 
+_LENGTH = {"min": 0, "precision": 4, "subtype": "DISTANCE", "options": {"SKIP_SAVE"}}
+
 
 def _scan(context: Context) -> Collection:
     """An extracted object is scaled with its own scan, even if that is switched off."""
@@ -41,21 +43,9 @@ class SetRealSize(Verb):
             ("MEASURED", "Another Distance", "Any distance, as read from Blender's Measure tool"),
         ],
     )
-    measured: FloatProperty(  # type: ignore[valid-type]
-        name="Now",
-        description="How long that distance is in the scene",
-        min=0,
-        precision=4,
-        subtype="DISTANCE",
-        options={"SKIP_SAVE"},
-    )
+    measured: FloatProperty(name="Now", description="How long that distance is in the scene", **_LENGTH)  # type: ignore[valid-type]
     real: FloatProperty(  # type: ignore[valid-type]
-        name="Real",
-        description="How long it is on the real object. You can type a unit, as in 12 cm",
-        min=0,
-        precision=4,
-        subtype="DISTANCE",
-        options={"SKIP_SAVE"},
+        name="Real", description="How long it is on the real object. You can type a unit, as in 12 cm", **_LENGTH
     )
 
     def invoke(self, context: Context, event: Event) -> set[str]:

@@ -4,11 +4,14 @@ from bpy.types import Context, Object
 from ...scene import scans
 from ...scene.editing import assigning, bases
 from ..base import Verb
-from ..requirements import editable_scan, highlighted_material
+from ..requirements import editable_scan, highlighted_material, needs
 
 
-def _selection(context: Context) -> str | None:
-    return None if _with_selection(context) else "Select faces of the scan's meshes in Edit Mode first"
+def _with_selection(context: Context) -> list[Object]:
+    return [obj for obj in scans.meshes(scans.polled_scan(context)) if obj.mode == "EDIT" and obj.data.total_face_sel]
+
+
+_selection = needs(_with_selection, "Select faces of the scan's meshes in Edit Mode first")
 
 
 class AssignFaces(Verb):
@@ -33,10 +36,6 @@ class NewBasis(Verb):
     def run(self, context: Context) -> None:
         scan = scans.polled_scan(context)
         scan.flashscan.active_index = assigning.split_off(scan, _take_selection(context))
-
-
-def _with_selection(context: Context) -> list[Object]:
-    return [obj for obj in scans.meshes(scans.polled_scan(context)) if obj.mode == "EDIT" and obj.data.total_face_sel]
 
 
 def _take_selection(context: Context) -> assigning.Selection:

@@ -6,11 +6,12 @@ from ...scene import scans
 from ...scene.editing import assigning, bases
 from ...scene.materials.swatches import swatches
 from ..base import Verb
-from ..requirements import editable_scan, highlighted_material, object_mode
+from ..requirements import editable_scan, highlighted_material, needs, object_mode
 
 
-def _another(context: Context) -> str | None:
-    return None if _others(context) else "There is no other material to merge into"
+def _others(context: Context) -> dict[str, int]:
+    scan = scans.polled_scan(context)
+    return {material.name: i for i, material in bases.listed(scan).items() if i != scan.flashscan.active_index}
 
 
 class MergeBasis(Verb):
@@ -18,7 +19,12 @@ class MergeBasis(Verb):
     bl_label = "Merge Material"
     bl_description = "Give all faces and surfels of the highlighted material to another, whose values they take"
     bl_options = {"UNDO"}
-    requires = (editable_scan, object_mode, highlighted_material, _another)
+    requires = (
+        editable_scan,
+        object_mode,
+        highlighted_material,
+        needs(_others, "There is no other material to merge into"),
+    )
 
     into: StringProperty(name="Into", description="The name of the material that stays", options={"SKIP_SAVE"})  # type: ignore[valid-type]
 
@@ -36,11 +42,6 @@ class MergeBasis(Verb):
             raise InputError(scan.name, f"has no other material called “{self.into}”", "Choose a name from the list.")
         assigning.merge(scan, scan.flashscan.active_index, target)
         scan.flashscan.active_index = target
-
-
-def _others(context: Context) -> dict[str, int]:
-    scan = scans.polled_scan(context)
-    return {material.name: i for i, material in bases.listed(scan).items() if i != scan.flashscan.active_index}
 
 
 def _draw_choices(menu: Menu, context: Context) -> None:

@@ -3,6 +3,7 @@ from bpy.types import Context
 
 from ...backend.session import session
 from ..base import Verb
+from ..requirements import needs
 from .windows import show_text
 
 
@@ -20,7 +21,7 @@ class OpenLog(Verb):
     bl_idname = "flashscan.open_log"
     bl_label = "Open Log"
     bl_description = "Show everything that the engine printed, in a new window"
-    requires = (lambda _: None if session.notice and session.notice.log else "Nothing has failed",)
+    requires = (needs(lambda _: session.notice and session.notice.log, "Nothing has failed"),)
 
     def run(self, context: Context) -> None:
         assert session.notice is not None and session.notice.log is not None

@@ -5,10 +5,9 @@ from ...scene.blender.viewports import viewports
 from ...scene.preview import box
 from .. import live_view
 from ..base import Verb
+from ..requirements import needs
 
-
-def _preview(context: Context) -> str | None:
-    return None if session.previewed else "There is no preview: it appears when a fit begins"
+_preview = needs(lambda _: session.previewed, "There is no preview: it appears when a fit begins")
 
 
 class FramePreview(Verb):

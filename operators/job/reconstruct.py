@@ -11,7 +11,7 @@ from ...scene.preferences import preferences, user_folder
 from ...scene.preview import box
 from .. import watch
 from ..base import Verb, engine_python
-from ..requirements import chosen_capture, engine, no_job
+from ..requirements import chosen_capture, engine, needs, no_job
 
 
 class Reconstruct(Verb):
@@ -42,7 +42,7 @@ class Resume(Verb):
     bl_description = (
         "Continue the stopped reconstruction with the settings that it started with. Its result is a new scan"
     )
-    requires = (no_job, engine, lambda _: None if session.resumable else "No reconstruction was interrupted")
+    requires = (no_job, engine, needs(lambda _: session.resumable, "No reconstruction was interrupted"))
 
     def run(self, context: Context) -> None:
         assert session.resumable is not None

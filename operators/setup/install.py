@@ -6,11 +6,7 @@ from ...backend.session import session
 from ...scene.preferences import preferences, user_folder
 from .. import watch
 from ..base import Verb
-from ..requirements import no_job
-
-
-def _online_access(context: Context) -> str | None:
-    return None if bpy.app.online_access else "Allow online access in Preferences > System > Network"
+from ..requirements import needs, no_job
 
 
 class InstallEngine(Verb):
@@ -19,7 +15,7 @@ class InstallEngine(Verb):
     bl_description = (
         "Download PyTorch and the engine's other packages into a private folder. Blender's own stay as they are"
     )
-    requires = (_online_access, no_job)
+    requires = (needs(lambda _: bpy.app.online_access, "Allow online access in Preferences > System > Network"), no_job)
 
     def run(self, context: Context) -> None:
         session.start_check(None)  # It may be running in the environment that is about to be replaced.

@@ -27,9 +27,8 @@ def set_inputs(node: Node, inputs: dict[Any, Any]) -> None:
             node.inputs[key].default_value = value
 
 
-def add_before(tree: NodeTree, kind: str, neighbour: Node, right: float, up: float) -> Node:
-    node = tree.nodes.new(kind)
-    node.parent = neighbour.parent
+def add_before(kind: str, neighbour: Node, right: float, up: float, **options: Any) -> Node:
+    node = add_node(neighbour.id_data, kind, {}, parent=neighbour.parent, **options)
     node.location = (neighbour.location.x + right, neighbour.location.y + up)
     return node
 

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.formats.errors import InputError, Limits, check_json
+from ...engine.formats.errors import Limits, check_json
+from ...engine.formats.result import checking
 from ..materials.principled import BASIS_INDEX
 
-CURE = "Reconstruct again, or copy the whole result folder once more."
 _MAX_BYTES = 2**31
 _LARGEST = 1e30  # fits float32
 _MAX_TEXTURE_SIDE = 16_384
@@ -59,7 +59,7 @@ _FIELDS = {
 
 
 def checked_glb(path: Path) -> bytes:
-    try:
+    with checking(path, struct.error, IndexError, AttributeError, RecursionError):
         given, binary = _read(path)
         if any("uri" in entry for kind in ("buffers", "images") for entry in given.get(kind, [])):
             raise ValueError("it refers to other files")
@@ -73,12 +73,6 @@ def checked_glb(path: Path) -> bytes:
             # Blender makes a file name of this when the user unpacks or exports the image.
             image["name"] = "".join(filter(str.isalnum, image.get("name", ""))) or "Texture"
             image["mimeType"] = "image/png"
-    except OSError as error:
-        raise InputError(path, f"cannot be read ({error.strerror})", CURE) from error
-    except KeyError as error:
-        raise InputError(path, f"is damaged ({error} is missing)", CURE) from error
-    except (struct.error, ValueError, TypeError, IndexError, AttributeError, OverflowError, RecursionError) as error:
-        raise InputError(path, f"is damaged ({error})", CURE) from error
 
     gltf |= {"asset": {"version": "2.0"}, "buffers": [{"byteLength": len(binary)}]}
     gltf |= {"scene": 0, "scenes": [{"nodes": list(range(len(gltf["nodes"])))}]}

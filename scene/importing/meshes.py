@@ -8,8 +8,9 @@ from bpy.types import Object
 from mathutils import Matrix
 
 from ...engine.formats.errors import InputError
+from ...engine.formats.result import CURE
 from ..blender.objects import put_origin_at_base
-from .glb import CURE, checked_glb
+from .glb import checked_glb
 
 
 def import_model(path: Path) -> list[Object]:

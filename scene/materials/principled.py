@@ -35,8 +35,9 @@ def new_material(basis: Basis, normals: Image | None = None) -> Material:
     material, principled = node_material(basis.name, values)
     if normals is not None:
         tree = material.node_tree
-        normal_map = add_before(tree, "ShaderNodeNormalMap", principled, -200, -300)
-        tree.links.new(_add_texture(tree, normals, normal_map).outputs["Color"], normal_map.inputs["Color"])
+        normal_map = add_before("ShaderNodeNormalMap", principled, -200, -300)
+        texture = add_before("ShaderNodeTexImage", normal_map, -300, 0, image=normals)
+        tree.links.new(texture.outputs["Color"], normal_map.inputs["Color"])
         tree.links.new(normal_map.outputs[0], principled.inputs["Normal"])
     return material
 
@@ -79,8 +80,7 @@ def add_pattern(material: Material, image: Image) -> tuple[Node, np.ndarray] | N
     if principled is None or principled.inputs["Base Color"].is_linked:
         return None
     tree, base_color = material.node_tree, principled.inputs["Base Color"]
-    texture = _add_texture(tree, image, principled)
-    texture.location.x, texture.location.y = principled.location.x - 680, principled.location.y + 300
+    texture = add_before("ShaderNodeTexImage", principled, -680, 300, image=image)
     _name_uv_map(tree, texture)
     ground = np.maximum(np.array(base_color.default_value[:3], np.float32), _DARKEST_GROUND).clip(max=1)
     recolor = insert_recolor(tree, _multiply_by_white(tree, texture.outputs["Color"], base_color), ground.tolist())
@@ -147,7 +147,7 @@ def _expose_color(tree: NodeTree, base_color: NodeSocket, basis: Basis) -> None:
     if any(top > LIGHTER * ground for top, ground in zip(factor.default_value[:3], basis.color, strict=True)):
         tree.nodes.active = insert_recolor(tree, mix, basis.color)
     else:
-        color = add_before(tree, "ShaderNodeRGB", mix, -220, 280)
+        color = add_before("ShaderNodeRGB", mix, -220, 280)
         color.label, mix.label = "Color", "Color × Pattern"
         color.outputs[0].default_value = factor.default_value
         tree.links.new(color.outputs[0], factor)
@@ -155,8 +155,7 @@ def _expose_color(tree: NodeTree, base_color: NodeSocket, basis: Basis) -> None:
 
 
 def _multiply_by_white(tree: NodeTree, pattern: NodeSocket, base_color: NodeSocket) -> Node:
-    mix = add_before(tree, "ShaderNodeMix", base_color.node, -200, 200)
-    mix.data_type, mix.blend_type = "RGBA", "MULTIPLY"
+    mix = add_before("ShaderNodeMix", base_color.node, -200, 200, data_type="RGBA", blend_type="MULTIPLY")
     mix.inputs[0].default_value = 1.0
     socket_by_id(mix, MIX_B).default_value = (1.0, 1.0, 1.0, 1.0)
     tree.links.new(pattern, socket_by_id(mix, MIX_A))
@@ -164,26 +163,17 @@ def _multiply_by_white(tree: NodeTree, pattern: NodeSocket, base_color: NodeSock
     return mix
 
 
-def _add_texture(tree: NodeTree, image: Image, neighbour: Node) -> Node:
-    texture = add_before(tree, "ShaderNodeTexImage", neighbour, -300, 0)
-    texture.image = image
-    return texture
-
-
 def _name_uv_map(tree: NodeTree, texture: Node) -> None:
     """What Geometry Nodes make has no default UV map."""
-    uv = add_before(tree, "ShaderNodeUVMap", texture, -200, -120)
-    uv.uv_map = UV_MAP
+    uv = add_before("ShaderNodeUVMap", texture, -200, -120, uv_map=UV_MAP)
     tree.links.new(uv.outputs["UV"], texture.inputs["Vector"])
 
 
 def _spare_surfels(tree: NodeTree, normal_map: Node) -> None:
     """A disc has its own normal and no tangents, so the meshes' normal map would tilt it at random."""
-    strength = add_before(tree, "ShaderNodeMath", normal_map, -220, -330)
-    strength.operation, strength.label = "SUBTRACT", "Meshes Only"
+    strength = add_before("ShaderNodeMath", normal_map, -220, -330, operation="SUBTRACT", label="Meshes Only")
     strength.inputs[0].default_value = 1.0
-    is_surfel = add_before(tree, "ShaderNodeAttribute", strength, -200, 0)
-    is_surfel.attribute_name = IS_SURFEL
+    is_surfel = add_before("ShaderNodeAttribute", strength, -200, 0, attribute_name=IS_SURFEL)
     tree.links.new(is_surfel.outputs[2], strength.inputs[1])  # "Fac" before 5.0, then "Factor"
     tree.links.new(strength.outputs[0], normal_map.inputs["Strength"])
 

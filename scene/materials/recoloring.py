@@ -26,8 +26,7 @@ def is_recolor(node: Node | None) -> bool:
 def insert_recolor(tree: NodeTree, mix: Node, fitted: Sequence[float]) -> Node:
     """Put the group between the pattern and `mix`, which stays last so that any exporter finds the fitted look."""
     pattern = socket_by_id(mix, MIX_A)
-    node = add_before(tree, "ShaderNodeGroup", mix, -140, 220)
-    node.node_tree, node.label = _recolor_tree(), "Color"
+    node = add_before("ShaderNodeGroup", mix, -140, 220, node_tree=_recolor_tree(), label="Color")
     node.inputs["Color"].default_value = node.inputs["Fitted"].default_value = (*fitted, 1.0)
     node.inputs["Factor"].default_value = socket_by_id(mix, MIX_B).default_value
     node.inputs["Fitted"].hide = node.inputs["Factor"].hide = True

@@ -69,7 +69,7 @@ class Overlay:
     def draw(self, view: Matrix, projection: Matrix, corners: tuple[float, ...] | None = None) -> None:
         assert self.preview is not None
         shader = self._shader = self._shader or _new_shader()
-        batch = self._batch = self._batch or _new_batch(self.preview)
+        self._batch = self._batch or gpu.types.GPUBatch(type="TRIS", buf=vertex_buffer(disc_vertices(self.preview)))
         corners = corners or (-1e30,) * 3 + (1e30,) * 3
         is_perspective = projection[3][3] == 0
         shader.bind()
@@ -81,7 +81,7 @@ class Overlay:
         gpu.state.depth_mask_set(True)
         # In front of the scene, where an earlier scan of the capture has the very same surface.
         gpu.state.active_framebuffer_get().clear(depth=1.0)
-        batch.draw(shader)
+        self._batch.draw(shader)
         gpu.state.depth_mask_set(False)
         gpu.state.depth_test_set("NONE")
 
@@ -108,14 +108,15 @@ def _new_shader() -> gpu.types.GPUShader:
     return gpu.shader.create_from_info(info)
 
 
-def _new_batch(preview: Preview) -> gpu.types.GPUBatch:
-    vertices, layout = disc_vertices(preview), gpu.types.GPUVertFormat()
+def vertex_buffer(vertices: dict[str, np.ndarray]) -> gpu.types.GPUVertBuf:
+    """Of a shader's float32 inputs [V, ·], by name."""
+    layout = gpu.types.GPUVertFormat()
     for name, values in vertices.items():
         layout.attr_add(id=name, comp_type="F32", len=values.shape[1], fetch_mode="FLOAT")
-    buffer = gpu.types.GPUVertBuf(layout, len(vertices["position"]))
+    buffer = gpu.types.GPUVertBuf(layout, len(values))
     for name, values in vertices.items():
         buffer.attr_fill(name, values)
-    return gpu.types.GPUBatch(type="TRIS", buf=buffer)
+    return buffer
 
 
 overlay = Overlay()
