@@ -49,27 +49,15 @@ def _gsplat() -> str:
     return _project()["optional-dependencies"]["cuda"][0]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Site:
     """A place for environments. The names in it are short for the sake of Windows' limit on paths."""
 
     root: Path
 
-    @property
-    def slots(self) -> tuple[Path, Path]:
-        return self.root / "e1", self.root / "e2"
-
-    @property
-    def pythons(self) -> Path:
-        return self.root / "py"
-
-    @property
-    def temporary(self) -> Path:
-        return self.root / "tmp"
-
-    @property
-    def downloads(self) -> Path:
-        return self.root / "cache"
+    def __post_init__(self) -> None:
+        self.slots = self.root / "e1", self.root / "e2"
+        self.pythons, self.temporary, self.downloads = self.root / "py", self.root / "tmp", self.root / "cache"
 
 
 @dataclass(frozen=True)

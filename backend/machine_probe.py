@@ -17,7 +17,8 @@ class MachineProbe(Job):
     def poll(self) -> None:
         super().poll()
         if self.state == "done" and self.machine is None:
-            self.machine = Machine.from_json(json.loads(next(line for line in self.output() if line.startswith("{"))))
+            told = json.loads(next(line for line in self.output() if line.startswith("{")))
+            self.machine = Machine(**{name: tuple(x) if isinstance(x, list) else x for name, x in told.items()})
 
 
 @functools.cache

@@ -49,8 +49,10 @@ def new_run(capture: Path, results: Path, settings: Settings) -> Run:
     name = (capture.stem if capture.is_file() else capture.name)[:40]
     try:
         results.mkdir(parents=True, exist_ok=True)
-        candidates = (results / f"{name}-{number}" for number in itertools.count(1))
-        folder = next(filter(_claim, candidates))
+        for folder in (results / f"{name}-{number}" for number in itertools.count(1)):
+            with contextlib.suppress(FileExistsError):
+                folder.mkdir()
+                break
         _inherit(folder, capture)
         return Run(capture, folder, settings)
     except OSError as error:
@@ -71,14 +73,6 @@ def _inherit(folder: Path, capture: Path) -> None:
             for part in found:
                 shutil.copytree(part, folder / part.name)
             return
-
-
-def _claim(folder: Path) -> bool:
-    try:
-        folder.mkdir()
-    except FileExistsError:
-        return False
-    return True
 
 
 def remember(run: Run, home: Path) -> None:

@@ -36,7 +36,10 @@ def tick() -> float | None:
     # A timer has no window of its own.
     with context.temp_override(window=context.window or context.window_manager.windows[0]):
         if announced and _user_is_idle():
-            _import_finished()
+            session.import_when_idle = False
+            options = {"directory": str(session.finished), "frame": not live_view.seen.introduced}
+            with contextlib.suppress(RuntimeError):  # A refusal is already shown in the panel.
+                bpy.ops.flashscan.import_result("EXEC_DEFAULT", True, **options)
         live_view.refresh(context)
         if _user_is_idle():
             live_view.introduce(context)
@@ -51,13 +54,6 @@ def _redraw_if_changed(context: bpy.types.Context) -> None:
     if shown != _shown:
         _shown[:] = shown
         redraw(context, "UI")
-
-
-def _import_finished() -> None:
-    session.import_when_idle = False
-    options = {"directory": str(session.finished), "frame": not live_view.seen.introduced}
-    with contextlib.suppress(RuntimeError):  # A refusal is already shown in the panel.
-        bpy.ops.flashscan.import_result("EXEC_DEFAULT", True, **options)
 
 
 def _user_is_idle() -> bool:

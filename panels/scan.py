@@ -21,7 +21,8 @@ class BasisList(UIList):
         layout.prop(material, "name", text="", emboss=False, icon_value=swatches.of_material(material).icon_id)
         share = layout.row()
         share.alignment, share.ui_units_x = "RIGHT", 1.9
-        share.label(text=percent(bases.shares(about.id_data).get(material, 0.0)), translate=False)
+        part = bases.shares(about.id_data).get(material, 0.0)
+        share.label(text="<1%" if 0 < part < 0.005 else f"{part:.0%}", translate=False)
         swatch, color = layout.row(), editable_sockets(material).get("Base Color")
         swatch.ui_units_x = 1.2
         if color is None:
@@ -34,10 +35,6 @@ class BasisList(UIList):
 
     def draw_filter(self, context: Context, layout: UILayout) -> None:
         layout.label(text="Double-click to rename")
-
-
-def percent(share: float) -> str:
-    return "<1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
 class ScanPanel(Sidebar, Panel):

@@ -1,7 +1,5 @@
 """What the choice of route depends on, and finding it out. That can take seconds, so never inside Blender."""
 
-from __future__ import annotations
-
 import csv
 import os
 import platform
@@ -12,7 +10,6 @@ import sys
 import sysconfig
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 Version = tuple[int, ...]  # empty where unknown, which sorts below every version
 _PATIENCE = 20  # seconds; nvidia-smi may have to wake a sleeping card
@@ -32,11 +29,6 @@ class Machine:
     toolkit_folder: str = ""
     compiler: bool = False  # for C++
     path_limit: int | None = None  # in characters
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> Machine:
-        versions = {name: tuple(value) for name, value in data.items() if isinstance(value, list)}
-        return cls(**{**data, **versions})
 
 
 def this_machine() -> Machine:

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 from ..environment import Site
 from .meter import Meter
@@ -48,10 +49,11 @@ def run(command: Command, site: Site, meter: Meter) -> str:
         try:
             pause = _INTERVAL
             while True:
-                ended = _ends_within(process, pause)
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(pause)
                 printed += (news := reader.read())
                 sys.stdout.write(news.decode(errors="replace"))
-                if ended:
+                if process.returncode is not None:
                     break
                 started = time.monotonic()
                 unpacking = b"Installing collected packages" in printed
@@ -77,11 +79,3 @@ def cause(output: str, status: int) -> str:
     complaints = [line for line in lines if re.search(r"(?i)\berror( \w+)?:|cannot be loaded", line)]
     line = (complaints or lines[-1:] or [f"it ended with status {status}"])[0]
     return re.sub(r"(?i)^error: ", "", line)[:300].rstrip(".") + "."
-
-
-def _ends_within(process: subprocess.Popen[bytes], seconds: float) -> bool:
-    try:
-        process.wait(seconds)
-    except subprocess.TimeoutExpired:
-        return False
-    return True

@@ -22,7 +22,7 @@ _SKIPPED_FOLDER = re.compile(
     re.IGNORECASE,
 )
 _HELD_OUT_POSES = re.compile(r"transforms.*(test|val|relight)", re.IGNORECASE)
-_PASS_ENDING = re.compile(r"[._-](depth|normal)(_\d+)?$", re.IGNORECASE)
+_PASS = re.compile(r"(.*)[._-](depth|normal)(_\d+)?$", re.IGNORECASE | re.DOTALL)  # a render's, after its photo's name
 _MAX_DEPTH = 6
 
 
@@ -49,7 +49,8 @@ def list_folder(root: Path) -> Listing:
     ]
     listing.photos = sorted(files - set(listing.masks))  # a.jpg.png beside a.jpg is its mask
     stems = {path.with_suffix("") for path in listing.photos}
-    listing.photos = [path for path in listing.photos if not _is_render_pass(path, stems)]
+    passes = {path for path in files if (end := _PASS.search(path.stem)) and path.parent / end[1] in stems}
+    listing.photos = [path for path in listing.photos if path not in passes]
     listing.videos = [path for path in listing.videos if path.with_suffix("") not in stems]  # clips of Live Photos
     return listing
 
@@ -61,8 +62,8 @@ def list_beside(folder: Path) -> Listing:
         _walk(folder.parent, listing, {folder.resolve()}, beside=True)
     except LimitError:
         return Listing(folder.parent)
-    listing.masks = [path for path in listing.masks if path.parent != folder.parent]
-    return Listing(folder.parent, masks=listing.masks, pose_files=listing.pose_files)
+    masks = [path for path in listing.masks if path.parent != folder.parent]
+    return Listing(folder.parent, masks=masks, pose_files=listing.pose_files)
 
 
 def one_per_shot(photos: list[Path]) -> list[Path]:
@@ -128,8 +129,3 @@ def _walk(folder: Path, listing: Listing, seen: set[Path], beside: bool = False)
             listing.videos.append(path)
         elif is_pose_file(path):
             listing.pose_files.append(path)
-
-
-def _is_render_pass(path: Path, stems: set[Path]) -> bool:
-    base = _PASS_ENDING.sub("", path.stem)
-    return base != path.stem and path.parent / base in stems

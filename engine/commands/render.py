@@ -41,7 +41,10 @@ def render(result_folder: Path, cameras: Path, folder: Path, *, passes: bool, de
             planes = _planes(renderer.draw(frame.camera.in_frame(np.array(result.origin), result.unit), offset))
             planes["depth"] = planes["depth"] * result.unit
             files = {f"{stem}.png": _png_bytes(planes["rgb"], planes["alpha"])}
-            replace_files(folder, files | ({f"{stem}.npz": _npz_bytes(planes)} if passes else {}))
+            if passes:
+                np.savez_compressed(archive := io.BytesIO(), **planes)
+                files[f"{stem}.npz"] = archive.getvalue()
+            replace_files(folder, files)
     print(f"{counted(len(frames), 'picture')} in {folder}")
 
 
@@ -87,10 +90,4 @@ def _png_bytes(rgb: np.ndarray, alpha: np.ndarray) -> bytes:
     file, info = io.BytesIO(), PngInfo()
     info.add_text("Software", SIGNATURE)
     Image.fromarray(pixels).save(file, "PNG", pnginfo=info)
-    return file.getvalue()
-
-
-def _npz_bytes(planes: dict[str, np.ndarray]) -> bytes:
-    file = io.BytesIO()
-    np.savez_compressed(file, **planes)
     return file.getvalue()

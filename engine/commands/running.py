@@ -31,8 +31,14 @@ def run_job(job: Job, tracker: Tracker) -> dict[str, Any] | None:
             with _logging_to(job.folder / LOG_FILE), taking_requests(job.folder), _previewing(job.folder):
                 log.info("%s", job)
                 tracker.stage("Starting", 0.0)
-                with _memory_explained(job):
+                try:
                     return _work(job, tracker)
+                except (MemoryError, RuntimeError) as error:
+                    # torch has no type for it.
+                    if isinstance(error, RuntimeError) and "DefaultCPUAllocator" not in str(error):
+                        raise
+                    cure = "Close other programs and use --resume, or choose a lower --preset."
+                    raise InputError(job.capture, "needs more memory than is free", cure) from error
 
 
 def _work(job: Job, tracker: Tracker) -> dict[str, Any]:
@@ -58,17 +64,6 @@ def _previewing(folder: Path) -> Iterator[None]:
     finally:
         with suppress(OSError):  # On Windows, Blender may be reading it.
             (folder / PREVIEW_FILE).unlink(missing_ok=True)
-
-
-@contextmanager
-def _memory_explained(job: Job) -> Iterator[None]:
-    try:
-        yield
-    except (MemoryError, RuntimeError) as error:
-        if isinstance(error, RuntimeError) and "DefaultCPUAllocator" not in str(error):  # torch has no type for it
-            raise
-        cure = "Close other programs and use --resume, or choose a lower --preset."
-        raise InputError(job.capture, "needs more memory than is free", cure) from error
 
 
 @contextmanager

@@ -72,15 +72,11 @@ def train(recipe: Recipe, seed: int, start: int = 0) -> Iterator[int]:
         recipe.update(step)
         # Adam ignores gradients that are not finite, so a single bad photo does no harm.
         useless_steps = 0 if loss.isfinite() else useless_steps + 1
-        if useless_steps >= views or not _is_finite(recipe):
+        sums = [value.detach().sum() for group in parameter_groups(recipe).values() for value in group.values.values()]
+        if useless_steps >= views or not torch.stack(sums).isfinite().all():
             raise Diverged
         yield step + 1
 
 
 def parameter_groups(recipe: Recipe) -> dict[str, Parameters]:
     return {"surfels": recipe.surfels, "bases": recipe.bases, "calibration": recipe.calibration.parameters}
-
-
-def _is_finite(recipe: Recipe) -> bool:
-    sums = [value.detach().sum() for group in parameter_groups(recipe).values() for value in group.values.values()]
-    return bool(torch.stack(sums).isfinite().all())

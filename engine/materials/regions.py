@@ -19,9 +19,6 @@ class Regions:
     observations: np.ndarray  # [R]
     contacts: np.ndarray  # [R, R] pairs of neighbouring surfels
 
-    def __len__(self) -> int:
-        return len(self.observations)
-
     def best_finishes(self) -> np.ndarray:
         return self._doubted_costs().argmin(1)
 
@@ -33,7 +30,7 @@ class Regions:
 
     def mismatch(self, i: int) -> tuple[np.ndarray, np.ndarray]:
         """[R] twice: how far each region is from region `i` in colour, and in finish."""
-        index, costs = np.arange(len(self)), self._doubted_costs()
+        index, costs = np.arange(len(self.costs)), self._doubted_costs()
         joint = (costs + costs[i]).argmin(1)
         counts = self.observations.clip(min=1)[:, None]
         difference = self.labs[index, joint] / counts - self.labs[i, joint] / counts[i]
@@ -58,7 +55,7 @@ class Regions:
 
 def merge_regions(regions: Regions) -> np.ndarray:
     """Merge in place, and return [R] the region that each has become part of."""
-    count, total = len(regions), max(regions.observations.sum(), 1)
+    count, total = len(regions.costs), max(regions.observations.sum(), 1)
     owner, alive = np.arange(count), np.ones(count, bool)
     color, finish = np.array([regions.mismatch(i) for i in range(count)]).transpose(1, 0, 2)
     while alive.sum() > 1:

@@ -77,7 +77,10 @@ def solve_poses(photos: list[SolvePhoto], cache_folder: Path, progress: Progress
         progress(_PROGRESS_LABEL, 0.0)
         thumbnails.append(photo.read(64))
     _require_different(photos, thumbnails)
-    sensors = _sensors(photos)
+    lens = {key: number for number, key in enumerate(dict.fromkeys(photo.camera_key for photo in photos), 1)}
+    sensors = [
+        Sensor(_model_name(p), p.width, p.height, lens[p.camera_key], p.focal_pixels, p.focal_is_exact) for p in photos
+    ]
     cache = cache_folder / "poses" / _fingerprint(photos, sensors, thumbnails)
     model = None
     with suppress(InputError):  # absent or damaged: solve again
@@ -109,14 +112,6 @@ def _require_different(photos: list[SolvePhoto], thumbnails: list[np.ndarray]) -
     if len(counts) < FEWEST_TO_SOLVE:
         cause = f"solving poses needs {FEWEST_TO_SOLVE} different photos, and these {len(photos)} hold {len(counts)}"
         raise InputError(_label(photos), cause, _ADVICE)
-
-
-def _sensors(photos: list[SolvePhoto]) -> list[Sensor]:
-    lenses = {key: number for number, key in enumerate(dict.fromkeys(photo.camera_key for photo in photos), 1)}
-    return [
-        Sensor(_model_name(p), p.width, p.height, lenses[p.camera_key], p.focal_pixels, p.focal_is_exact)
-        for p in photos
-    ]
 
 
 def _model_name(photo: SolvePhoto) -> str:

@@ -27,17 +27,16 @@ class _Buffer:
         self.data += data + bytes(-len(data) % 4)
         return len(self.views) - 1
 
-    def attribute(self, rows: np.ndarray) -> int:
-        rows = rows.astype("<f4")
-        limits = {"min": rows.min(0).tolist(), "max": rows.max(0).tolist()}
-        return self._accessor(rows, _VERTEX_BUFFER, componentType=_FLOAT, type=f"VEC{rows.shape[1]}", **limits)
-
-    def indices(self, values: np.ndarray) -> int:
-        return self._accessor(values.astype("<u4"), _INDEX_BUFFER, componentType=_UNSIGNED_INT, type="SCALAR")
-
-    def _accessor(self, values: np.ndarray, target: int, **fields: Any) -> int:
-        view = self.view(values.tobytes(), target=target)
-        self.accessors.append({"bufferView": view, "count": len(values), **fields})
+    def accessor(self, values: np.ndarray) -> int:
+        """Of a vertex attribute [V, D], or of indices [I]."""
+        is_indices = values.ndim == 1
+        values = values.astype("<u4" if is_indices else "<f4")
+        view = self.view(values.tobytes(), target=_INDEX_BUFFER if is_indices else _VERTEX_BUFFER)
+        entry = {"bufferView": view, "count": len(values), "componentType": _UNSIGNED_INT, "type": "SCALAR"}
+        if not is_indices:
+            entry |= {"componentType": _FLOAT, "type": f"VEC{values.shape[1]}"}
+            entry |= {"min": values.min(0).tolist(), "max": values.max(0).tolist()}
+        self.accessors.append(entry)
         return len(self.accessors) - 1
 
     def image(self, name: str, rgb: np.ndarray) -> dict[str, Any]:
@@ -59,8 +58,8 @@ def glb_bytes(asset: Asset, names: list[str], origin: np.ndarray, unit: float) -
         for basis in np.unique(asset.face_basis[own]):
             used, corners = np.unique(asset.faces[own & (asset.face_basis == basis)].ravel(), return_inverse=True)
             columns = {"POSITION": positions, "NORMAL": normals, "TANGENT": tangents, "TEXCOORD_0": asset.uv}
-            attributes = {key: buffer.attribute(rows[used]) for key, rows in columns.items()}
-            primitives.append({"attributes": attributes, "indices": buffer.indices(corners), "material": int(basis)})
+            attributes = {key: buffer.accessor(rows[used]) for key, rows in columns.items()}
+            primitives.append({"attributes": attributes, "indices": buffer.accessor(corners), "material": int(basis)})
         name = f"{names[np.bincount(asset.face_basis[own]).argmax()]} object"
         taken[name] += 1
         meshes.append({"name": name if taken[name] == 1 else f"{name} {taken[name]}", "primitives": primitives})

@@ -61,15 +61,13 @@ class Exporter(Verb):
         except exporting.FilesExist as error:
             if bpy.app.background or not self.options.is_invoke:
                 raise
-            self._ask(error.paths)  # The browser's red name is easily missed, and says nothing of textures.
+            # The browser's red name is easily missed, and says nothing of textures.
+            names = "\n".join(path.name for path in error.paths)
+            again = getattr(bpy.ops.flashscan, self.bl_rna.identifier.removeprefix("FLASHSCAN_OT_"))
+            again("INVOKE_DEFAULT", **self.as_keywords() | {"overwrite": True, "in_the_way": names})
             return
         if approximated:
             cure = "Use a single Principled BSDF" if self.choices().bake_size else "Export it as Baked"
             self.report({"WARNING"}, f"Exported {path}, but not all nodes of {', '.join(approximated)}. {cure}")
         else:
             self.report({"INFO"}, f"Exported {path}")
-
-    def _ask(self, paths: list[Path]) -> None:
-        names = "\n".join(path.name for path in paths)
-        again = getattr(bpy.ops.flashscan, self.bl_rna.identifier.removeprefix("FLASHSCAN_OT_"))
-        again("INVOKE_DEFAULT", **self.as_keywords() | {"overwrite": True, "in_the_way": names})

@@ -2,6 +2,7 @@ import bpy
 from bpy.types import Context, Object
 
 from ...scene import scans
+from ...scene.blender.attributes import gather
 from ...scene.editing import assigning, bases
 from ..base import Verb
 from ..requirements import editable_scan, highlighted_material, needs
@@ -43,4 +44,4 @@ def _take_selection(context: Context) -> assigning.Selection:
     objects = _with_selection(context)
     bpy.ops.object.mode_set(mode="OBJECT")
     bases.adopt(scans.polled_scan(context))
-    return assigning.selected_faces(objects)
+    return {obj: gather(obj.data.polygons, "select", dtype=bool) for obj in objects}

@@ -61,7 +61,9 @@ def flatten(material: Material, files: TextureFiles | None) -> bool:
         elif channel == "Base Color" and (product := _product(source(socket))):
             if files is not None:
                 texture, factor = product
-                texture.image = _multiplied(texture.image, factor)
+                pixels = linear_pixels(texture.image)
+                pixels[..., :3] *= factor[:3]
+                texture.image = new_image(pixels, is_data=False, linear=True)
                 material.node_tree.links.new(texture.outputs["Color"], socket)
         elif socket.is_linked and socket.links[0].from_node.type not in readable:
             understood = False
@@ -96,12 +98,6 @@ def _product(mix: Node | None) -> tuple[Node, tuple[float, ...]] | None:
         if _is_texture(texture) and isinstance(factor, tuple):
             return texture, factor
     return None
-
-
-def _multiplied(pattern: Image, factor: tuple[float, ...]) -> Image:
-    pixels = linear_pixels(pattern)
-    pixels[..., :3] *= factor[:3]
-    return new_image(pixels, is_data=False, linear=True)
 
 
 def _settle_normal_strength(material: Material) -> None:

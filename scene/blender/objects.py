@@ -67,8 +67,13 @@ def snapshots(context: Context, objects: Sequence[Object]) -> list[tuple[Mesh, M
 
 def bounds(context: Context, objects: Sequence[Object]) -> tuple[Vector, Vector]:
     """The lowest and highest corner in the world."""
+    parts = [np.empty((0, 3))]
     with evaluated(context, objects) as results:
-        points = np.concatenate([np.empty((0, 3)), *map(_world_points, results)])
+        for obj in results:
+            own = gather(obj.data.vertices, "co", 3) if obj.type == "MESH" else np.array(obj.bound_box)
+            matrix = np.array(obj.matrix_world)
+            parts.append(own @ matrix[:3, :3].T + matrix[:3, 3])
+    points = np.concatenate(parts)
     return (Vector(points.min(0)), Vector(points.max(0))) if len(points) else (Vector(), Vector())
 
 
@@ -83,9 +88,3 @@ def put_origin_at_base(mesh: Mesh) -> Vector:
     base = base_of(Vector(points.min(0)), Vector(points.max(0)))
     mesh.transform(Matrix.Translation(-base))
     return base
-
-
-def _world_points(obj: Object) -> np.ndarray:
-    points = gather(obj.data.vertices, "co", 3) if obj.type == "MESH" else np.array(obj.bound_box)
-    matrix = np.array(obj.matrix_world)
-    return points @ matrix[:3, :3].T + matrix[:3, 3]

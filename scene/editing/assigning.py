@@ -7,7 +7,7 @@ from mathutils.bvhtree import BVHTree
 from ...engine.formats.result import Basis
 from .. import scans
 from ..blender import cache
-from ..blender.attributes import face_integers, gather, read, triangles, write
+from ..blender.attributes import face_integers, read, triangles, write
 from ..materials.principled import copy_material, make_editable, new_material, normal_image
 from ..parts.surfels import clouds, fitted_weights
 from . import bases, patterns
@@ -15,10 +15,6 @@ from . import bases, patterns
 _REACH = 0.02  # of the meshes' diagonal: a surfel farther from every face lies on a part that was deleted
 
 Selection = dict[Object, np.ndarray]  # a mask [F] for each mesh
-
-
-def selected_faces(objects: list[Object]) -> Selection:
-    return {obj: gather(obj.data.polygons, "select", dtype=bool) for obj in objects}
 
 
 def assign(scan: Collection, selection: Selection, target: int) -> None:

@@ -27,7 +27,8 @@ def import_model(path: Path) -> list[Object]:
         try:
             bpy.ops.import_scene.gltf(filepath=str(checked), merge_vertices=True, import_pack_images=True)
         except RuntimeError as error:
-            raise InputError(path, f"is damaged ({_last_line(error)})", CURE) from error
+            lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location:")]
+            raise InputError(path, f"is damaged ({lines[-1] if lines else 'unreadable'})", CURE) from error
         finally:
             units.scale_length = own_unit
     objects = sorted(set(bpy.data.objects) - before, key=lambda obj: obj.name)
@@ -38,8 +39,3 @@ def import_model(path: Path) -> list[Object]:
         if obj.type == "MESH" and obj.data.vertices and obj.data.users == 1:
             obj.matrix_basis @= Matrix.Translation(put_origin_at_base(obj.data))
     return objects
-
-
-def _last_line(error: Exception) -> str:
-    lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location:")]
-    return lines[-1] if lines else "unreadable"

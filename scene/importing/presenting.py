@@ -1,7 +1,7 @@
 """Selecting a new scan, and hiding what would cover it."""
 
 import bpy
-from bpy.types import Collection, Context, Object
+from bpy.types import Collection, Context
 
 from .. import scans
 from ..blender.viewports import select_only
@@ -28,7 +28,10 @@ def hide_rivals(context: Context, scan: Collection) -> list[str]:
 
 def hide_startup_cube(context: Context) -> list[str]:
     cube = context.view_layer.objects.get("Cube")
-    if cube is None or bpy.data.is_saved or not _is_untouched(cube) or cube.hide_get():
+    if cube is None or bpy.data.is_saved or cube.hide_get() or cube.type != "MESH" or len(cube.data.vertices) != 8:
+        return []
+    reshaped = any(abs(number) != 1 for vertex in cube.data.vertices for number in vertex.co)
+    if reshaped or cube.modifiers or not cube.matrix_world.is_identity:
         return []
     cube.hide_set(True)
     cube.hide_render = True
@@ -37,9 +40,3 @@ def hide_startup_cube(context: Context) -> list[str]:
 
 def hidden_text(names: list[str]) -> str:
     return f"Hid {' and '.join(names)}, which stood in the same place. See the Outliner."
-
-
-def _is_untouched(cube: Object) -> bool:
-    if cube.type != "MESH" or cube.modifiers or not cube.matrix_world.is_identity or len(cube.data.vertices) != 8:
-        return False
-    return all(abs(number) == 1 for vertex in cube.data.vertices for number in vertex.co)

@@ -93,7 +93,8 @@ def pose_advice(shots: Sequence[Shot], views: dict[Shot, View], light_known: boo
     if len(views) < 3:
         return advice
     names = [view.name for view in views.values()]
-    advice += _unseen_sides(names, [_held_upright(view.camera, shot.photo) for shot, view in views.items()])
+    as_viewed = [turn_matrix(shot.photo.orientation.turns) @ view.camera.rotation for shot, view in views.items()]
+    advice += _unseen_sides(names, as_viewed)
     noted = 2 * sum(bool(shot.photo.exif.flash_fired) for shot in views) > len(views)
     change = None if light_known else shading_change(list(views.values()))
     if change is not None and change < (OPTIONS.fixed_light_with_flash if noted else OPTIONS.fixed_light):
@@ -152,13 +153,8 @@ def _brightness(color: np.ndarray, spots: np.ndarray) -> np.ndarray:
     return cv2.GaussianBlur(color, (0, 0), 2.5)[rows, columns].mean(axis=1)
 
 
-def _held_upright(camera: Camera, photo: Photo) -> np.ndarray:
-    """[3, 3]: right, down and forward of the picture as viewers show it."""
-    return turn_matrix(photo.orientation.turns) @ camera.rotation
-
-
 def _unseen_sides(names: Sequence[str], rotations: Sequence[np.ndarray]) -> list[str]:
-    """The underside is not asked for: most subjects stand on it."""
+    """Each of `rotations` [3, 3] is right, down and forward. The underside is not asked for: subjects stand on it."""
     right, down, forward = np.moveaxis(np.array(rotations), 1, 0)
     up = -down.mean(axis=0)
     if np.linalg.norm(up) < 0.3:  # seen from straight above, turned over, or shot at any roll: up is unknown

@@ -18,7 +18,7 @@ def judge_pictures(photos: Sequence[Photo], setting: str) -> tuple[bool, str]:
     """Whether they are rendered, and why. `setting` is `Settings.pictures`."""
     if setting != "auto":
         return setting == "rendered", "the setting says so"
-    if any(photo.exif.from_camera for photo in photos):
+    if any(photo.exif.camera or photo.exif.iso or photo.exif.f_number for photo in photos):
         return False, "their EXIF is a camera's"
     if not all(photo.has_alpha for photo in photos):
         return False, "they are not all on a transparent background"

@@ -23,14 +23,11 @@ _D50 = np.array([0.9642, 1.0, 0.8251])
 _BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
 
 
+_SRGB8_TABLE = np.searchsorted(srgb_to_linear((np.arange(255) + 0.5) / 255), np.linspace(0, 1, 65536)).astype(np.uint8)
+
+
 def to_srgb8(linear: np.ndarray) -> np.ndarray:
-    return _srgb8_table()[(np.clip(linear, 0, 1, dtype=np.float32) * 65535 + 0.5).astype(np.uint16)]
-
-
-@lru_cache(maxsize=1)
-def _srgb8_table() -> np.ndarray:
-    thresholds = srgb_to_linear((np.arange(255) + 0.5) / 255)
-    return np.searchsorted(thresholds, np.linspace(0, 1, 65536)).astype(np.uint8)
+    return _SRGB8_TABLE[(np.clip(linear, 0, 1, dtype=np.float32) * 65535 + 0.5).astype(np.uint16)]
 
 
 @dataclass(eq=False)

@@ -26,7 +26,7 @@ FAULTS = (OSError, ValueError, SyntaxError, EOFError, RuntimeError, LookupError,
 # Pillow goes by content, and would hand PostScript named .jpg to Ghostscript.
 _FORMATS = ("JPEG", "PNG", "TIFF", "WEBP", "BMP", "HEIF", "AVIF")
 _DECODED_UPRIGHT = ("TIFF", "HEIF")
-_ORIENTATION = ExifTags.Base.Orientation
+_TURN = ExifTags.Base.Orientation
 
 # Pillow's own limit would refuse a phone's 200-megapixel photos.
 Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS and max(Image.MAX_IMAGE_PIXELS, Limits.PHOTO_MEGAPIXELS.most * 10**6)
@@ -36,7 +36,9 @@ warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
 def open_bitmap(path: Path) -> tuple[tuple[int, int], Orientation, Exif, bool]:
     """The size, orientation and EXIF, and whether there is alpha."""
     with _opened(path) as image:
-        orientation, exif = _orientation(image), Exif()
+        orientation, exif = Orientation(), Exif()
+        with suppress(*FAULTS):
+            orientation = Orientation.from_exif(image.info.get("original_orientation") or _tags(image).get(_TURN))
         size = orientation.swap(image.size) if image.format in _DECODED_UPRIGHT else image.size
         with suppress(*FAULTS):  # damaged metadata does not spoil a photo
             exif = read_exif(_tags(image), size)
@@ -85,12 +87,6 @@ def _opened(path: Path) -> Iterator[Image.Image]:
 def _tags(image: Image.Image) -> Image.Exif:
     # Pillow's PNG reader would decode the whole picture to look for tags behind it.
     return Image.Image.getexif(image)
-
-
-def _orientation(image: Image.Image) -> Orientation:
-    with suppress(*FAULTS):
-        return Orientation.from_exif(image.info.get("original_orientation") or _tags(image).get(_ORIENTATION))
-    return Orientation()
 
 
 def _draft(image: Image.Image, at_least: tuple[int, int]) -> None:

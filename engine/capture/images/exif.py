@@ -20,10 +20,6 @@ class Exif:
     flash_fired: bool | None = None
     adobe_rgb: bool = False  # cameras mark it here instead of embedding a profile
 
-    @property
-    def from_camera(self) -> bool:
-        return bool(self.camera or self.iso or self.f_number)
-
 
 def read_exif(exif: Image.Exif, size: tuple[int, int]) -> Exif:
     tags = {**exif, **exif.get_ifd(ExifTags.IFD.Exif)}

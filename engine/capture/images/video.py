@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import av
@@ -37,18 +38,18 @@ def check_videos(videos: Sequence[Path]) -> None:
 
 def extract_frames(videos: Sequence[Path], folder: Path, progress: Callable[[float], None]) -> dict[str, Path]:
     """Each frame's file by its name. Frames of an earlier run are used again while the video is unchanged."""
+
+    def report(done: int, fraction: float) -> None:
+        progress((done + fraction) / len(videos))
+
     check_videos(videos)
     count = max(OPTIONS.video_frames // len(videos), OPTIONS.fewest_per_video)
     frames = {}
     for index, video in enumerate(videos):
         label = video.name if len(videos) == 1 else f"{index + 1}_{video.name}"
-
-        def report(fraction: float, done: int = index) -> None:
-            progress((done + fraction) / len(videos))
-
-        for file in _cached_frames(video, folder, count, report):
+        for file in _cached_frames(video, folder, count, partial(report, index)):
             frames[f"{label}/{file.name}"] = file
-        report(1.0)
+        report(index, 1.0)
     return frames
 
 
