@@ -49,9 +49,8 @@ class Job:
                 )
         except OSError as error:
             self.state = "failed"
-            self._start_failure = (
-                f"{command[0]}: cannot be started ({error.strerror}). Choose a working Python in the preferences."
-            )
+            cure = "Choose a working Python in the preferences."
+            self._start_failure = f"{command[0]}: cannot be started ({error.strerror}). {cure}"
 
     @property
     def stopping(self) -> bool:
@@ -105,10 +104,8 @@ class Job:
         if self._start_failure or self.process is None:
             return self._start_failure
         if self.process.returncode < 0:
-            return (
-                f"The engine was ended by signal {-self.process.returncode}, perhaps for lack of memory. "
-                "Close other programs or choose a lower quality."
-            )
+            cure = "Close other programs or choose a lower quality."
+            return f"The engine was ended by signal {-self.process.returncode}, perhaps for lack of memory. {cure}"
         last = (self.output() or [f"The engine stopped with status {self.process.returncode}."])[-1].strip()
         if "No module named" in last:
             return f"{last}. This Python lacks a package: install the engine, or choose another in the preferences."

@@ -11,18 +11,9 @@ from .capture.views import Capture
 from .commands.job import Job
 from .commands.running import run_job
 from .commands.tracker import Tracker
+from .formats import result
 from .formats.errors import InputError
 from .formats.progress import Progress
-from .formats.result import (
-    MODEL_FILE,
-    Basis,
-    PhotoCamera,
-    Surfels,
-    read_cameras,
-    read_report,
-    read_result,
-    read_surfels,
-)
 from .formats.settings import DEFAULTS, Settings
 
 __all__ = ["InputError", "Progress", "Scan", "Settings", "load_capture", "open_result", "reconstruct"]
@@ -34,9 +25,9 @@ class Scan:
 
     folder: Path
     model: Path | None  # model.glb; None if no meshes could be made
-    bases: list[Basis]
-    surfels: Surfels
-    cameras: list[PhotoCamera]
+    bases: list[result.Basis]
+    surfels: result.Surfels
+    cameras: list[result.PhotoCamera]
     report: dict[str, Any]
 
 
@@ -71,6 +62,6 @@ def reconstruct(
 
 def open_result(folder: str | PathLike[str]) -> Scan:
     folder = Path(folder)
-    model = folder / MODEL_FILE if (folder / MODEL_FILE).is_file() else None
-    bases = read_result(folder).bases
-    return Scan(folder, model, bases, read_surfels(folder), read_cameras(folder), read_report(folder))
+    model = folder / result.MODEL_FILE if (folder / result.MODEL_FILE).is_file() else None
+    bases, surfels = result.read_result(folder).bases, result.read_surfels(folder)
+    return Scan(folder, model, bases, surfels, result.read_cameras(folder), result.read_report(folder))

@@ -98,10 +98,8 @@ def _add_setting(parser: argparse.ArgumentParser, setting: Field[Any]) -> None:
     options: dict[str, Any] = {"default": setting.default, "help": about["help"]}
     if "choices" in about:
         choices = "; ".join(f"{value}: {text}" for value, text in about["choices"].items())
-        options |= {
-            "choices": list(about["choices"]),
-            "help": f"{about['help']} (default {setting.default}). {choices}",
-        }
+        options["choices"] = list(about["choices"])
+        options["help"] += f" (default {setting.default}). {choices}"
     elif "parts" in about:
         options |= {"type": float, "nargs": len(about["parts"]), "metavar": tuple(map(str.upper, about["parts"]))}
     elif "file" in about:
@@ -126,9 +124,8 @@ def _reconstruct(options: argparse.Namespace) -> None:
     # `stoppable` again, so that the tracker too sees a renamed interrupt as a stop.
     with Tracker(file, listener=print_json if as_json else TextDisplay()) as tracker, stoppable():
         settings = Settings(**{name: getattr(options, name) for name in SETTINGS})
-        job = Job(
-            options.capture, options.output, settings, options.resume, options.overwrite, options.preview, options.redo
-        )
+        earlier = {"resume": options.resume, "overwrite": options.overwrite, "redo": options.redo}
+        job = Job(options.capture, options.output, settings, preview=options.preview, **earlier)
         report = run_job(job, tracker)
     outcome = summary(report, job.folder) if report else f"{job.folder} is already finished."
     print(outcome, file=sys.stderr if as_json else sys.stdout)

@@ -136,9 +136,8 @@ def _draw_preview(layout: UILayout, context: Context) -> None:
     row = section.row(align=True)
     row.label(text="Preview")
     row.operator("flashscan.frame_preview", text="", icon="ZOOM_SELECTED", emboss=False)
-    row.operator(
-        "flashscan.toggle_preview", text="", icon="HIDE_OFF" if session.show_preview else "HIDE_ON", emboss=False
-    )
+    eye = "HIDE_OFF" if session.show_preview else "HIDE_ON"
+    row.operator("flashscan.toggle_preview", text="", icon=eye, emboss=False)
     column = section.column(align=True)
     for name, icon in swatches.entries:
         column.label(text=name, icon_value=icon, translate=False)

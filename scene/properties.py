@@ -5,16 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy.props import (
-    BoolProperty,
-    CollectionProperty,
-    EnumProperty,
-    FloatProperty,
-    FloatVectorProperty,
-    IntProperty,
-    PointerProperty,
-    StringProperty,
-)
+from bpy import props
 
 from ..engine.formats.settings import Settings
 from . import handlers, scans
@@ -36,18 +27,16 @@ def _setting_properties(setting: Field[Any]) -> dict[str, Any]:
     about = setting.metadata
     common = {"name": about["label"], "description": about["help"], "options": set()}
     if "parts" in about:
-        return {
-            switch_name(setting.name): BoolProperty(**common),
-            setting.name: FloatVectorProperty(size=len(about["parts"]), **common),
-        }
+        numbers = props.FloatVectorProperty(size=len(about["parts"]), **common)
+        return {switch_name(setting.name): props.BoolProperty(**common), setting.name: numbers}
     if "choices" in about:
         items = [(value, _ACRONYMS.get(value, value.title()), help) for value, help in about["choices"].items()]
-        return {setting.name: EnumProperty(items=items, default=setting.default, **common)}
+        return {setting.name: props.EnumProperty(items=items, default=setting.default, **common)}
     if isinstance(setting.default, bool):
-        return {setting.name: BoolProperty(default=setting.default, **common)}
+        return {setting.name: props.BoolProperty(default=setting.default, **common)}
     if "file" in about:
-        return {setting.name: StringProperty(subtype="FILE_PATH", **common | {"options": _RELATIVE_PATHS})}
-    number = FloatProperty if isinstance(setting.default, float) else IntProperty
+        return {setting.name: props.StringProperty(subtype="FILE_PATH", **common | {"options": _RELATIVE_PATHS})}
+    number = props.FloatProperty if isinstance(setting.default, float) else props.IntProperty
     return {setting.name: number(default=setting.default, min=about["low"], max=about["high"], **common)}
 
 
@@ -58,7 +47,7 @@ def _capture_changed(self: "SceneProperties", context: bpy.types.Context) -> Non
 class SceneProperties(bpy.types.PropertyGroup):
     """`scene.flashscan`: the capture, and one property for each field of `Settings`."""
 
-    capture: StringProperty(  # type: ignore[valid-type]
+    capture: props.StringProperty(  # type: ignore[valid-type]
         name="Capture",
         description="A folder of flash photos, any photo in it, or a video",
         subtype="FILE_PATH",
@@ -88,11 +77,11 @@ for _setting in fields(Settings):
 class BasisProperties(bpy.types.PropertyGroup):
     """An entry of `collection.flashscan.bases`. The values are those to reset to; the material has the present ones."""
 
-    material: PointerProperty(type=bpy.types.Material, description="The material of this row")  # type: ignore[valid-type]
-    base_color: FloatVectorProperty(description="As fitted", size=4, default=(0.8, 0.8, 0.8, 1.0))  # type: ignore[valid-type]
-    roughness: FloatProperty(description="As fitted", default=0.5)  # type: ignore[valid-type]
-    metallic: FloatProperty(description="As fitted")  # type: ignore[valid-type]
-    merged_into: IntProperty(description="The material that took this one over, or -1", default=-1)  # type: ignore[valid-type]
+    material: props.PointerProperty(type=bpy.types.Material, description="The material of this row")  # type: ignore[valid-type]
+    base_color: props.FloatVectorProperty(description="As fitted", size=4, default=(0.8, 0.8, 0.8, 1.0))  # type: ignore[valid-type]
+    roughness: props.FloatProperty(description="As fitted", default=0.5)  # type: ignore[valid-type]
+    metallic: props.FloatProperty(description="As fitted")  # type: ignore[valid-type]
+    merged_into: props.IntProperty(description="The material that took this one over, or -1", default=-1)  # type: ignore[valid-type]
 
     def is_listed(self) -> bool:
         return self.material is not None and self.merged_into < 0
@@ -122,20 +111,20 @@ def _basis_chosen(self: "ScanProperties", context: bpy.types.Context) -> None:
 class ScanProperties(bpy.types.PropertyGroup):
     """`collection.flashscan`: where an imported result came from, and its bases."""
 
-    version: IntProperty(description="The format of this scan's data; 0 in other collections")  # type: ignore[valid-type]
-    folder: StringProperty(description="The result folder")  # type: ignore[valid-type]
-    capture: StringProperty(description="Where the photos were")  # type: ignore[valid-type]
-    warnings: StringProperty(description="The report's warnings, one on each line")  # type: ignore[valid-type]
-    bases: CollectionProperty(type=BasisProperties, name="Materials", description="The scan's materials")  # type: ignore[valid-type]
-    fitted_count: IntProperty(description="How many of the materials were fitted; added ones follow")  # type: ignore[valid-type]
-    active_index: IntProperty(  # type: ignore[valid-type]
+    version: props.IntProperty(description="The format of this scan's data; 0 in other collections")  # type: ignore[valid-type]
+    folder: props.StringProperty(description="The result folder")  # type: ignore[valid-type]
+    capture: props.StringProperty(description="Where the photos were")  # type: ignore[valid-type]
+    warnings: props.StringProperty(description="The report's warnings, one on each line")  # type: ignore[valid-type]
+    bases: props.CollectionProperty(type=BasisProperties, name="Materials", description="The scan's materials")  # type: ignore[valid-type]
+    fitted_count: props.IntProperty(description="How many of the materials were fitted; added ones follow")  # type: ignore[valid-type]
+    active_index: props.IntProperty(  # type: ignore[valid-type]
         name="Material",
         description="A material of the scan, with its share of the surface",
         min=0,
         options=set(),
         update=_basis_chosen,
     )
-    view: EnumProperty(  # type: ignore[valid-type]
+    view: props.EnumProperty(  # type: ignore[valid-type]
         name="View",
         description="How the viewport marks the highlighted material. Renders and exports stay as they are",
         items=[
@@ -145,7 +134,7 @@ class ScanProperties(bpy.types.PropertyGroup):
         ],
         options=set(),
     )
-    show: EnumProperty(  # type: ignore[valid-type]
+    show: props.EnumProperty(  # type: ignore[valid-type]
         name="Show",
         description="What the viewport and renders show",
         items=[
@@ -159,9 +148,9 @@ class ScanProperties(bpy.types.PropertyGroup):
 
 
 def register() -> None:
-    bpy.types.Scene.flashscan = PointerProperty(type=SceneProperties)
-    bpy.types.Scene.flashscan_lighting = PointerProperty(type=Lighting)
-    bpy.types.Collection.flashscan = PointerProperty(type=ScanProperties)
+    bpy.types.Scene.flashscan = props.PointerProperty(type=SceneProperties)
+    bpy.types.Scene.flashscan_lighting = props.PointerProperty(type=Lighting)
+    bpy.types.Collection.flashscan = props.PointerProperty(type=ScanProperties)
     handlers.register()
 
 

@@ -80,10 +80,8 @@ def remove(environment: Environment) -> None:
 
 def choose_site(environment: Environment, machine: Machine) -> Site:
     """The extension's user folder, unless Windows' limit on paths forbids it."""
-    fitting = [
-        site for site in environment.sites if len(str(site.root)) + _DEEPEST_PATH <= (machine.path_limit or sys.maxsize)
-    ]
-    return fitting[0] if fitting else environment.sites[-1]
+    room = (machine.path_limit or sys.maxsize) - _DEEPEST_PATH
+    return next((site for site in environment.sites if len(str(site.root)) <= room), environment.sites[-1])
 
 
 def read_verdict(doctors_output: str) -> str:

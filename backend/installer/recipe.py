@@ -59,9 +59,8 @@ class Recipe:
             "CPATH": os.pathsep.join(map(str, headers)),
         }
         words = [*_pip_install(self.python), *options, self.order.gsplat]
-        return Command(
-            "Compiling for the graphics card", words, {name: text for name, text in variables.items() if text}
-        )
+        given = {name: text for name, text in variables.items() if text}
+        return Command("Compiling for the graphics card", words, given)
 
     def testing(self) -> Command:
         return Command("Testing the engine", [self.python, *self.order.test_arguments])

@@ -115,9 +115,8 @@ def develop(shot: Shot, size: tuple[int, int]) -> View:
             color[~valid] = 0
             mask = None if mask is None else mask * valid
             valid = valid.copy()
-    return View(
-        shot.photo.name, camera, color.astype(np.float16), None if mask is None else mask.astype(np.float16), valid
-    )
+    mask = None if mask is None else mask.astype(np.float16)
+    return View(shot.photo.name, camera, color.astype(np.float16), mask, valid)
 
 
 def sensor_camera(shot: Shot, size: tuple[int, int]) -> tuple[Lens, Camera]:

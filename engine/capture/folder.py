@@ -44,9 +44,7 @@ def list_folder(root: Path) -> Listing:
         raise InputError(root, f"cannot be opened ({error.strerror})", "Check its permissions.") from error
     _walk(root, listing, set())
     files = set(listing.photos)
-    listing.masks += [
-        path for path in listing.photos if path.suffix.lower() == ".png" and path.with_suffix("") in files
-    ]
+    listing.masks += [png for png in listing.photos if png.suffix.lower() == ".png" and png.with_suffix("") in files]
     listing.photos = sorted(files - set(listing.masks))  # a.jpg.png beside a.jpg is its mask
     stems = {path.with_suffix("") for path in listing.photos}
     passes = {path for path in files if (end := _PASS.search(path.stem)) and path.parent / end[1] in stems}

@@ -52,16 +52,14 @@ def open_shots(inventory: Inventory) -> None:
     """Reads the headers of `sources`, and sets `shots`."""
 
     def opened(path: Path) -> Photo:
-        return open_photo(
-            path, (path.relative_to(inventory.root) if path.is_relative_to(inventory.root) else path).as_posix()
-        )
+        name = path.relative_to(inventory.root) if path.is_relative_to(inventory.root) else path
+        return open_photo(path, name.as_posix())
 
     faults = []
     for source in inventory.sources:
         try:
-            inventory.shots.append(
-                Shot(opened(source.photo), source.pose, opened(source.mask) if source.mask else None)
-            )
+            photo = opened(source.photo)
+            inventory.shots.append(Shot(photo, source.pose, opened(source.mask) if source.mask else None))
         except LimitError:
             raise
         except InputError as error:

@@ -52,9 +52,8 @@ class PhotoPyramid(PhotoSource):
         elif view.mask is not None:  # the photo's own mask is finer, but the view's may have been cut to a box
             mask = planes[1] * enlarged(cv2.dilate((view.mask > 0).astype(np.uint8), np.ones((3, 3), np.uint8)))
         valid = None if view.valid is None else enlarged(view.valid) > 0.99
-        return replace(
-            view, camera=view.camera.resized(*size).cropped(*window), color=planes[0], mask=mask, valid=valid
-        )
+        camera = view.camera.resized(*size).cropped(*window)
+        return replace(view, camera=camera, color=planes[0], mask=mask, valid=valid)
 
     def _develop(self, shot: Shot, size: tuple[int, int], window: Window) -> list[np.ndarray]:
         """The colour, and the mask if the photo has its own."""

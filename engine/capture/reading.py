@@ -63,9 +63,8 @@ def read_shots(
     """The views of the posed photos and the quality of all. Unusable photos leave the inventory; advice joins it."""
     progress("Reading photos", 0.0)
     sizes = working_sizes(inventory.shots, resolution)
-    share = affordable_share(
-        [sizes[shot.photo.camera_key] for shot in inventory.shots], resolution, claim(cache_folder)
-    )
+    frames = [sizes[shot.photo.camera_key] for shot in inventory.shots]
+    share = affordable_share(frames, resolution, claim(cache_folder))
     if share < 1:
         sizes = {key: scaled(size, share) for key, size in sizes.items()}
         inventory.warnings.append(

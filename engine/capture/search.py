@@ -146,12 +146,8 @@ def _photos_around(posed: dict[Path, Pose], listing: Listing) -> list[Path]:
     folders = {path.parent for path in posed}
     common = Path(os.path.commonpath(list(folders)))
     taken = {shot_key(path) for path in posed}
-    others = [
-        path
-        for path in listing.photos
-        if shot_key(path) not in taken
-        and (path.parent in folders or (common != listing.root and common in path.parents))
-    ]
+    near = [p for p in listing.photos if p.parent in folders or (common != listing.root and common in p.parents)]
+    others = [path for path in near if shot_key(path) not in taken]
     return [*posed, *one_per_shot(others)]
 
 

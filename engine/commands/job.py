@@ -9,17 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..capture.views import View
+from ..formats import result
 from ..formats.errors import InputError
 from ..formats.files import draft_of, refuse_link, replace_files
-from ..formats.result import (
-    CHECKPOINT_FILE,
-    FIT_FILE,
-    JOB_FILE,
-    MESH_FILE,
-    RESULT_FILE,
-    read_versioned,
-    versioned_bytes,
-)
+from ..formats.result import CHECKPOINT_FILE, FIT_FILE, JOB_FILE, MESH_FILE, RESULT_FILE
 from ..formats.settings import Settings, flag
 
 LOCK_FILE = ".lock"
@@ -130,14 +123,14 @@ class Job:
             raise InputError(self.folder, cause, f"Repeat those settings, or use {START_AGAIN}.")
 
     def _read_record(self) -> dict[str, Any]:
-        record = read_versioned(self.folder / JOB_FILE)
+        record = result.read_versioned(self.folder / JOB_FILE)
         if not all(isinstance(record.get(key, {}), dict) for key in ("photos", "settings")):
             raise InputError(self.folder / JOB_FILE, "is damaged", "Choose another folder.")
         return record
 
     def _write_record(self, photos: dict[str, list[float]], finished: bool = False) -> None:
         record = {"capture": str(self.capture.resolve()), "settings": asdict(self.settings), "finished": finished}
-        replace_files(self.folder, {JOB_FILE: versioned_bytes(record | {"photos": photos})})
+        replace_files(self.folder, {JOB_FILE: result.versioned_bytes(record | {"photos": photos})})
 
 
 def _fingerprint(view: View) -> list[float]:

@@ -14,12 +14,7 @@ log = logging.getLogger(__name__)
 
 
 def load_capture(
-    path: Path,
-    *,
-    resolution: int,
-    cache_folder: Path,
-    settings: Settings = DEFAULTS,
-    progress: Progress = no_progress,
+    path: Path, *, resolution: int, cache_folder: Path, settings: Settings = DEFAULTS, progress: Progress = no_progress
 ) -> Capture:
     """Reads a capture, solving its poses and finding its subject where it does not bring them.
 

@@ -28,9 +28,7 @@ class CalibrationFit:
         log_exposures = [math.log(view.exposure) for view in capture.views]
         flash = {"log_watts": torch.tensor([math.log(watts)]), "offset": torch.tensor(offset)}
         camera = {
-            "room": torch.tensor([options.start_room_light, 0, 0, 0]).repeat(
-                3, 1
-            ),  # for each channel, a constant and a slope
+            "room": torch.tensor([[options.start_room_light, 0, 0, 0]] * 3),  # for each channel, a constant and a slope
             "vignette": torch.zeros(1),
             "tone": torch.zeros(1),
             "log_gains": torch.tensor([[value, 0, 0, 0] for value in log_exposures]),  # exposure and white balance
@@ -52,9 +50,8 @@ class CalibrationFit:
 
     def snapshot(self) -> Calibration:
         """The calibration as it is now, untouched by later steps."""
-        return self._calibration(
-            self._neutral | {name: x.detach().clone() for name, x in self.parameters.values.items()}
-        )
+        values = {name: x.detach().clone() for name, x in self.parameters.values.items()}
+        return self._calibration(self._neutral | values)
 
     def _calibration(self, values: Mapping[str, Tensor]) -> Calibration:
         (exposures, balances), (room, slopes) = (values[name].split([1, 3], 1) for name in ("log_gains", "room"))

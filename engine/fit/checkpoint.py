@@ -49,13 +49,9 @@ class Checkpoint:
 
     def write(self) -> None:
         if self.step != self._written_step:
-            about = {
-                "views": self._views,
-                "frame": self._frame,
-                "revision": self.recipe.revision,
-                "restarted": self.restarted,
-            }
-            replace_files(self.path.parent, {self.path.name: array_bytes(about | self._copy, CHECKPOINT_VERSION)})
+            about = {"views": self._views, "frame": self._frame, "revision": self.recipe.revision}
+            arrays = about | {"restarted": self.restarted} | self._copy
+            replace_files(self.path.parent, {self.path.name: array_bytes(arrays, CHECKPOINT_VERSION)})
         self._written_step, self._written_at = self.step, time.monotonic()
 
     def read(self) -> None:

@@ -9,16 +9,14 @@ from torch.nn.functional import normalize
 from .options import FitOptions
 from .parameters import Parameters
 
+# Draws some photos as the parameters stand: each one's squared error [H, W] and weights [K, H, W].
+Errors = Callable[[], Iterable[tuple[Tensor, Tensor]]]
+
 
 @torch.no_grad()
 def settle_patterns(
-    surfels: Parameters,
-    bases: Parameters,
-    neighbours: Tensor,
-    errors: Callable[[], Iterable[tuple[Tensor, Tensor]]],
-    options: FitOptions,
+    surfels: Parameters, bases: Parameters, neighbours: Tensor, errors: Errors, options: FitOptions
 ) -> None:
-    """`errors` draws some photos as the parameters stand: each one's squared error [H, W] and weights [K, H, W]."""
 
     def mean_errors(patterned: float) -> Tensor:
         bases["patterned"].fill_(patterned)

@@ -23,9 +23,8 @@ def difference(display: Planes, photo: Photo, alpha: Tensor, unmasked: Tensor) -
     # Without a mask, only what the surfels cover is compared.
     weight = photo.valid * (1.0 - unmasked * (1.0 - (20.0 * alpha.detach() - 19.0).clamp(min=0.0)))
     errors = [display[channel] - photo.color[channel] for channel in range(3)]
-    return [
-        error.clamp(max=0.0).where(photo.color[c] > photo.ceiling, error) * weight for c, error in enumerate(errors)
-    ]
+    clipped = [photo.color[channel] > photo.ceiling for channel in range(3)]
+    return [errors[c].clamp(max=0.0).where(clipped[c], errors[c]) * weight for c in range(3)]
 
 
 def mask_error(alpha: Tensor, photo: Photo, unmasked: Tensor) -> Tensor:
@@ -90,11 +89,8 @@ def _shade_and_compare(
     highlight = in_the_dark + gain * brightness.clamp(max=1.0)
     errors = scaled(errors, (relative + metallic * (highlight - relative)).detach())
     red, green, blue = ((error * error + options.soft**2).sqrt() - options.soft for error in errors)
-    return (
-        display,
-        (alpha.detach(), *normal, point[2]),
-        ((red + green + blue) / 3, mask_error(alpha, photo, unmasked[0])),
-    )
+    geometry = alpha.detach(), *normal, point[2]
+    return display, geometry, ((red + green + blue) / 3, mask_error(alpha, photo, unmasked[0]))
 
 
 shade_and_compare = Formula(_shade_and_compare, gated=True, summed=True)

@@ -14,6 +14,7 @@ from .errors import InputError
 from .files import refuse_link
 
 MAX_BYTES = 2**30  # unpacked
+_FAULTS = (OSError, ValueError, TypeError, LookupError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error)
 # For each name: numpy's code of the type, such as "f4", then the axes. One letter is one size throughout a file.
 Layout = Mapping[str, tuple[Any, ...]]
 
@@ -37,16 +38,7 @@ def reading_arrays(path: Path, version: int, cure: str) -> Iterator[dict[str, np
         if arrays.pop("version") > version:
             raise InputError(path, "was written by a newer Flash Scan", "Update Flash Scan.")
         yield arrays
-    except (
-        OSError,
-        ValueError,
-        TypeError,
-        LookupError,
-        EOFError,
-        MemoryError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except _FAULTS as error:
         raise InputError(path, f"is damaged ({error})", cure) from error
 
 
@@ -54,14 +46,9 @@ def check_layout(arrays: Mapping[str, np.ndarray], layout: Layout, **sizes: int)
     """Raises ValueError unless the `arrays` are finite and as the `layout` and the known `sizes` have them."""
     for name, (kind, *axes) in layout.items():
         array = arrays[name]
-        shape = [
-            sizes.setdefault(x, size) if isinstance(x, str) else x for x, size in zip(axes, array.shape, strict=False)
-        ]
-        if (
-            array.ndim != len(axes)
-            or list(array.shape) != shape
-            or not array.dtype.str.startswith(("<" + kind, "|" + kind))
-        ):
+        shape = [sizes.setdefault(x, n) if isinstance(x, str) else x for x, n in zip(axes, array.shape, strict=False)]
+        right_type = array.dtype.str.startswith(("<" + kind, "|" + kind))
+        if array.ndim != len(axes) or list(array.shape) != shape or not right_type:
             raise ValueError(f"{name} does not fit the rest")
         if array.dtype.kind == "f" and not np.isfinite(array).all():
             raise ValueError(f"{name} is not finite")

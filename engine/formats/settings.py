@@ -26,6 +26,14 @@ PRESETS = {
     "high": Preset("More detail, for several times as long", 5_000, 640, 120_000, 250_000, 2048),
     "paper": Preset("The published method as written, for comparison", 20_000, 400, 60_000, 100_000, 2048),
 }
+_QUALITIES = {name: preset.help for name, preset in PRESETS.items()}
+_DEVICES = {"auto": "An NVIDIA card if it works, else the CPU", "cpu": "The CPU", "cuda": "An NVIDIA card"}
+_PICTURES = {
+    "auto": "Decide from the pictures",
+    "photographs": "A camera took them",
+    "rendered": "Renders with exact masks, one exposure and no light but the flash",
+}
+_CORNERS = ("X0", "Y0", "Z0", "X1", "Y1", "Z1")
 
 
 def _setting(default: Any, label: str, help: str, **limits: Any) -> Any:
@@ -35,15 +43,8 @@ def _setting(default: Any, label: str, help: str, **limits: Any) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    preset: str = _setting(
-        "standard", "Quality", "How long to work", choices={name: preset.help for name, preset in PRESETS.items()}
-    )
-    device: str = _setting(
-        "auto",
-        "Device",
-        "Where to compute",
-        choices={"auto": "An NVIDIA card if it works, else the CPU", "cpu": "The CPU", "cuda": "An NVIDIA card"},
-    )
+    preset: str = _setting("standard", "Quality", "How long to work", choices=_QUALITIES)
+    device: str = _setting("auto", "Device", "Where to compute", choices=_DEVICES)
     seed: int = _setting(0, "Seed", "Start of the random numbers", low=0, high=2**31 - 1)
     holdout: int = _setting(
         0, "Hold Out", "Leave every Nth photo out and report how well it is predicted; 0 uses all", low=0, high=1000
@@ -52,10 +53,7 @@ class Settings:
     steps: int = _setting(0, "Steps", "Length of the fit; 0 follows the quality", low=0, high=1_000_000)
     keep_ground: bool = _setting(False, "Keep Ground", "Keep the table under the subject when finding masks")
     box: tuple[float, ...] | None = _setting(
-        None,
-        "Box",
-        "Keep only what lies between two corners, given in the result's coordinates",
-        parts=("X0", "Y0", "Z0", "X1", "Y1", "Z1"),
+        None, "Box", "Keep only what lies between two corners, given in the result's coordinates", parts=_CORNERS
     )
     color_card: str = _setting(
         "",
@@ -78,14 +76,7 @@ class Settings:
         parts=("Right", "Up", "Distance"),
     )
     pictures: str = _setting(
-        "auto",
-        "Pictures",
-        "Whether exposure, vignetting and room light need to be fitted",
-        choices={
-            "auto": "Decide from the pictures",
-            "photographs": "A camera took them",
-            "rendered": "Renders with exact masks, one exposure and no light but the flash",
-        },
+        "auto", "Pictures", "Whether exposure, vignetting and room light need to be fitted", choices=_PICTURES
     )
 
     def __post_init__(self) -> None:

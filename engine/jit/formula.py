@@ -25,6 +25,7 @@ class _Group(NamedTuple):
 
 
 _Layout = tuple[_Group, ...]
+_Function = Callable[..., Sequence[Planes]]
 
 
 class Formula:
@@ -37,14 +38,7 @@ class Formula:
     skips the work there. Transposed tables [N, C] are read in place; with `tables` the results are such too.
     """
 
-    def __init__(
-        self,
-        function: Callable[..., Sequence[Planes]],
-        *,
-        gated: bool = False,
-        summed: bool = False,
-        tables: bool = False,
-    ) -> None:
+    def __init__(self, function: _Function, *, gated: bool = False, summed: bool = False, tables: bool = False) -> None:
         self.function, self.gated, self.summed, self.tables = function, gated, summed, tables
         self._traces: dict[_Layout, _Trace] = {}
         self._variants: dict[object, Formula] = {}

@@ -81,9 +81,8 @@ def _pool(trials: Trials, patches: np.ndarray, sample: np.ndarray, near: np.ndar
     labs = members @ (_lab(trials.colors) * counts[:, None, None]).reshape(len(sample), -1)
     contacts = np.bincount((patches[:, None] * count + patches[near]).ravel(), minlength=count**2).reshape(count, count)
     np.fill_diagonal(contacts, 0)
-    return Regions(
-        members @ trials.costs.cpu().numpy(), labs.reshape(count, -1, 3), members @ counts, contacts + contacts.T
-    )
+    costs = members @ trials.costs.cpu().numpy()
+    return Regions(costs, labs.reshape(count, -1, 3), members @ counts, contacts + contacts.T)
 
 
 def _tidy(labels: Tensor, near: Tensor, count: int) -> Tensor:

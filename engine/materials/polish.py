@@ -33,11 +33,9 @@ def polish(
         if len(np.unique(observed.point)) >= MATERIALS.fewest_vertices:
             changes[basis] = best_change(observed, color[own][observed.point], roughness, metallic, real)
     factors = bases.color.new_tensor(changes)
-    limited = (
-        (bases.color * factors[:, _COLOR]).clamp(max=1.0),
-        (bases.roughness * factors[:, _ROUGHNESS]).clamp(max=1.0),
-    )
-    return Bases(*limited, bases.metallic, specular=factors[:, _SPECULAR]), changes[:, _COLOR]
+    colors = (bases.color * factors[:, _COLOR]).clamp(max=1.0)
+    roughnesses = (bases.roughness * factors[:, _ROUGHNESS]).clamp(max=1.0)
+    return Bases(colors, roughnesses, bases.metallic, specular=factors[:, _SPECULAR]), changes[:, _COLOR]
 
 
 def best_change(views: Observations, color: np.ndarray, roughness: float, metallic: float, real: bool) -> np.ndarray:
@@ -49,9 +47,8 @@ def best_change(views: Observations, color: np.ndarray, roughness: float, metall
 
         def residuals(logs: np.ndarray) -> np.ndarray:
             colors = torch.from_numpy((color[rows] * np.exp(logs[_COLOR])).clip(0, 1))
-            width, metal, strength = cosine.new_tensor(
-                [roughness * np.exp(logs[_ROUGHNESS]), metallic, np.exp(logs[_SPECULAR])]
-            )
+            finish = roughness * np.exp(logs[_ROUGHNESS]), metallic, np.exp(logs[_SPECULAR])
+            width, metal, strength = cosine.new_tensor(finish)
             reflected = head_on(colors, width.clamp(max=1.0), metal, strength, cosine).numpy()
             excess = np.sqrt(reflected * part.light[:, None] + MATERIALS.dark) - part.value
             excess[part.clipped & (excess > 0)] = 0

@@ -31,11 +31,8 @@ class LightTracer:
     def __init__(self, state: Tensor, ground: Ground | None, cameras: list[Camera], rasterize: Rasterizer) -> None:
         columns = (column.contiguous() for column in state.split(LIT_COLUMNS, 1))
         means, quats, scales, opacities, self._materials, offsets, watts = columns
-        self._shapes, self._flash, self._rasterize = (
-            OneSided(means, quats, scales, opacities[:, 0]),
-            offsets[0],
-            rasterize,
-        )
+        self._shapes = OneSided(means, quats, scales, opacities[:, 0])
+        self._flash, self._rasterize = offsets[0], rasterize
         albedo = None if ground is None else _albedo(ground, cameras, watts[0].item())
         self._occluders = Occluders(self._shapes, self._materials, ground, albedo)
         self._casts_shadows = self._flash.norm() > TRANSPORT.at_the_lens * pixel_width(cameras, np.zeros(3))

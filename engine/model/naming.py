@@ -13,10 +13,8 @@ _FINISHES = ((0.37, "glossy"), (0.58, "satin"))
 def basis_names(bases: Bases) -> list[str]:
     """One for each basis, all different."""
     names, seen = [], Counter[str]()
-    for red, green, blue, roughness, metallic in bases.principled_values().tolist():
-        hue, saturation, value = colorsys.rgb_to_hsv(
-            *(max(channel, 0.0) ** (1 / 2.2) for channel in (red, green, blue))
-        )
+    for *color, roughness, metallic in bases.principled_values().tolist():
+        hue, saturation, value = colorsys.rgb_to_hsv(*(max(channel, 0.0) ** (1 / 2.2) for channel in color))
         if metallic > 0.6:
             name = f"{_metal(360 * hue, saturation, value)} metal"
         else:

@@ -40,13 +40,10 @@ def load_model(folder: Path, device: torch.device | str = "cpu") -> tuple[Model,
 
     values = tensor([(*basis.color, basis.roughness, basis.metallic) for basis in result.bases])
     kind = SurfelShapes if result.brdf == "paper" else OneSided
-    world = Model(
-        kind(*map(tensor, (surfels.positions, surfels.rotations, surfels.scales, surfels.opacities))),
-        tensor(surfels.weights),
-        tensor(surfels.detail),
-        Bases(values[:, :3], values[:, 3] ** 2, values[:, 4], "paper")
-        if result.brdf == "paper"
-        else Bases(values[:, :3], values[:, 3], values[:, 4]),
-        Flash(tensor(result.light_position), result.flash_watts),
-    )
+    shapes = kind(*map(tensor, (surfels.positions, surfels.rotations, surfels.scales, surfels.opacities)))
+    bases = Bases(values[:, :3], values[:, 3], values[:, 4])
+    if result.brdf == "paper":
+        bases.roughness, bases.brdf = bases.roughness**2, "paper"
+    flash = Flash(tensor(result.light_position), result.flash_watts)
+    world = Model(shapes, tensor(surfels.weights), tensor(surfels.detail), bases, flash)
     return world.in_frame(torch.tensor(result.origin, dtype=torch.float64), result.unit), result

@@ -27,12 +27,8 @@ def _count_part(boxes: Array, corners: Array, totals: Array, part: int, parts: i
     for surfel in range(count * part // parts, count * (part + 1) // parts):
         left, top, right, bottom = _box(boxes, surfel)
         pairs += (right + 1 - left) * (bottom + 1 - top)
-        left, top, right, bottom = (
-            left // BIN_BLOCKS,
-            top // BIN_BLOCKS,
-            right // BIN_BLOCKS + 1,
-            bottom // BIN_BLOCKS + 1,
-        )
+        left, right = left // BIN_BLOCKS, right // BIN_BLOCKS + 1
+        top, bottom = top // BIN_BLOCKS, bottom // BIN_BLOCKS + 1
         spare_rows += max((right - left) * (bottom - top) - 1, 0)
         # Running sums along both axes turn these four marks into a one in every bin of the box.
         poke(corners, top * stride + left, peek(corners, top * stride + left) + 1)

@@ -182,6 +182,5 @@ def unblend(
     """Fills each entry's row of `sums` from the seven outputs' gradients, `images`, each [planes or 0, H, W]."""
     tables, work, totals = scratch
     for thread in prange(len(tables)):
-        _unblend_bins(
-            records, bins, pairs, images, across, sums, counter, (tables[thread], work[thread], totals[thread])
-        )
+        own = tables[thread], work[thread], totals[thread]
+        _unblend_bins(records, bins, pairs, images, across, sums, counter, own)

@@ -95,8 +95,9 @@ def _weigh(table: Array, batch: Array, size: int, x: Any, y: Any, light: Any, fi
 
 
 @inline
-def _add_extras(table: Array, batch: Array, size: int, work: Array, distortion: Any, median: Any, rank: Any) -> Any:
+def _add_extras(table: Array, batch: Array, size: int, work: Array, running: Any) -> Any:
     """Must run before the batch is added to the sums."""
+    distortion, median, rank = running
     covered, depths = load(work, _SUMS + layout.ALPHA * LANES), load(work, _SUMS + DEPTH * LANES)
     for index in range(size):
         own_rank, weight = peek(batch, index) >> LANES, load(work, _WEIGHTS + index * LANES)
@@ -186,7 +187,7 @@ def _blend_bins(records: Array, bins: Any, channels: int, image: Array, pairs: A
             left, top = bin_left + column * BLOCK, bin_top + row * BLOCK
             x, y = load(PIXEL_X, 0) + left, load(PIXEL_Y, 0) + top
             light, final = where((x < width) & (y < height), 1.0, 0.0), splat(1.0)
-            distortion, median, median_rank = splat(0.0), splat(0.0), splat(-1.0)
+            running = splat(0.0), splat(0.0), splat(-1.0)
             for channel in range(table.shape[1] - CHANNELS):
                 store(work, _SUMS + channel * LANES, 0.0)
 
@@ -196,15 +197,14 @@ def _blend_bins(records: Array, bins: Any, channels: int, image: Array, pairs: A
                 position += _BATCH
                 size, light, final = _weigh(table, batch, size, x, y, light, final, work)
                 if extras:
-                    distortion, median, median_rank = _add_extras(
-                        table, batch, size, work, distortion, median, median_rank
-                    )
+                    running = _add_extras(table, batch, size, work, running)
                 _add_channels(table, batch, size, work)
                 if keep:
                     for item in range(size):
                         poke(pairs.shown, saved + item, peek(batch, item))
                     saved += size
 
+            distortion, median, median_rank = running
             if keep:
                 poke(pairs.starts, ticket * (BLOCKS + 1) + block, first_saved)
                 poke(pairs.starts, ticket * (BLOCKS + 1) + block + 1, saved)

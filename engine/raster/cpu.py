@@ -75,18 +75,14 @@ class _Rasterize(torch.autograd.Function):
 
         sizes = np.diff(bins.starts)
         fullest, kept_bins = int(sizes.max(initial=0)), np.count_nonzero(sizes) if keep else 0
-        pairs = Pairs(
-            np.empty(most_pairs if keep else 0, np.int64),
-            np.empty((kept_bins, BLOCKS + 1), np.int64),
-            _empty(kept_bins, BLOCKS, STATE),
-        )
+        shown, starts = np.empty(most_pairs if keep else 0, np.int64), np.empty((kept_bins, BLOCKS + 1), np.int64)
+        pairs = Pairs(shown, starts, _empty(kept_bins, BLOCKS, STATE))
         image = _empty(planes + 2 * extras, camera.height, camera.width)
-        scratch = (
-            _empty(threads, _round_up(fullest + 1, LANES), records.shape[1]),
-            _empty(threads, FORWARD_WORK),
-            np.empty((threads, 3, max(fullest, DIGITS) + LANES), np.int64),
+        tables = _empty(threads, _round_up(fullest + 1, LANES), records.shape[1])
+        lists = np.empty((threads, 3, max(fullest, DIGITS) + LANES), np.int64)
+        blend(
+            records, bins, planes, image, pairs, np.zeros(2, np.int64), (tables, _empty(threads, FORWARD_WORK), lists)
         )
-        blend(records, bins, planes, image, pairs, np.zeros(2, np.int64), scratch)
 
         ctx.set_materialize_grads(False)
         ctx.save_for_backward(*inputs)  # so that torch notices if they change before the backward pass
@@ -104,11 +100,8 @@ class _Rasterize(torch.autograd.Function):
             for gradient in (*upstream, None, None)[:7]
         )
         sums = _empty(len(records) + len(bins.owners) + 1, width)  # a row's last vector reaches into the next
-        scratch = (
-            _empty(threads, _round_up(fullest + 1, LANES), width),
-            _empty(threads, BACKWARD_WORK),
-            _empty(threads, fullest, width // GROUP * LANES),
-        )
+        tables = _empty(threads, _round_up(fullest + 1, LANES), width)
+        scratch = tables, _empty(threads, BACKWARD_WORK), _empty(threads, fullest, width // GROUP * LANES)
         unblend(records, bins, pairs, images, across, sums, np.zeros(1, np.int64), scratch)
 
         gradients = tuple(_empty(len(records), size) for size in (3, 4, 2, 1, surfels[4].shape[1], 2))

@@ -126,9 +126,8 @@ def _times_elements(builder: Any, vectors: list[Any], data: Any, index: Any) -> 
 @operation(_GROUP_OF_VECTORS, "-vai")
 def add_weighted(builder: Any, totals: Any, weight: Any, data: Any, index: Any) -> Any:
     """totals[i] + weight · data[index + i], for a tuple of GROUP vectors."""
-    terms = zip(
-        cgutils.unpack_tuple(builder, totals), _times_elements(builder, [weight] * GROUP, data, index), strict=True
-    )
+    products = _times_elements(builder, [weight] * GROUP, data, index)
+    terms = zip(cgutils.unpack_tuple(builder, totals), products, strict=True)
     return cgutils.pack_array(builder, [builder.fadd(total, term, flags=FUSE) for total, term in terms])
 
 

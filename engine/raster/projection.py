@@ -62,11 +62,8 @@ def to_world(rows: Any, a: Any) -> Any:
 def place(means: Array, quats: Array, scales: Array, view: Array, first: int) -> Any:
     """16 surfels from `first` on, in the camera's frame and on the screen."""
     rows = rotation(view)
-    mean = (
-        load_strided(means, 3 * first, 3),
-        load_strided(means, 3 * first + 1, 3),
-        load_strided(means, 3 * first + 2, 3),
-    )
+    at = 3 * first
+    mean = load_strided(means, at, 3), load_strided(means, at + 1, 3), load_strided(means, at + 2, 3)
     shift = load_one(view, _SHIFT), load_one(view, _SHIFT + 1), load_one(view, _SHIFT + 2)
     centre = added(_to_camera(rows, mean), shift)
 
@@ -83,12 +80,8 @@ def place(means: Array, quats: Array, scales: Array, view: Array, first: int) ->
     fx, fy = load_one(view, FX), load_one(view, FY)
     xu, xv = fx * (u[0] - ray_x * u[2]), fx * (v[0] - ray_x * v[2])
     yu, yv = fy * (u[1] - ray_y * u[2]), fy * (v[1] - ray_y * v[2])
-    return (
-        (centre, axis_u, axis_v, normal),
-        (w, x, y, z),
-        (sigma_u, sigma_v, nearness, ray_x, ray_y),
-        (xu, xv, yu, yv, u[2], v[2]),
-    )
+    frame, on_screen = (centre, axis_u, axis_v, normal), (xu, xv, yu, yv, u[2], v[2])
+    return frame, (w, x, y, z), (sigma_u, sigma_v, nearness, ray_x, ray_y), on_screen
 
 
 @inline

@@ -92,23 +92,15 @@ def _unproject_part(
         _store_rows(to_means, first, touched, to_world(rows, added((d_x[2], d_y[2], d_depth), scaled(normal, d_plane))))
 
         # The three axes turn together, so their gradients amount to one torque.
-        d_normal = (
-            columns[CHANNELS + NORMAL],
-            load_strided(sums, at + NORMAL + 1, width),
-            load_strided(sums, at + NORMAL + 2, width),
-        )
+        d_ny, d_nz = load_strided(sums, at + NORMAL + 1, width), load_strided(sums, at + NORMAL + 2, width)
+        d_normal = columns[CHANNELS + NORMAL], d_ny, d_nz
         torque = cross(normal, added(d_normal, scaled(centre, d_plane)))
         torque = added(torque, added(scaled(cross(axis_u, d_u), sigma_u), scaled(cross(axis_v, d_v), sigma_v)))
         w, x, y, z = quat
         two = 2.0 / (w * w + x * x + y * y + z * z)
         tx, ty, tz = scaled(to_world(rows, torque), two)
-        d_quat = (
-            -(tx * x + ty * y + tz * z),
-            tx * w + ty * z - tz * y,
-            ty * w + tz * x - tx * z,
-            tz * w + tx * y - ty * x,
-        )
-        _store_rows(to_quats, first, touched, d_quat)
+        d_vector = tx * w + ty * z - tz * y, ty * w + tz * x - tx * z, tz * w + tx * y - ty * x
+        _store_rows(to_quats, first, touched, (-(tx * x + ty * y + tz * z),) + d_vector)
 
 
 @kernel

@@ -65,12 +65,8 @@ def blend(
     distortion = 2 * (weights * (depths * weights.cumsum(1) - (weights * depths).cumsum(1))).sum(1)
     early = (weights > 0) & (before > 0.5)
     last_early = early & (early.cumsum(1) == early.sum(1, keepdim=True))
-    return (
-        (channels[order].T @ weights.T).reshape(-1, height, width),
-        weights.sum(1).reshape(height, width),
-        distortion.reshape(height, width),
-        (last_early * depths).sum(1).reshape(height, width),
-    )
+    blended, median = (channels[order].T @ weights.T).reshape(-1, height, width), (last_early * depths).sum(1)
+    return blended, weights.sum(1).view(height, width), distortion.view(height, width), median.view(height, width)
 
 
 def rasterize(
@@ -91,6 +87,5 @@ def rasterize(
     plane = (projected.normals * (shapes.means @ pose[:3, :3].T + pose[:3, 3])).sum(1, keepdim=True)
     channels = torch.cat([projected.normals, projected.depths[:, None], plane, features], 1)
     image, alpha, distortion, median = blend(projected, shapes.opacities, channels, camera.width, camera.height)
-    return Raster(
-        image[5:], alpha, image[:3], image[3], image[4], distortion if extras else None, median if extras else None
-    )
+    rest = (distortion, median) if extras else (None, None)
+    return Raster(image[5:], alpha, image[:3], image[3], image[4], *rest)

@@ -11,6 +11,8 @@ from ..geometry.camera import Camera
 from ..geometry.layout import Plane
 from .options import OPTIONS
 
+Maps = list[np.ndarray]  # one [H, W] for each picture
+
 
 @dataclass(eq=False)
 class Picture:
@@ -54,12 +56,7 @@ class TableMap:
     """The table from straight above, in a world of unit size around the origin. Far parts are squeezed to fit."""
 
     def __init__(
-        self,
-        table: Plane,
-        pictures: list[Picture],
-        clear: list[np.ndarray],
-        weights: list[np.ndarray],
-        earlier: TableMap | None = None,
+        self, table: Plane, pictures: list[Picture], clear: Maps, weights: Maps, earlier: TableMap | None = None
     ) -> None:
         """The light is measured where `clear` [H, W] is high, and the pattern is averaged by `weights` [H, W]."""
         self.table, side = table, OPTIONS.table_map_side

@@ -46,9 +46,8 @@ def pixel_features(picture: Picture, clear: np.ndarray, table_map: TableMap | No
         head_start = 3 * hidden * unshadowed - 2 * np.clip(5 * match - 3, 0, 1)
     misfit = np.sqrt(grey(residual * residual))
     usual_misfit = fill_smoothly(misfit[..., None], clear, 5)
-    return PixelFeatures(
-        np.dstack([color, residual, np.log(misfit + 0.03) + 2, np.log(usual_misfit + 0.03) + 2]), head_start
-    )
+    misfits = [np.log(values + 0.03) + 2 for values in (misfit, usual_misfit)]
+    return PixelFeatures(np.dstack([color, residual, *misfits]), head_start)
 
 
 def _pattern_match(color: np.ndarray, pattern: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,9 +19,8 @@ def fitted_mask(log_odds: np.ndarray, color: np.ndarray) -> np.ndarray:
     inside = signed_distance(mask)
 
     # Near the outline a pixel is a blend of the colours just inside and just outside.
-    subject, background = (
-        _mean_of(encoded, side, 1.2 * reach) for side in (inside > 0.6 * reach, inside < -0.6 * reach)
-    )
+    margin = 0.6 * reach
+    subject, background = (_mean_of(encoded, side, 2 * margin) for side in (inside > margin, inside < -margin))
     span = subject - background
     contrast = grey(span * span)
     blend = (grey((encoded - background) * span) / (contrast + 1e-9)).clip(0, 1)

@@ -10,7 +10,7 @@ from scipy.special import expit
 from ..geometry.camera import Camera
 from ..geometry.hull import signed_distance, votes
 from ..geometry.layout import Plane
-from .background import Picture, TableMap
+from .background import Maps, Picture, TableMap
 from .classifier import TABLE_MATCH, PixelClassifier, PixelFeatures, first_features, pixel_features
 from .edges import spread_to_edges
 from .options import OPTIONS
@@ -89,7 +89,7 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
 
 
 def carve(
-    cameras: list[Camera], doubts: list[np.ndarray], region: Region, side: int, earlier: Voxels | None
+    cameras: list[Camera], doubts: Maps, region: Region, side: int, earlier: Voxels | None
 ) -> tuple[Voxels, Voxels]:
     """What nearly all photos take for the subject, and what most do. `doubts` [H, W] are 1 on the background."""
     low, high = np.full(3, -OPTIONS.search_radius), np.full(3, OPTIONS.search_radius)
@@ -119,21 +119,16 @@ def _clear_of(hull: Voxels, picture: Picture) -> np.ndarray:
     return ((signed_distance(hull.silhouette(picture.camera)) < -OPTIONS.hull_error) & picture.valid).astype(np.float32)
 
 
-def _examples_from_aim(
-    pictures: list[Picture], table: Plane | None
-) -> tuple[list[PixelFeatures], list[np.ndarray], list[np.ndarray]]:
+def _examples_from_aim(pictures: list[Picture], table: Plane | None) -> tuple[list[PixelFeatures], Maps, Maps]:
     """Features, and weights as subject and as background: the middle holds the subject, unless it shows the table."""
-    half_side = np.median(
-        [np.linalg.norm(c.position) * min(c.width / c.fx, c.height / c.fy) / 2 for c in (p.camera for p in pictures)]
-    )
+    cameras = [picture.camera for picture in pictures]
+    half_side = np.median([np.linalg.norm(c.position) * min(c.width / c.fx, c.height / c.fy) / 2 for c in cameras])
     misses = []  # how far each pixel's ray passes from the origin, in halves of the typical frame's short side
     for picture in pictures:
         rays, position = picture.camera.pixel_rays(), picture.camera.position.astype(np.float32)
         along = (rays @ position) ** 2 / (3 * cv2.transform(rays * rays, np.full((1, 3), 1 / 3)))
         misses.append(np.sqrt(np.maximum(position @ position - along, 0)) / float(half_side))
-    outer = [
-        (np.clip(miss, 0.3, 1) ** 2 * p.valid).astype(np.float32) for miss, p in zip(misses, pictures, strict=True)
-    ]
+    outer = [(miss.clip(0.3, 1) ** 2 * p.valid).astype(np.float32) for miss, p in zip(misses, pictures, strict=True)]
     table_map = TableMap(table, pictures, outer, outer) if table else None
     features = [first_features(picture, table_map) for picture in pictures]
     subject, background = [], []

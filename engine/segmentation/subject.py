@@ -3,11 +3,13 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..capture.develop import spread
+from ..capture.reading import Progress
 from ..capture.views import Capture, View
 from ..formats.errors import InputError
 from .mask_files import MaskFile
@@ -21,12 +23,7 @@ _PROGRESS_LABEL = "Finding the subject"
 
 
 def find_subject(
-    capture: Capture,
-    cache_folder: Path,
-    *,
-    keep_ground: bool,
-    box: Sequence[float] | None,
-    progress: Callable[[str, float], None],
+    capture: Capture, cache_folder: Path, *, keep_ground: bool, box: Sequence[float] | None, progress: Progress
 ) -> Capture:
     """The capture with masks, only the subject's points, and its table if it has one.
 
@@ -39,9 +36,7 @@ def find_subject(
         selection = Selection(scene, scene.hull_of(capture.views), keep_ground=False)
         views = [_cut(view, selection) for view in capture.views]
     else:
-        views = _derive(
-            capture, scene, cache_folder / "masks", keep_ground, lambda done: progress(_PROGRESS_LABEL, done)
-        )
+        views = _derive(capture, scene, cache_folder / "masks", keep_ground, partial(progress, _PROGRESS_LABEL))
         ground = scene.ground(capture.views, views)
         warnings += _doubts(views, cache_folder / "masks", keep_ground)
         if keep_ground and ground is None:
@@ -98,9 +93,8 @@ def _masked(view: View, mask: np.ndarray, hidden: np.ndarray | None) -> View:
         mask = mask * valid
     if hidden is not None and hidden.any():
         valid = ~hidden if valid is None else valid & ~hidden
-    return replace(
-        view, color=(view.color * mask[..., None]).astype(np.float16), mask=mask.astype(np.float16), valid=valid
-    )
+    color = (view.color * mask[..., None]).astype(np.float16)
+    return replace(view, color=color, mask=mask.astype(np.float16), valid=valid)
 
 
 def _fingerprint(capture: Capture, scene: UnitScene, keep_ground: bool) -> str:

@@ -3,12 +3,11 @@
 Only the process that `process.py` starts may import this. It writes into the current folder.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 
 import numpy as np
 import pycolmap
+from pycolmap import Reconstruction
 
 from .features import Features, Sensor, likely_partners, match
 from .options import OPTIONS
@@ -16,11 +15,10 @@ from .options import OPTIONS
 _DATABASE, _HERE = "database.db", "."
 
 Pair = tuple[int, int]
+Report = Callable[[float], None]
 
 
-def reconstruct(
-    sensors: list[Sensor], features: list[Features], report: Callable[[float], None]
-) -> pycolmap.Reconstruction:
+def reconstruct(sensors: list[Sensor], features: list[Features], report: Report) -> Reconstruction:
     """The largest model, perhaps empty, with cameras at full size. Photo i becomes image i + 1."""
     pycolmap.logging.minloglevel = int(pycolmap.logging.FATAL)
     pycolmap.set_random_seed(0)
@@ -35,7 +33,7 @@ def reconstruct(
     return model
 
 
-def _solve(graph: _PairGraph, refine_focal: bool, report: Callable[[float], None]) -> pycolmap.Reconstruction:
+def _solve(graph: "_PairGraph", refine_focal: bool, report: Report) -> Reconstruction:
     partners = likely_partners(graph.features)
     count = len(partners)
     # In a dense capture the closest photos are too alike to measure depth, so partners are picked further apart.
@@ -93,7 +91,7 @@ class _PairGraph:
                 database.write_frame(frame, use_frame_id=True)
                 database.write_keypoints(number, photo.positions)
 
-    def add(self, pairs: Iterable[Pair], report: Callable[[float], None]) -> None:
+    def add(self, pairs: Iterable[Pair], report: Report) -> None:
         fresh = sorted({(min(pair), max(pair)) for pair in pairs} - self.tried)
         self.tried.update(fresh)
         options = pycolmap.TwoViewGeometryOptions(min_num_inliers=OPTIONS.fewest_matches, detect_watermark=False)
@@ -134,11 +132,8 @@ def _mapper_options(refine_focal: bool) -> pycolmap.IncrementalPipelineOptions:
 
 
 def _map(
-    options: pycolmap.IncrementalPipelineOptions,
-    start: pycolmap.Reconstruction | None,
-    count: int,
-    report: Callable[[float], None],
-) -> pycolmap.Reconstruction:
+    options: pycolmap.IncrementalPipelineOptions, start: Reconstruction | None, count: int, report: Report
+) -> Reconstruction:
     registered = 0
 
     def on_photo() -> None:
@@ -148,20 +143,19 @@ def _map(
 
     if start is not None:
         start.write(_HERE)
-    models = pycolmap.incremental_mapping(
-        _DATABASE, _HERE, "models", options, _HERE if start else "", next_image_callback=on_photo
-    )
-    return max(models.values(), key=lambda m: m.num_reg_images(), default=start or pycolmap.Reconstruction())
+    earlier = _HERE if start else ""
+    models = pycolmap.incremental_mapping(_DATABASE, _HERE, "models", options, earlier, next_image_callback=on_photo)
+    return max(models.values(), key=lambda m: m.num_reg_images(), default=start or Reconstruction())
 
 
-def _neighbours_by_pose(model: pycolmap.Reconstruction, stride: int) -> list[Pair]:
+def _neighbours_by_pose(model: Reconstruction, stride: int) -> list[Pair]:
     ids = sorted(model.reg_image_ids())
     axes = np.array([model.image(i).viewing_direction() for i in ids]).reshape(-1, 3)
     nearest = np.argsort(-axes @ axes.T, axis=1)[:, 1::stride][:, : OPTIONS.nearest]
     return [(i - 1, ids[j] - 1) for i, row in zip(ids, nearest, strict=True) for j in row]
 
 
-def _polish(model: pycolmap.Reconstruction, refine_focal: bool) -> pycolmap.Reconstruction:
+def _polish(model: Reconstruction, refine_focal: bool) -> Reconstruction:
     """Triangulate all the matches, then adjust with a loss that ignores highlights, which slide over the surface."""
     mapper = _mapper_options(refine_focal)
     model = pycolmap.triangulate_points(model, _DATABASE, _HERE, _HERE, clear_points=False, options=mapper)

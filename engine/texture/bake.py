@@ -8,8 +8,10 @@ from ..geometry.triangles import Mesh, dot, sum_by, unit_vectors
 from .atlas import Atlas, Texels
 from .options import TEXTURE
 
+Array = np.ndarray
 
-def tangents(mesh: Mesh, atlas: Atlas) -> np.ndarray:
+
+def tangents(mesh: Mesh, atlas: Atlas) -> Array:
     """[W, 3] as MikkTSpace has them, since Blender drops a file's tangents and works out its own.
 
     No chart is mirrored, so the bitangent is always normal × tangent.
@@ -18,7 +20,7 @@ def tangents(mesh: Mesh, atlas: Atlas) -> np.ndarray:
     ahead, behind = np.roll(points, -1, 1) - points, np.roll(points, 1, 1) - points
     along_u = behind[:, 0] * (v[:, 1] - v[:, 0])[:, None] - ahead[:, 0] * (v[:, 2] - v[:, 0])[:, None]
 
-    def flattened(vectors: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    def flattened(vectors: Array, normals: Array) -> Array:
         return unit_vectors(vectors - normals * dot(vectors, normals)[..., None])
 
     normals = mesh.normals[mesh.faces]
@@ -30,7 +32,7 @@ def tangents(mesh: Mesh, atlas: Atlas) -> np.ndarray:
     return flattened(np.where(dot(total, total)[:, None] > 1e-12, total, any_direction), normals)
 
 
-def normal_map(texels: Texels, wanted: np.ndarray, normal: np.ndarray, tangent: np.ndarray, size: int) -> np.ndarray:
+def normal_map(texels: Texels, wanted: Array, normal: Array, tangent: Array, size: int) -> Array:
     """[size, size, 3] bytes that turn the interpolated `normal` and `tangent` [T, 3] into `wanted` [T, 3]."""
     bitangent = np.cross(normal, tangent)
     # The interpolated frame is not quite orthogonal: these are the rows of its inverse, up to a factor.
@@ -41,14 +43,8 @@ def normal_map(texels: Texels, wanted: np.ndarray, normal: np.ndarray, tangent: 
 
 
 def detail_map(
-    mesh: Mesh,
-    face_basis: np.ndarray,
-    texels: Texels,
-    color: np.ndarray,
-    factors: np.ndarray,
-    textured: np.ndarray,
-    size: int,
-) -> tuple[np.ndarray, np.ndarray]:
+    mesh: Mesh, face_basis: Array, texels: Texels, color: Array, factors: Array, textured: Array, size: int
+) -> tuple[Array, Array]:
     """Split `color` [T, 3] into a factor [K, 3] for each basis and one sRGB texture [size, size, 3] for all."""
     factors, detail = factors.copy(), np.ones_like(color)
     basis = face_basis[texels.face]
@@ -67,14 +63,14 @@ def detail_map(
     return factors, _bytes(texels.image(encoded, encoded.mean(0)), size)
 
 
-def _peak(color: np.ndarray) -> np.ndarray:
+def _peak(color: Array) -> Array:
     """[3] the lowest ceiling on `color` [N, 3] that costs no more than `TEXTURE.clipping`."""
     falling = -np.sort(-np.sqrt(color[:: 1 + len(color) // 50_000].clip(1e-3, 1.0), dtype=np.float64), 0)
     loss = falling.cumsum(0) - falling * np.arange(1, len(falling) + 1)[:, None]
     return np.where(loss <= TEXTURE.clipping * len(falling), falling, 1.0).min(0) ** 2
 
 
-def _bytes(image: np.ndarray, size: int) -> np.ndarray:
+def _bytes(image: Array, size: int) -> Array:
     if len(image) != size:
         image = cv2.resize(image, (size, size), interpolation=cv2.INTER_CUBIC)
     return np.rint(image.clip(0, 1) * 255).astype(np.uint8)

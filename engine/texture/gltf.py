@@ -92,19 +92,11 @@ def glb_bytes(asset: Asset, names: list[str], origin: np.ndarray, unit: float) -
 
 def _material(asset: Asset, basis: int, name: str) -> dict[str, Any]:
     *color, roughness, metallic = asset.materials[basis].tolist()
-    values: dict[str, Any] = {
-        "baseColorFactor": [*color, 1.0],
-        "roughnessFactor": roughness,
-        "metallicFactor": metallic,
-    }
+    pbr: dict[str, Any] = {"baseColorFactor": [*color, 1.0], "roughnessFactor": roughness, "metallicFactor": metallic}
     if asset.textured[basis]:
-        values["baseColorTexture"] = {"index": 1}
-    material = {
-        "name": name,
-        "pbrMetallicRoughness": values,
-        "normalTexture": {"index": 0},
-        "extras": {"flashscan_basis": basis},
-    }
+        pbr["baseColorTexture"] = {"index": 1}
+    extras = {"flashscan_basis": basis}
+    material = {"name": name, "pbrMetallicRoughness": pbr, "normalTexture": {"index": 0}, "extras": extras}
     if asset.specular[basis] < 1:
         material["extensions"] = {_SPECULAR: {"specularFactor": float(asset.specular[basis])}}
     return material

@@ -72,9 +72,8 @@ class ExtractObject(Verb):
             cause = f"has no material “{min(set(names) - known.keys())}”" if names else "no material was chosen"
             raise InputError(scan.name, cause, f"Choose from {', '.join(known)}.")
         box = extracting.find_box(scan) if self.use_box else None
-        obj = extracting.extract(
-            context, scan, {known[name] for name in names}, box, self.crumbs / 100, self.close_cuts
-        )
+        chosen = {known[name] for name in names}
+        obj = extracting.extract(context, scan, chosen, box, self.crumbs / 100, self.close_cuts)
         if self.beside:
             extracting.put_beside(context, obj, scan)
         context.scene.collection.objects.link(obj)

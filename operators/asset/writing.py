@@ -39,9 +39,8 @@ class Exporter(Verb):
                 self, event, title=f"Replace {first}?", message=message, confirm_text="Replace", icon="WARNING"
             )
         folder = Path(bpy.data.filepath).parent if bpy.data.is_saved else Path.home()
-        self.filepath = self.with_suffix(
-            self.filepath or str(folder / bpy.path.clean_name(self.suggested_name(context)))
-        )
+        typed = self.filepath or str(folder / bpy.path.clean_name(self.suggested_name(context)))
+        self.filepath = self.with_suffix(typed)
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 

@@ -108,13 +108,8 @@ def _unwrap(objects: list[Object], size: int) -> None:
             bpy.ops.uv.smart_project(island_margin=0.01)
     with _working_on(bpy.context.scene, objects), _editing(objects[0]):
         bpy.ops.uv.average_islands_scale()
-        bpy.ops.uv.pack_islands(
-            udim_source="ACTIVE_UDIM",
-            rotate=False,
-            shape_method="AABB",
-            margin_method="FRACTION",
-            margin=_MARGIN / size,
-        )
+        margin = {"margin_method": "FRACTION", "margin": _MARGIN / size}
+        bpy.ops.uv.pack_islands(udim_source="ACTIVE_UDIM", rotate=False, shape_method="AABB", **margin)
 
 
 def _can_join(objects: list[Object]) -> bool:

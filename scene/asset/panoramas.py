@@ -57,9 +57,8 @@ def _new_environment(scene: Scene) -> Node:
         world.use_nodes = True
     tree = world.node_tree
     tree.nodes.clear()
-    turn = add_node(
-        tree, "ShaderNodeMapping", {"Vector": add_node(tree, "ShaderNodeTexCoord", {}).outputs["Generated"]}
-    )
+    direction = add_node(tree, "ShaderNodeTexCoord", {}).outputs["Generated"]
+    turn = add_node(tree, "ShaderNodeMapping", {"Vector": direction})
     texture = add_node(tree, "ShaderNodeTexEnvironment", {"Vector": turn.outputs[0]})
     background = add_node(tree, "ShaderNodeBackground", {"Color": texture.outputs[0]})
     add_node(tree, "ShaderNodeOutputWorld", {"Surface": background.outputs[0]})

@@ -27,30 +27,19 @@ _COMPONENTS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4}
 
 # A dict lists the keys that are kept, and a list holds any number of its item. An int is a count or an index.
 _TEXTURE = {"index": int}
+_ATTRIBUTES = {"POSITION": int, "NORMAL": int, "TEXCOORD_0": int}
+_PBR = {"baseColorFactor": [float], "baseColorTexture": _TEXTURE, "roughnessFactor": float, "metallicFactor": float}
+_MATERIAL = {
+    "name": str,
+    "extras": {BASIS_INDEX: int},
+    "extensions": {"KHR_materials_specular": {"specularFactor": float}},
+    "normalTexture": _TEXTURE,
+    "pbrMetallicRoughness": _PBR,
+}
 _FIELDS = {
     "nodes": [{"name": str, "mesh": int, "translation": [float], "rotation": [float], "scale": [float]}],
-    "meshes": [
-        {
-            "name": str,
-            "primitives": [
-                {"attributes": {"POSITION": int, "NORMAL": int, "TEXCOORD_0": int}, "indices": int, "material": int}
-            ],
-        }
-    ],
-    "materials": [
-        {
-            "name": str,
-            "extras": {BASIS_INDEX: int},
-            "extensions": {"KHR_materials_specular": {"specularFactor": float}},
-            "normalTexture": _TEXTURE,
-            "pbrMetallicRoughness": {
-                "baseColorFactor": [float],
-                "baseColorTexture": _TEXTURE,
-                "roughnessFactor": float,
-                "metallicFactor": float,
-            },
-        }
-    ],
+    "meshes": [{"name": str, "primitives": [{"attributes": _ATTRIBUTES, "indices": int, "material": int}]}],
+    "materials": [_MATERIAL],
     "textures": [{"source": int}],
     "images": [{"name": str, "bufferView": int}],
     "accessors": [{"bufferView": int, "byteOffset": int, "componentType": int, "count": int, "type": str}],

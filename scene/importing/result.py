@@ -9,15 +9,7 @@ from pathlib import Path
 import bpy
 from bpy.types import Collection, Context, Material, Object
 
-from ...engine.formats.result import (
-    MODEL_FILE,
-    REPORT_FILE,
-    Result,
-    read_cameras,
-    read_report,
-    read_result,
-    read_surfels,
-)
+from ...engine.formats import result as stored
 from .. import scans
 from ..blender.objects import datablocks, new_collection
 from ..editing import bases
@@ -29,12 +21,12 @@ from .meshes import import_model
 
 def import_result(context: Context, folder: Path) -> Collection:
     """A failure leaves the scene as it was."""
-    result, surfels, photos = read_result(folder), read_surfels(folder), read_cameras(folder)
-    warnings = read_report(folder).get("warnings") if (folder / REPORT_FILE).exists() else None
+    result, surfels, photos = stored.read_result(folder), stored.read_surfels(folder), stored.read_cameras(folder)
+    warnings = stored.read_report(folder).get("warnings") if (folder / stored.REPORT_FILE).exists() else None
     result = replace(result, bases=[replace(basis, name=_printable(basis.name)) for basis in result.bases])
 
     with _undone_on_failure(context):
-        objects = import_model(folder / MODEL_FILE) if (folder / MODEL_FILE).exists() else []
+        objects = import_model(folder / stored.MODEL_FILE) if (folder / stored.MODEL_FILE).exists() else []
         scan = new_collection(_printable(folder.name), context.scene.collection, objects)
         cameras = [new_camera(replace(photo, file_path=_printable(photo.file_path)), result) for photo in photos]
         scan.objects.link(new_surfels(f"{scan.name} Surfels", surfels, _basis_materials(result, objects)))
@@ -69,7 +61,7 @@ def _undone_on_failure(context: Context) -> Iterator[None]:
         raise
 
 
-def _basis_materials(result: Result, objects: list[Object]) -> list[Material]:
+def _basis_materials(result: stored.Result, objects: list[Object]) -> list[Material]:
     used = [slot.material for obj in objects for slot in obj.material_slots if slot.material]
     imported = {material.get(BASIS_INDEX): material for material in used}
     normals = normal_image(used)

@@ -78,11 +78,9 @@ def _poses_look_upright(open_cases: list[Shot], shots: list[Shot]) -> bool | Non
     for shot in spread(open_cases, OPTIONS.examined_photos):
         pair = shot, posed[partner(posed.index(shot), cameras, 10)[0]]
         for upright in support:
-            readings = [
-                replace(s, mask=None, pose_upright=upright if s in open_cases else s.pose_upright) for s in pair
-            ]
+            readings = [replace(s, pose_upright=upright) if s in open_cases else s for s in pair]
             try:
-                first, second = (develop(s, within(s.photo.size, 512)) for s in readings)
+                first, second = (develop(replace(s, mask=None), within(s.photo.size, 512)) for s in readings)
             except InputError:
                 break  # reported when all photos are read
             spots = match_spots(to_srgb8(first.color), to_srgb8(second.color))

@@ -92,9 +92,8 @@ def _tags(image: Image.Image) -> Image.Exif:
 def _draft(image: Image.Image, at_least: tuple[int, int]) -> None:
     """JPEG decodes at 1/2, 1/4 or 1/8 size. A factor that left a remainder would stretch the frame."""
     for factor in (8, 4, 2):
-        if all(
-            side % factor == 0 and side // factor >= least for side, least in zip(image.size, at_least, strict=True)
-        ):
+        sides = zip(image.size, at_least, strict=True)
+        if all(side % factor == 0 and side // factor >= least for side, least in sides):
             image.draft(None, (image.width // factor, image.height // factor))
             return
 

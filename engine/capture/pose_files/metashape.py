@@ -27,11 +27,8 @@ def read_metashape(path: Path) -> PoseFile:
 
 def _poses(chunk: Element) -> list[Pose]:
     """Those of the largest component: each component has coordinates of its own."""
-    cameras = [
-        camera
-        for camera in chunk.iterfind("cameras//camera")
-        if camera.find("transform") is not None and camera.get("enabled", "true").strip().lower() not in ("false", "0")
-    ]
+    aligned = [camera for camera in chunk.iterfind("cameras//camera") if camera.find("transform") is not None]
+    cameras = [camera for camera in aligned if camera.get("enabled", "true").strip().lower() not in ("false", "0")]
     if not cameras:
         return []
     largest = Counter(camera.get("component_id") for camera in cameras).most_common(1)[0][0]

@@ -72,9 +72,8 @@ def read_transforms(path: Path) -> PoseFile:
     if lights and np.allclose(lights, lights[0], rtol=1e-3, atol=1e-3 * np.abs(lights).max()):
         result.light_position = lights[0]
     elif lights:
-        result.warnings.append(
-            f"{path.name}: light_position differs between frames and is ignored. The flash must be fixed to the camera."
-        )
+        cure = "The flash must be fixed to the camera."
+        result.warnings.append(f"{path.name}: light_position differs between frames and is ignored. {cure}")
     with explained(path, _CURE):
         if content.get("flash_watts") is not None:
             result.flash_watts = number(content["flash_watts"], "flash_watts", positive=True)
@@ -139,9 +138,8 @@ def _distortion(values: Mapping[str, Any]) -> Polynomial | None:
     model = str(values.get("camera_model", "OPENCV")).strip().upper()
     if model not in _MODELS | _FISHEYE_MODELS:
         raise ValueError(f"camera_model {model:.40} is not supported, only perspective and fisheye lenses are")
-    k1, k2, k3, k4, k5, k6, p1, p2 = (
-        number(values.get(key, 0), key) for key in ("k1", "k2", "k3", "k4", "k5", "k6", "p1", "p2")
-    )
+    keys = "k1", "k2", "k3", "k4", "k5", "k6", "p1", "p2"
+    k1, k2, k3, k4, k5, k6, p1, p2 = (number(values.get(key, 0), key) for key in keys)
     if "distortion_params" in values:
         k1, k2, k3, k4, p1, p2 = numbers(values["distortion_params"], "distortion_params", 6)
     fisheye = model in _FISHEYE_MODELS or str(values.get("is_fisheye")).lower() in ("true", "1")

@@ -65,14 +65,12 @@ class Occluders:
         self.unit = float(np.median(np.sqrt(scales.prod(1)))) if len(means) else 1.0
         centres = (means - self.origin) / self.unit
         order = spatial_order(centres)
-        centres, quats, scales, opacities, values = (
-            part[order] for part in (centres, quats, scales, opacities, values)
-        )
+        quats, scales, opacities, values = (part[order] for part in (quats, scales, opacities, values))
         axes = surfel_axes(torch.from_numpy(quats)).mT.numpy()
         sigmas = np.pad(scales / self.unit, ((0, 0), (0, 1))).clip(TRANSPORT.thickness)
         # Surfels fade edge-on as they do in a picture, or shadows would be fatter than the outlines that were fitted.
         # They block from both sides, since the side that faces the light may be one that no photo saw.
-        self._bvh = build_bvh(centres, axes, sigmas, opacities[:, 0], TRANSPORT.thickness / FULLY_FACING)
+        self._bvh = build_bvh(centres[order], axes, sigmas, opacities[:, 0], TRANSPORT.thickness / FULLY_FACING)
 
         # The ground is the last entry, which the index -1 of a ray that met no surfel reads.
         self._ground, normal, albedo = None, np.zeros(3), np.zeros(3) if albedo is None else albedo

@@ -54,8 +54,7 @@ def _along_z_curve(covered: np.ndarray) -> tuple[Tensor, Tensor]:
     """Rows and columns [P] of the true pixels: tile by tile, and along the Morton curve in each 16 × 16 tile."""
     padded = np.pad(covered, [(0, -size % 16) for size in covered.shape])
     down, across = padded.shape[0] // 16, padded.shape[1] // 16
-    tile, place = np.divmod(
-        np.flatnonzero(padded.reshape(down, 16, across, 16)[:, _Z_ROW, :, _Z_COLUMN].transpose(1, 2, 0)), 256
-    )
+    tiles = padded.reshape(down, 16, across, 16)[:, _Z_ROW, :, _Z_COLUMN].transpose(1, 2, 0)
+    tile, place = np.divmod(np.flatnonzero(tiles), 256)
     rows, columns = tile // across * 16 + _Z_ROW[place], tile % across * 16 + _Z_COLUMN[place]
     return torch.from_numpy(rows), torch.from_numpy(columns)
