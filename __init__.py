@@ -5,8 +5,9 @@ def _parts() -> tuple[list[type], list]:
     """The classes, and the modules with a `register` of their own, both in the order of registering."""
     # Imported late: the engine loads this package too, in a Python without bpy.
     from . import operators, panels, scene
+    from .operators import watch
 
-    return [*scene.CLASSES, *operators.CLASSES, *panels.CLASSES], [scene.properties, operators.watch, panels]
+    return [*scene.CLASSES, *operators.CLASSES, *panels.CLASSES], [scene.properties, watch, panels]
 
 
 def register() -> None:

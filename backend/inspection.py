@@ -1,11 +1,13 @@
-"""The engine's two quick questions: what a capture holds, and which device will work."""
+"""Quick questions, asked in another process so that the panel never waits: of a capture, the engine, the computer."""
 
+import functools
 import json
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from .environment import engine_command
+from .environment import engine_command, installer_command
+from .installer.machine import Machine
 from .job import Job
 
 
@@ -45,3 +47,24 @@ class EngineTest(Job):
     def __init__(self, python: Path) -> None:
         super().__init__()
         self.start("Testing the engine", engine_command(python, "doctor"))
+
+
+class MachineProbe(Job):
+    """What this computer has for Install Engine."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.machine: Machine | None = None  # stays None if the probe fails
+        self.start("Looking at this computer", installer_command("describe"))
+
+    def poll(self) -> None:
+        super().poll()
+        if self.state == "done" and self.machine is None:
+            told = json.loads(next(line for line in self.output() if line.startswith("{")))
+            self.machine = Machine(**{name: tuple(x) if isinstance(x, list) else x for name, x in told.items()})
+
+
+@functools.cache
+def machine_probe() -> MachineProbe:
+    """Started by whoever asks first. It ends by itself, so nobody has to stop it."""
+    return MachineProbe()

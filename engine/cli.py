@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import json
 import os
 import re
 import sys
@@ -138,9 +139,12 @@ def _render(options: argparse.Namespace) -> None:
 
 
 def _check(options: argparse.Namespace) -> None:
-    from .commands.check import check
+    from .capture.checks.precheck import check_capture
 
-    check(options.capture, as_json=options.json)
+    found = check_capture(options.capture)
+    lines = ["{photos} photos, {posed} posed, {masked} masked".format(**found)]
+    lines += [f"Warning: {warning}" for warning in found["warnings"]]
+    print(json.dumps(found, indent=1) if options.json else "\n".join(lines))
 
 
 def _doctor(options: argparse.Namespace) -> int:

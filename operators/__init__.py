@@ -1,6 +1,5 @@
 """The add-on's verbs, one in each file, with its close kin."""
 
-from . import asset, edit, job, setup, watch
+from . import asset, edit, job, setup
 
-__all__ = ["CLASSES", "watch"]
 CLASSES = (*setup.CLASSES, *job.CLASSES, *edit.CLASSES, *asset.CLASSES)

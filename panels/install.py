@@ -6,9 +6,9 @@ import bpy
 from bpy.types import Context, UILayout
 
 from ..backend.environment import Environment
+from ..backend.inspection import machine_probe
 from ..backend.installer.machine import Machine
 from ..backend.installer.routes import Plan, choose, format_size
-from ..backend.machine_probe import machine_probe
 from ..scene.blender.viewports import redraw
 from ..scene.preferences import ADDON, preferences, user_folder
 from .layout import big_button, paragraph

@@ -1,12 +1,9 @@
 """Extracting, lighting and exporting."""
 
-from .export_asset import ExportAsset
-from .export_mesh import ExportMesh
-from .extract_box import AddExtractBox, RemoveExtractBox
-from .extract_object import BasisChoice, ExtractObject
+from .export import ExportAsset, ExportMesh
+from .extract import AddExtractBox, BasisChoice, ExtractObject, RemoveExtractBox
 from .look_through import LookThrough
-from .panorama import UsePanorama
-from .relight import Relight
+from .relight import Relight, UsePanorama
 from .set_real_size import SetRealSize
 
 CLASSES = (

@@ -3,11 +3,11 @@
 from .check_capture import CheckCapture
 from .import_result import ImportResult
 from .notice import Dismiss, OpenLog
-from .open_report import OpenReport
 from .preview import FramePreview, TogglePreview
 from .reconstruct import Reconstruct, Resume, TrySample
 from .stop import Cancel, StopAndKeep
 from .subject_box import AddSubjectBox, RemoveSubjectBox
+from .windows import OpenReport
 
 CLASSES = (
     *(CheckCapture, AddSubjectBox, RemoveSubjectBox),

@@ -1,7 +1,14 @@
 """Blender's own editors in a new window, as a system may have no program for a text or a picture."""
 
+from pathlib import Path
+
 import bpy
 from bpy.types import Area, Context, Image, Text, Window
+
+from ...engine.formats.errors import InputError
+from ...engine.formats.result import SHEET_FILE
+from ...scene import scans
+from ..base import Verb
 
 _LINES_IN_VIEW = 25
 
@@ -29,3 +36,18 @@ def _new_window(context: Context, editor: str) -> tuple[Window, Area]:
     area = window.screen.areas[0]
     area.type = editor
     return window, area
+
+
+class OpenReport(Verb):
+    bl_idname = "flashscan.open_report"
+    bl_label = "Open Report"
+    bl_description = "Show the sheet that compares a photo with the result, in a new window"
+    requires = (scans.why_no_scan,)
+
+    def run(self, context: Context) -> None:
+        path = Path(scans.polled_scan(context).flashscan.folder, SHEET_FILE)
+        if not path.is_file():
+            raise InputError(path, "does not exist", "If the result folder has moved, open the sheet from there.")
+        image = bpy.data.images.load(str(path), check_existing=True)
+        image.reload()  # Resuming a run replaces its sheet.
+        show_image(context, image)

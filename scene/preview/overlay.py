@@ -113,7 +113,7 @@ def vertex_buffer(vertices: dict[str, np.ndarray]) -> gpu.types.GPUVertBuf:
     layout = gpu.types.GPUVertFormat()
     for name, values in vertices.items():
         layout.attr_add(id=name, comp_type="F32", len=values.shape[1], fetch_mode="FLOAT")
-    buffer = gpu.types.GPUVertBuf(layout, len(values))
+    buffer = gpu.types.GPUVertBuf(layout, len(next(iter(vertices.values()))))
     for name, values in vertices.items():
         buffer.attr_fill(name, values)
     return buffer

@@ -76,7 +76,7 @@ def test_switching_to_a_deleted_part_does_not_hide_what_is_left(addon, write_res
 
 def test_the_report_of_a_resumed_run_replaces_the_early_one(addon, write_result, monkeypatch):
     folder, shown = write_result(), []
-    monkeypatch.setattr(addon("operators.job.open_report"), "show_image", lambda _, image: shown.append(image.size[0]))
+    monkeypatch.setattr(addon("operators.job.windows"), "show_image", lambda _, image: shown.append(image.size[0]))
     addon.load(folder)
     for width in (4, 8):
         bpy.data.images.new("Sheet", width, 4).save(filepath=str(folder / "report.png"))

@@ -48,10 +48,10 @@ def rtx(addon, monkeypatch, tmp_path):
         (tmp_path / "bin" / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=os.pathsep)
     monkeypatch.setenv("CUDA_HOME", str(tmp_path))
-    addon("backend.machine_probe").machine_probe.cache_clear()
+    addon("backend.inspection").machine_probe.cache_clear()
     yield awake
     awake.touch()
-    addon("backend.machine_probe").machine_probe.cache_clear()
+    addon("backend.inspection").machine_probe.cache_clear()
 
 
 def drawn(addon, function):
@@ -84,7 +84,7 @@ def test_nothing_runs_or_downloads_without_consent(addon):
 @linux_only
 def test_the_panel_draws_while_nvidia_smi_is_slow_and_then_names_the_download(addon, rtx):
     assert "Install Engine" in drawn(addon, "draw_install")
-    assert addon("backend.machine_probe").machine_probe().state == "running"
+    assert addon("backend.inspection").machine_probe().state == "running"
     rtx.touch()
     addon.wait(lambda: "RTX 3060" in drawn(addon, "draw_install"))
     assert "Install Engine (3.2 GB)" in drawn(addon, "draw_install")

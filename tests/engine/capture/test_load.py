@@ -132,6 +132,8 @@ def test_check_counts_without_solving(studio):
 
 
 def test_loading_needs_neither_torch_nor_pycolmap(run_python):
-    modules = ", ".join(f"flashscan.engine.{name}" for name in ("commands.check", "commands.loading", "sfm.poses"))
+    modules = ", ".join(
+        f"flashscan.engine.{name}" for name in ("capture.checks.precheck", "commands.loading", "sfm.poses")
+    )
     code = f"import sys, {modules}; assert not {{'torch', 'pycolmap'}} & set(sys.modules)"
     assert run_python("-c", code).returncode == 0

@@ -1,11 +1,13 @@
 from typing import Any
 
+import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy.types import Context, Event, Object
 
+from ...scene import scans
 from ...scene.asset import exporting
 from ...scene.asset.exporting import FORMATS
-from ..requirements import needs, object_mode
+from ..requirements import meshes, needs, object_mode
 from .writing import Exporter
 
 _PATTERNS = ";".join(f"*{suffix}" for kind in FORMATS.values() for suffix in kind.suffixes)
@@ -89,3 +91,21 @@ class ExportAsset(Exporter):
     def _infer_format(self) -> None:
         if not self.properties.is_property_set("format"):
             self.format = exporting.format_of(self.filepath) or "GLTF"
+
+
+class ExportMesh(Exporter):
+    bl_idname = "flashscan.export_mesh"
+    bl_label = "Export Mesh"
+    bl_description = "Write all of this scan's meshes and materials, with your edits, to a glTF file"
+    requires = (meshes, object_mode, lambda _: exporting.why_unavailable("GLTF"))
+
+    filter_glob: StringProperty(description="What the file browser lists", default="*.glb", options={"HIDDEN"})  # type: ignore[valid-type]
+
+    def objects(self, context: Context) -> list[Object]:
+        return scans.meshes(scans.polled_scan(context))
+
+    def suggested_name(self, context: Context) -> str:
+        return scans.polled_scan(context).name
+
+    def with_suffix(self, typed: str) -> str:
+        return bpy.path.ensure_ext(typed, ".glb")

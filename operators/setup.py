@@ -1,12 +1,15 @@
+"""Installing, testing and removing the engine."""
+
 import bpy
 from bpy.types import Context, Event
 
-from ...backend.environment import Environment, Installation, Removal
-from ...backend.session import session
-from ...scene.preferences import preferences, user_folder
-from .. import watch
-from ..base import Verb
-from ..requirements import needs, no_job
+from ..backend.environment import Environment, Installation, Removal
+from ..backend.inspection import EngineTest
+from ..backend.session import session
+from ..scene.preferences import preferences, user_folder
+from . import watch
+from .base import Verb, engine_python
+from .requirements import engine, needs, no_job
 
 
 class InstallEngine(Verb):
@@ -40,3 +43,16 @@ class RemoveEngine(Verb):
     def run(self, context: Context) -> None:
         session.start_check(None)
         watch.start(Removal(Environment(user_folder())))
+
+
+class Doctor(Verb):
+    bl_idname = "flashscan.doctor"
+    bl_label = "Test Engine"
+    bl_description = "Say which device the engine will use, and why not the others"
+    requires = (no_job, engine)
+
+    def run(self, context: Context) -> None:
+        watch.start(EngineTest(engine_python()))
+
+
+CLASSES = (Doctor, InstallEngine, RemoveEngine)
