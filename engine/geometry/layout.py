@@ -43,24 +43,25 @@ def find_table(cameras: list[Camera], points: np.ndarray | None) -> Plane | None
     centre, radius = framed_sphere(cameras)
     if points is None:
         return None
-    points = points[np.linalg.norm(points - centre, axis=1) < 2 * radius]
-    if len(points) < 50:
+    points = points[np.linalg.norm(points - centre, axis=1) < OPTIONS.table_reach * radius]
+    if len(points) < OPTIONS.table_points[0]:
         return None
     rng = np.random.default_rng(0)
-    points = rng.permutation(points)[:4000]
+    points = rng.permutation(points)[: OPTIONS.table_points[1]]
     positions = np.array([c.position for c in cameras])
     tolerance = OPTIONS.table_tolerance * radius
 
-    corners = points[rng.integers(len(points), size=(3, 2000))]  # [3, trials, 3]
+    corners = points[rng.integers(len(points), size=(3, OPTIONS.table_trials))]  # [3, trials, 3]
     normals = np.cross(corners[1] - corners[0], corners[2] - corners[0])
     lengths = np.linalg.norm(normals, axis=1)
     normals, anchors = normals[lengths > 0] / lengths[lengths > 0, None], corners[0, lengths > 0]
     normals *= np.sign(((positions.mean(0) - anchors) * normals).sum(1))[:, None]
     heights = (normals * anchors).sum(1)
     above = points @ normals.T - heights  # [P, trials]
-    support = (np.abs(above) < tolerance).sum(0) - 2 * (above < -4 * tolerance).sum(0)
-    support[(positions @ normals.T > heights).mean(0) < 0.9] = 0
-    if support.max(initial=0) < max(30, OPTIONS.table_support * len(points)):
+    depth, cost = OPTIONS.table_beneath
+    support = (np.abs(above) < tolerance).sum(0) - cost * (above < -depth * tolerance).sum(0)
+    support[(positions @ normals.T > heights).mean(0) < OPTIONS.table_cameras] = 0
+    if support.max(initial=0) < max(OPTIONS.table_inliers, OPTIONS.table_support * len(points)):
         return None
 
     plane = Plane(normals[support.argmax()], float(heights[support.argmax()]))
@@ -84,10 +85,9 @@ def find_up(cameras: list[Camera], photo_ups: np.ndarray, table: Plane | None) -
     mean_up = ups.mean(0) / (np.linalg.norm(ups.mean(0)) + 1e-12)
     up = mean_up
     for _ in range(10):
-        weights = 1 / (1 + (horizontals @ up / 0.1) ** 2)
+        weights = 1 / (1 + (horizontals @ up / OPTIONS.camera_roll) ** 2)
         scatter = (horizontals.T * weights) @ horizontals / weights.sum()
-        # The mean up decides where the photos all face one way.
-        up = np.linalg.eigh(scatter - 0.01 * np.outer(mean_up, mean_up))[1][:, 0]
+        up = np.linalg.eigh(scatter - OPTIONS.mean_up_weight * np.outer(mean_up, mean_up))[1][:, 0]
         up = up if up @ mean_up >= 0 else -up
     return table.normal if table is not None and table.normal @ up > np.cos(np.radians(OPTIONS.table_tilt)) else up
 

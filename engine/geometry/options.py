@@ -12,10 +12,18 @@ class GeometryOptions:
     truncation: float = 3.0  # grid spacings; farther distances do not move the surface
     bounds_cells: int = 64  # along the box that is searched for the hull
 
+    table_reach: float = 2.0  # framed radii; farther points are the room
+    table_points: tuple[int, int] = 50, 4000  # fewest to tell a plane by, and most, for time
+    table_trials: int = 2000  # of RANSAC: enough for a plane that holds a seventh of the points
+    table_beneath: tuple[float, float] = 4, 2  # a point this many tolerances under a plane cancels so many on it
+    table_cameras: float = 0.9  # the least share of the cameras above it; a few may be posed wrongly
+    table_inliers: int = 30  # fewer points line up by chance
     table_tolerance: float = 0.006  # of the framed radius: how far sparse points scatter about their surface
     table_support: float = 0.05  # the least share of the points that lie on a table
     table_extent: float = 0.2  # of the framed radius; a smaller flat patch is a face of the subject or of its stand
     table_tilt: float = 40.0  # degrees; a plane farther from level is a wall
+    camera_roll: float = 0.1  # sine; a photo that is rolled more counts ever less towards up
+    mean_up_weight: float = 0.01  # against the horizontals; it decides where the photos all face one way
 
 
 OPTIONS = GeometryOptions()

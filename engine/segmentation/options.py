@@ -18,6 +18,10 @@ class SegmentationOptions:
     smallest_part: float = 0.003  # of the largest one's voxels; less is noise
     hull_error: float = 3.0  # pixels by which the voxels' outline may be off
 
+    hull_bonus: tuple[float, float] = 0.5, 2.5  # log odds for each pixel inside the hull, and at most: it closes cracks
+    hull_penalty: float = 1.5  # log odds for each pixel outside it, where other photos saw background
+    aimed_radius: float = 0.8  # of half the frame's short side: the middle, which is first taken for the subject
+    sure_label: float = 0.25  # from -1 to 1; a pixel whose smoothed label is nearer 0 teaches nothing
     table_map_side: int = 512  # cells: about one a pixel near the subject
     table_map_rounds: int = 3  # it hardly changes after these
     table_tolerances: tuple[float, ...] = (10.0, 0.3, 0.12)  # log colour; each mean ignores more shadows and glare
@@ -35,8 +39,11 @@ class SegmentationOptions:
     smoothing_reach: float = 6.0  # pixels, where the colour is even
     smoothing_edge: float = 0.25  # the step in log colour that counts as much as that distance
     edge_contrast: float = 0.03  # in the root of linear colour; a fainter edge cannot place the outline
+    edge_steepness: float = 1.6  # the gain that makes a blurred outline about a pixel wide again
     speck: float = 2e-4  # of the frame; smaller islands and holes in a mask are noise
     plausible_cover: tuple[float, float] = 0.01, 0.9  # of the frame, by the typical mask
+    table_clearance: float = 0.01  # sparse points nearer to the table belong to it
+    point_framed: float = 0.25  # as `framed`, for a sparse point
     point_slack: float = 1.5  # pixels by which a sparse point of the subject may miss a mask
     point_forgiven: float = 0.1  # the share of the masks that it may miss by more
 

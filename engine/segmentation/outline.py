@@ -26,7 +26,7 @@ def fitted_mask(log_odds: np.ndarray, color: np.ndarray) -> np.ndarray:
     blend = (grey((encoded - background) * span) / (contrast + 1e-9)).clip(0, 1)
     trust = contrast / (contrast + OPTIONS.edge_contrast**2) * (np.abs(inside) < 1.2 * reach)
     share = trust * blend + (1 - trust) * blur(mask.astype(np.float32), 0.8)
-    return ((blur(share, 0.5) - 0.5) * 1.6 + 0.5).clip(0, 1)
+    return ((blur(share, 0.5) - 0.5) * OPTIONS.edge_steepness + 0.5).clip(0, 1)
 
 
 def _mean_of(values: np.ndarray, chosen: np.ndarray, sigma: float) -> np.ndarray:

@@ -44,7 +44,7 @@ class Segmenter:
         inside = signed_distance(self.hull.silhouette(picture.camera))
         clear = _clear_of(self.generous_hull, picture)
         own = self.classifier.log_odds(pixel_features(picture, clear, self.table_map))
-        prior = _deep(inside + 1) + 1.5 * np.minimum(inside + 1, 0)
+        prior = _deep(inside + 1) + OPTIONS.hull_penalty * np.minimum(inside + 1, 0)
         return spread_to_edges((own + prior).clip(-3, 3), picture.color)
 
 
@@ -78,8 +78,8 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
             # Drawn to the photo's edges, the labels cannot drift with the hull from round to round.
             label = spread_to_edges(np.sign(inside), picture.color)
             weight = (0.1 + np.exp(-np.abs(inside) / OPTIONS.example_reach)) * picture.valid
-            subject.append(weight * (label > 0.25))
-            background.append(weight * ((label < -0.25) & ((done > 0) | (doubt > 0.5) | (sure > 0))))
+            subject.append(weight * (label > OPTIONS.sure_label))
+            background.append(weight * ((label < -OPTIONS.sure_label) & ((done > 0) | (doubt > 0.5) | (sure > 0))))
             table_weights.append(doubt * np.where(inside < 0, 1, 0.1) + 0.02 * ((inside < 4) & picture.valid))
         if region.table is not None and done < OPTIONS.table_map_rounds:
             table_map = TableMap(region.table, pictures, clear, table_weights, table_map)
@@ -112,7 +112,7 @@ def carve(
 
 def _deep(inside: np.ndarray) -> np.ndarray:
     """Log odds for lying well within the hull, so that a dark crack or a highlight does not drill through it."""
-    return np.clip(0.5 * (inside - 2), 0, 2.5)
+    return np.clip(OPTIONS.hull_bonus[0] * (inside - 2), 0, OPTIONS.hull_bonus[1])
 
 
 def _clear_of(hull: Voxels, picture: Picture) -> np.ndarray:
@@ -134,6 +134,6 @@ def _examples_from_aim(pictures: list[Picture], table: Plane | None) -> tuple[li
     subject, background = [], []
     for own, miss, picture in zip(features, misses, pictures, strict=True):
         on_table = own.values[..., TABLE_MATCH] > OPTIONS.table_match
-        subject.append(np.maximum(1 - (miss / 0.8) ** 2, 0) * (picture.valid & ~on_table))
+        subject.append(np.maximum(1 - (miss / OPTIONS.aimed_radius) ** 2, 0) * (picture.valid & ~on_table))
         background.append(((miss > 1) | on_table) & picture.valid)
     return features, subject, background

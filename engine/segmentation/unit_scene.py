@@ -61,9 +61,9 @@ class UnitScene:
             return None
         points = (self.points - self.origin) / self.unit
         framed, doubt = votes(points, *self._doubts(views, slack=OPTIONS.point_slack))
-        keep = (framed > 0.25 * framed.max(initial=0)) & (doubt < OPTIONS.point_forgiven)
+        keep = (framed > OPTIONS.point_framed * framed.max(initial=0)) & (doubt < OPTIONS.point_forgiven)
         if self.region.table is not None:
-            keep &= self.region.table.above(points) > (-0.01 if keep_ground else 0.01)
+            keep &= self.region.table.above(points) > (-1 if keep_ground else 1) * OPTIONS.table_clearance
         if self.region.box is not None:
             keep &= self.region.in_box(points)
         return self.points[keep] if keep.any() else None

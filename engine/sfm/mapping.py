@@ -33,29 +33,6 @@ def reconstruct(sensors: list[Sensor], features: list[Features], report: Report)
     return model
 
 
-def _solve(graph: "_PairGraph", refine_focal: bool, report: Report) -> Reconstruction:
-    partners = likely_partners(graph.features)
-    count = len(partners)
-    # In a dense capture the closest photos are too alike to measure depth, so partners are picked further apart.
-    stride = int(np.clip(count // OPTIONS.sparse_count, 1, 6))
-    pairs = [(i, j) for i in range(count) for j in partners[i][::stride][: OPTIONS.partners]]
-    pairs += [(i, i + step) for step in (1, 2 * stride) for i in range(count - step)]
-    graph.add(pairs, lambda done: report(0.05 + 0.3 * done))
-    options = _mapper_options(refine_focal)
-    model = _map(options, None, count, lambda done: report(0.35 + 0.3 * done))
-
-    # Poses show which photos really are neighbours, which closes loops; photos left out get a wider search.
-    posed = {image_id - 1 for image_id in model.reg_image_ids()}
-    left_out = [i for i in range(count) if i not in posed]
-    pairs = _neighbours_by_pose(model, stride)
-    pairs += [(i, j) for i in left_out for j in partners[i][: 4 * OPTIONS.partners]]
-    graph.add(pairs, lambda done: report(0.65 + 0.15 * done))
-    if left_out:
-        start = model if 2 * len(posed) > count else None
-        model = _map(options, start, count, lambda done: report(0.8 + 0.1 * done))
-    return _polish(model, refine_focal) if model.num_reg_images() > 2 else model
-
-
 def _first_guess(sensor: Sensor, features: Features) -> pycolmap.Camera:
     width, height = features.size
     focal = sensor.focal_pixels * width / sensor.width if sensor.focal_pixels else float(max(width, height))
@@ -95,8 +72,8 @@ class _PairGraph:
         fresh = sorted({(min(pair), max(pair)) for pair in pairs} - self.tried)
         self.tried.update(fresh)
         options = pycolmap.TwoViewGeometryOptions(min_num_inliers=OPTIONS.fewest_matches, detect_watermark=False)
-        options.ransac.max_error = OPTIONS.pair_error
-        options.ransac.mergedict({"min_num_trials": 20, "max_num_trials": 500, "random_seed": 0})
+        options.ransac.max_error, options.ransac.random_seed = OPTIONS.pair_error, 0
+        options.ransac.min_num_trials, options.ransac.max_num_trials = OPTIONS.pair_trials
         with pycolmap.Database.open(_DATABASE) as database, pycolmap.DatabaseTransaction(database):
             for done, (i, j) in enumerate(fresh):
                 report(done / len(fresh))
@@ -111,6 +88,29 @@ class _PairGraph:
                 database.write_two_view_geometry(i + 1, j + 1, geometry)
 
 
+def _solve(graph: _PairGraph, refine_focal: bool, report: Report) -> Reconstruction:
+    partners = likely_partners(graph.features)
+    count = len(partners)
+    # In a dense capture the closest photos are too alike to measure depth, so partners are picked further apart.
+    stride = int(np.clip(count // OPTIONS.sparse_count, 1, OPTIONS.longest_stride))
+    pairs = [(i, j) for i in range(count) for j in partners[i][::stride][: OPTIONS.partners]]
+    pairs += [(i, i + step) for step in (1, 2 * stride) for i in range(count - step)]
+    graph.add(pairs, lambda done: report(0.05 + 0.3 * done))
+    options = _mapper_options(refine_focal)
+    model = _map(options, None, count, lambda done: report(0.35 + 0.3 * done))
+
+    # Poses show which photos really are neighbours, which closes loops; photos left out get a wider search.
+    posed = {image_id - 1 for image_id in model.reg_image_ids()}
+    left_out = [i for i in range(count) if i not in posed]
+    pairs = _neighbours_by_pose(model, stride)
+    pairs += [(i, j) for i in left_out for j in partners[i][: OPTIONS.wider_search * OPTIONS.partners]]
+    graph.add(pairs, lambda done: report(0.65 + 0.15 * done))
+    if left_out:
+        start = model if 2 * len(posed) > count else None
+        model = _map(options, start, count, lambda done: report(0.8 + 0.1 * done))
+    return _polish(model, refine_focal) if model.num_reg_images() > 2 else model
+
+
 def _mapper_options(refine_focal: bool) -> pycolmap.IncrementalPipelineOptions:
     """Few, short adjustments while the model grows: `_polish` does the precise one."""
     options = pycolmap.IncrementalPipelineOptions(
@@ -119,15 +119,16 @@ def _mapper_options(refine_focal: bool) -> pycolmap.IncrementalPipelineOptions:
         num_threads=1,  # threads would make the result differ from run to run
         max_num_models=4,
         ba_refine_focal_length=refine_focal,
-        ba_local_max_num_iterations=5,
+        ba_local_max_num_iterations=OPTIONS.iterations[0],
         ba_local_max_refinements=1,
-        ba_global_frames_ratio=1.5,
-        ba_global_points_ratio=1.5,
-        ba_global_max_num_iterations=12,
+        ba_global_frames_ratio=OPTIONS.adjusted_growth,
+        ba_global_points_ratio=OPTIONS.adjusted_growth,
+        ba_global_max_num_iterations=OPTIONS.iterations[1],
         ba_global_max_refinements=1,
         ba_global_function_tolerance=1e-4,
     )
-    options.mapper.mergedict({"ba_local_num_images": 4, "abs_pose_max_error": 8.0, "abs_pose_min_num_inliers": 20})
+    options.mapper.ba_local_num_images, options.mapper.abs_pose_max_error = 4, OPTIONS.pose_error
+    options.mapper.abs_pose_min_num_inliers = OPTIONS.pose_matches
     return options
 
 
@@ -162,7 +163,8 @@ def _polish(model: Reconstruction, refine_focal: bool) -> Reconstruction:
     options = pycolmap.BundleAdjustmentOptions(print_summary=False, refine_focal_length=refine_focal)
     options.ceres.loss_function_type = pycolmap.LossFunctionType.CAUCHY
     options.ceres.loss_function_scale = OPTIONS.loss_scale
-    options.ceres.solver_options.mergedict({"max_num_iterations": 30, "function_tolerance": 1e-5, "num_threads": 1})
+    solver = {"max_num_iterations": OPTIONS.iterations[2], "function_tolerance": 1e-5, "num_threads": 1}
+    options.ceres.solver_options.mergedict(solver)
     config = pycolmap.BundleAdjustmentConfig()
     for image_id in model.reg_image_ids():
         config.add_image(image_id)

@@ -38,7 +38,8 @@ def measure(color: np.ndarray, mask: np.ndarray | None) -> Quality:
         inside = (mask.astype(np.float32) > 0.99).astype(np.uint8)
         border = np.concatenate([inside[height // 20 :: max(height * 9 // 10, 1)].ravel(), inside[:, width // 20]])
         middle = inside[height // 3 : height - height // 3, width // 3 : width - width // 3]
-        inverted = bool(border.mean() > 0.8 and middle.size and middle.mean() < 0.5)
+        most, few = OPTIONS.inverted_mask
+        inverted = bool(border.mean() > most and middle.size and middle.mean() < few)
         # A small or open subject leaves most of the middle too. A close-up with a hole differs by its light.
         if border.mean() > 0.98 and inside.mean() < 0.99:
             inverted |= bool(np.median(color[::4, ::4].max(axis=2)) < OPTIONS.black)
@@ -47,7 +48,7 @@ def measure(color: np.ndarray, mask: np.ndarray | None) -> Quality:
     if inverted or not inside.any():
         return Quality(None, 0.0, mask is not None, inverted)
     red, green, blue = cv2.split(color.astype(np.float32))
-    clipped = cv2.mean((cv2.max(cv2.max(red, green), blue) > 0.985).astype(np.uint8), inside)[0]
+    clipped = cv2.mean((cv2.max(cv2.max(red, green), blue) > OPTIONS.clipped).astype(np.uint8), inside)[0]
     return Quality(_sharpness(np.sqrt(red + green + blue), inside), clipped, mask is not None, inverted)
 
 
@@ -112,17 +113,17 @@ def shading_change(views: Sequence[View]) -> float | None:
     brighten and the others darken.
     """
     cameras = [view.camera for view in views]
-    changes = []
+    (least, best, most), (dark, bright), changes = OPTIONS.shading_angles, OPTIONS.shading_levels, []
     for index in spread(range(len(views)), OPTIONS.examined_photos):
-        other, degrees = partner(index, cameras, 20)
-        if not 8 <= degrees <= 40:
+        other, degrees = partner(index, cameras, best)
+        if not least <= degrees <= most:
             continue
         (first, camera), (second, other_camera) = _reduced(views[index]), _reduced(views[other])
         spots, other_spots = match_spots(to_srgb8(first), to_srgb8(second))
         before, after = _brightness(first, spots), _brightness(second, other_spots)
-        usable = fit_the_poses(camera, other_camera, spots, other_spots) & (np.minimum(before, after) > 0.01)
-        usable &= np.maximum(before, after) < 0.9
-        if usable.sum() >= 15:
+        usable = fit_the_poses(camera, other_camera, spots, other_spots) & (np.minimum(before, after) > dark)
+        usable &= np.maximum(before, after) < bright
+        if usable.sum() >= OPTIONS.fewest_spots:
             low, high = np.percentile(np.log(after[usable] / before[usable]), [20, 80])
             changes.append((high - low) / np.radians(degrees))
     return float(np.median(changes)) if len(changes) >= 3 else None
@@ -157,15 +158,15 @@ def _unseen_sides(names: Sequence[str], rotations: Sequence[np.ndarray]) -> list
     """Each of `rotations` [3, 3] is right, down and forward. The underside is not asked for: subjects stand on it."""
     right, down, forward = np.moveaxis(np.array(rotations), 1, 0)
     up = -down.mean(axis=0)
-    if np.linalg.norm(up) < 0.3:  # seen from straight above, turned over, or shot at any roll: up is unknown
-        one_sided = np.linalg.norm(forward.mean(axis=0)) > 0.7
+    if np.linalg.norm(up) < OPTIONS.sure_up:  # seen from straight above, turned over, or shot at any roll
+        one_sided = np.linalg.norm(forward.mean(axis=0)) > OPTIONS.one_sided
         return ["All photos show the subject from one direction. Add some from its other sides."] if one_sided else []
     # People hold a camera level, so up is square to its right; the pictures' own up settles a narrow arc.
     up = np.linalg.solve(right.T @ right / len(right) + 0.02 * np.eye(3), up)
     up /= np.linalg.norm(up)
     seen_from_above = (-forward @ up).max() > np.sin(np.radians(OPTIONS.lowest_top_view))
     advice = [] if seen_from_above else ["No photo shows the top of the subject. Add some from above."]
-    beside = np.flatnonzero(np.abs(forward @ up) < np.sin(np.radians(75)))
+    beside = np.flatnonzero(np.abs(forward @ up) < np.sin(np.radians(OPTIONS.steepest_side_view)))
     if len(beside) < 2:
         return advice
     x, y = np.linalg.svd(up[None])[2][1:] @ forward[beside].T

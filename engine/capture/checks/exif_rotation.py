@@ -76,7 +76,7 @@ def _poses_look_upright(open_cases: list[Shot], shots: list[Shot]) -> bool | Non
     cameras = [shot.pose.lens_for(shot.photo.size).pinhole(shot.pose.world_to_camera) for shot in posed if shot.pose]
     support, convex = {False: 8, True: 8}, {False: 8, True: 8}  # not 0, so that a few chance matches decide nothing
     for shot in spread(open_cases, OPTIONS.examined_photos):
-        pair = shot, posed[partner(posed.index(shot), cameras, 10)[0]]
+        pair = shot, posed[partner(posed.index(shot), cameras, OPTIONS.rotation_angle)[0]]
         for upright in support:
             readings = [replace(s, pose_upright=upright) if s in open_cases else s for s in pair]
             try:

@@ -46,8 +46,8 @@ def _doubt(photo: Photo) -> str:
     # Immerkær's filter: shading and straight edges give 0, and white noise keeps its strength.
     second_difference = np.array([1, -2, 1]) / np.sqrt(6)
     grain = cv2.sepFilter2D(levels, cv2.CV_32F, second_difference, second_difference)
-    brightest = levels.max(axis=2)  # black and clipped parts are smooth in any picture
-    telling = _well_inside((alpha > 0.99) & (brightest > 25) & (brightest < 248)) > 0
+    brightest, (black, white) = levels.max(axis=2), OPTIONS.telling_levels
+    telling = _well_inside((alpha > 0.99) & (brightest > black) & (brightest < white)) > 0
     variances = cv2.blur((grain**2).mean(axis=2), (5, 5))[telling]
     if not len(variances) or np.percentile(variances, 2) > OPTIONS.render_noise**2:
         return "no part of them is free of noise"

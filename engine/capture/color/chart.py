@@ -42,13 +42,15 @@ def _squares(color: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     smooth = cv2.GaussianBlur(np.sqrt(color / max(float(np.percentile(color, 99)), 1e-6)), (0, 0), 1.0)
     change = cv2.morphologyEx(smooth, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)).max(axis=2)
     squares: list[tuple[float, float, float]] = []
-    for limit in (0.08, 0.04, 0.02):  # noise needs a high one, blur a low one
+    for limit in OPTIONS.plain_changes:
         for outline in cv2.findContours((change < limit).astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]:
             area = cv2.contourArea(outline, oriented=True)  # holes run the other way round, and are positive
             if not 25 < -area < change.size / 24:
                 continue
             (x, y), size, _ = cv2.minAreaRect(outline)
-            is_square = -area > 0.75 * size[0] * size[1] and max(size) < 1.7 * min(size)
+            is_square = -area > OPTIONS.square_fill * size[0] * size[1] and max(size) < OPTIONS.square_aspect * min(
+                size
+            )
             if is_square and all(np.hypot(x - u, y - v) > side / 2 for u, v, side in squares):
                 squares.append((x, y, np.sqrt(-area)))
     table = np.array(squares).reshape(-1, 3)
@@ -59,7 +61,7 @@ def _grids(centres: np.ndarray, sides: np.ndarray) -> Iterator[tuple[np.ndarray,
     """Each grid as its homography from cells to pixels [3, 3], and the cells that hold a square [M, 2]."""
     tried = np.zeros(len(centres))
     for seed, (centre, side) in enumerate(zip(centres, sides, strict=True)):
-        alike = np.flatnonzero((sides > side / 1.6) & (sides < side * 1.6))
+        alike = np.flatnonzero((sides > side / OPTIONS.square_sizes) & (sides < side * OPTIONS.square_sizes))
         if tried[seed] >= 3 or len(alike) < OPTIONS.fewest_squares:
             continue
         points = centres[alike]
@@ -71,7 +73,7 @@ def _grids(centres: np.ndarray, sides: np.ndarray) -> Iterator[tuple[np.ndarray,
         for reach in (2, 3, 5):  # outwards, as the perspective becomes known
             places = _transform(points, np.linalg.pinv(to_pixels))
             cells = places.round()
-            on_grid = (np.abs(places - cells).max(axis=1) < 0.2) & (np.abs(cells).max(axis=1) <= reach)
+            on_grid = (np.abs(places - cells).max(axis=1) < OPTIONS.off_grid) & (np.abs(cells).max(axis=1) <= reach)
             better = cv2.findHomography(cells[on_grid], points[on_grid])[0] if on_grid.sum() >= 6 else None
             to_pixels = to_pixels if better is None else better
         if on_grid.sum() >= OPTIONS.fewest_squares:
