@@ -2,8 +2,7 @@
 
 from .export import ExportAsset, ExportMesh
 from .extract import AddExtractBox, BasisChoice, ExtractObject, RemoveExtractBox
-from .look_through import LookThrough
-from .relight import Relight, UsePanorama
+from .relight import LookThrough, Relight, UsePanorama
 from .set_real_size import SetRealSize
 
 CLASSES = (

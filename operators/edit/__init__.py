@@ -1,7 +1,6 @@
 """Editing a scan's materials."""
 
-from .assign_faces import AssignFaces, NewBasis
-from .merge_basis import MergeBasis
+from .assign import AssignFaces, MergeBasis, NewBasis
 from .pick_basis import PickBasis
 from .reset import ResetBases, ResetBasis
 
