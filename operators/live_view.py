@@ -24,8 +24,7 @@ seen = _Seen()
 
 
 def job_started(context: Context) -> None:
-    seen.introduced = False
-    seen.pivots = [viewport.region_3d.view_location[:] for viewport in viewports(context)]
+    seen.introduced, seen.pivots = False, [viewport.region_3d.view_location[:] for viewport in viewports(context)]
 
 
 def refresh(context: Context) -> None:

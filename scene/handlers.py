@@ -22,9 +22,7 @@ def _geometry_changed(scene: Scene, depsgraph: Depsgraph) -> None:
             cache.forget(data.original)
 
 
-@persistent
-def _data_replaced(*_: object) -> None:
-    cache.forget_all()
+_data_replaced = persistent(lambda *_: cache.forget_all())
 
 
 @persistent

@@ -65,7 +65,7 @@ def install(order: Order, machine: Machine, meter: Meter) -> None:
             reason = reason or f"The {machine.card} could not be set up. {failure}"
         finally:
             _tidy(environment)
-    _delete(site.downloads)
+    shutil.rmtree(site.downloads, ignore_errors=True)
 
 
 def remove(environment: Environment) -> None:
@@ -73,7 +73,7 @@ def remove(environment: Environment) -> None:
     _keep_card_log(environment, "")
     _tidy(environment)
     for site in environment.sites:
-        _delete(site.downloads)
+        shutil.rmtree(site.downloads, ignore_errors=True)
     if left := [slot for site in environment.sites for slot in site.slots if slot.exists()]:
         raise Failure(f"{left[0]}: is in use. Close other Blenders, then remove the engine again.")
 
@@ -129,11 +129,7 @@ def _tidy(environment: Environment) -> None:
     for site in environment.sites:
         for folder in (*site.slots, site.pythons, site.temporary):
             if not any(path.is_relative_to(folder.resolve()) for path in kept):
-                _delete(folder)
-
-
-def _delete(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)  # What Windows holds open goes the next time.
+                shutil.rmtree(folder, ignore_errors=True)  # What Windows holds open goes the next time.
 
 
 @contextlib.contextmanager

@@ -20,7 +20,9 @@ def match_photos(names: Sequence[str], photos: Sequence[Path], near: Path) -> li
     for name in names:
         *folders, last = [part for part in name.split("/") if part not in ("", ".")] or [""]
         found = by_stem.get(_fold(_without_suffix(last))) or _garbled(_without_suffix(last), by_stem)
-        agreement = {photo: _shared_tail(folders, photo.parent.parts) for photo in found}
+        # How many folders, from the innermost, each shares with the name. No name shares the disk's root.
+        own, *theirs = ([*map(_fold, parts[::-1])] for parts in (folders, *(p.parent.parts[1:] for p in found)))
+        agreement = {photo: len(os.path.commonprefix([own, tail])) for photo, tail in zip(found, theirs, strict=True)}
         best = max(agreement.values(), default=0)
         options.append([(photo, best) for photo, depth in agreement.items() if depth == best])
 
@@ -73,11 +75,6 @@ def _fold(name: str) -> str:
 def _without_suffix(name: str) -> str:
     stem, suffix = os.path.splitext(name)
     return stem if suffix.lower() in PHOTO_SUFFIXES else name
-
-
-def _shared_tail(first: Sequence[str], second: Sequence[str]) -> int:
-    # The first part is the disk's root, which no name shares.
-    return len(os.path.commonprefix([[_fold(part) for part in reversed(parts)] for parts in (first, second[1:])]))
 
 
 def _garbled(stem: str, by_stem: dict[str, list[Path]]) -> list[Path]:

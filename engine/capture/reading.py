@@ -6,7 +6,7 @@ from pathlib import Path
 from ..formats.errors import InputError
 from .cache import claim
 from .checks.advice import Quality, is_black, measure, photo_advice, pose_advice
-from .checks.exif_rotation import settle_orientations
+from .checks.exif_rotation import settle_masks, settle_poses
 from .checks.faults import require_photos, require_sound_poses
 from .checks.rendered import judge_pictures
 from .color.card import Card
@@ -36,7 +36,8 @@ def open_capture(path: Path, cache_folder: Path, progress: Progress) -> Inventor
         frames = extract_frames(inventory.videos, folder, lambda fraction: progress("Choosing video frames", fraction))
         inventory.shots = [Shot(open_photo(file, name)) for name, file in sorted(frames.items())]
     require_sound_poses(inventory)
-    settle_orientations(inventory)
+    settle_poses(inventory)
+    settle_masks(inventory)
     return inventory
 
 

@@ -90,7 +90,11 @@ class Job:
         refuse_link(self.checkpoint)
         record, has_result = self._read_record(), (self.folder / RESULT_FILE).exists()
         if self.redo:
-            self._check_stored_stages(self.redo)
+            if not (self.folder / FIT_FILE).exists():
+                cause = "holds no stored fit, as results of earlier versions do not, so it needs a new fit"
+                raise InputError(self.folder, cause, "Use --overwrite in place of --redo.")
+            if self.redo == "textures" and not (self.folder / MESH_FILE).exists():
+                raise InputError(self.folder, "holds no stored mesh", "Use --redo mesh.")
             self._check_same_settings(record.get("settings", {}))
             return True
         if self.overwrite or not (has_result or self.checkpoint.exists()):
@@ -102,13 +106,6 @@ class Job:
         if finished:
             raise InputError(self.folder, "already holds a result", f"Choose another folder, or use {START_AGAIN}.")
         raise InputError(self.folder, "holds an unfinished job", f"Use --resume to continue it, or {START_AGAIN}.")
-
-    def _check_stored_stages(self, redo: str) -> None:
-        if not (self.folder / FIT_FILE).exists():
-            cause = "holds no stored fit, as results of earlier versions do not, so it needs a new fit"
-            raise InputError(self.folder, cause, "Use --overwrite in place of --redo.")
-        if redo == "textures" and not (self.folder / MESH_FILE).exists():
-            raise InputError(self.folder, "holds no stored mesh", "Use --redo mesh.")
 
     def _check_same_settings(self, earlier: dict[str, Any]) -> None:
         now = json.loads(json.dumps(asdict(self.settings)))  # as the record has them: lists for tuples

@@ -18,7 +18,7 @@ from ..model.surface import Surface
 from .options import MATERIALS
 from .power import find_power
 from .regions import Regions, merge_regions
-from .trials import FINISHES, Trials, collect_observations, try_finishes
+from .trials import FINISHES, SurfelObservations, Trials, collect_observations, try_finishes
 
 
 @dataclass(eq=False)
@@ -47,7 +47,8 @@ def discover_materials(
     if free_power:
         few = sample[: MATERIALS.tried_surfels // 4]
         groups = torch.from_numpy(patches).to(few)[few]
-        power = find_power(observations.first(len(few)), materials[few], groups, model.flash)
+        observed = SurfelObservations(*(planes[..., : len(few)].contiguous() for planes in observations))
+        power = find_power(observed, materials[few], groups, model.flash)
     colors = (colors / power).clamp(max=1.0)
     trials = try_finishes(observations, colors[sample], Flash(model.flash.offset, model.flash.watts * power))
     distances, near = neighbours_of(means, MATERIALS.neighbours)

@@ -4,8 +4,6 @@ Trying them all avoids the local minima of gradient descent: a dark metal stays 
 faint highlight is lost for good once the roughness has fallen to zero.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -42,9 +40,6 @@ class SurfelObservations(NamedTuple):
     point: Tensor  # [3, M, S]
     direct: Tensor  # [3, M, S] radiance
     clipped: Tensor  # [3, M, S] 1 where `direct` is only a lower bound
-
-    def first(self, count: int) -> SurfelObservations:
-        return SurfelObservations(*(planes[..., :count].contiguous() for planes in self))
 
 
 def collect_observations(means: Tensor, views: Iterable[tuple[Surface, CalibratedView]]) -> SurfelObservations:

@@ -37,7 +37,9 @@ def rasterize(
     pose = shapes.means.new_tensor(camera.world_to_camera)
     count = features.shape[1]
     padding = min(size for size in _COLOUR_COUNTS if size > count) - count - 1
-    colours = torch.cat([features, _plane_offsets(shapes, pose), features.new_zeros(len(features), padding)], 1)
+    # [N, 1] normal · centre in the camera's frame, never positive since normals face the camera.
+    offsets = -(surfel_axes(shapes.quats)[:, 2] * (shapes.means + pose[:3, 3] @ pose[:3, :3])).sum(1, True).abs()
+    colours = torch.cat([features, offsets, features.new_zeros(len(features), padding)], 1)
     image, alpha, world_normal, _, distortion, median, meta = rasterization_2dgs(
         shapes.means,
         shapes.quats,
@@ -55,15 +57,10 @@ def rasterize(
     )
     report_screen_gradient(meta["ray_transforms"], screen_gradient)  # gsplat's own `gradient_2dgs` races
     planes = image[0].permute(2, 0, 1)
-    return Raster(
-        features=planes[:count].contiguous(),
-        alpha=alpha[0, ..., 0].contiguous(),
-        normal=torch.einsum("ij,hwj->ihw", pose[:3, :3], world_normal[0]).contiguous(),
-        depth=planes[-1].contiguous(),
-        plane=planes[count].contiguous(),
-        distortion=distortion[0, ..., 0].contiguous() if extras else None,
-        median=median[0, ..., 0].contiguous() if extras else None,
-    )
+    normal = torch.einsum("ij,hwj->ihw", pose[:3, :3], world_normal[0])
+    always = [x.contiguous() for x in (planes[:count], alpha[0, ..., 0], normal, planes[-1], planes[count])]
+    distortion, median = (x[0, ..., 0].contiguous() if extras else None for x in (distortion, median))
+    return Raster(always[0], always[1], always[2], always[3], always[4], distortion, median)
 
 
 def _one_transparent_surfel(shapes: SurfelShapes, features: Tensor) -> tuple[SurfelShapes, Tensor]:
@@ -73,12 +70,6 @@ def _one_transparent_surfel(shapes: SurfelShapes, features: Tensor) -> tuple[Sur
         for values in (shapes.means, shapes.quats, shapes.scales, features)
     )
     return SurfelShapes(means, quats, scales, torch.nn.functional.pad(shapes.opacities, (0, 1))), features
-
-
-def _plane_offsets(shapes: SurfelShapes, pose: Tensor) -> Tensor:
-    """[N, 1] normal · centre in the camera's frame, never positive since normals face the camera."""
-    normals = surfel_axes(shapes.quats)[:, 2]
-    return -(normals * (shapes.means + pose[:3, 3] @ pose[:3, :3])).sum(1, keepdim=True).abs()
 
 
 def self_check(device: torch.device) -> str | None:

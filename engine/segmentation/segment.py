@@ -97,7 +97,8 @@ def carve(
         low, high = earlier.bounds(0.05 + earlier.step)
     elif region.box is not None:
         low, high = np.minimum(low, region.box[0].clip(-3)), np.maximum(high, region.box[1].clip(max=3))
-    voxels = Voxels.spanning(low, high, side)
+    step = float(np.prod(high - low) ** (1 / 3) / side)  # about side³ voxels fill the box
+    voxels = Voxels(low + step / 2, step, np.ones(np.ceil((high - low) / step).astype(int), bool))
     points = voxels.centres()
     framed, doubt = votes(points, cameras, doubts)
     framed /= max(framed.max(), 1e-9)

@@ -21,12 +21,6 @@ class Voxels:
     step: float
     filled: np.ndarray  # [X, Y, Z] bool
 
-    @staticmethod
-    def spanning(low: np.ndarray, high: np.ndarray, count: int) -> Voxels:
-        """A full box of about count**3 voxels."""
-        step = float(np.prod(high - low) ** (1 / 3) / count)
-        return Voxels(low + step / 2, step, np.ones(np.ceil((high - low) / step).astype(int), bool))
-
     def centres(self) -> np.ndarray:
         """[N, 3], of the filled voxels."""
         return self.corner + self.step * np.argwhere(self.filled)

@@ -5,6 +5,8 @@ from bpy.types import Context
 
 from ...backend.session import session
 from ...engine.formats.preview import Preview
+from ...scene import scans
+from ...scene.blender.attributes import read
 from ...scene.blender.viewports import select_only
 from ...scene.preview import box
 from ..base import Verb
@@ -33,7 +35,7 @@ class AddSubjectBox(Verb):
             added = box.add(context, capture, preview.positions)
         else:
             scan = box.latest_scan(context, capture)
-            added = box.add(context, capture, box.surfel_positions(scan))
+            added = box.add(context, capture, read(scans.parts(scan, "surfels")[0].data, "position"))
             box.follow(added, scan)
         select_only(context, [added])
 

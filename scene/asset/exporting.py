@@ -107,7 +107,12 @@ def export(context: Context, objects: list[Object], path: Path, overwrite: bool,
     """
     key = format_of(path.name)
     assert key is not None
-    _check(key, path, options.bake_size)
+    if reason := why_unavailable(key):
+        raise InputError(path, "cannot be exported", f"{reason}.")
+    if options.bake_size and "cycles" not in bpy.context.preferences.addons:
+        raise InputError(path, "baking needs Cycles", "Enable its add-on in the preferences.")
+    if not path.parent.is_dir():
+        raise InputError(path, "cannot be written (there is no such folder)", "Choose another place.")
     single = path.suffix.lower() in _SINGLE_FILES
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         out, inner = Path(scratch, "out"), Path(scratch, "textures")
@@ -134,15 +139,6 @@ def export(context: Context, objects: list[Object], path: Path, overwrite: bool,
         except OSError as error:
             raise InputError(path, f"cannot be written ({error.strerror})", "Choose another place.") from error
     return approximated
-
-
-def _check(key: str, path: Path, bake_size: int) -> None:
-    if reason := why_unavailable(key):
-        raise InputError(path, "cannot be exported", f"{reason}.")
-    if bake_size and "cycles" not in bpy.context.preferences.addons:
-        raise InputError(path, "baking needs Cycles", "Enable its add-on in the preferences.")
-    if not path.parent.is_dir():
-        raise InputError(path, "cannot be written (there is no such folder)", "Choose another place.")
 
 
 def _refuse_existing(path: Path, names: Iterable[str]) -> None:

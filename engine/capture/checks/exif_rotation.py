@@ -22,19 +22,14 @@ from ..pose_files.lens import Lens, same_shape
 from .matching import fit_the_poses, in_front, match_spots, partner
 
 
-def settle_orientations(inventory: Inventory) -> None:
-    """Sets `pose_upright` and `mask_upright`, and drops the poses and masks that cannot belong to their photo."""
-    _settle_poses(inventory)
-    _settle_masks(inventory)
-
-
 def _fitting(photo: Photo, size: tuple[int, int] | None) -> list[bool]:
     """The values of "upright" that something of this size allows."""
     shapes = {False: photo.size, True: photo.orientation.swap(photo.size)} if photo.orientation else {False: photo.size}
     return [upright for upright, shape in shapes.items() if size is None or same_shape(shape, size)]
 
 
-def _settle_poses(inventory: Inventory) -> None:
+def settle_poses(inventory: Inventory) -> None:
+    """Sets `pose_upright`, and drops the poses that cannot belong to their photo."""
     if inventory.pose_file is None:
         return
     open_cases, told, misfits = [], set(), []
@@ -92,7 +87,8 @@ def _poses_look_upright(open_cases: list[Shot], shots: list[Shot]) -> bool | Non
     return _clear_winner(convex[False], convex[True]) if winner is None else winner
 
 
-def _settle_masks(inventory: Inventory) -> None:
+def settle_masks(inventory: Inventory) -> None:
+    """Sets `mask_upright`, and drops the masks that cannot belong to their photo."""
     open_cases, told, turned, stretched = [], set(), [], []
     for shot in inventory.shots:
         if shot.mask is None:
