@@ -60,11 +60,8 @@ def summary(report: dict[str, Any], folder: Path) -> str:
     lines = [f"Warning: {warning}" for warning in report["warnings"]]
     materials, surfels = counted(report["bases"], "material"), counted(report["surfels"], "surfel")
     lines.append(f"{materials} on {surfels}, in {report['seconds']:.0f} s:")
-    lines += [
-        f"  {material['share']:4.0%}  {material['name']:<24}"
-        f"roughness {material['roughness']:.2f}, metallic {material['metallic']:.2f}"
-        for material in report["materials"]
-    ]
+    for material in report["materials"]:
+        lines.append("  {share:4.0%}  {name:<24}roughness {roughness:.2f}, metallic {metallic:.2f}".format(**material))
     if "holdout_psnr_object" in report:
         lines.append(f"The held-out photos are predicted to {report['holdout_psnr_object']:.1f} dB.")
     return "\n".join([*lines, f"Meshes: {folder / MODEL_FILE}", f"Overview: {folder / SHEET_FILE}"])

@@ -110,12 +110,8 @@ class Job:
     def _check_same_settings(self, earlier: dict[str, Any]) -> None:
         now = json.loads(json.dumps(asdict(self.settings)))  # as the record has them: lists for tuples
         free = ("device", "faces") if self.redo == "mesh" else ("device",)
-        changes = [
-            f"{flag(name)} was {earlier[name]}, not {value}"
-            for name, value in now.items()
-            if name not in free and earlier.get(name, value) != value
-        ]
-        if changes:
+        changed = [name for name in now if name not in free and earlier.get(name, now[name]) != now[name]]
+        if changes := [f"{flag(name)} was {earlier[name]}, not {now[name]}" for name in changed]:
             cause = f"was begun with other settings ({'; '.join(changes)})"
             raise InputError(self.folder, cause, f"Repeat those settings, or use {START_AGAIN}.")
 

@@ -1,7 +1,5 @@
 """Ctrl-C, SIGTERM and Blender's request to stop all become one `KeyboardInterrupt`, which nothing may swallow."""
 
-from __future__ import annotations
-
 import _thread
 import signal
 import sys
@@ -26,7 +24,7 @@ def stoppable() -> Iterator[None]:
         interrupted = True
         raise KeyboardInterrupt
 
-    def repeat_if_swallowed(unraisable: sys.UnraisableHookArgs) -> None:
+    def repeat_if_swallowed(unraisable: "sys.UnraisableHookArgs") -> None:
         # Python drops exceptions inside destructors and C callbacks, and compiling is full of both.
         if unraisable.exc_type is KeyboardInterrupt:
             again = threading.Timer(POLL_SECONDS, _thread.interrupt_main)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
+from typing import Any
 
 from torch import Tensor
 
@@ -50,22 +51,9 @@ def _learn_from_highlights(
     return roughness.detach() + weight * (roughness - roughness.detach())
 
 
-def _shade_and_compare(
-    options: FitOptions,
-    coverage: Planes,
-    normal_sum: Planes,
-    material_sum: Planes,
-    plane_sum: Planes,
-    depth_sum: Planes,
-    ray: Planes,
-    bounce: Planes,
-    unshadowed: Planes,
-    photo_planes: Planes,
-    unmasked: Planes,
-    flash_offset: Planes,
-    flash_watts: Planes,
-    *response: Tensor,
-) -> tuple[Planes, ...]:
+def _shade_and_compare(options: FitOptions, *groups: Any) -> tuple[Planes, ...]:
+    coverage, normal_sum, material_sum, plane_sum, depth_sum = groups[:5]
+    ray, bounce, unshadowed, photo_planes, unmasked, flash_offset, flash_watts, *response = groups[5:]
     alpha = coverage[0].clamp(min=1e-4)
     normal = scaled(normal_sum, dot(normal_sum, normal_sum).clamp(min=1e-12).rsqrt())
     facing = -dot(normal_sum, ray)

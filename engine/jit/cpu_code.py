@@ -12,8 +12,8 @@ from numba.extending import intrinsic
 
 from .graph import Graph, Node
 from .kernels import kernel
+from .simd import FUSE, LANES
 
-LANES = 16
 CHUNK = 64 * LANES  # elements a call; sums are kept per chunk, so they do not depend on the thread count
 
 _FLOAT, _INT, _INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
@@ -21,7 +21,6 @@ _FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
 _HALVES = ir.VectorType(ir.IntType(16), LANES)
 # kernel(address of the table of plane addresses, first element, last element + 1, address of the sums)
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [_INDEX] * 4)
-_FUSE = ("contract",)
 
 
 class Slot(NamedTuple):
@@ -172,7 +171,7 @@ def _emit_node(builder: ir.IRBuilder, node: Node, x: list[ir.Value], load: Calla
         case "constant":
             return _floats(node.label)
         case "add" | "sub" | "mul":
-            return getattr(builder, "f" + node.op)(*x, flags=_FUSE)
+            return getattr(builder, "f" + node.op)(*x, flags=FUSE)
         case "reciprocal":
             return builder.fdiv(_floats(1.0), x[0])
         case "greater":
@@ -216,7 +215,7 @@ def _widen(builder: ir.IRBuilder, halves: ir.Value) -> ir.Value:
 def _polynomial(builder: ir.IRBuilder, x: ir.Value, coefficients: Sequence[float]) -> ir.Value:
     total = _floats(coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):
-        total = builder.fadd(builder.fmul(total, x, flags=_FUSE), _floats(coefficient), flags=_FUSE)
+        total = builder.fadd(builder.fmul(total, x, flags=FUSE), _floats(coefficient), flags=FUSE)
     return total
 
 
@@ -226,7 +225,7 @@ def _exp(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
         x = builder.select(builder.fcmp_ordered(relation, x, _floats(limit)), _floats(limit), x)
     biased = builder.fptosi(builder.fadd(builder.fmul(x, _floats(1 / math.log(2))), _floats(127.5)), _INTS)
     whole = builder.sitofp(builder.sub(biased, _ints(127)), _FLOATS)
-    rest = builder.fsub(x, builder.fmul(whole, _floats(math.log(2)), flags=_FUSE), flags=_FUSE)
+    rest = builder.fsub(x, builder.fmul(whole, _floats(math.log(2)), flags=FUSE), flags=FUSE)
     series = _polynomial(builder, rest, [1 / math.factorial(k) for k in range(7)])
     return builder.fmul(series, builder.bitcast(builder.shl(biased, _ints(23)), _FLOATS))
 

@@ -151,11 +151,8 @@ def _layout_of(tensors: Sequence[Tensor]) -> _Layout:
 
 def _run(kernel: Kernel, tensors: Sequence[Tensor], layout: _Layout) -> list[Tensor]:
     shape = tensors[0].shape[1:]
-    planes = [
-        torch.empty(channels, *shape) if step == 1 else torch.empty(*shape, channels).T
-        for channels, kind, step in layout
-        if kind != "uniform"
-    ]
+    sizes = [(channels, step) for channels, kind, step in layout if kind != "uniform"]
+    planes = [torch.empty(count, *shape) if step == 1 else torch.empty(*shape, count).T for count, step in sizes]
     slots: list[int] = []
     for tensor in (*tensors, *planes):
         start, stride = tensor.data_ptr(), tensor.stride(0) * tensor.element_size()

@@ -36,11 +36,6 @@ def calibrated_view(target: Target, surface: Surface, calibration: Calibration) 
         radiance = radiance * (1 if target.masked else coverage) - coverage * surface.features[:3] * room
     direct = radiance - coverage * target.light.bounce.float() * (calibration.flash_watts / BOUNCE_SCALE)
     trust = target.valid * (10 * target.light.unshadowed[0].float() - 9).clamp(min=0)
-    return CalibratedView(
-        target.camera,
-        direct.clamp(min=0).to("cpu", torch.float16),
-        trust.to("cpu", torch.float16),
-        target.clipped.cpu(),
-        target.mask.to("cpu", torch.float16) if target.masked else None,
-        calibration.rendered,
-    )
+    direct, trust, mask = (plane.to("cpu", torch.float16) for plane in (direct.clamp(min=0), trust, target.mask))
+    clipped, exact_mask = target.clipped.cpu(), calibration.rendered
+    return CalibratedView(target.camera, direct, trust, clipped, mask if target.masked else None, exact_mask)

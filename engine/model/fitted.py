@@ -1,5 +1,6 @@
 """The fit's output, from which every later stage starts, and its file in the result folder."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -120,8 +121,8 @@ def fit_bytes(fitted: Fitted) -> bytes:
 def read_fit(path: Path, photos: int, device: torch.device) -> Fitted:
     """`photos` is the number of photos that it must have been fitted to."""
 
-    def tensors(layout: Layout) -> dict[str, Any]:
-        return {name: torch.tensor(arrays[name], device=device) for name in layout}
+    def tensors(names: Iterable[str]) -> dict[str, Any]:
+        return {name: torch.tensor(arrays[name], device=device) for name in names}
 
     with reading_arrays(path, FIT_VERSION, "Use --overwrite to fit again.") as arrays:
         check_layout(arrays, {**_SHAPES, **_SURFELS, **BASES, **_CALIBRATION, **_FIELDS, **_REST}, V=photos)

@@ -77,10 +77,8 @@ def render_gbuffers(
         if mask is not None:
             covered &= (mask > 0.02) | (view.trust.numpy() == 0)  # Behind a boxed-out object the mask is 0 too.
         depth = np.where(covered, surface.depth.cpu().numpy(), EMPTY)
-        normal, values, rays = (
-            planes.cpu().numpy()[:, covered].T
-            for planes in (surface.normal, surface.features, pixel_rays(camera, torch.device("cpu")))
-        )
+        seen = surface.normal, surface.features, pixel_rays(camera, torch.device("cpu"))
+        normal, values, rays = (planes.cpu().numpy()[:, covered].T for planes in seen)
         facing = -(normal * unit_vectors(rays)).sum(1) * ~_depth_steps(depth, covered, pixel)[covered]
         columns = [normal @ camera.rotation * 0.5 + 0.5, np.sqrt(values[:, :3].clip(0)), facing[:, None]]
         encoded = np.rint(np.concatenate(columns, 1).clip(0, 1) * 255)

@@ -80,9 +80,8 @@ class _Rasterize(torch.autograd.Function):
         image = _empty(planes + 2 * extras, camera.height, camera.width)
         tables = _empty(threads, _round_up(fullest + 1, LANES), records.shape[1])
         lists = np.empty((threads, 3, max(fullest, DIGITS) + LANES), np.int64)
-        blend(
-            records, bins, planes, image, pairs, np.zeros(2, np.int64), (tables, _empty(threads, FORWARD_WORK), lists)
-        )
+        scratch = tables, _empty(threads, FORWARD_WORK), lists
+        blend(records, bins, planes, image, pairs, np.zeros(2, np.int64), scratch)
 
         ctx.set_materialize_grads(False)
         ctx.save_for_backward(*inputs)  # so that torch notices if they change before the backward pass
@@ -95,10 +94,8 @@ class _Rasterize(torch.autograd.Function):
     def backward(ctx: Any, *upstream: Tensor | None) -> tuple[Tensor | None, ...]:
         surfels, view, records, boxes, bins, pairs, across, fullest, screen_gradient = ctx.kept
         count, threads, width = len(ctx.saved_tensors[0]), numba.get_num_threads(), records.shape[1]
-        images = tuple(
-            _empty(0, 0, 0) if gradient is None else _array(gradient if gradient.dim() == 3 else gradient[None])
-            for gradient in (*upstream, None, None)[:7]
-        )
+        given = (*upstream, None, None)[:7]
+        images = tuple(_empty(0, 0, 0) if x is None else _array(x if x.dim() == 3 else x[None]) for x in given)
         sums = _empty(len(records) + len(bins.owners) + 1, width)  # a row's last vector reaches into the next
         tables = _empty(threads, _round_up(fullest + 1, LANES), width)
         scratch = tables, _empty(threads, BACKWARD_WORK), _empty(threads, fullest, width // GROUP * LANES)

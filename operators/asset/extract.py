@@ -14,17 +14,15 @@ def _box(context: Context) -> Object | None:
     return extracting.find_box(scans.polled_scan(context))
 
 
+_no_box = needs(lambda context: not _box(context), "This scan has a box already")
+
+
 class AddExtractBox(Verb):
     bl_idname = "flashscan.add_extract_box"
     bl_label = "Add Box"
     bl_description = "Put a box around the selected meshes. Move, turn and scale it to enclose what you want to extract"
     bl_options = {"UNDO"}
-    requires = (
-        editable_scan,
-        meshes,
-        object_mode,
-        needs(lambda context: not _box(context), "This scan has a box already"),
-    )
+    requires = (editable_scan, meshes, object_mode, _no_box)
 
     def run(self, context: Context) -> None:
         extracting.add_box(context, scans.polled_scan(context))

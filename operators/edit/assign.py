@@ -55,17 +55,15 @@ def _others(context: Context) -> dict[str, int]:
     return {material.name: i for i, material in bases.listed(scan).items() if i != scan.flashscan.active_index}
 
 
+_another = needs(_others, "There is no other material to merge into")
+
+
 class MergeBasis(Verb):
     bl_idname = "flashscan.merge_basis"
     bl_label = "Merge Material"
     bl_description = "Give all faces and surfels of the highlighted material to another, whose values they take"
     bl_options = {"UNDO"}
-    requires = (
-        editable_scan,
-        object_mode,
-        highlighted_material,
-        needs(_others, "There is no other material to merge into"),
-    )
+    requires = (editable_scan, object_mode, highlighted_material, _another)
 
     into: StringProperty(name="Into", description="The name of the material that stays", options={"SKIP_SAVE"})  # type: ignore[valid-type]
 

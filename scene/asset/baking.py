@@ -119,12 +119,10 @@ def _can_join(objects: list[Object]) -> bool:
 
 
 def _knows_place(tree: NodeTree | None) -> bool:
-    return tree is not None and any(
-        _knows_place(node.node_tree)
-        if node.type == "GROUP"
-        else node.type in _SPATIAL_NODES or (node.type.startswith("TEX_") and node.type != "TEX_IMAGE")
-        for node in tree.nodes
-    )
+    kinds = {node.type for node in tree.nodes} - {"TEX_IMAGE"} if tree else set()
+    if any(kind in _SPATIAL_NODES or kind.startswith("TEX_") for kind in kinds):
+        return True
+    return tree is not None and any(_knows_place(node.node_tree) for node in tree.nodes if node.type == "GROUP")
 
 
 def _joined(objects: list[Object]) -> Object:

@@ -137,10 +137,8 @@ def _masks_look_upright(open_cases: list[Shot]) -> bool | None:
         for upright in support:
             laid = np.ascontiguousarray(shot.photo.orientation.stored(mask) if upright else mask)
             laid = resize(laid, (picture.shape[1], picture.shape[0]))
-            across = sum(
-                cv2.Sobel(picture, cv2.CV_32F, *axis) * cv2.Sobel(laid, cv2.CV_32F, *axis)[..., None]
-                for axis in ((1, 0), (0, 1))
-            )
+            slopes = ([cv2.Sobel(image, cv2.CV_32F, *axis) for image in (picture, laid)] for axis in ((1, 0), (0, 1)))
+            across = sum(in_photo * in_mask[..., None] for in_photo, in_mask in slopes)
             support[upright] += float(np.abs(across).sum())
     return _clear_winner(support[False], support[True])
 

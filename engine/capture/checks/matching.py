@@ -12,10 +12,8 @@ from ..options import OPTIONS
 def match_spots(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pixel positions [N, 2] in each of two uint8 RGB pictures."""
     sift = cv2.SIFT.create(OPTIONS.spot_count, contrastThreshold=OPTIONS.spot_contrast)
-    (spots, looks), (other_spots, other_looks) = (
-        sift.detectAndCompute(cv2.cvtColor(np.ascontiguousarray(picture), cv2.COLOR_RGB2GRAY), np.empty(0, np.uint8))
-        for picture in (first, second)
-    )
+    greys = (cv2.cvtColor(np.ascontiguousarray(picture), cv2.COLOR_RGB2GRAY) for picture in (first, second))
+    (spots, looks), (other_spots, other_looks) = (sift.detectAndCompute(x, np.empty(0, np.uint8)) for x in greys)
     pairs = cv2.BFMatcher().knnMatch(looks, other_looks, k=2) if min(len(spots), len(other_spots)) > 1 else []
     clear = [a for a, b in pairs if a.distance < OPTIONS.spot_ratio * b.distance]
     both = np.array(sorted({(*spots[a.queryIdx].pt, *other_spots[a.trainIdx].pt) for a in clear})).reshape(-1, 4) + 0.5

@@ -35,8 +35,7 @@ def check_capture(path: Path) -> dict[str, Any]:
     """Ready for JSON. `poses` is the pose file that a reconstruction would use, or None if it would solve them."""
     with tempfile.TemporaryDirectory(prefix="flashscan-") as folder:  # for the frames of a video
         inventory = open_capture(Path(path), Path(folder), no_progress)
-        resolution = PRESETS["standard"].resolution
-        _, qualities = read_shots(inventory, resolution, Path(folder), no_progress)
+        _, qualities = read_shots(inventory, PRESETS["standard"].resolution, Path(folder), no_progress)
     return {
         "photos": len(qualities),
         "posed": sum(shot.pose is not None for shot in inventory.shots),

@@ -48,9 +48,8 @@ def _squares(color: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             if not 25 < -area < change.size / 24:
                 continue
             (x, y), size, _ = cv2.minAreaRect(outline)
-            is_square = -area > OPTIONS.square_fill * size[0] * size[1] and max(size) < OPTIONS.square_aspect * min(
-                size
-            )
+            is_filled = -area > OPTIONS.square_fill * size[0] * size[1]
+            is_square = is_filled and max(size) < OPTIONS.square_aspect * min(size)
             if is_square and all(np.hypot(x - u, y - v) > side / 2 for u, v, side in squares):
                 squares.append((x, y, np.sqrt(-area)))
     table = np.array(squares).reshape(-1, 3)
