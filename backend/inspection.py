@@ -61,7 +61,8 @@ class MachineProbe(Job):
         super().poll()
         if self.state == "done" and self.machine is None:
             told = json.loads(next(line for line in self.output() if line.startswith("{")))
-            self.machine = Machine(**{name: tuple(x) if isinstance(x, list) else x for name, x in told.items()})
+            versions = {name: tuple(value) for name, value in told.items() if isinstance(value, list)}
+            self.machine = Machine(**told | versions)
 
 
 @functools.cache

@@ -181,7 +181,7 @@ def checking(path: Path, *faults: type[Exception]) -> Iterator[None]:
         raise InputError(path, f"cannot be read ({error.strerror})", CURE) from error
     except KeyError as error:
         raise InputError(path, f"is damaged ({error} is missing)", CURE) from error
-    except (TypeError, ValueError, OverflowError, *faults) as error:
+    except (TypeError, ValueError, OverflowError) + faults as error:
         raise InputError(path, f"is damaged ({error})", CURE) from error
     except MemoryError as error:
         raise InputError(path, "is too large for the memory that is free", "Close other programs.") from error

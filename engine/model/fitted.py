@@ -1,6 +1,5 @@
 """The fit's output, from which every later stage starts, and its file in the result folder."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -121,8 +120,8 @@ def fit_bytes(fitted: Fitted) -> bytes:
 def read_fit(path: Path, photos: int, device: torch.device) -> Fitted:
     """`photos` is the number of photos that it must have been fitted to."""
 
-    def tensors(names: Iterable[str]) -> dict[str, Any]:
-        return {name: torch.tensor(arrays[name], device=device) for name in names}
+    def tensors(layout: Layout) -> dict[str, Any]:
+        return {name: torch.tensor(arrays[name], device=device) for name in layout}
 
     with reading_arrays(path, FIT_VERSION, "Use --overwrite to fit again.") as arrays:
         check_layout(arrays, {**_SHAPES, **_SURFELS, **BASES, **_CALIBRATION, **_FIELDS, **_REST}, V=photos)

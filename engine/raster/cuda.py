@@ -58,9 +58,10 @@ def rasterize(
     report_screen_gradient(meta["ray_transforms"], screen_gradient)  # gsplat's own `gradient_2dgs` races
     planes = image[0].permute(2, 0, 1)
     normal = torch.einsum("ij,hwj->ihw", pose[:3, :3], world_normal[0])
-    always = [x.contiguous() for x in (planes[:count], alpha[0, ..., 0], normal, planes[-1], planes[count])]
-    distortion, median = (x[0, ..., 0].contiguous() if extras else None for x in (distortion, median))
-    return Raster(always[0], always[1], always[2], always[3], always[4], distortion, median)
+    parts = planes[:count], alpha[0, ..., 0], normal, planes[-1], planes[count]
+    blended, alpha, normal, depth, plane = (part.contiguous() for part in parts)
+    distortion, median = (part[0, ..., 0].contiguous() if extras else None for part in (distortion, median))
+    return Raster(blended, alpha, normal, depth, plane, distortion, median)
 
 
 def _one_transparent_surfel(shapes: SurfelShapes, features: Tensor) -> tuple[SurfelShapes, Tensor]:

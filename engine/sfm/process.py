@@ -44,12 +44,12 @@ def map_photos(sensors: list[Sensor], features: list[Features], folder: Path, re
     main = Path(__file__).resolve().parents[2] / "__main__.py"
     flags = ["-E"] * sys.flags.ignore_environment + ["-B"] * sys.dont_write_bytecode
     command = [sys.executable, *flags, "-c", _START, str(main), *map(os.path.abspath, sys.path)]
-    quiet = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+    no_window = getattr(subprocess, "CREATE_NO_WINDOW", 0)
     with (
         (folder / _PROGRESS_FILE).open("w+b", buffering=0) as progress,
         (folder / _LOG_FILE).open("wb") as log,
         subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=log, stderr=log, cwd=folder, creationflags=quiet
+            command, stdin=subprocess.PIPE, stdout=log, stderr=log, cwd=folder, creationflags=no_window
         ) as child,
     ):
         try:

@@ -5,8 +5,6 @@ from bpy.types import Context
 
 from ...backend.session import session
 from ...engine.formats.preview import Preview
-from ...scene import scans
-from ...scene.blender.attributes import read
 from ...scene.blender.viewports import select_only
 from ...scene.preview import box
 from ..base import Verb
@@ -35,7 +33,7 @@ class AddSubjectBox(Verb):
             added = box.add(context, capture, preview.positions)
         else:
             scan = box.latest_scan(context, capture)
-            added = box.add(context, capture, read(scans.parts(scan, "surfels")[0].data, "position"))
+            added = box.add(context, capture, box.surfel_positions(scan))
             box.follow(added, scan)
         select_only(context, [added])
 

@@ -46,11 +46,12 @@ def coat(scan: Collection, evaluated: Object) -> Coat:
             values = np.where(bases.fitted_face_bases(evaluated.data)[faces, None] < 0, values, weights[vertices])
 
     colors = np.empty((*corners.shape[:2], 4), np.float32)
-    ramp = np.stack([np.interp(values, np.linspace(0, 1, len(_RAMP)), channel) for channel in _RAMP.T], -1)
+    steps = np.linspace(0, 1, len(_RAMP))
+    hue = _VEIL if isolate else np.stack([np.interp(values, steps, channel) for channel in _RAMP.T], -1)
     # A little light from above, so that the shape still reads.
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     shade = 0.65 + 0.35 * np.abs(normals[:, 2]) / np.linalg.norm(normals, axis=1).clip(1e-30)
-    colors[..., :3] = (_VEIL if isolate else ramp) * shade[:, None, None]
+    colors[..., :3] = hue * shade[:, None, None]
     colors[..., 3] = ~values if isolate else 1
     indices = fan + corners.shape[1] * np.arange(len(corners), dtype=np.int32)[:, None, None]
     return Coat(corners.reshape(-1, 3), colors.reshape(-1, 4), indices.reshape(-1, 3))

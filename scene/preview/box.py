@@ -13,6 +13,7 @@ from bpy.types import Collection, Context, Object, Scene, SpaceView3D
 from mathutils import Matrix
 
 from .. import scans
+from ..blender.attributes import read
 from ..blender.viewports import frame
 
 MARGIN = 0.05  # of the subject's longest side, on each side of a new box
@@ -49,6 +50,11 @@ def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def frame_points(spaces: list[SpaceView3D], points: np.ndarray) -> None:
     low, high = bounds(points)
     frame(spaces, (low + high) / 2, 0.4 * float(np.linalg.norm(high - low)) or 1.0)
+
+
+def surfel_positions(scan: Collection) -> np.ndarray:
+    """[N, 3] in the result's coordinates."""
+    return read(scans.parts(scan, "surfels")[0].data, "position")
 
 
 def add(context: Context, capture: Path, points: np.ndarray) -> Object:
