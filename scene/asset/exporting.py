@@ -20,25 +20,32 @@ from . import baking
 from .flattening import TextureFiles, flatten, surface_shader
 
 
-def _write_gltf(**what: str) -> set[str]:
+def _write_gltf(path: Path, collection: str) -> set[str]:
     return bpy.ops.export_scene.gltf(
-        **what, export_format="GLB", use_active_scene=True, export_tangents=True, export_animations=False
+        filepath=str(path),
+        export_format="GLB",
+        collection=collection,
+        use_active_scene=True,
+        export_tangents=True,
+        export_animations=False,
     )
 
 
-def _write_usd(**what: str) -> set[str]:
+def _write_usd(path: Path, collection: str) -> set[str]:
     return bpy.ops.wm.usd_export(
-        **what,
+        filepath=str(path),
+        collection=collection,
         convert_orientation=True,  # +Y up, which viewers of .usdz assume
         convert_world_material=False,
         export_custom_properties=False,
-        export_textures_mode="NEW" if what["filepath"].lower().endswith(".usdz") else "KEEP",
+        export_textures_mode="NEW" if path.suffix.lower() == ".usdz" else "KEEP",
     )
 
 
-def _write_fbx(**what: str) -> set[str]:
+def _write_fbx(path: Path, collection: str) -> set[str]:
     return bpy.ops.export_scene.fbx(
-        **what,
+        filepath=str(path),
+        collection=collection,
         path_mode="STRIP",
         apply_unit_scale=False,
         apply_scale_options="FBX_SCALE_ALL",  # or game engines show a scale of 100
@@ -48,8 +55,10 @@ def _write_fbx(**what: str) -> set[str]:
     )
 
 
-def _write_obj(**what: str) -> set[str]:
-    return bpy.ops.wm.obj_export(**what, path_mode="STRIP", export_pbr_extensions=True)
+def _write_obj(path: Path, collection: str) -> set[str]:
+    return bpy.ops.wm.obj_export(
+        filepath=str(path), collection=collection, path_mode="STRIP", export_pbr_extensions=True
+    )
 
 
 @dataclass(frozen=True)
@@ -57,7 +66,7 @@ class Format:
     label: str
     suffixes: tuple[str, ...]  # the first is the default
     about: str
-    write: Callable[..., set[str]]  # takes `filepath` and `collection` for Blender's exporter
+    write: Callable[[Path, str], set[str]]
     addon: str = ""
 
 
@@ -166,7 +175,7 @@ def _draft(context: Context, objects: list[Object], path: Path, files: TextureFi
                     approximated.append(copy.name)
         collection = new_collection("Export", context.scene.collection, copies)
         context.view_layer.update()
-        if FORMATS[key].write(filepath=str(path), collection=collection.name) != {"FINISHED"} or not path.is_file():
+        if FORMATS[key].write(path, collection.name) != {"FINISHED"} or not path.is_file():
             raise RuntimeError("Blender's exporter gave up")
     return approximated
 
