@@ -1,7 +1,5 @@
 """The paper's rules for starting, merging and removing basis BRDFs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

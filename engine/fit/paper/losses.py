@@ -1,7 +1,5 @@
 """The paper's shading, surfel by surfel, and its loss terms."""
 
-from __future__ import annotations
-
 from functools import reduce
 from operator import add
 

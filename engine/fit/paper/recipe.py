@@ -1,7 +1,5 @@
 """The paper's fit. Step numbers are those of a 20,000-step run, and scale with the run's length."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

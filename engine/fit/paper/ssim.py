@@ -1,7 +1,5 @@
 """Structural dissimilarity, pixel by pixel, with the usual 11-pixel Gaussian window."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import cv2
