@@ -32,8 +32,8 @@ class View:
 class PhotoSource:
     """Photos at the size that a stage needs. This one has only the views' own pixels; `pyramid.py` has the files'."""
 
-    def subject(self, view: View, pixels_across: float, *, masked: bool = True) -> View:
-        """`view` cropped to its mask and a margin, with the mask spanning `pixels_across`, or all that the photo has.
+    def subject(self, view: View, zoom: float, *, masked: bool = True) -> View:
+        """`view` cropped to its mask and a margin, with `zoom` pixels for each of its own, or all that the photo has.
 
         The camera stays in the world frame of `view`'s. Unless `masked`, the colour is not multiplied by the mask, and
         shows the background where the photo has one. Several threads may ask at once.
@@ -47,9 +47,9 @@ class PhotoSource:
         margin = int(np.ceil(OPTIONS.crop_margin * span))
         low, high = np.maximum(low - margin, 0), np.minimum(high + margin, inside.shape[::-1])
         left, top, width, height = map(int, (*low, *(high - low)))
-        crop = self._crop(view, (left, top, width, height), pixels_across / span)
+        crop = self._crop(view, (left, top, width, height), zoom)
 
-        size = scaled((crop.camera.width, crop.camera.height), pixels_across / span * view.camera.fx / crop.camera.fx)
+        size = scaled((crop.camera.width, crop.camera.height), zoom * view.camera.fx / crop.camera.fx)
         color, mask = crop.color.astype(np.float32), None if crop.mask is None else crop.mask.astype(np.float32)
         color = resize(color * mask[..., None] if masked and mask is not None else color, size).astype(np.float16)
         mask = None if mask is None else resize(mask, size).astype(np.float16)

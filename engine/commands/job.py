@@ -12,7 +12,7 @@ from ..capture.views import View
 from ..formats import result
 from ..formats.errors import InputError
 from ..formats.files import draft_of, refuse_link, replace_files
-from ..formats.result import CHECKPOINT_FILE, FIT_FILE, JOB_FILE, MESH_FILE, RESULT_FILE
+from ..formats.result import CHECKPOINT_FILE, FIT_FILE, JOB_FILE, MESH_FILE, RESULT_FILE, SHAPE_FILE
 from ..formats.settings import Settings, flag
 
 LOCK_FILE = ".lock"
@@ -49,7 +49,7 @@ class Job:
         """Call once the capture has loaded: until then, an earlier job's checkpoint is safe."""
         photos = {view.name: _fingerprint(view) for view in views}
         if not (self.resuming or self.redo):
-            for name in (CHECKPOINT_FILE, FIT_FILE, MESH_FILE):  # They belong to the record that is being replaced.
+            for name in (CHECKPOINT_FILE, SHAPE_FILE, FIT_FILE, MESH_FILE):  # They belong to the old record.
                 (self.folder / name).unlink(missing_ok=True)
             self._write_record(photos)
             return

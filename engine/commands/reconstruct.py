@@ -1,4 +1,4 @@
-"""The one way through: capture, fit, mesh, textures, result folder. Only this file orders the stages."""
+"""The one way through: capture, stereo, fit, mesh, textures, result folder. Only this file orders the stages."""
 
 import logging
 from dataclasses import replace
@@ -10,16 +10,19 @@ from ..capture.views import Capture, View
 from ..fit.run import fit
 from ..fit.working_scene import WorkingScene
 from ..formats.errors import InputError
-from ..formats.result import FIT_FILE, MESH_FILE
+from ..formats.files import replace_files
+from ..formats.result import FIT_FILE, MESH_FILE, SHAPE_FILE
 from ..materials.refit import PackedViews
 from ..mesh.build import build_mesh, read_mesh
 from ..model.fitted import read_fit
 from ..raster.select import Backend, choose_backend
+from ..stereo.pictures import Pictures
+from ..stereo.shape import MeasuredShape, measure_shape, read_shape, shape_bytes
 from ..texture.asset import build_asset
 from .job import Job
 from .loading import load_capture
 from .publish import Outcome, keeping_the_fit, publish
-from .stages import loading_stages, meshing_stages, oversee_fit
+from .stages import loading_stages, meshing_stages, oversee_fit, stereo_stage
 from .tracker import Tracker
 
 log = logging.getLogger(__name__)
@@ -30,14 +33,16 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
     settings, quality = job.settings, job.settings.quality
     training, held_out = split_views(capture.views, settings.holdout)
 
+    scene = WorkingScene.of(replace(capture, views=training), backend)
+    if shape := _measured_shape(scene, job, tracker):
+        scene, training = scene.measured(shape), shape.corrected(training, scene.unit)
+        capture = replace(capture, views=sorted([*training, *held_out], key=lambda view: view.name))
+        capture.warnings, training = capture.warnings + shape.warnings(training), shape.sharp(training)
+
     if job.redo:
         fitted = read_fit(job.folder / FIT_FILE, len(training), backend.device)
     else:
-        oversight = oversee_fit(job, tracker)
-        # The scene says where the surfels start: on the visual hull. Depth from stereo would enter here.
-        scene = WorkingScene.of(replace(capture, views=training), backend)
-        fitted = fit(scene, held_out, settings, oversight)
-        del scene
+        fitted = fit(scene, held_out, settings, oversee_fit(job, tracker))
 
     outcome, model = Outcome(capture, backend, fitted), fitted.model
     with keeping_the_fit(outcome, job, tracker):
@@ -47,13 +52,28 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
         if job.redo == "textures":
             outcome.mesh = read_mesh(job.folder / MESH_FILE, model)
         else:
-            outcome.mesh = build_mesh(model, views, quality.faces, fitted.ground, settings.keep_ground, meshing)
+            pictures = Pictures.read(scene.capture, scene.pixel / quality.mesh_zoom) if shape else None
+            outcome.mesh = build_mesh(
+                model, views, pictures, quality.faces, fitted.ground, settings.keep_ground, meshing
+            )
+            del pictures
         outcome.asset = build_asset(model, outcome.mesh, views, quality.texture_size, texturing)
         del views
 
     report = publish(outcome, job, tracker)
     job.end(finished=fitted.done == 1)
     return report
+
+
+def _measured_shape(scene: WorkingScene, job: Job, tracker: Tracker) -> MeasuredShape | None:
+    """Stereo's output, stored at once so that a resumed job finds it. The published method has no such stage."""
+    if job.settings.preset == "paper" or scene.silhouettes is None:
+        return None
+    if (job.folder / SHAPE_FILE).exists():
+        return read_shape(job.folder / SHAPE_FILE, len(scene.capture.views))
+    shape = measure_shape(scene.capture, scene.silhouettes, scene.box, job.settings, stereo_stage(tracker))
+    replace_files(job.folder, {SHAPE_FILE: shape_bytes(shape)})
+    return shape
 
 
 def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:

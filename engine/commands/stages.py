@@ -10,6 +10,7 @@ from .previews import Previewer
 from .tracker import Tracker
 
 LOADING_SHARES = {"Solving poses": 0.25, "Finding the subject": 0.08}  # of the work that is left; others are brief
+STEREO_SHARE = 0.2  # likewise
 MESHING_IN_STEPS = 1200  # meshing takes about as long as this many late steps of the fit
 EARLY_STEPS, EARLY_COST = 0.4, 1 / 3  # the share of the steps that fit reduced photos, and what one costs of a late one
 
@@ -24,6 +25,10 @@ def loading_stages(tracker: Tracker) -> Callable[[str, float], None]:
         stages[name](done)
 
     return advance
+
+
+def stereo_stage(tracker: Tracker) -> Callable[[float], None]:
+    return tracker.stage("Measuring depth", STEREO_SHARE, estimate=False)
 
 
 def oversee_fit(job: Job, tracker: Tracker) -> Oversight:

@@ -8,7 +8,7 @@ class FitOptions:
     # The schedule, in shares of the run.
     full_size_from: float = 0.4  # until then the photos are halved, which is quicker and reaches further
     indirect_light: bool = True  # whether shadows and bounce light are traced at all
-    trace_at: tuple[float, ...] = (0.27, 0.7)  # and when the size changes; the first needs a rough shape
+    trace_at: tuple[float, ...] = (0.07, 0.27, 0.7)  # and when the size changes; the first needs rough colours
     discover_at: tuple[float, ...] = (0.33, 0.6)  # the bases are found, then found again at full size
     densify_until: float = 0.7  # the last surfels need time to settle
     settle_at: float = 0.8  # twin bases merge, and each becomes plain or patterned
@@ -19,6 +19,10 @@ class FitOptions:
     mask_weight: float = 0.1
     slope_weight: float = 0.04  # ties the normals, which the flash measures, to the depth
     bend_weight: float = 0.003  # keeps noise out of the normals
+    depth_weight: float = 0.005  # holds the surfels on stereo's sure depths
+    stereo_error: float = (
+        1.0  # pixels; nearer than this the photos decide, and far beyond it stereo is taken to be wrong
+    )
     knee: float = 0.05  # radians; smaller disagreements between neighbours count squared, larger ones as they are
     depth_step: float = 5.0  # pixels; a longer step from one pixel to the next leads to another surface
     soft: float = 0.03  # display errors below this count squared: noise then counts less than real error

@@ -1,4 +1,4 @@
-"""Our fit: from the visual hull, at half and then full size, shading each pixel with the Principled BSDF."""
+"""Our fit: from stereo's surface, at half and then full size, shading each pixel with the Principled BSDF."""
 
 import math
 from collections.abc import Iterator
@@ -20,6 +20,7 @@ from ..raster.interface import Raster
 from . import palette
 from .calibration import CalibrationFit
 from .densification import densify_and_prune
+from .depth_loss import depth_error, sure_depths
 from .loop import SCREEN_GRADIENTS
 from .options import FIT, FitOptions
 from .patterns import settle_patterns
@@ -30,12 +31,11 @@ from .working_scene import WorkingScene
 
 
 class StagedRecipe:
-    revision = 1
+    revision = 2
 
     def __init__(self, scene: WorkingScene, quality: Preset, seed: int, options: FitOptions = FIT) -> None:
         self.scene, self.quality, self.seed, self.options = scene, quality, seed, options
-        self.reduction = 2
-        self.targets = scene.targets(self.reduction)
+        self._resize(2)
         self.calibration = CalibrationFit(scene, self.targets, options)
         points, normals = scene.start_points(options.start_spacing * self._pixel)
         if (excess := len(points) / quality.surfels) > 1:
@@ -50,8 +50,7 @@ class StagedRecipe:
         return "own_roughness" not in self.surfels
 
     def resume(self, step: int) -> None:
-        self.reduction = self._reduction_at(step - 1)
-        self.targets = self.scene.targets(self.reduction)
+        self._resize(self._reduction_at(step - 1))
         if len(self.memory["lit"]):
             self._trace(self.memory["lit"], self.targets)
 
@@ -61,8 +60,7 @@ class StagedRecipe:
 
         done, options = step / self.quality.steps, self.options
         if resized := self.reduction != self._reduction_at(step):
-            self.reduction = self._reduction_at(step)
-            self.targets = self.scene.targets(self.reduction)
+            self._resize(self._reduction_at(step))
         if options.indirect_light and (resized or due(*options.trace_at)):
             self.memory["lit"] = self._lit_state()
             self._trace(self.memory["lit"], self.targets)
@@ -87,6 +85,9 @@ class StagedRecipe:
         color, mask = picture.errors
         slope, bend = shape_errors(picture.geometry, rays, target.camera, options)
         loss = color + options.mask_weight * mask + options.slope_weight * slope + options.bend_weight * bend
+        if self._sure_depths:
+            stereo = self._sure_depths[target.index], picture.geometry, rays, target.camera, self.scene.pixel
+            loss = loss + options.depth_weight * depth_error(*stereo, options)
         return loss * self._pixel**2
 
     @torch.no_grad()
@@ -125,6 +126,11 @@ class StagedRecipe:
     @property
     def _pixel(self) -> float:
         return self.scene.pixel * self.reduction
+
+    def _resize(self, reduction: int) -> None:
+        self.reduction, self.targets, shape = reduction, self.scene.targets(reduction), self.scene.shape
+        cameras = [target.camera for target in self.targets]
+        self._sure_depths = sure_depths(shape, cameras, self.scene.device) if shape else []
 
     def _reduction_at(self, step: int) -> int:
         return 1 if step / self.quality.steps >= self.options.full_size_from else 2

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from torch import Tensor
 
 from ..geometry.camera import Camera
-from ..geometry.rotations import surfel_axes
+from ..geometry.rotations import quats_facing, surfel_axes
 from ..jit.formula import Formula
 from ..model.surface import one_sided
 from ..raster.interface import SurfelShapes
@@ -21,11 +21,9 @@ def new_surfels(points: np.ndarray, normals: np.ndarray, opacity: float, device:
     """Round surfels that just close the gaps between `points` [N, 3]."""
     gaps = cKDTree(points).query(points, min(5, len(points)))[0][:, 1:].mean(1)
     gaps = gaps.clip(1e-4, 4 * max(np.median(gaps), 1e-4))
-    # The shortest turn from +z to each normal; the small term settles the half turn to -z.
-    quats = np.stack([1 + normals[:, 2], 1e-6 - normals[:, 1], normals[:, 0], np.zeros(len(points))], 1)
     values = {
         "means": points,
-        "quats": quats / np.linalg.norm(quats, axis=1, keepdims=True),
+        "quats": quats_facing(normals),
         "log_scales": np.log(0.7 * gaps)[:, None].repeat(2, 1),
         "opacity_logits": np.full(len(points), math.log(opacity / (1 - opacity))),
     }

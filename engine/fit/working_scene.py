@@ -11,9 +11,11 @@ from scipy.spatial import cKDTree
 from ..capture.views import Capture, View
 from ..formats.errors import InputError
 from ..geometry.hull import Silhouettes
+from ..geometry.triangles import unit_vectors
 from ..model.surface import pixel_width
 from ..model.targets import Target, make_target
 from ..raster.select import Backend
+from ..stereo.shape import MeasuredShape
 
 MIN_MASKS = 3
 
@@ -26,6 +28,7 @@ class WorkingScene:
     unit: float
     silhouettes: Silhouettes | None
     box: tuple[np.ndarray, np.ndarray]  # around the subject
+    shape: MeasuredShape | None = None  # what stereo has found, if it has run
 
     @classmethod
     def of(cls, capture: Capture, backend: Backend) -> WorkingScene:
@@ -58,12 +61,21 @@ class WorkingScene:
         self.pixel = pixel_width(cameras, np.zeros(3))  # the yardstick of all lengths in the fit
         self.outline = self.start_points(0.05)[0]
 
+    def measured(self, shape: MeasuredShape) -> WorkingScene:
+        """With stereo's surface and cameras, and without the photos that it found blurred."""
+        views = shape.sharp(shape.corrected(self.capture.views))
+        return replace(self, capture=replace(self.capture, views=views), shape=shape)
+
     @property
     def device(self) -> torch.device:
         return self.backend.device
 
     def start_points(self, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-        """Points [N, 3] on the visual hull, else the sparse points, with outward normals [N, 3]."""
+        """Points [N, 3] on stereo's surface, else the visual hull, else the sparse points, with outward normals."""
+        if self.shape is not None:
+            mesh = self.shape.mesh
+            kept = np.unique(np.floor(mesh.vertices / spacing), axis=0, return_index=True)[1]
+            return mesh.smoothed(mesh.vertices, 1)[kept], unit_vectors(mesh.smoothed(mesh.normals, 2))[kept]
         if self.silhouettes is None:
             return self.sparse_points()
         points, normals = self.silhouettes.surface(*self.box, spacing)

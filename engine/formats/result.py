@@ -27,7 +27,8 @@ SHEET_FILE = "report.png"
 LOG_FILE = "log.txt"
 JOB_FILE = "job.json"  # written first: it marks the folder as ours
 CHECKPOINT_FILE = "checkpoint.npz"  # present while a job can be resumed
-FIT_FILE, MESH_FILE = "stage-fit.npz", "stage-mesh.npz"  # the stages' outputs, from which later ones can run again
+# The stages' outputs, from which later ones can run again.
+SHAPE_FILE, FIT_FILE, MESH_FILE = "stage-stereo.npz", "stage-fit.npz", "stage-mesh.npz"
 PHOTOS_FOLDER = "photos"
 _FILES = (RESULT_FILE, SURFELS_FILE, CAMERAS_FILE, MODEL_FILE, REPORT_FILE, SHEET_FILE, LOG_FILE, CHECKPOINT_FILE)
 

@@ -18,10 +18,11 @@ class Preset:
     surfels: int  # at most
     faces: int
     texture_size: int
+    mesh_zoom: int = 4  # the mesh is refined against photos of up to this many times the resolution
 
 
 PRESETS = {
-    "draft": Preset("A quick look", 700, 200, 15_000, 30_000, 512),
+    "draft": Preset("A quick look", 700, 200, 15_000, 30_000, 512, 2),
     "standard": Preset("The default balance of time and detail", 2_500, 400, 60_000, 100_000, 2048),
     "high": Preset("More detail, for several times as long", 5_000, 640, 120_000, 250_000, 2048),
     "paper": Preset("The published method as written, for comparison", 20_000, 400, 60_000, 100_000, 2048),

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -38,9 +38,17 @@ def serial_kernel(function: Callable[..., Any]) -> Any:
 
 def for_slices(work: Callable[..., None], *arrays: np.ndarray, size: int = 16_384) -> None:
     """Call `work` on matching slices of `arrays`, in threads."""
-    with ThreadPoolExecutor(numba.get_num_threads()) as pool:
-        starts = range(0, len(arrays[0]), size)
-        list(pool.map(lambda start: work(*(array[start : start + size] for array in arrays)), starts))
+    starts = range(0, len(arrays[0]), size)
+    list(in_threads(lambda start: work(*(array[start : start + size] for array in arrays)), starts))
+
+
+def in_threads(work: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
+    """`map`, on as many threads as the kernels use. What has not begun is dropped when the caller stops early."""
+    pool = ThreadPoolExecutor(numba.get_num_threads())
+    try:
+        yield from pool.map(work, *arguments)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:

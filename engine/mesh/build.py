@@ -15,6 +15,8 @@ from ..materials.refit import PackedViews
 from ..model.fitted import BASES
 from ..model.gbuffers import consensus_at
 from ..model.model import Bases, Model
+from ..stereo.pictures import Pictures
+from .anchors import find_anchors
 from .borders import simplify_and_cut, tidy_shares
 from .options import MESH
 from .outline import find_outlines
@@ -40,12 +42,13 @@ class ScanMesh:
 def build_mesh(
     model: Model,
     views: PackedViews,
+    pictures: Pictures | None,
     faces: int,
     ground: Ground | None = None,
     keep_ground: bool = False,
     progress: Callable[[float], None] = lambda share: None,
 ) -> ScanMesh:
-    """Raises `tsdf.NoSurface` if the surfels enclose nothing."""
+    """The mesh is refined against the `pictures`, if given. Raises `tsdf.NoSurface` if the surfels enclose nothing."""
     if ground and keep_ground:
         ground = replace(ground, height=ground.height - MESH.kept_ground_thickness)
     gbuffers, voxels = views.gbuffers, min(max(MESH.voxels_per_face * faces, MESH.fewest_voxels), MESH.most_voxels)
@@ -57,11 +60,12 @@ def build_mesh(
     agreed = consensus_at(gbuffers, dense.vertices, dense.normals, len(model.bases))
     seen = agreed.certainty > 0.5
     shares = tidy_shares(dense, agreed.shares, seen)
-    first = refine(dense, agreed.normal, agreed.certainty, outlines, gbuffers.pixel)
+    anchors = pictures and find_anchors(dense, pictures, gbuffers.pixel)
+    first = refine(dense, agreed.normal, agreed.certainty, outlines, anchors, gbuffers.pixel)
     progress(0.6)
     guess = agreed.mend_normals(first.normals)
     normal, color = views.refit(model.bases, first.vertices, guess, agreed.color, shares.argmax(1))
-    dense = refine(dense, normal, agreed.certainty, outlines, gbuffers.pixel)
+    dense = refine(dense, normal, agreed.certainty, outlines, anchors, gbuffers.pixel)
     bases, gain = polish(model.bases, views, dense, color, shares, seen, not views.calibrated[0].exact_mask)
     progress(0.9)
 

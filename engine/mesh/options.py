@@ -27,6 +27,11 @@ class MeshOptions:
 
     # Refinement. Weights count against 1 for each edge's slope.
     stay_weight: float = 0.02
+    anchor_error: float = 0.02  # pixels; an anchor this precise has a weight of 1
+    anchor_weight: float = 1.0  # at most, since neighbouring patches overlap and share their errors
+    anchor_reaches: tuple[float, ...] = 2.0, 0.3  # pixels from the surface at which it counts half, round by round
+    anchor_photos: int = 3  # that must show the same pattern
+    anchor_quorum: float = 0.5  # and their share of the photos tried; a highlight matches only in a few
     exact_outline_weight: float = 0.5
     rough_outline_weight: float = 0.004  # a found mask is a pixel or two off
     outline_rounds: int = 2

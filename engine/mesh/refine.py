@@ -6,6 +6,7 @@ from scipy.sparse.linalg import cg
 
 from ..capture.views import Ground
 from ..geometry.triangles import Mesh, dot, unit_vectors
+from .anchors import Anchors
 from .options import MESH
 from .outline import Outline, find_rims
 
@@ -18,7 +19,14 @@ def relaxed(mesh: Mesh, rounds: int = 3) -> Mesh:
     return mesh.moved(once + normals * lost[:, None])
 
 
-def refine(mesh: Mesh, normals: np.ndarray, certainty: np.ndarray, outlines: list[Outline], pixel: float) -> Mesh:
+def refine(
+    mesh: Mesh,
+    normals: np.ndarray,
+    certainty: np.ndarray,
+    outlines: list[Outline],
+    anchors: Anchors | None,
+    pixel: float,
+) -> Mesh:
     """Slide each vertex along its normal. `normals` [V, 3] are the wanted ones, believed as far as `certainty` [V]."""
     count = len(mesh.vertices)
     slide = unit_vectors(mesh.smoothed(mesh.normals, 2))
@@ -37,8 +45,14 @@ def refine(mesh: Mesh, normals: np.ndarray, certainty: np.ndarray, outlines: lis
         system = stiffness + sparse.diags(weight)
         return cg(system, load + target, start, maxiter=40, M=sparse.diags(1 / system.diagonal()))[0]
 
-    stay = np.full(count, MESH.stay_weight)
+    stay, held, holding = np.full(count, MESH.stay_weight), np.zeros(count), np.zeros(count)
     shift = solve(stay, np.zeros(count), np.zeros(count))
+    if anchors:
+        place = dot(anchors.points - mesh.vertices, slide)
+        firmness = (anchors.precision * (MESH.anchor_error * pixel) ** 2).clip(max=MESH.anchor_weight)
+        for reach in MESH.anchor_reaches:  # An anchor that its neighbours do not follow is a false match.
+            holding = firmness / (1 + ((place - shift) / (reach * pixel)) ** 2)
+            shift = solve(stay + holding, held := holding * place, shift)
     swell = 0.0
     rims = find_rims(mesh.vertices + slide * shift[:, None], slide, outlines)
     for _ in range(MESH.outline_rounds if rims else 0):
@@ -51,7 +65,7 @@ def refine(mesh: Mesh, normals: np.ndarray, certainty: np.ndarray, outlines: lis
             swell = float(np.median((shift[vertex] + gap)[exact]))
         weight = np.where(exact, MESH.exact_outline_weight, MESH.rough_outline_weight) / (1 + (gap / pixel) ** 2)
         target = np.bincount(vertex, weight * (shift[vertex] + gap), count)
-        shift = solve(stay + np.bincount(vertex, weight, count), stay * swell + target, shift)
+        shift = solve(stay + holding + np.bincount(vertex, weight, count), stay * swell + held + target, shift)
     return unfolded(mesh.moved(mesh.vertices + slide * shift[:, None]))
 
 

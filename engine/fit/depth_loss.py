@@ -1,0 +1,42 @@
+"""The loss that holds the surfels on the depths that stereo is sure of."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..geometry.camera import Camera
+from ..geometry.zbuffer import draw_mesh
+from ..jit.formula import Formula
+from ..jit.kernels import in_threads
+from ..jit.planes import Planes, dot
+from ..stereo.shape import MeasuredShape
+from .options import FitOptions
+
+
+def sure_depths(shape: MeasuredShape, cameras: list[Camera], device: torch.device) -> list[Tensor]:
+    """For each camera [2, H, W] float16: 1 where the depth is sure, and that depth less the subject's middle's."""
+    sure = np.append(shape.sure[shape.mesh.faces].all(1), False)  # The last entry is for pixels without a face.
+
+    def draw(camera: Camera) -> Tensor:
+        depth, face = draw_mesh(shape.mesh, camera)
+        planes = np.stack([sure[face], np.where(sure[face], depth - camera.world_to_camera[2, 3], 0)])
+        return torch.from_numpy(planes).to(device, torch.float16)
+
+    return list(in_threads(draw, cameras))
+
+
+def _from_sure_depth(options: FitOptions, stereo: Planes, geometry: Planes, ray: Planes, frame: Planes) -> tuple:
+    (sure, wanted), (alpha, *normal, depth), (middle, per_pixel) = stereo, geometry, frame
+    pixels = (depth - middle - wanted) * dot(normal, ray).detach() * per_pixel
+    return ((sure * alpha * (1.0 + (pixels / options.stereo_error) ** 2).log(),),)
+
+
+from_sure_depth = Formula(_from_sure_depth, gated=True, summed=True)
+
+
+def depth_error(
+    stereo: Tensor, geometry: Tensor, rays: Tensor, camera: Camera, pixel: float, options: FitOptions
+) -> Tensor:
+    """A Cauchy loss on the distance between the two surfaces, summed over the pixels. `geometry` is a `Picture`'s."""
+    frame = rays.new_tensor([camera.world_to_camera[2, 3], 1 / pixel])
+    return from_sure_depth.given(options)(stereo, geometry, rays, frame)[0][0]

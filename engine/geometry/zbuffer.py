@@ -1,0 +1,39 @@
+"""Which face of a mesh each pixel of a camera shows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..jit.kernels import serial_kernel
+from .camera import Camera
+from .triangles import Mesh
+
+
+def draw_mesh(mesh: Mesh, camera: Camera) -> tuple[np.ndarray, np.ndarray]:
+    """The depth [H, W] float32, infinite where nothing is, and the face [H, W], -1 there. Back faces are not drawn."""
+    pixels, depth = camera.project(mesh.vertices)
+    nearness = np.zeros((camera.height, camera.width), np.float32)
+    face = np.full(nearness.shape, -1, np.int32)
+    _draw(pixels - 0.5, depth, mesh.faces, nearness, face)
+    return np.divide(1, nearness, out=np.full_like(nearness, np.inf), where=face >= 0), face
+
+
+@serial_kernel
+def _draw(pixels: np.ndarray, depth: np.ndarray, faces: np.ndarray, nearness: np.ndarray, face: np.ndarray) -> None:
+    height, width = face.shape
+    for f in range(len(faces)):
+        a, b, c = faces[f, 0], faces[f, 1], faces[f, 2]
+        ax, ay, bx, by, cx, cy = pixels[a, 0], pixels[a, 1], pixels[b, 0], pixels[b, 1], pixels[c, 0], pixels[c, 1]
+        area = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
+        if area > -1e-12 or min(depth[a], depth[b], depth[c]) < 1e-6:
+            continue
+        left, right = max(np.ceil(min(ax, bx, cx)), 0.0), min(np.floor(max(ax, bx, cx)), width - 1.0)
+        top, bottom = max(np.ceil(min(ay, by, cy)), 0.0), min(np.floor(max(ay, by, cy)), height - 1.0)
+        for y in range(int(top), int(bottom) + 1):
+            for x in range(int(left), int(right) + 1):
+                u = ((x - ax) * (cy - ay) - (y - ay) * (cx - ax)) / area
+                v = ((bx - ax) * (y - ay) - (by - ay) * (x - ax)) / area
+                if u >= -1e-9 and v >= -1e-9 and u + v <= 1 + 1e-9:
+                    here = (1 - u - v) / depth[a] + u / depth[b] + v / depth[c]
+                    if here > nearness[y, x]:
+                        nearness[y, x], face[y, x] = here, f

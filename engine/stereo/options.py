@@ -1,0 +1,79 @@
+"""The tuned numbers of stereo. A pixel is one of the fit's, unless a picture of stereo's own is named."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class StereoOptions:
+    partners: int = 5  # photos that each is matched against
+    least_angle: float = 5.0  # degrees between two photos; less tells little of depth
+    greatest_angle: float = 60.0  # degrees; beyond it a patch looks too different
+    # Coarse to fine: the picture's size and the depth map's, as shares of the fit's, and the sweeps over it.
+    levels: tuple[tuple[float, float, int], ...] = ((0.5, 0.25, 4), (1.0, 0.5, 2), (2.0, 0.5, 1))
+    patch_radius: float = 5.0  # pixels of the level's picture
+    noise: float = 0.002  # in √radiance; a fainter pattern is none
+    steepest: float = 5.0  # tangent of the angle between a surface and the picture's plane
+    least_correlation: float = 0.5  # of a patch with its two best partners
+    settled: float = 0.7  # a correlation above which the search turns from looking about to refining
+    least_gain: float = 1.5  # in pixels over the last level; small photos have no finer one
+    quorum: float = 0.45  # of the photos that face a depth must confirm it
+    agreement: float = 1.2  # pixels between two photos' surfaces that confirm each other
+    agreement_angle: float = 28.0  # degrees between their normals
+    confirmations: int = 2  # other photos that make a depth sure
+
+    patch_views: int = 12  # photos in which a patch of the surface is aligned
+    least_facing: float = 0.3  # cosine; a photo at a flatter angle smears the patch
+    aligned_radius: float = 4.0  # pixels of the pictures that it is aligned in
+    alignment_steps: int = 4
+
+    adjusted_patches: int = 6000  # that the cameras are adjusted on
+    adjusted_agreeing: int = 4  # photos that must agree on such a patch
+    fewest_patches: int = 15  # for each photo; with fewer, the poses stay as they are
+    least_sharpness: float = 0.7  # a photo's contrast in those patches, over the others'
+    stood_in_for: float = 0.95  # of a blurred photo's patches must be in enough sharp ones
+    adjustments: int = 3  # Gauss-Newton steps
+    point_damping: float = 1e-5  # of a patch's own stiffness
+    camera_damping: float = 1e-5  # of the cameras' mean stiffness
+
+    voxel: float = 2.0  # pixels
+    most_voxels: int = 12_000_000  # for memory
+    kept_ground: float = 0.05  # of the subject's radius: the thickness of a table that is kept
+    hull_slack: float = 2.0  # voxels by which a rough mask may cut into the subject
+    truncation: float = 2.5  # voxels
+    hull_weight: float = 0.3  # of the hull's claim that a voxel is solid, against 1 for a photo that faces it
+    exact_hull_reach: float = 1.5  # voxels; stereo must lie so far inside the hull of exact masks to replace it
+    speck: float = 0.003  # of the largest piece's volume
+
+    # Lids on plain hollows.
+    hollows: bool = True
+    lid_darkening: float = 0.5  # power of the cosine; a matte surface has 1, and a lid about 0
+    matte_prior: float = 0.1  # a spread in log cosine; with less, a surface is taken for matte
+    lid_smoothing: int = 10  # rounds over the mesh
+    smallest_lid: int = 150  # vertices; the fit itself reaches the bottom of a smaller hollow
+    widest_lid: float = 0.5  # the least length of the mean direction that it is seen from; a lid does not wrap around
+    most_lids: int = 6  # for time
+    lid_margin: float = 3.0  # voxels; stereo carries a rim's depth this far over the opening
+    # The hollows that are tried behind one.
+    hollow_depths: tuple[float, ...] = 0.2, 0.55, 0.95  # of the deepest that leaves a floor
+    depth_changes: tuple[float, ...] = 0.15, 0.06, 0.02  # likewise, in both directions
+    hollow_tapers: tuple[float, ...] = 0.0, 0.5  # tangents
+    rim_excess: float = 0.5  # voxels by which a rim's measured part is wider than the wall below it
+    hollow_roundings: tuple[float, ...] = 0.0, 0.2, 0.6  # of the opening's radius
+    wall_smoothing: int = 30  # rounds over the mesh, so that the outside's ripples stay there
+    thinnest_wall: float = 2.0  # voxels; the grid would lose a thinner one
+    # Their shading against the photos'.
+    judging_views: int = 10
+    rim_rings: int = 4  # of vertices around the lid
+    least_shown: float = 0.15  # of the most pixels that any photo has of the lid
+    hollow_albedo: float = 0.8
+    hollow_roughness: float = 0.6  # the highlight's width is unknown, so it is left faint
+    bounce_shares: tuple[float, ...] = 0.1, 0.3, 0.6, 1.0, 1.6, 2.5  # of that albedo's bounce light
+    hollow_room: float = 0.05  # room light, of the typical direct light
+    worst_error: float = 0.3  # in log radiance; a highlight or a shadow counts no more
+    promising: float = 0.97  # of the lid's error; with more, the search ends early
+    convincing: float = 0.85  # of the lid's error; with more, the lid stays
+
+
+STEREO = StereoOptions()

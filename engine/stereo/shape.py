@@ -1,0 +1,124 @@
+"""The stereo stage: from posed photos and their hull to a `MeasuredShape`, and that value's file in the result folder."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..capture.names import listed
+from ..capture.views import Capture, View
+from ..formats.arrays import Layout, array_bytes, check_layout, reading_arrays
+from ..formats.settings import Settings
+from ..geometry.hull import Silhouettes
+from ..geometry.triangles import Mesh
+from ..geometry.volume import Volume
+from ..model.surface import pixel_width
+from .adjustment import Corrections, adjust_cameras
+from .blur import find_blurred
+from .depths import confirmed, count_agreeing, measure_depths
+from .fusion import fuse_depths
+from .hollows import open_hollows
+from .options import STEREO, StereoOptions
+from .patches import choose_views
+from .pictures import SUBJECT, Pictures
+
+log = logging.getLogger(__name__)
+
+SHAPE_VERSION = 1
+_LAYOUT: Layout = {
+    "vertices": ("f4", "V", 3),
+    "faces": ("i4", "F", 3),
+    "sure": ("b", "V"),
+    "motions": ("f8", "P", 4, 4),
+    "zooms": ("f8", "P"),
+    "blurred": ("b", "P"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredShape:
+    """In the working frame, from P photos."""
+
+    mesh: Mesh  # closed
+    sure: np.ndarray  # [V] whether stereo has measured a vertex; the others are the hull's or a hollow's
+    corrections: Corrections  # of the photos' cameras
+    blurred: np.ndarray  # [P] photos to leave out, as sharp ones show the same places
+
+    def corrected(self, views: list[View], unit: float = 1.0) -> list[View]:
+        """The P `views` with better cameras. `unit` is the working frame's, in theirs."""
+        cameras = self.corrections.applied([view.camera for view in views], unit)
+        return [replace(view, camera=camera) for view, camera in zip(views, cameras, strict=True)]
+
+    def sharp(self, views: list[View]) -> list[View]:
+        return [view for view, blurred in zip(views, self.blurred, strict=True) if not blurred]
+
+    def warnings(self, views: list[View]) -> list[str]:
+        names = [view.name for view, blurred in zip(views, self.blurred, strict=True) if blurred]
+        return [f"Left out as blurred, since sharp photos show the same places: {listed(names)}."] if names else []
+
+
+def measure_shape(
+    capture: Capture,
+    silhouettes: Silhouettes,
+    box: tuple[np.ndarray, np.ndarray],
+    settings: Settings,
+    progress: Callable[[float], None] = lambda share: None,
+    options: StereoOptions = STEREO,
+) -> MeasuredShape:
+    """All is in the working frame. `box` has the corners of the hull of the `silhouettes`."""
+    pixel = pixel_width([view.camera for view in capture.views], SUBJECT)
+    voxel = max(options.voxel * pixel, float(np.prod(box[1] - box[0]) / options.most_voxels) ** (1 / 3))
+    low, high = box[0] - options.truncation * voxel, box[1] + options.truncation * voxel
+    hull = Volume(low, voxel, silhouettes.field(low, high, voxel) / np.float32(voxel))
+    if ground := capture.ground:
+        hull = hull.above(ground.normal, ground.height - settings.keep_ground * options.kept_ground)
+    pictures = Pictures.read(capture, pixel / options.levels[-1][0])
+    progress(0.1)
+    depths = measure_depths(pictures, hull, pixel, options, lambda share: progress(0.1 + 0.6 * share))
+    depths = confirmed(depths, pixel, options)
+    solid = fuse_depths(depths, hull, capture.rendered, options)
+
+    def surface() -> tuple[Mesh, np.ndarray]:
+        mesh = solid.surface()
+        agreeing = count_agreeing(depths, mesh.vertices, mesh.normals, options.agreement * pixel, options)[0]
+        return mesh, agreeing >= options.confirmations
+
+    mesh, sure = surface()
+    progress(0.75)
+    if options.hollows:
+        exposures = np.array([view.exposure for view in capture.views])
+        opened = open_hollows(solid, mesh, sure, pictures.at_pixel(hull.spacing), exposures, options)
+        if opened is not solid:
+            solid = opened.tidied(options.speck)
+            mesh, sure = surface()
+    progress(0.9)
+
+    corrections, blurred = Corrections.none(len(capture.views)), np.zeros(len(capture.views), bool)
+    chosen = np.random.default_rng(0).permutation(np.flatnonzero(sure))[: options.adjusted_patches]
+    if not capture.rendered and len(chosen) >= options.fewest_patches * len(capture.views):
+        points, normals = mesh.vertices[chosen], mesh.normals[chosen]
+        views = choose_views(mesh, points, normals, pictures.cameras_at(pixel), options)
+        corrections = adjust_cameras(pictures, points, normals, views, not settings.focal_length, options)
+        blurred = find_blurred(pictures, points, normals, views, options)
+    # As the file has it, so that a resumed job goes on with the same numbers.
+    return MeasuredShape(Mesh(mesh.vertices.astype(np.float32).astype(float), mesh.faces), sure, corrections, blurred)
+
+
+def shape_bytes(shape: MeasuredShape) -> bytes:
+    mesh = {"vertices": shape.mesh.vertices.astype(np.float32), "faces": shape.mesh.faces.astype(np.int32)}
+    return array_bytes(mesh | vars(shape.corrections) | {"sure": shape.sure, "blurred": shape.blurred}, SHAPE_VERSION)
+
+
+def read_shape(path: Path, photos: int) -> MeasuredShape:
+    """`photos` is the number of photos that it must have been measured in."""
+    with reading_arrays(path, SHAPE_VERSION, "Use --overwrite to start again.") as arrays:
+        check_layout(arrays, _LAYOUT, P=photos)
+        mesh = Mesh(arrays["vertices"].astype(float), arrays["faces"].astype(np.int64))
+        small = np.abs(arrays["motions"] - np.eye(4)).max() < 1 and np.abs(arrays["zooms"] - 1).max() < 0.5
+        if not (0 <= mesh.faces.min() <= mesh.faces.max() < len(mesh.vertices) and small) or arrays["blurred"].all():
+            raise ValueError("a number is out of range")
+    return MeasuredShape(mesh, arrays["sure"], Corrections(arrays["motions"], arrays["zooms"]), arrays["blurred"])
