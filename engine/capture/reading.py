@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..formats.errors import InputError
 from .cache import claim
-from .checks.advice import Quality, is_black, measure, photo_advice, pose_advice
+from .checks.advice import PhotoQuality, is_black, measure, photo_advice, pose_advice
 from .checks.exif_rotation import settle_masks, settle_poses
 from .checks.faults import require_photos, require_sound_poses
 from .checks.rendered import judge_pictures
@@ -60,7 +60,7 @@ def read_capture(
 
 def read_shots(
     inventory: Inventory, resolution: int, cache_folder: Path, progress: Progress
-) -> tuple[dict[Shot, View], dict[Photo, Quality]]:
+) -> tuple[dict[Shot, View], dict[Photo, PhotoQuality]]:
     """The views of the posed photos and the quality of all. Unusable photos leave the inventory; advice joins it."""
     progress("Reading photos", 0.0)
     sizes = working_sizes(inventory.shots, resolution)
@@ -73,7 +73,7 @@ def read_shots(
             "For more detail, close other programs or use fewer photos, and reconstruct again."
         )
 
-    def read(shot: Shot) -> tuple[View | None, Quality]:
+    def read(shot: Shot) -> tuple[View | None, PhotoQuality]:
         size = sizes[shot.photo.camera_key]
         view = develop(shot, size) if shot.pose else None
         color, mask = (view.color, view.mask) if view else read_picture(shot, size)

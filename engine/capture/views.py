@@ -1,4 +1,8 @@
-"""A capture in memory: what `engine.capture` reads and `engine.fit` takes."""
+"""A capture in memory.
+
+A `Photo` is a file, and a `Shot` adds its pose and mask. Decoded and undistorted it is a `View`. The fit crops that to
+a `Target`. Later stages get a `CalibratedView`, without the camera's response and all light but the flash's.
+"""
 
 from dataclasses import dataclass, field, replace
 

@@ -1,1 +1,1 @@
-"""What the command line's commands do."""
+"""What the command line's commands do. Start at `reconstruct.py`."""

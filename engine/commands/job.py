@@ -91,7 +91,9 @@ class Job:
         record, has_result = self._read_record(), (self.folder / RESULT_FILE).exists()
         if self.redo:
             if not (self.folder / FIT_FILE).exists():
-                cause = "holds no stored fit, as results of earlier versions do not, so it needs a new fit"
+                if self.checkpoint.exists():
+                    raise InputError(self.folder, "holds an unfinished job", "Use --resume in place of --redo.")
+                cause = f"has no {FIT_FILE}, which earlier versions did not keep, so it needs a new fit"
                 raise InputError(self.folder, cause, "Use --overwrite in place of --redo.")
             if self.redo == "textures" and not (self.folder / MESH_FILE).exists():
                 raise InputError(self.folder, "holds no stored mesh", "Use --redo mesh.")

@@ -54,7 +54,7 @@ def keeping_the_fit(outcome: Outcome, job: Job, tracker: Tracker) -> Iterator[No
         raise
     except Exception as error:
         if not (job.redo or (job.folder / MODEL_FILE).exists()):
-            outcome.capture.warnings.append(f"No meshes could be made: {error}")
+            outcome.capture.warnings.append(f"No {'textures' if outcome.mesh else 'meshes'} could be made: {error}")
             (job.folder / MESH_FILE).unlink(missing_ok=True)  # It may be of an earlier state of this fit.
             publish(outcome, job, tracker)
         if isinstance(error, NoSurface):
@@ -113,6 +113,7 @@ def _report(outcome: Outcome, result: Result, surfels: Surfels) -> dict[str, Any
 
 def _costs(job: Job, tracker: Tracker, fitted: Fitted) -> dict[str, Any]:
     return {
+        **({"redo": job.redo} if job.redo else {}),
         "seconds": round(time.monotonic() - job.started, 1),
         "stage_seconds": {stage: round(seconds, 1) for stage, seconds in tracker.seconds.items()},
         "fit_seconds": {part: round(seconds, 1) for part, seconds in fitted.seconds.items()},

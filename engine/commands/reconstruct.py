@@ -1,7 +1,9 @@
-"""The one way through: capture, stereo, fit, mesh, textures, result folder. Only this file orders the stages."""
+"""The one way through: capture (photos, poses and masks, in `loading.py`), stereo, the fit (which also finds the
+materials), mesh, textures, result folder. No stage calls the next."""
 
 import logging
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import torch
@@ -21,66 +23,18 @@ from ..stereo.shape import MeasuredShape, measure_shape, read_shape, shape_bytes
 from ..texture.asset import build_asset
 from .job import Job
 from .loading import load_capture
+from .progress_shares import fit_hooks, loading_progress, meshing_progress, stereo_progress
 from .publish import Outcome, keeping_the_fit, publish
-from .stages import loading_stages, meshing_stages, oversee_fit, stereo_stage
 from .tracker import Tracker
 
 log = logging.getLogger(__name__)
-
-
-def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -> dict[str, Any]:
-    """Every stage after the capture, which comes with its poses and masks. Returns the report."""
-    settings, quality = job.settings, job.settings.quality
-    training, held_out = split_views(capture.views, settings.holdout)
-
-    scene = WorkingScene.of(replace(capture, views=training), backend)
-    if shape := _measured_shape(scene, job, tracker):
-        scene, training = scene.measured(shape), shape.corrected(training, scene.unit)
-        capture = replace(capture, views=sorted([*training, *held_out], key=lambda view: view.name))
-        capture.warnings, training = capture.warnings + shape.warnings(training), shape.sharp(training)
-
-    if job.redo:
-        fitted = read_fit(job.folder / FIT_FILE, len(training), backend.device)
-    else:
-        fitted = fit(scene, held_out, settings, oversee_fit(job, tracker))
-
-    outcome, model = Outcome(capture, backend, fitted), fitted.model
-    with keeping_the_fit(outcome, job, tracker):
-        viewing, meshing, texturing = meshing_stages(tracker)
-        views = PackedViews(model, fitted.calibrated_views(training, backend.rasterize), backend.rasterize, viewing)
-        fitted.traced_light.clear()  # Meshing needs the memory.
-        if job.redo == "textures":
-            outcome.mesh = read_mesh(job.folder / MESH_FILE, model)
-        else:
-            pictures = Pictures.read(scene.capture, scene.pixel / quality.mesh_zoom) if shape else None
-            outcome.mesh = build_mesh(
-                model, views, pictures, quality.faces, fitted.ground, settings.keep_ground, meshing
-            )
-            del pictures
-        outcome.asset = build_asset(model, outcome.mesh, views, quality.texture_size, texturing)
-        del views
-
-    report = publish(outcome, job, tracker)
-    job.end(finished=fitted.done == 1)
-    return report
-
-
-def _measured_shape(scene: WorkingScene, job: Job, tracker: Tracker) -> MeasuredShape | None:
-    """Stereo's output, stored at once so that a resumed job finds it. The published method has no such stage."""
-    if job.settings.preset == "paper" or scene.silhouettes is None:
-        return None
-    if (job.folder / SHAPE_FILE).exists():
-        return read_shape(job.folder / SHAPE_FILE, len(scene.capture.views))
-    shape = measure_shape(scene.capture, scene.silhouettes, scene.box, job.settings, stereo_stage(tracker))
-    replace_files(job.folder, {SHAPE_FILE: shape_bytes(shape)})
-    return shape
 
 
 def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
     """Load the capture and run the stages on it, on the CPU if the graphics card proves too small."""
     backend = choose_backend(job.settings.device)
     log.info("Device: %s. %s", backend.name, " ".join(backend.notes))
-    resolution, progress = job.settings.quality.resolution, loading_stages(tracker)
+    resolution, progress = job.settings.quality.resolution, loading_progress(tracker)
     capture = load_capture(
         job.capture, resolution=resolution, cache_folder=job.folder, settings=job.settings, progress=progress
     )
@@ -91,13 +45,60 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
         return run_stages(capture, backend, job, tracker)
     except torch.cuda.OutOfMemoryError as error:
         if job.settings.device == "cuda":
-            cure = "Close other programs that use it, or use --device cpu. The fit so far is kept for --resume."
+            kept = "" if job.redo else " The fit so far is kept for --resume."
+            cure = f"Close other programs that use it, or use --device cpu.{kept}"
             raise InputError(job.capture, "needs more memory than the graphics card has free", cure) from error
     # Outside the handler, whose traceback would keep the card's memory taken.
     torch.cuda.empty_cache()
     capture.warnings.append("The graphics card ran out of memory, so the job went on with the CPU.")
     log.warning(capture.warnings[-1])
     return run_stages(capture, choose_backend("cpu"), replace(job, resume=True), tracker)
+
+
+def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -> dict[str, Any]:
+    """Every stage after the capture. Returns the report."""
+    settings, quality = job.settings, job.settings.quality
+    training, held_out = split_views(capture.views, settings.holdout)
+
+    scene = WorkingScene.of(replace(capture, views=training), backend)
+    if shape := _stereo(scene, job, tracker):
+        scene, training = scene.measured(shape), shape.corrected(training, scene.unit)
+        views = sorted([*training, *held_out], key=lambda view: view.name)
+        capture = replace(capture, views=views, warnings=capture.warnings + shape.warnings(training))
+        training = shape.sharp(training)
+
+    if job.redo:
+        fitted = read_fit(job.folder / FIT_FILE, len(training), backend.device)
+    else:
+        fitted = fit(scene, held_out, settings, fit_hooks(job, tracker))
+
+    outcome, model = Outcome(capture, backend, fitted), fitted.model
+    with keeping_the_fit(outcome, job, tracker):
+        on_views, on_mesh, on_textures = meshing_progress(tracker)
+        packed = PackedViews(model, fitted.calibrated_views(training, backend.rasterize), backend.rasterize, on_views)
+        fitted.traced_light.clear()  # Meshing needs the memory.
+        if job.redo == "textures":
+            outcome.mesh = read_mesh(job.folder / MESH_FILE, model)
+        else:
+            fine = partial(Pictures.read, scene.capture, scene.pixel / quality.mesh_zoom) if shape else None
+            outcome.mesh = build_mesh(model, packed, quality.faces, fitted.ground, settings.keep_ground, on_mesh, fine)
+        outcome.asset = build_asset(model, outcome.mesh, packed, quality.texture_size, on_textures)
+        del packed
+
+    report = publish(outcome, job, tracker)
+    job.end(finished=fitted.done == 1)
+    return report
+
+
+def _stereo(scene: WorkingScene, job: Job, tracker: Tracker) -> MeasuredShape | None:
+    """Its output is stored at once, so that a resumed job finds it. The published method has no such stage."""
+    if job.settings.preset == "paper" or scene.silhouettes is None:
+        return None
+    if (job.folder / SHAPE_FILE).exists():
+        return read_shape(job.folder / SHAPE_FILE, len(scene.capture.views))
+    shape = measure_shape(scene.capture, scene.silhouettes, scene.box, job.settings, stereo_progress(tracker))
+    replace_files(job.folder, {SHAPE_FILE: shape_bytes(shape)})
+    return shape
 
 
 def split_views(views: list[View], holdout: int) -> tuple[list[View], list[View]]:

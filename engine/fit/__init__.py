@@ -1,1 +1,1 @@
-"""Fitting a model to photos."""
+"""Fitting a model to photos. Start at `run.py`."""

@@ -14,21 +14,21 @@ from .options import FitOptions
 
 
 def sure_depths(shape: MeasuredShape, cameras: list[Camera], device: torch.device) -> list[Tensor]:
-    """For each camera [2, H, W] float16: 1 where the depth is sure, and that depth less the subject's middle's."""
-    sure = np.append(shape.sure[shape.mesh.faces].all(1), False)  # The last entry is for pixels without a face.
+    """For each camera [2, H, W] float16: the trust in the depth, and that depth less the subject's middle's."""
+    trust = np.append(shape.trust[shape.mesh.faces].min(1), 0)  # The last entry is for pixels without a face.
 
     def draw(camera: Camera) -> Tensor:
         depth, face = draw_mesh(shape.mesh, camera)
-        planes = np.stack([sure[face], np.where(sure[face], depth - camera.world_to_camera[2, 3], 0)])
+        planes = np.stack([trust[face], np.where(trust[face] > 0, depth - camera.world_to_camera[2, 3], 0)])
         return torch.from_numpy(planes).to(device, torch.float16)
 
     return list(in_threads(draw, cameras))
 
 
 def _from_sure_depth(options: FitOptions, stereo: Planes, geometry: Planes, ray: Planes, frame: Planes) -> tuple:
-    (sure, wanted), (alpha, *normal, depth), (middle, per_pixel) = stereo, geometry, frame
+    (trust, wanted), (alpha, *normal, depth), (middle, per_pixel) = stereo, geometry, frame
     pixels = (depth - middle - wanted) * dot(normal, ray).detach() * per_pixel
-    return ((sure * alpha * (1.0 + (pixels / options.stereo_error) ** 2).log(),),)
+    return ((trust * alpha * (1.0 + (pixels / options.stereo_error) ** 2).log(),),)
 
 
 from_sure_depth = Formula(_from_sure_depth, gated=True, summed=True)

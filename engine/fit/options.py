@@ -19,7 +19,7 @@ class FitOptions:
     mask_weight: float = 0.1
     slope_weight: float = 0.04  # ties the normals, which the flash measures, to the depth
     bend_weight: float = 0.003  # keeps noise out of the normals
-    depth_weight: float = 0.005  # holds the surfels on stereo's sure depths
+    depth_weight: float = 0.015  # holds the surfels on stereo's sure depths
     stereo_error: float = (
         1.0  # pixels; nearer than this the photos decide, and far beyond it stereo is taken to be wrong
     )

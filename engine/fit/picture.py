@@ -10,7 +10,7 @@ from torch import Tensor
 from ..jit.formula import Formula
 from ..jit.planes import Planes, Vec3, dot, scaled
 from ..model.brdf import principled
-from ..model.calibration import Lighting, Response, develop
+from ..model.calibration import Lighting, Response, apply_response
 from ..model.model import Material
 from ..model.shading import flash_radiance
 from ..model.surface import GRAZING
@@ -67,7 +67,7 @@ def _shade_and_compare(options: FitOptions, *groups: Any) -> tuple[Planes, ...]:
     material = Material(color, roughness.clamp(min=0.03), metallic)
     direct = flash_radiance(principled, material, normal, point, flash_offset, watts)
     lit = [direct[channel] * unshadowed[0] + bounce[channel] * (watts / BOUNCE_SCALE) for channel in range(3)]
-    display = develop(lit, color, normal, ray, alpha, Response(*response) if response else None)
+    display = apply_response(lit, color, normal, ray, alpha, Response(*response) if response else None)
 
     errors: Planes = difference(display, photo, alpha, unmasked[0])
     # Errors count relative to brightness, or nothing would shape a dark surface. A metal is the opposite case: only
@@ -91,7 +91,7 @@ class Picture:
     errors: Tensor  # [2] of colour and of mask, summed over the pixels
 
 
-def take_picture(raster: Raster, rays: Tensor, target: Target, lighting: Lighting, options: FitOptions) -> Picture:
+def shade_and_score(raster: Raster, rays: Tensor, target: Target, lighting: Lighting, options: FitOptions) -> Picture:
     """`raster` has blended colour, roughness and metallic."""
     blended = raster.alpha[None], raster.normal, raster.features, raster.plane[None], raster.depth[None]
     unmasked = rays.new_tensor([float(not target.masked)])

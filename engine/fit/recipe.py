@@ -12,7 +12,7 @@ from ..geometry.neighbours import neighbours_of
 from ..materials.discover import discover_materials
 from ..model.calibrated_view import CalibratedView, calibrated_view
 from ..model.calibration import Lighting
-from ..model.indirect_light import LightTracer, lit_state
+from ..model.indirect_light import LightTracer, traced_surfels
 from ..model.model import Model
 from ..model.surface import OneSided, Surface, pixel_rays, see_surface
 from ..model.targets import Target
@@ -24,7 +24,7 @@ from .depth_loss import depth_error, sure_depths
 from .loop import SCREEN_GRADIENTS
 from .options import FIT, FitOptions
 from .patterns import settle_patterns
-from .picture import take_picture
+from .picture import shade_and_score
 from .shape_losses import shape_errors
 from .surfels import facing_a_camera, front_faces, new_surfels, snapshot
 from .working_scene import WorkingScene
@@ -42,7 +42,7 @@ class StagedRecipe:
             points, normals = scene.start_points(options.start_spacing * self._pixel * 1.05 * math.sqrt(excess))
         self.surfels = new_surfels(points, normals, options.start_opacity, scene.device)
         self.bases = palette.start_palette(self.surfels, options)
-        self.memory = {"lit": self._lit_state()[:0]}
+        self.memory = {"lit": self._traced_surfels()[:0]}
         self._begin_pass()
 
     @property
@@ -62,7 +62,7 @@ class StagedRecipe:
         if resized := self.reduction != self._reduction_at(step):
             self._resize(self._reduction_at(step))
         if options.indirect_light and (resized or due(*options.trace_at)):
-            self.memory["lit"] = self._lit_state()
+            self.memory["lit"] = self._traced_surfels()
             self._trace(self.memory["lit"], self.targets)
         if due(*options.discover_at):
             self._discover()
@@ -81,7 +81,7 @@ class StagedRecipe:
         rays, lighting = pixel_rays(target.camera, self.scene.device), self.calibration.lighting(target)
         options, self._screen_gradient = self.options, rays.new_zeros(len(self.surfels), 2)
         raster = self._draw(target, self._materials(), self._screen_gradient)
-        picture = take_picture(raster, rays, target, lighting, options)
+        picture = shade_and_score(raster, rays, target, lighting, options)
         color, mask = picture.errors
         slope, bend = shape_errors(picture.geometry, rays, target.camera, options)
         loss = color + options.mask_weight * mask + options.slope_weight * slope + options.bend_weight * bend
@@ -113,11 +113,11 @@ class StagedRecipe:
 
     def trace(self, targets: list[Target]) -> None:
         if self.options.indirect_light:
-            self._trace(self._lit_state(), targets)
+            self._trace(self._traced_surfels(), targets)
 
     def predict(self, target: Target, lighting: Lighting) -> Tensor:
         rays = pixel_rays(target.camera, self.scene.device)
-        return take_picture(self._draw(target, self._materials()), rays, target, lighting, self.options).display
+        return shade_and_score(self._draw(target, self._materials()), rays, target, lighting, self.options).display
 
     def model(self) -> Model:
         weights, detail, bases = palette.finished(self.surfels, self.bases, self.options)
@@ -146,8 +146,8 @@ class StagedRecipe:
         self.memory[SCREEN_GRADIENTS] = torch.zeros(len(self.surfels), device=self.scene.device)
         self.memory["neighbours"] = neighbours_of(self.surfels["means"], self.options.neighbours)[1]
 
-    def _lit_state(self) -> Tensor:
-        return lit_state(self.model(), self._materials().detach())
+    def _traced_surfels(self) -> Tensor:
+        return traced_surfels(self.model(), self._materials().detach())
 
     def _trace(self, state: Tensor, targets: list[Target]) -> None:
         capture = self.scene.capture

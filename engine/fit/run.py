@@ -35,7 +35,7 @@ RESTARTED = (
 
 
 @dataclass(frozen=True)
-class Oversight:
+class FitHooks:
     """How a fit is steered, kept, followed and ended from outside."""
 
     checkpoint: Path
@@ -45,19 +45,19 @@ class Oversight:
     options: FitOptions | PaperOptions | None = None  # in place of the preset's recipe, for an ablation
 
 
-def fit(scene: WorkingScene, held_out: list[View], settings: Settings, oversight: Oversight) -> Fitted:
+def fit(scene: WorkingScene, held_out: list[View], settings: Settings, hooks: FitHooks) -> Fitted:
     """The `held_out` views, in the capture's own frame, are only scored."""
     keep_freed_memory()
     started = time.monotonic()
-    options = oversight.options or (PAPER if settings.preset == "paper" else FIT)
+    options = hooks.options or (PAPER if settings.preset == "paper" else FIT)
     kind: Callable[..., Recipe] = PaperRecipe if isinstance(options, PaperOptions) else StagedRecipe
     recipe = kind(scene, settings.quality, settings.seed, options)
-    checkpoint = Checkpoint(oversight.checkpoint, recipe)
-    if oversight.resume:
+    checkpoint = Checkpoint(hooks.checkpoint, recipe)
+    if hooks.resume:
         checkpoint.read()
     set_up = time.monotonic()
     try:
-        warnings = _train_past_failures(checkpoint, settings.seed, oversight)
+        warnings = _train_past_failures(checkpoint, settings.seed, hooks)
     finally:
         checkpoint.write()
     if checkpoint.step < recipe.quality.steps:
@@ -82,7 +82,7 @@ def fit(scene: WorkingScene, held_out: list[View], settings: Settings, oversight
     )
 
 
-def _train_past_failures(checkpoint: Checkpoint, seed: int, oversight: Oversight) -> list[str]:
+def _train_past_failures(checkpoint: Checkpoint, seed: int, hooks: FitHooks) -> list[str]:
     """Leaves the recipe and the checkpoint's copy at the same step. Returns warnings."""
     recipe = checkpoint.recipe
     for attempt in range(ATTEMPTS):
@@ -90,8 +90,8 @@ def _train_past_failures(checkpoint: Checkpoint, seed: int, oversight: Oversight
         try:
             for steps_done in train(recipe, seed + attempt, checkpoint.step):  # another order of photos each time
                 checkpoint.keep_up(steps_done)
-                oversight.after_step(steps_done / recipe.quality.steps, recipe)
-                if oversight.has_had_enough():
+                hooks.after_step(steps_done / recipe.quality.steps, recipe)
+                if hooks.has_had_enough():
                     break
         except Diverged:
             log.warning("Numbers that are not finite after step %d; going back to %d", steps_done, checkpoint.step)

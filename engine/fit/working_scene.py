@@ -59,7 +59,7 @@ class WorkingScene:
         cameras = [view.camera for view in self.capture.views]
         self.distance = float(np.median([np.linalg.norm(camera.position) for camera in cameras]))
         self.pixel = pixel_width(cameras, np.zeros(3))  # the yardstick of all lengths in the fit
-        self.outline = self.start_points(0.05)[0]
+        self.outline = self.start_points(0.05)[0]  # [P, 3] on the subject; photos are cropped to them
 
     def measured(self, shape: MeasuredShape) -> WorkingScene:
         """With stereo's surface and cameras, and without the photos that it found blurred."""

@@ -37,7 +37,8 @@ def _second(builder: Any, pairs: Any) -> Any:
 def sample(pixels: np.ndarray, layout: np.ndarray, view: int, column: Any, row: Any) -> tuple[Any, Any, Any]:
     """The bilinear value and its slopes to the right and down. Places outside the picture read its edge.
 
-    `layout` [V, 3] has each picture's first pixel, width and height. None may exceed the 2²⁴ pixels that a float counts.
+    `layout` [V, 3] has each picture's first pixel, width and height. None may have over 2²⁴ pixels, as floats count
+    them.
     """
     start, width, height = layout[view, 0], layout[view, 1], layout[view, 2]
     column, row = minimum(maximum(column, 0.0), width - 1.01), minimum(maximum(row, 0.0), height - 1.01)

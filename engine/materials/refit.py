@@ -1,4 +1,4 @@
-"""Refit each texel's normal and colour to the photos, which are sharper than the surfels."""
+"""`PackedViews`: looking surface points up in the calibrated views, and refitting their normals and colours."""
 
 import math
 from collections.abc import Callable
@@ -70,12 +70,22 @@ class PackedViews:
         )
 
     def refit(
-        self, bases: Bases, points: np.ndarray, normal: np.ndarray, color: np.ndarray, basis: np.ndarray
+        self,
+        bases: Bases,
+        points: np.ndarray,
+        normal: np.ndarray,
+        color: np.ndarray,
+        basis: np.ndarray,
+        firmness: float = 1.0,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Better `normal` and `color` [N, 3] at `points` [N, 3]. Where under three views see a point, they stay."""
+        """Better `normal` and `color` [N, 3] at `points` [N, 3]. Where under three views see a point, they stay.
+
+        `firmness` multiplies the hold on the given normals.
+        """
         normal = np.array(normal, np.float32, order="C")
         color = _float_rows(np.where(self._textured[basis, None], color, bases.color.detach().cpu().numpy()[basis]))
-        solver = MATERIALS.refit_steps, MATERIALS.refit_noise, MATERIALS.blur, MATERIALS.dark, MATERIALS.refit_priors
+        priors = firmness * MATERIALS.refit_priors[0], *MATERIALS.refit_priors[1:]
+        solver = MATERIALS.refit_steps, MATERIALS.refit_noise, MATERIALS.blur, MATERIALS.dark, priors
         shared = self._packed, solver, _reflectance(bases) * self._intensity, self._textured
 
         def work(*rows: np.ndarray) -> None:

@@ -1,1 +1,1 @@
-"""From surfels to closed meshes: TSDF fusion, refinement and simplification."""
+"""From surfels to closed meshes: TSDF fusion, refinement and simplification. Start at `build.py`."""

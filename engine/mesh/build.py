@@ -42,13 +42,16 @@ class ScanMesh:
 def build_mesh(
     model: Model,
     views: PackedViews,
-    pictures: Pictures | None,
     faces: int,
     ground: Ground | None = None,
     keep_ground: bool = False,
     progress: Callable[[float], None] = lambda share: None,
+    read_pictures: Callable[[], Pictures] | None = None,
 ) -> ScanMesh:
-    """The mesh is refined against the `pictures`, if given. Raises `tsdf.NoSurface` if the surfels enclose nothing."""
+    """`read_pictures` gives finer photos to refine the mesh against.
+
+    Raises `tsdf.NoSurface` if the surfels enclose nothing.
+    """
     if ground and keep_ground:
         ground = replace(ground, height=ground.height - MESH.kept_ground_thickness)
     gbuffers, voxels = views.gbuffers, min(max(MESH.voxels_per_face * faces, MESH.fewest_voxels), MESH.most_voxels)
@@ -57,16 +60,16 @@ def build_mesh(
 
     # First to the surfels' normals; then, once the points lie where the photos agree, to the photos' own.
     outlines = find_outlines(views.calibrated)
-    agreed = consensus_at(gbuffers, dense.vertices, dense.normals, len(model.bases))
-    seen = agreed.certainty > 0.5
-    shares = tidy_shares(dense, agreed.shares, seen)
-    anchors = pictures and find_anchors(dense, pictures, gbuffers.pixel)
-    first = refine(dense, agreed.normal, agreed.certainty, outlines, anchors, gbuffers.pixel)
+    consensus = consensus_at(gbuffers, dense.vertices, dense.normals, len(model.bases))
+    seen = consensus.certainty > 0.5
+    shares = tidy_shares(dense, consensus.shares, seen)
+    anchors = find_anchors(dense, read_pictures(), gbuffers.pixel) if read_pictures else None
+    to_surfels = refine(dense, consensus.normal, consensus.certainty, outlines, anchors, gbuffers.pixel)
     progress(0.6)
-    guess = agreed.mend_normals(first.normals)
-    normal, color = views.refit(model.bases, first.vertices, guess, agreed.color, shares.argmax(1))
-    dense = refine(dense, normal, agreed.certainty, outlines, anchors, gbuffers.pixel)
-    bases, gain = polish(model.bases, views, dense, color, shares, seen, not views.calibrated[0].exact_mask)
+    guess = consensus.mend_normals(to_surfels.normals)
+    normal, color = views.refit(model.bases, to_surfels.vertices, guess, consensus.color, shares.argmax(1))
+    dense = refine(dense, normal, consensus.certainty, outlines, anchors, gbuffers.pixel)
+    bases, gain = polish(model.bases, views, dense, color, shares, seen, real=not views.calibrated[0].exact_mask)
     progress(0.9)
 
     mesh, face_basis = simplify_and_cut(dense, shares, faces)

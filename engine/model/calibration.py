@@ -75,7 +75,7 @@ class Calibration:
         return Lighting(self.flash_offset, self.flash_watts, response)
 
 
-def develop(
+def apply_response(
     from_flash: Planes, albedo: Planes, normal: Planes, ray: Planes, alpha: Tensor, response: Response | None
 ) -> list[Tensor]:
     """Display values of the radiance `from_flash`: room light is added, then lens, sensor and curve act."""

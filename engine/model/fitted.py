@@ -22,7 +22,7 @@ from .targets import TracedLight, make_target
 
 FIT_VERSION = 1
 
-# N surfels, K bases, V photos, R rounds.
+# N surfels, K bases, V photos, R rounds: placings of the subject, each with its own table and room light.
 _SHAPES: Layout = {"means": ("f4", "N", 3), "quats": ("f4", "N", 4), "scales": ("f4", "N", 2), "opacities": ("f4", "N")}
 _SURFELS: Layout = {"weights": ("f4", "N", "K"), "detail": ("f4", "N", 3)}
 BASES: Layout = {"color": ("f4", "K", 3), "roughness": ("f4", "K"), "metallic": ("f4", "K")}
@@ -68,7 +68,7 @@ class Fitted:
     unit: float
     outline: np.ndarray  # [P, 3] the photos were cropped to these points and their masks
     reduction: int  # and reduced by this; 1 unless the fit was cut short
-    lit: Tensor  # the `lit_state` whose indirect light the materials were fitted under; empty if there was none
+    lit: Tensor  # the `traced_surfels` whose indirect light the materials were fitted under; empty if there was none
     seed: int  # of that light's paths
     done: float  # share of the steps
     warnings: list[str]

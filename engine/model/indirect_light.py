@@ -18,7 +18,7 @@ from .transport.options import TRANSPORT
 LIT_COLUMNS = [3, 4, 2, 1, 5, 3, 1]  # means, quats, scales, opacity, material, the flash's offset and its watts
 
 
-def lit_state(model: Model, materials: Tensor) -> Tensor:
+def traced_surfels(model: Model, materials: Tensor) -> Tensor:
     """[N, 19] all that the traced light depends on. That light is too large to store, but follows from this."""
     shapes, flash = model.shapes, materials.new_tensor([*model.flash.offset.tolist(), model.flash.watts])
     shape = shapes.means, shapes.quats, shapes.scales, shapes.opacities[:, None]
@@ -26,7 +26,7 @@ def lit_state(model: Model, materials: Tensor) -> Tensor:
 
 
 class LightTracer:
-    """Traces the light of a `lit_state`. `cameras` are those of the fitted photos, which show the `ground`."""
+    """Traces the light of a `traced_surfels`. `cameras` are those of the fitted photos, which show the `ground`."""
 
     def __init__(self, state: Tensor, ground: Ground | None, cameras: list[Camera], rasterize: Rasterizer) -> None:
         columns = (column.contiguous() for column in state.split(LIT_COLUMNS, 1))

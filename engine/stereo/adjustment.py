@@ -41,7 +41,7 @@ class Corrections:
 def adjust_cameras(
     pictures: Pictures, points: np.ndarray, normals: np.ndarray, views: np.ndarray, zoom: bool, options: StereoOptions
 ) -> Corrections:
-    """On patches of the surface at `points` [N, 3], which the `views` [N, K] show. Focal lengths change only with `zoom`."""
+    """On patches at `points` [N, 3], which the `views` [N, K] show. Focal lengths change only with `zoom`."""
     corrections = Corrections.none(len(pictures.cameras))
     for _ in range(options.adjustments):
         cameras = corrections.applied(pictures.cameras)

@@ -143,8 +143,7 @@ def _in_world(camera: Camera, planes: np.ndarray, scores: np.ndarray, options: S
 def count_agreeing(
     depths: Depths, points: np.ndarray, normals: np.ndarray, tolerance: float, options: StereoOptions
 ) -> np.ndarray:
-    """[2, N] how many depth maps have a like surface within `tolerance` of each of `points` [N, 3], and how many face it
-    with nothing known in the way."""
+    """[2, N] how many depth maps have a like surface at each of `points` [N, 3], and how many face it unhindered."""
     counts = np.zeros((len(points), 2), np.int32)
     count = partial(_count_agreeing, depths, tolerance, math.cos(math.radians(options.agreement_angle)))
     for_slices(count, points.astype(np.float32), normals.astype(np.float32), counts)

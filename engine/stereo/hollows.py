@@ -200,9 +200,7 @@ def _best_hollow(hollows: _Hollows, judge: _Judge, options: StereoOptions) -> Vo
 
     @cache
     def error(shape: _Shape) -> float:
-        e = judge.error(hollows.nearby(hollows.carved(shape)), options)
-        log.info("%s %.4f", np.round(shape, 2), e)
-        return e
+        return judge.error(hollows.nearby(hollows.carved(shape)), options)
 
     def best(shape: _Shape, dimension: str, values: Iterable[float]) -> _Shape:
         return min((shape._replace(**{dimension: value}) for value in values), key=error)

@@ -63,6 +63,7 @@ class StereoOptions:
     hollow_roundings: tuple[float, ...] = 0.0, 0.2, 0.6  # of the opening's radius
     wall_smoothing: int = 30  # rounds over the mesh, so that the outside's ripples stay there
     thinnest_wall: float = 2.0  # voxels; the grid would lose a thinner one
+    hollow_trust: float = 0.3  # in the one that is chosen, against 1 for a matched depth
     # Their shading against the photos'.
     judging_views: int = 10
     rim_rings: int = 4  # of vertices around the lid

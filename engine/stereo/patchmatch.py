@@ -1,4 +1,4 @@
-"""PatchMatch stereo (Bleyer, Rhemann and Rother 2011) for one photo: each pixel seeks the plane that its partners agree on.
+"""PatchMatch stereo (Bleyer, Rhemann and Rother 2011): each pixel seeks the plane that its partner photos agree on.
 
 A plane is its inverse depth at the pixel and that value's slopes to the right and down, which are constant across it.
 """

@@ -72,7 +72,7 @@ def layout_of(cameras: Iterable[Camera]) -> np.ndarray:
 
 
 class Patch(NamedTuple):
-    """Where a patch is sampled. What a quadratic explains of it is shading, which moves with the flash, and is left out."""
+    """Where a patch is sampled. What a quadratic explains is shading, which moves with the flash."""
 
     offsets: np.ndarray  # [2, SAMPLES] float32: a sunflower that fills a disc evenly
     shading: np.ndarray  # [6, SAMPLES] float32: an orthonormal basis of the quadratics, the constant first

@@ -1,4 +1,4 @@
-"""The stereo stage: from posed photos and their hull to a `MeasuredShape`, and that value's file in the result folder."""
+"""The stereo stage: from posed photos and their hull to a `MeasuredShape`, and its file in the result folder."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ SHAPE_VERSION = 1
 _LAYOUT: Layout = {
     "vertices": ("f4", "V", 3),
     "faces": ("i4", "F", 3),
-    "sure": ("b", "V"),
+    "trust": ("f4", "V"),
     "motions": ("f8", "P", 4, 4),
     "zooms": ("f8", "P"),
     "blurred": ("b", "P"),
@@ -44,7 +44,7 @@ class MeasuredShape:
     """In the working frame, from P photos."""
 
     mesh: Mesh  # closed
-    sure: np.ndarray  # [V] whether stereo has measured a vertex; the others are the hull's or a hollow's
+    trust: np.ndarray  # [V] float32: 1 where stereo has measured a vertex, less in a plain hollow, 0 on the hull
     corrections: Corrections  # of the photos' cameras
     blurred: np.ndarray  # [P] photos to leave out, as sharp ones show the same places
 
@@ -89,12 +89,14 @@ def measure_shape(
 
     mesh, sure = surface()
     progress(0.75)
+    trust = sure.astype(np.float32)
     if options.hollows:
         exposures = np.array([view.exposure for view in capture.views])
         opened = open_hollows(solid, mesh, sure, pictures.at_pixel(hull.spacing), exposures, options)
         if opened is not solid:
-            solid = opened.tidied(options.speck)
+            closed, solid = solid, opened.tidied(options.speck)
             mesh, sure = surface()
+            trust = np.maximum(sure, options.hollow_trust * (closed.at(mesh.vertices) < -1), dtype=np.float32)
     progress(0.9)
 
     corrections, blurred = Corrections.none(len(capture.views)), np.zeros(len(capture.views), bool)
@@ -105,12 +107,12 @@ def measure_shape(
         corrections = adjust_cameras(pictures, points, normals, views, not settings.focal_length, options)
         blurred = find_blurred(pictures, points, normals, views, options)
     # As the file has it, so that a resumed job goes on with the same numbers.
-    return MeasuredShape(Mesh(mesh.vertices.astype(np.float32).astype(float), mesh.faces), sure, corrections, blurred)
+    return MeasuredShape(Mesh(mesh.vertices.astype(np.float32).astype(float), mesh.faces), trust, corrections, blurred)
 
 
 def shape_bytes(shape: MeasuredShape) -> bytes:
     mesh = {"vertices": shape.mesh.vertices.astype(np.float32), "faces": shape.mesh.faces.astype(np.int32)}
-    return array_bytes(mesh | vars(shape.corrections) | {"sure": shape.sure, "blurred": shape.blurred}, SHAPE_VERSION)
+    return array_bytes(mesh | vars(shape.corrections) | {"trust": shape.trust, "blurred": shape.blurred}, SHAPE_VERSION)
 
 
 def read_shape(path: Path, photos: int) -> MeasuredShape:
@@ -121,4 +123,4 @@ def read_shape(path: Path, photos: int) -> MeasuredShape:
         small = np.abs(arrays["motions"] - np.eye(4)).max() < 1 and np.abs(arrays["zooms"] - 1).max() < 0.5
         if not (0 <= mesh.faces.min() <= mesh.faces.max() < len(mesh.vertices) and small) or arrays["blurred"].all():
             raise ValueError("a number is out of range")
-    return MeasuredShape(mesh, arrays["sure"], Corrections(arrays["motions"], arrays["zooms"]), arrays["blurred"])
+    return MeasuredShape(mesh, arrays["trust"], Corrections(arrays["motions"], arrays["zooms"]), arrays["blurred"])

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from scipy.spatial import cKDTree
 
-from ..geometry.triangles import Mesh, unit_vectors
+from ..geometry.triangles import Mesh, sum_by, unit_vectors
 from ..materials.refit import PackedViews
 from ..mesh.build import ScanMesh
 from ..model.gbuffers import GBuffers, consensus_at
@@ -61,7 +61,12 @@ def build_asset(
 
     smooth, basis = texels.blend(mesh.normals, mesh.faces), face_basis[texels.face]
     points, normal, color = _texel_guesses(mesh, texels, unit_vectors(smooth), gbuffers, len(scan.bases))
-    normal, color = views.refit(scan.bases, points, normal, (color * scan.gain[basis]).clip(0, 1), basis)
+    color = (color * scan.gain[basis]).clip(0, 1)
+    if views.calibrated[0].exact_mask:
+        normal, color = views.refit(scan.bases, points, normal, color, basis)
+    else:  # A photograph's calibration is never exact, so its shading tells relief better than it tells shape.
+        normal, color = views.refit(scan.bases, points, unit_vectors(smooth), color, basis, TEXTURE.photo_firmness)
+        normal = unit_vectors(normal - _broad_part(mesh, texels, normal - unit_vectors(smooth)))
     progress(0.9)
 
     materials = scan.bases.principled_values().cpu().numpy().clip(0.0, 1.0)
@@ -98,3 +103,10 @@ def _texel_guesses(
     points = texels.blend(mesh.vertices, mesh.faces)
     agreed = consensus_at(gbuffers, points, normals, bases)
     return points, agreed.mend_normals(normals), around + agreed.certainty[:, None] * (agreed.color - around)
+
+
+def _broad_part(mesh: Mesh, texels: Texels, values: np.ndarray) -> np.ndarray:
+    """`values` [T, 3] blurred along the surface."""
+    sums = sum_by(texels.face, np.column_stack([values, np.ones(len(values))]), len(mesh.faces))
+    sums = mesh.smoothed(sum_by(mesh.faces.ravel(), sums.repeat(3, 0), len(mesh.vertices)), TEXTURE.relief_rounds)
+    return texels.blend(sums[:, :3] / sums[:, 3:].clip(1e-9), mesh.faces)

@@ -12,6 +12,8 @@ class TextureOptions:
     least_facing: float = 0.15  # cosine between a face and its chart's axis; flatter faces get too few texels
     axis_rounds: tuple[int, ...] = (30, 12, 6, 3)  # of blur before each vote on the axes, for few and compact charts
     overlap: float = 6.0  # texels; a vertex further from the point that its texel shows is hidden by another part
+    photo_firmness: float = 5.0  # times the usual hold on the mesh's normals, or a photograph's print would be embossed
+    relief_rounds: int = 2  # of blur over the mesh; from photographs, only what is finer enters the normal map
     steepest_normal: float = 0.2  # least z in the normal map; a flatter normal would render black
     clipping: float = 0.0007  # mean loss in √colour allowed, so that a few stray texels do not set a colour factor
     least_inland: float = 0.2  # of a material's texels must lie away from its borders to set that factor alone

@@ -20,14 +20,14 @@ from .matching import fit_the_poses, match_spots, partner
 
 
 @dataclass(frozen=True)
-class Quality:
+class PhotoQuality:
     sharpness: float | None  # comparable between photos of one subject at one size; None if too little shows
     clipped: float  # share of the subject
     masked: bool
     inverted: bool  # the mask keeps the frame's border and drops something inside it
 
 
-def measure(color: np.ndarray, mask: np.ndarray | None) -> Quality:
+def measure(color: np.ndarray, mask: np.ndarray | None) -> PhotoQuality:
     """Of a picture as a `View` holds it. Without a mask the middle of the frame stands for the subject."""
     height, width = color.shape[:2]
     inverted = False
@@ -46,10 +46,10 @@ def measure(color: np.ndarray, mask: np.ndarray | None) -> Quality:
         left, top, width, height = cv2.boundingRect(inside)
         color, inside = (part[top : top + height, left : left + width] for part in (color, inside))
     if inverted or not inside.any():
-        return Quality(None, 0.0, mask is not None, inverted)
+        return PhotoQuality(None, 0.0, mask is not None, inverted)
     red, green, blue = cv2.split(color.astype(np.float32))
     clipped = cv2.mean((cv2.max(cv2.max(red, green), blue) > OPTIONS.clipped).astype(np.uint8), inside)[0]
-    return Quality(_sharpness(np.sqrt(red + green + blue), inside), clipped, mask is not None, inverted)
+    return PhotoQuality(_sharpness(np.sqrt(red + green + blue), inside), clipped, mask is not None, inverted)
 
 
 def is_black(color: np.ndarray) -> bool:
@@ -57,7 +57,7 @@ def is_black(color: np.ndarray) -> bool:
     return all(part.max() < OPTIONS.black for part in (color[::8, ::8], color))
 
 
-def photo_advice(qualities: dict[Photo, Quality]) -> list[str]:
+def photo_advice(qualities: dict[Photo, PhotoQuality]) -> list[str]:
     sharp = {photo: quality.sharpness for photo, quality in qualities.items() if quality.sharpness is not None}
     typical = np.median(list(sharp.values()) or [0.0])
     masked = any(quality.masked for quality in qualities.values())

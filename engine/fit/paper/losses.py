@@ -11,7 +11,7 @@ from ...geometry.camera import Camera
 from ...jit.formula import Formula
 from ...jit.planes import Planes, dot, scaled
 from ...model.brdf import paper
-from ...model.calibration import Lighting, Response, develop
+from ...model.calibration import Lighting, Response, apply_response
 from ...model.model import Material
 from ...model.shading import flash_radiance
 from ...model.surface import pixel_rays
@@ -43,7 +43,7 @@ def _compare(
 ) -> tuple:
     alpha, photo = coverage[0].clamp(min=1e-4), Photo.of(photo_planes)
     no_albedo = scaled(ray, alpha.detach() * 0.0)  # the paper's room is dark
-    display = develop(
+    display = apply_response(
         scaled(radiance, 1.0 / alpha), no_albedo, ray, ray, alpha, Response(*response) if response else None
     )
     return display, difference(display, photo, alpha, unmasked[0]), (mask_error(alpha, photo, unmasked[0]),)

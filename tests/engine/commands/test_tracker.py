@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 from flashscan.engine.commands.job import Job
-from flashscan.engine.commands.stages import oversee_fit
+from flashscan.engine.commands.progress_shares import fit_hooks
 from flashscan.engine.commands.tracker import Tracker
 from flashscan.engine.formats.errors import InputError
 from flashscan.engine.formats.progress import Progress, read_progress
@@ -52,7 +52,7 @@ def test_a_file_of_the_users_is_not_taken_for_progress(tmp_path):
 def test_time_left_holds_through_compiling_and_the_cheap_early_steps(steps):
     clock = SimpleNamespace(now=0.0)
     tracker = Tracker(None, lambda: clock.now)
-    after_step = oversee_fit(Job(Path("capture"), Path("out"), Settings(steps=steps)), tracker).after_step
+    after_step = fit_hooks(Job(Path("capture"), Path("out"), Settings(steps=steps)), tracker).after_step
     advance = partial(after_step, recipe=None)
     assert tracker.progress.stage.startswith("Preparing")
     costs = [0.1 if step < 0.4 * steps else 0.3 for step in range(steps)]

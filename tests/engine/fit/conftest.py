@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from flashscan.engine.capture.views import Capture, View
-from flashscan.engine.fit.run import Oversight, fit
+from flashscan.engine.fit.run import FitHooks, fit
 from flashscan.engine.fit.working_scene import WorkingScene
 from flashscan.engine.formats.settings import PRESETS, Settings
 from flashscan.engine.geometry.camera import Camera
@@ -90,8 +90,8 @@ def run(balls, tmp_path, monkeypatch):
     for name in ("standard", "paper"):
         monkeypatch.setitem(PRESETS, name, replace(PRESETS[name], surfels=8000))
 
-    def run(capture, held_out=(), steps=0, preset="standard", **oversight):
-        settings, oversight = Settings(preset, steps=steps), Oversight(tmp_path / "checkpoint.npz", **oversight)
-        return fit(WorkingScene.of(capture, balls.backend), list(held_out), settings, oversight)
+    def run(capture, held_out=(), steps=0, preset="standard", **hooks):
+        settings, hooks = Settings(preset, steps=steps), FitHooks(tmp_path / "checkpoint.npz", **hooks)
+        return fit(WorkingScene.of(capture, balls.backend), list(held_out), settings, hooks)
 
     return run

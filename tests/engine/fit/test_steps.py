@@ -16,7 +16,7 @@ from flashscan.engine.formats.settings import PRESETS
 from flashscan.engine.jit.formula import Formula
 from flashscan.engine.materials.trials import FINISHES, collect_observations, try_finishes
 from flashscan.engine.model.calibrated_view import CalibratedView, calibrated_view
-from flashscan.engine.model.calibration import Calibration, develop
+from flashscan.engine.model.calibration import Calibration, apply_response
 from flashscan.engine.model.model import Flash
 from flashscan.engine.model.shading import shade
 from flashscan.engine.model.surface import pixel_rays
@@ -124,7 +124,7 @@ def test_a_calibrated_view_undoes_room_light_gains_vignetting_and_tone_curve(bal
     )
     rays, response = pixel_rays(surface.camera, direct.device), calibration.lighting(0, surface.camera).response
     torch.testing.assert_close(response.room_light, torch.full((3,), 0.1221), atol=1e-4, rtol=0)  # its own round's
-    display = torch.stack(develop(direct, surface.features, surface.normal, rays, surface.alpha, response))
+    display = torch.stack(apply_response(direct, surface.features, surface.normal, rays, surface.alpha, response))
     ones = torch.ones_like(direct[:1])
     photo = torch.cat([display, ones, surface.alpha[None], ones])
     target = Target(0, surface.camera, photo, True, TracedLight(0 * direct, ones))

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from ..fit.loop import Recipe
-from ..fit.run import Oversight
+from ..fit.options import FIT
+from ..fit.run import FitHooks
 from ..formats.progress import read_request
 from .job import Job
 from .previews import Previewer
@@ -12,10 +13,10 @@ from .tracker import Tracker
 LOADING_SHARES = {"Solving poses": 0.25, "Finding the subject": 0.08}  # of the work that is left; others are brief
 STEREO_SHARE = 0.2  # likewise
 MESHING_IN_STEPS = 1200  # meshing takes about as long as this many late steps of the fit
-EARLY_STEPS, EARLY_COST = 0.4, 1 / 3  # the share of the steps that fit reduced photos, and what one costs of a late one
+EARLY_COST = 1 / 3  # of a step on reduced photos, against a late one
 
 
-def loading_stages(tracker: Tracker) -> Callable[[str, float], None]:
+def loading_progress(tracker: Tracker) -> Callable[[str, float], None]:
     """Which stages loading needs is not known beforehand, so none can tell the time left."""
     stages: dict[str, Callable[[float], None]] = {}
 
@@ -27,11 +28,11 @@ def loading_stages(tracker: Tracker) -> Callable[[str, float], None]:
     return advance
 
 
-def stereo_stage(tracker: Tracker) -> Callable[[float], None]:
+def stereo_progress(tracker: Tracker) -> Callable[[float], None]:
     return tracker.stage("Measuring depth", STEREO_SHARE, estimate=False)
 
 
-def oversee_fit(job: Job, tracker: Tracker) -> Oversight:
+def fit_hooks(job: Job, tracker: Tracker) -> FitHooks:
     """Until the first step is done, the engine may be compiling itself."""
     settings, preview = job.settings, Previewer(job.folder)
     early_cost = 1.0 if settings.preset == "paper" else EARLY_COST
@@ -39,7 +40,7 @@ def oversee_fit(job: Job, tracker: Tracker) -> Oversight:
     fitting: Callable[[float], None] | None = None
 
     def work(done: float) -> float:
-        return settings.quality.steps * (early_cost * min(done, EARLY_STEPS) + max(done - EARLY_STEPS, 0))
+        return settings.quality.steps * (early_cost * min(done, FIT.full_size_from) + max(done - FIT.full_size_from, 0))
 
     def after_step(done: float, recipe: Recipe) -> None:
         nonlocal fitting
@@ -48,10 +49,10 @@ def oversee_fit(job: Job, tracker: Tracker) -> Oversight:
         if job.preview:
             preview(recipe)
 
-    return Oversight(job.checkpoint, job.resuming, after_step, lambda: read_request(job.folder) == "finish")
+    return FitHooks(job.checkpoint, job.resuming, after_step, lambda: read_request(job.folder) == "finish")
 
 
-def meshing_stages(tracker: Tracker) -> tuple[Callable[[float], None], ...]:
+def meshing_progress(tracker: Tracker) -> tuple[Callable[[float], None], ...]:
     """For the views, the mesh and the textures, which the user sees as one stage."""
     advance = tracker.stage("Making meshes", 0.95)
     return lambda x: advance(0.1 * x), lambda x: advance(0.1 + 0.5 * x), lambda x: advance(0.6 + 0.4 * x)
