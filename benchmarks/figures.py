@@ -6,7 +6,6 @@ Use an idle machine, as one table gives times.
 from __future__ import annotations
 
 import argparse
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -19,13 +18,8 @@ from .studio import leave
 from .tables import PAGE, table, with_table
 
 ROOT = Path(__file__).resolve().parents[1]
-# A scene that is not stored is rendered once, and kept for later runs.
-CAPTURES = {
-    "sample": ROOT / "sample",
-    "hollows": ROOT / "tests" / "quality" / "hollows",
-    "workshop": ROOT / "results" / "workshop-capture",
-}
-TABLES = {"scenes": ("asset", "surfels", "cost"), "ours": ("ablation-ours",), "paper": ("ablation-paper",)}
+CAPTURES = {"sample": ROOT / "sample", "hollows": ROOT / "tests" / "quality" / "hollows"}
+TABLES = {"scenes": ("asset", "surfels", "cost"), "ours": ("ablation-ours",), "paper": ("ablation-paper",), "shape": ("ablation-shape",)}
 
 
 def scene_tables() -> list[str]:
@@ -34,10 +28,6 @@ def scene_tables() -> list[str]:
         # So that no scene's time includes compiling.
         _run("flashscan", "sample", "-o", Path(folder, "warm-up"), "--preset", "draft", "--device", "cpu")
         for name, capture in CAPTURES.items():
-            if not capture.exists():
-                _run("benchmarks.scenes", name, Path(folder, "rendering"))
-                capture.parent.mkdir(exist_ok=True)
-                shutil.move(Path(folder, "rendering"), capture)
             result, label = Path(folder, name), f"`{name}`"
             _run("flashscan", "reconstruct", capture, "-o", result, "--device", "cpu")
             assets[label], surfels[label] = score_asset(capture, result), score_surfels(capture, result)
@@ -54,10 +44,16 @@ def _run(module: str, *arguments: str | Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.figures", description=__doc__)
-    parser.add_argument("--only", choices=TABLES, help="the scenes' tables, or the ablation of one recipe")
+    parser.add_argument("--only", choices=TABLES, help="the scenes' tables, or one ablation")
     only = parser.parse_args().only
     for part in [only] if only else TABLES:
-        contents = scene_tables() if part == "scenes" else [_run("benchmarks.ablation", CAPTURES["sample"], part)]
+        if part == "scenes":
+            contents = scene_tables()
+        elif part == "shape":
+            printed = _run("benchmarks.shape_ablation", CAPTURES["hollows"]).splitlines()
+            contents = ["\n".join(line for line in printed if line.startswith("|"))]  # Blender prints too.
+        else:
+            contents = [_run("benchmarks.ablation", CAPTURES["sample"], part)]
         for name, content in zip(TABLES[part], contents, strict=True):
             print(content, end="\n\n", flush=True)
             PAGE.write_text(with_table(PAGE.read_text("utf-8"), name, content), "utf-8")

@@ -121,6 +121,7 @@ def read_shape(path: Path, photos: int) -> MeasuredShape:
         check_layout(arrays, _LAYOUT, P=photos)
         mesh = Mesh(arrays["vertices"].astype(float), arrays["faces"].astype(np.int64))
         small = np.abs(arrays["motions"] - np.eye(4)).max() < 1 and np.abs(arrays["zooms"] - 1).max() < 0.5
+        small &= np.abs(mesh.vertices).max() < 10  # The subject's radius is 1.
         if not (0 <= mesh.faces.min() <= mesh.faces.max() < len(mesh.vertices) and small) or arrays["blurred"].all():
             raise ValueError("a number is out of range")
     return MeasuredShape(mesh, arrays["trust"], Corrections(arrays["motions"], arrays["zooms"]), arrays["blurred"])

@@ -39,11 +39,11 @@ def test_a_subject_comes_at_the_size_asked_for_and_is_never_enlarged(studio, mas
     capture = studio.load(resolution=40)
     view = capture.views[1]
     for asked, error in ((30, 0.02), (70, 0.008), (120, 0.005)):
-        subject = capture.photos.subject(view, asked)
-        assert 0.88 * asked <= span(subject) <= asked
-        assert span(subject) + 2 <= max(subject.mask.shape) <= 1.15 * asked
+        subject = capture.photos.subject(view, asked / span(view))
+        assert 0.88 * asked <= span(subject) <= 1.05 * asked
+        assert span(subject) + 2 <= max(subject.mask.shape) <= 1.25 * asked
         assert_true(studio, subject, error)
-    whole = capture.photos.subject(view, 5000)
+    whole = capture.photos.subject(view, 100)
     assert whole.camera.fx == pytest.approx(studio.cameras[1].fx)
     assert whole.mask.sum(dtype=float) == studio.masks[1].sum()
     assert_true(studio, whole, 0.001)
@@ -60,7 +60,7 @@ def test_the_crop_is_undistorted(studio):
     studio.save(studio.names[0], np.dstack([studio.encode(color), mask * np.uint8(255)]))
     studio.write_transforms(studio.transforms() | {"k1": -0.3, "p1": 0.02})
     capture = studio.load(resolution=40)
-    assert_true(studio, capture.photos.subject(capture.views[0], 5000), 0.002)
+    assert_true(studio, capture.photos.subject(capture.views[0], 100), 0.002)
 
 
 def test_unmasked_colour_shows_the_background_in_the_cards_colours(studio):
@@ -70,7 +70,7 @@ def test_unmasked_colour_shows_the_background_in_the_cards_colours(studio):
     capture = load_capture(
         studio.root, resolution=40, cache_folder=studio.cache, settings=Settings(color_card=str(card))
     )
-    plain, masked = (capture.photos.subject(capture.views[0], 100, masked=masked) for masked in (False, True))
+    plain, masked = (capture.photos.subject(capture.views[0], 2.5, masked=masked) for masked in (False, True))
     assert plain.mask.min() == 0 and np.abs(plain.color - [0.2, 0.24, 0.3]).max() < 0.01
     assert np.abs(masked.color - plain.color * plain.mask[..., None]).max() < 0.001
 
@@ -81,7 +81,7 @@ def test_the_views_own_mask_frame_and_exposure_are_followed(studio):
     view = capture.views[0]
     left = np.broadcast_to(np.arange(view.camera.width) < view.camera.cx + 10, view.mask.shape)
     moved = replace(view, camera=view.camera.in_frame(np.ones(3), 2), mask=view.mask * left, valid=left, exposure=3)
-    subject = capture.photos.subject(moved, 5000)
+    subject = capture.photos.subject(moved, 100)
     assert subject.exposure == 3 and subject.camera.position == pytest.approx(moved.camera.position)
     edge = int(subject.camera.cx + 10 * subject.camera.fx / view.camera.fx)
     assert subject.valid[:, : edge - 3].all() and not subject.valid[:, edge + 3 :].any()
@@ -93,8 +93,8 @@ def test_found_masks_are_enlarged_onto_the_photo(studio):
     capture = studio.load(resolution=80)
     view = capture.views[1]
     found = cv2.resize(studio.masks[1].astype(np.float32), view.color.shape[1::-1], interpolation=cv2.INTER_AREA)
-    assert_true(studio, capture.photos.subject(replace(view, mask=found), 5000), 0.004)
-    assert capture.photos.subject(view, 5000).color.shape == (*SIZE[::-1], 3)
+    assert_true(studio, capture.photos.subject(replace(view, mask=found), 100), 0.004)
+    assert capture.photos.subject(view, 100).color.shape == (*SIZE[::-1], 3)
 
 
 @pytest.mark.parametrize(("budget", "count"), [(1e9, 1), (1e3, 3)])
@@ -104,7 +104,7 @@ def test_a_level_is_decoded_once_if_it_may_be_kept_and_leaves_no_file(studio, de
     capture = studio.load(resolution=40)
     decodes.clear()
     before = sorted(studio.cache.rglob("*"))
-    first, _, again = (capture.photos.subject(capture.views[0], asked) for asked in (120, 110, 120))
+    first, _, again = (capture.photos.subject(capture.views[0], asked) for asked in (3, 2.8, 3))
     assert len(decodes) == count
     assert np.array_equal(first.color, again.color) and np.array_equal(first.mask, again.mask)
     del capture
@@ -115,8 +115,8 @@ def test_a_capture_in_memory_serves_its_views(studio):
     studio.shoot(size=SIZE)
     capture = Capture(studio.load().views)
     view = capture.views[2]
-    assert capture.photos.subject(view, 5000).camera.fx == view.camera.fx
-    assert_true(studio, capture.photos.subject(view, 5000), 0.001)
-    small = capture.photos.subject(view, 60)
+    assert capture.photos.subject(view, 100).camera.fx == view.camera.fx
+    assert_true(studio, capture.photos.subject(view, 100), 0.001)
+    small = capture.photos.subject(view, 60 / span(view))
     assert 57 <= span(small) <= 61
     assert_true(studio, small, 0.01)

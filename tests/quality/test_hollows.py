@@ -1,0 +1,21 @@
+"""Shape that no outline shows: the plain inside of a white cup, and the grained inside of a bowl.
+
+`python -m benchmarks.scenes hollows NEW_FOLDER` renders the capture.
+"""
+
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="module")
+def asset(reconstruct_and_score):
+    return reconstruct_and_score(Path(__file__).parent / "hollows", "--only", "asset", preset="draft")["asset"]
+
+
+def test_both_are_hollow_to_their_floors(asset):
+    assert asset["depth_match"] > 0.9  # The cup's inside is a fifth of the pixels, so a lid on it alone fails.
+
+
+def test_the_normals(asset):
+    assert asset["normal_degrees"] < 6
