@@ -19,7 +19,12 @@ from .tables import PAGE, table, with_table
 
 ROOT = Path(__file__).resolve().parents[1]
 CAPTURES = {"sample": ROOT / "sample", "hollows": ROOT / "tests" / "quality" / "hollows"}
-TABLES = {"scenes": ("asset", "surfels", "cost"), "ours": ("ablation-ours",), "paper": ("ablation-paper",), "shape": ("ablation-shape",)}
+TABLES = {
+    "scenes": ("asset", "surfels", "cost"),
+    "ours": ("ablation-ours",),
+    "paper": ("ablation-paper",),
+    "shape": ("ablation-shape",),
+}
 
 
 def scene_tables() -> list[str]:

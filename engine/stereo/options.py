@@ -58,23 +58,23 @@ class StereoOptions:
     # The hollows that are tried behind one.
     hollow_depths: tuple[float, ...] = 0.2, 0.55, 0.95  # of the deepest that leaves a floor
     depth_changes: tuple[float, ...] = 0.15, 0.06, 0.02  # likewise, in both directions
-    hollow_tapers: tuple[float, ...] = 0.0, 0.5  # tangents
+    hollow_tapers: tuple[float, ...] = 0.0, 0.5, -0.6  # tangents; the last is an undercut
     rim_excess: float = 0.5  # voxels by which a rim's measured part is wider than the wall below it
     hollow_roundings: tuple[float, ...] = 0.0, 0.2, 0.6  # of the opening's radius
     wall_smoothing: int = 30  # rounds over the mesh, so that the outside's ripples stay there
+    least_floor: float = 0.3  # of the opening's radius squared: so many sure vertices below it are a floor
     thinnest_wall: float = 2.0  # voxels; the grid would lose a thinner one
     hollow_trust: float = 0.3  # in the one that is chosen, against 1 for a matched depth
     # Their shading against the photos'.
     judging_views: int = 10
-    rim_rings: int = 4  # of vertices around the lid
     least_shown: float = 0.15  # of the most pixels that any photo has of the lid
     hollow_albedo: float = 0.8
     hollow_roughness: float = 0.6  # the highlight's width is unknown, so it is left faint
     bounce_shares: tuple[float, ...] = 0.1, 0.3, 0.6, 1.0, 1.6, 2.5  # of that albedo's bounce light
     hollow_room: float = 0.05  # room light, of the typical direct light
     worst_error: float = 0.3  # in log radiance; a highlight or a shadow counts no more
-    promising: float = 0.97  # of the lid's error; with more, the search ends early
-    convincing: float = 0.85  # of the lid's error; with more, the lid stays
+    promising: float = 1.0  # of the lid's error; with more, the search ends early
+    convincing: float = 0.92  # of the lid's error; with more, the lid stays
 
 
 STEREO = StereoOptions()

@@ -21,7 +21,7 @@ from .adjustment import Corrections, adjust_cameras
 from .blur import find_blurred
 from .depths import confirmed, count_agreeing, measure_depths
 from .fusion import fuse_depths
-from .hollows import open_hollows
+from .lids import open_hollows
 from .options import STEREO, StereoOptions
 from .patches import choose_views
 from .pictures import SUBJECT, Pictures

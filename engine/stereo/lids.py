@@ -1,0 +1,143 @@
+"""Shape from the flash: plain hollows, in which there is nothing to match, and which the hull closes with a lid.
+
+A true surface darkens as the flash meets it at a flatter angle. A lid does not, as each photo really shows whichever
+inner wall faces it. Behind each such lid, hollows of different depths and walls are lit as the flash would light them,
+bounces included, and the one whose shading is most like the photos' is kept. Only the pattern within each photo counts,
+so exposure and the flash's power need not be known yet.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import torch
+
+from ..geometry.camera import Camera
+from ..geometry.rotations import quats_facing
+from ..geometry.triangles import Mesh, dot, groups, unit_vectors
+from ..geometry.volume import Volume
+from ..geometry.zbuffer import draw_mesh
+from ..model.shading import shade
+from ..model.surface import Surface
+from ..model.transport import Occluders, bounce
+from ..raster.interface import SurfelShapes
+from .hollows import Hollow, Hollows
+from .options import StereoOptions
+from .pictures import FULL_SCALE, Pictures
+
+log = logging.getLogger(__name__)
+
+
+def open_hollows(
+    solid: Volume, mesh: Mesh, sure: np.ndarray, pictures: Pictures, exposures: np.ndarray, options: StereoOptions
+) -> Volume:
+    """`mesh` is the surface of `solid`, and `sure` [V] marks the vertices that stereo has measured."""
+    faces = [draw_mesh(mesh, camera)[1] for camera in pictures.cameras]
+    suspect = ~sure & (_darkening(mesh, faces, pictures, exposures, options) < options.lid_darkening)
+    suspect = mesh.smoothed(suspect.astype(np.float32), options.lid_smoothing) > 0.5
+    piece = groups(mesh.edges[suspect[mesh.edges].all(1)], len(suspect))
+    sizes = np.bincount(piece)
+    for index in np.argsort(-sizes, kind="stable")[: options.most_lids]:
+        lid = piece == index
+        if sizes[index] < options.smallest_lid:
+            break
+        shown = [np.append(lid[mesh.faces].any(1), False)[face] for face in faces]
+        sides = unit_vectors(np.array([camera.position for camera in pictures.cameras]) - mesh.vertices[lid].mean(0))
+        weights = np.array([pixels.sum() for pixels in shown])
+        if np.linalg.norm(axis := weights @ sides / max(weights.sum(), 1)) > options.widest_lid:
+            axis = unit_vectors(axis + 4 * mesh.normals[lid].mean(0))
+            solid = _best_hollow(
+                Hollows(solid, mesh, lid, sure, axis, options), _Judge.of(pictures, shown, options), options
+            )
+    return solid
+
+
+def _darkening(
+    mesh: Mesh, faces: list[np.ndarray], pictures: Pictures, exposures: np.ndarray, options: StereoOptions
+) -> np.ndarray:
+    """[V] the power of the cosine by which each vertex darkens: 1 if matte, more if glossy, and 1 if unknown."""
+    sums = np.zeros((len(mesh.vertices), 5))
+    for view, (camera, face) in enumerate(zip(pictures.cameras, faces, strict=True)):
+        vertex = mesh.faces[face[face >= 0], 0]
+        towards = camera.position - mesh.vertices[vertex]
+        cosine = dot(unit_vectors(towards), mesh.normals[vertex])
+        x = np.log(cosine.clip(0.1))
+        y = _log_radiance(pictures, view, options)[face >= 0] + np.log(dot(towards, towards) / exposures[view])
+        weight = (cosine > 0.1) / cosine.clip(0.1)  # A flat view gives the same area fewer pixels.
+        sums += np.stack([np.bincount(vertex, weight * term, len(sums)) for term in (1, x, y, x * x, x * y)], 1)
+    count, x, y, xx, xy = sums.T
+    spread, covariance = xx - x * x / count.clip(1e-9), xy - x * y / count.clip(1e-9)
+    spread, covariance = (mesh.smoothed(values, options.lid_smoothing) for values in (spread, covariance))
+    return (covariance + options.matte_prior) / (spread + options.matte_prior)
+
+
+def _log_radiance(pictures: Pictures, view: int, options: StereoOptions) -> np.ndarray:
+    return 2 * np.log(pictures.picture(view) / FULL_SCALE + 5 * options.noise)
+
+
+@dataclass(frozen=True, eq=False)
+class _Judge:
+    """The parts of some photos that show a lid."""
+
+    cameras: list[Camera]
+    shown: list[np.ndarray]  # [H, W] bool
+    photos: list[np.ndarray]  # [P] log radiance there
+
+    @classmethod
+    def of(cls, pictures: Pictures, shown: list[np.ndarray], options: StereoOptions) -> _Judge:
+        sizes = np.array([pixels.sum() for pixels in shown])
+        useful = np.argsort(-sizes, kind="stable")[: (sizes > options.least_shown * sizes.max()).sum()]
+        judge = cls([], [], [])
+        for view in np.unique(useful[(np.linspace(0, 1, options.judging_views) ** 2 * (len(useful) - 1)).astype(int)]):
+            (top, left), (bottom, right) = (end(np.argwhere(shown[view]), 0).tolist() for end in (np.min, np.max))
+            judge.cameras.append(pictures.cameras[view].cropped(left, top, right + 1 - left, bottom + 1 - top))
+            judge.shown.append(shown[view][top : bottom + 1, left : right + 1])
+            judge.photos.append(_log_radiance(pictures, view, options)[shown[view]])
+        return judge
+
+    def error(self, mesh: Mesh, options: StereoOptions) -> float:
+        """The mean error in log radiance, at the best share of bounce light, which stands for the albedo."""
+        material = torch.tensor([*[options.hollow_albedo] * 3, options.hollow_roughness, 0.0])
+        count, width = len(mesh.vertices), float(np.sqrt(2 * mesh.areas.mean()))
+        parts = mesh.vertices, quats_facing(mesh.normals), np.full((count, 2), 0.7 * width), np.ones(count)
+        occluders = Occluders(SurfelShapes(*(torch.tensor(part).float() for part in parts)), material.expand(count, 5))
+        errors, lens = [], torch.zeros(3)
+        for camera, shown, photo in zip(self.cameras, self.shown, self.photos, strict=True):
+            depth, face = draw_mesh(mesh, camera)
+            seen = shown & (face >= 0)
+            normal = unit_vectors(mesh.normals[mesh.faces[face]].sum(2)) @ camera.rotation.T
+            planes = seen, np.where(seen, depth, 1), normal.transpose(2, 0, 1)
+            features = material[:, None, None].expand(-1, *face.shape)
+            surface = Surface(camera, *(torch.tensor(plane).float() for plane in planes), features)
+            direct, indirect = (
+                light[0].numpy()[shown]
+                for light in (shade(surface, lens, 1.0), bounce(occluders, surface, lens, 1.0, 2))
+            )
+            room = options.hollow_room * np.median(direct) + 1e-9
+            difference = photo - np.log(direct + np.multiply.outer(options.bounce_shares, indirect) + room)
+            errors.append(np.abs(difference - np.median(difference, 1, keepdims=True)).clip(max=options.worst_error))
+        return float(np.hstack(errors).mean(1).min())
+
+
+def _best_hollow(hollows: Hollows, judge: _Judge, options: StereoOptions) -> Volume:
+    """A search along one dimension after the other. The lid stays unless a hollow is clearly better."""
+
+    @cache
+    def error(shape: Hollow) -> float:
+        return judge.error(hollows.nearby(hollows.carved(shape)), options)
+
+    def best(shape: Hollow, dimension: str, values: Iterable[float]) -> Hollow:
+        return min((shape._replace(**{dimension: value}) for value in values), key=error)
+
+    closed = judge.error(hollows.nearby(hollows.solid), options)
+    shape = best(Hollow(0), "depth", options.hollow_depths)
+    if error(shape) < closed * options.promising:
+        shape = best(best(shape, "taper", options.hollow_tapers), "rounding", options.hollow_roundings)
+        for change in options.depth_changes:
+            shape = best(shape, "depth", [shape.depth, shape.depth - change, min(shape.depth + change, 1.0)])
+    log.info("A lid's error is %.3f, and %.3f as the hollow %s", closed, error(shape), shape)
+    return hollows.carved(shape) if error(shape) < closed * options.convincing else hollows.solid
