@@ -11,7 +11,7 @@ from .checks.faults import require_photos, require_sound_poses
 from .checks.rendered import judge_pictures
 from .color.card import Card
 from .develop import develop, for_each, read_picture, working_sizes
-from .hints import exposures, light_on_sensor
+from .hints import exposures, light_on_sensor, on_sensor
 from .images.photos import Photo, open_photo
 from .images.pixels import scaled
 from .inventory import Inventory, Shot
@@ -48,8 +48,8 @@ def read_capture(
     views, _ = read_shots(inventory, resolution, cache_folder, progress)
     require_photos(inventory, views)
     inventory.shots = shots = list(views)
-    for view, exposure in zip(views.values(), exposures([shot.photo for shot in shots]), strict=True):
-        view.exposure = exposure
+    for (shot, view), exposure in zip(views.items(), exposures([shot.photo for shot in shots]), strict=True):
+        view.exposure, view.up = exposure, on_sensor(shot.photo, 0, -1)
     assert inventory.pose_file is not None
     light, watts = light_on_sensor(inventory.pose_file.light_position, shots), inventory.pose_file.flash_watts
     capture = Capture(list(views.values()), inventory.points, light, watts, warnings=inventory.warnings)

@@ -25,6 +25,7 @@ class View:
     mask: np.ndarray | None = None  # [H, W] float16, the subject's share of each pixel
     valid: np.ndarray | None = None  # [H, W] bool, False where undistortion left no data; None if all is valid
     exposure: float = 1.0  # what EXIF predicts for this photo's brightness, relative to the capture's median
+    up: tuple[float, float] = (0.0, -1.0)  # where EXIF says the sky is: x right and y down on the sensor
 
     @property
     def silhouette(self) -> np.ndarray:

@@ -25,6 +25,7 @@ from ..formats.result import (
 )
 from ..mesh.build import ScanMesh, mesh_bytes
 from ..mesh.tsdf import NoSurface
+from ..mesh.viewpoints import Viewpoints, shape_warnings
 from ..model.fitted import Fitted, fit_bytes
 from ..model.storage import describe_model
 from ..raster.select import Backend
@@ -32,7 +33,7 @@ from ..texture.asset import Asset
 from ..texture.gltf import glb_bytes
 from .job import Job
 from .photos import photo_files, remove_surplus_photos
-from .sheet import draw_sheet
+from .sheet import draw_fit, draw_shape, earlier_fit_part, sheet_bytes
 from .tracker import Tracker
 
 
@@ -70,10 +71,20 @@ def publish(outcome: Outcome, job: Job, tracker: Tracker) -> dict[str, Any]:
     result = replace(result, capture=str(job.capture.resolve()), settings=asdict(job.settings))
     report = _report(outcome, result, surfels)
     files = photo_files(job.folder, views)
-    if not job.redo:  # These two tell only of the fit.
-        files |= {FIT_FILE: fit_bytes(fitted), SHEET_FILE: draw_sheet(fitted, outcome.backend.rasterize, report)}
-    if outcome.mesh:
-        files[MESH_FILE] = mesh_bytes(outcome.mesh)
+    if not job.redo:
+        files[FIT_FILE] = fit_bytes(fitted)
+    shape_part = None
+    if scan := outcome.mesh:
+        files[MESH_FILE] = mesh_bytes(scan)
+        framed = [replace(view, camera=view.camera.in_frame(fitted.origin, fitted.unit)) for view in views]
+        viewpoints = Viewpoints.of(scan.mesh, framed, fitted.ground)
+        warnings = shape_warnings(scan.mesh, scan.confidence, viewpoints)
+        report |= {"shape": scan.confidence.shares(scan.mesh), "warnings": report["warnings"] + warnings}
+        shape_part = draw_shape(scan, viewpoints, warnings)
+    # A stored fit no longer has its renders of the photos, so a redo keeps those of the earlier sheet.
+    fit_part = earlier_fit_part(job.folder / SHEET_FILE) if job.redo else None
+    fit_part = fit_part or draw_fit(fitted, outcome.backend.rasterize, report["materials"])
+    files[SHEET_FILE] = sheet_bytes(report, shape_part, fit_part)
     if asset := outcome.asset:
         surfels.uv = asset.nearest_uv(fitted.model.shapes.means.detach().cpu().numpy(), surfels.weights.argmax(1))
         files[MODEL_FILE] = glb_bytes(asset, [basis.name for basis in result.bases], fitted.origin, fitted.unit)

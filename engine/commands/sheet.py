@@ -1,16 +1,24 @@
-"""report.png: photos beside renders, normals and errors; then a ball and a weight map for each basis."""
+"""report.png: where the shape is a guess; photos beside renders, normals and errors; a card for each basis."""
 
 import io
 import math
+import textwrap
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from PIL import Image, ImageDraw, ImageFont, ImageOps
+from PIL.PngImagePlugin import PngInfo
 from torch import Tensor
 
 from ..formats.srgb import linear_to_srgb
 from ..geometry.camera import Camera
+from ..geometry.triangles import Mesh, unit_vectors
+from ..geometry.zbuffer import draw_mesh
+from ..mesh.build import ScanMesh
+from ..mesh.confidence import Verdict
+from ..mesh.viewpoints import Viewpoints
 from ..model.fitted import Comparison, Fitted
 from ..model.model import BrdfName
 from ..model.render import Picture, Renderer
@@ -21,34 +29,92 @@ from .displays import counted
 
 TILE, GAP, LINE = 320, 12, 24  # pixels
 HALF_TILE = (TILE - GAP) // 2
+WIDTH, HEADLINE = 4 * (TILE + GAP) + GAP, GAP + LINE
 PAPER, INK = (32, 33, 36), (225, 225, 225)
 WORST_ERROR = 0.25  # in sRGB; shown white
 HEAT = np.array([(0, 0, 0), (0.25, 0.1, 0.5), (0.85, 0.25, 0.25), (1, 0.75, 0.1), (1, 1, 1)])
 _COUNTED = {"photos": "photo", "surfels": "surfel", "bases": "material"}
+_LEGEND = {  # The warnings name these colours, which the colour-blind can tell apart too.
+    Verdict.CONFIRMED: ((215, 215, 210), "Confirmed by the photos"),
+    Verdict.UNEXPLAINED: ((255, 130, 20), "The photos do not match: may be wrong"),
+    Verdict.UNSEEN: ((60, 130, 255), "Too few photos show it: a guess"),
+}
+_SIDES = (0, 25), (120, 25), (240, 25), (0, 90), (0, -90)  # bearing and height in degrees
+_FIT_TOP = "flashscan_fit_top"  # the PNG's note of the row at which the fit's part begins
+
+
+def sheet_bytes(report: dict[str, Any], shape_part: Image.Image | None, fit_part: Image.Image) -> bytes:
+    fit_top = HEADLINE + (shape_part.height if shape_part else 0)
+    sheet = Image.new("RGB", (WIDTH, fit_top + fit_part.height), PAPER)
+    ImageDraw.Draw(sheet).text((GAP, GAP), _headline(report), INK, ImageFont.load_default(16))
+    if shape_part:
+        sheet.paste(shape_part, (0, HEADLINE))
+    sheet.paste(fit_part, (0, fit_top))
+    file, notes = io.BytesIO(), PngInfo()
+    notes.add_text(_FIT_TOP, str(fit_top))
+    sheet.save(file, "PNG", pnginfo=notes)
+    return file.getvalue()
+
+
+def earlier_fit_part(path: Path) -> Image.Image | None:
+    """What `draw_fit` gave for the sheet at `path`. None if that is gone, or is not ours."""
+    if path.is_symlink() or not path.is_file():
+        return None
+    try:
+        with Image.open(path, formats=["PNG"]) as sheet:
+            top = int(sheet.info.get(_FIT_TOP, HEADLINE))
+            ours = sheet.width == WIDTH and 0 < top < sheet.height < 10 * WIDTH
+            return sheet.crop((0, top, WIDTH, sheet.height)).convert("RGB") if ours else None
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):  # Pillow's word for a broken chunk
+        return None
+
+
+def draw_shape(scan: ScanMesh, viewpoints: Viewpoints, warnings: list[str]) -> Image.Image:
+    """The mesh from several sides in the colours of its verdicts, with their legend and the `warnings` about it."""
+    size = (WIDTH - GAP) // len(_SIDES) - GAP
+    lines = [line for warning in warnings for line in textwrap.wrap(warning, 160)]
+    part = Image.new("RGB", (WIDTH, size + (2 + len(lines)) * LINE + 2 * GAP), PAPER)
+    pen, font = ImageDraw.Draw(part), ImageFont.load_default(16)
+    colors = np.array([_LEGEND[verdict][0] for verdict in Verdict])[scan.confidence.verdicts] / 255
+    for column, (bearing, height) in enumerate(_SIDES):
+        left, near = GAP + column * (size + GAP), viewpoints.names[viewpoints.nearest_photo(bearing, height)]
+        title = {90: "Shape from above", -90: "Shape from below"}.get(height, f"Shape near {Path(near).name[-16:]}")
+        pen.text((left, 0), title, INK, font)
+        part.paste(_tile(_painted(scan.mesh, colors, viewpoints.camera(bearing, height, 2 * size)), size), (left, LINE))
+
+    left, top, shares = GAP, LINE + size + GAP // 2, scan.confidence.shares(scan.mesh)
+    for verdict, (color, meaning) in _LEGEND.items():
+        text = f"{meaning} ({shares[verdict.name.lower()]:.0%})"
+        pen.rectangle((left, top + 2, left + 16, top + 18), color)
+        pen.text((left + LINE, top), text, INK, font)
+        left += round(pen.textlength(text, font)) + 2 * LINE
+    for row, line in enumerate(lines, 1):
+        pen.text((GAP, top + row * LINE), line, INK, font)
+    return part
 
 
 @torch.no_grad()
-def draw_sheet(fitted: Fitted, rasterize: Rasterizer, report: dict[str, Any]) -> bytes:
+def draw_fit(fitted: Fitted, rasterize: Rasterizer, materials: list[dict[str, Any]]) -> Image.Image:
+    """`materials` are the report's."""
     model, renderer = fitted.model, Renderer(fitted.model, rasterize)
     pictures = [renderer.draw(comparison.camera, None) for comparison in fitted.comparisons]
-    rows_bottom = GAP + 2 * LINE + len(pictures) * (TILE + GAP)
+    rows_bottom = LINE + len(pictures) * (TILE + GAP)
     card_height = HALF_TILE + 2 * LINE + GAP
-    size = 4 * (TILE + GAP) + GAP, rows_bottom + math.ceil(len(model.bases) / 4) * card_height
+    size = WIDTH, rows_bottom + math.ceil(len(model.bases) / 4) * card_height
     sheet = Image.new("RGB", size, PAPER)
     pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)
     columns = [GAP + column * (TILE + GAP) for column in range(4)]
 
-    pen.text((GAP, GAP), _headline(report), INK, font)
     for left, title in zip(columns, ("Photo", "Render", "Normals", f"Error (white is {WORST_ERROR:.0%})"), strict=True):
-        pen.text((left, GAP + LINE), title, INK, font)
+        pen.text((left, 0), title, INK, font)
     for row, (comparison, picture) in enumerate(zip(fitted.comparisons, pictures, strict=True)):
-        top = GAP + 2 * LINE + row * (TILE + GAP)
+        top = LINE + row * (TILE + GAP)
         for left, planes in zip(columns, _compare(comparison, picture), strict=True):
             sheet.paste(_tile(planes, TILE), (left, top))
         pen.text((GAP + 6, top + 4), comparison.name[-32:], INK, font, stroke_width=2, stroke_fill="black")
 
     bases = model.bases
-    for index, material in enumerate(report["materials"]):
+    for index, material in enumerate(materials):
         left, top = columns[index % 4], rows_bottom + index // 4 * card_height
         values = torch.cat([bases.color[index], bases.roughness[index, None], bases.metallic[index, None]])
         sheet.paste(_tile(_ball(values.cpu(), bases.brdf), HALF_TILE), (left, top))
@@ -56,9 +122,7 @@ def draw_sheet(fitted: Fitted, rasterize: Rasterizer, report: dict[str, Any]) ->
             sheet.paste(_tile(_weight_map(pictures, index), HALF_TILE), (left + HALF_TILE + GAP, top))
         caption = "{name}, {share:.0%}\nroughness {roughness:.2f}, metallic {metallic:.2f}".format(**material)
         pen.text((left, top + HALF_TILE + 4), caption, INK, font)
-    file = io.BytesIO()
-    sheet.save(file, "PNG")
-    return file.getvalue()
+    return sheet
 
 
 def _headline(report: dict[str, Any]) -> str:
@@ -66,6 +130,14 @@ def _headline(report: dict[str, Any]) -> str:
     if "holdout_psnr_object" in report:
         text += f", held-out photos {report['holdout_psnr_object']:.1f} dB"
     return text + (f". Warnings in report.json: {len(report['warnings'])}" if report["warnings"] else "")
+
+
+def _painted(mesh: Mesh, colors: np.ndarray, camera: Camera) -> np.ndarray:
+    """[3, H, W] sRGB: the vertices' `colors` [V, 3], lit from a little above and to the left."""
+    face = draw_mesh(mesh, camera)[1]
+    lit = (mesh.normals @ (unit_vectors(np.array([-0.3, -0.4, -1.0])) @ camera.rotation)).clip(0)
+    shaded = (colors * (0.35 + 0.65 * lit[:, None]))[mesh.faces].mean(1)
+    return (shaded[face] * (face >= 0)[..., None]).transpose(2, 0, 1)
 
 
 def _compare(comparison: Comparison, picture: Picture) -> list[np.ndarray]:

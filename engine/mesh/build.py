@@ -9,6 +9,7 @@ import torch
 
 from ..capture.views import Ground
 from ..formats.arrays import Layout, array_bytes, check_layout, reading_arrays
+from ..formats.errors import InputError
 from ..geometry.triangles import Mesh
 from ..materials.polish import polish
 from ..materials.refit import PackedViews
@@ -18,6 +19,7 @@ from ..model.model import Bases, Model
 from ..stereo.pictures import Pictures
 from .anchors import find_anchors
 from .borders import simplify_and_cut, tidy_shares
+from .confidence import Confidence, measure_confidence
 from .options import MESH
 from .outline import find_outlines
 from .refine import above, refine, relaxed
@@ -26,6 +28,7 @@ from .tsdf import fuse
 MESH_VERSION = 1
 _BASES: Layout = {**BASES, "specular": ("f4", "K")}
 _MESH: Layout = {"vertices": ("f8", "V", 3), "faces": ("i8", "F", 3), "face_basis": ("i8", "F"), "gain": ("f4", "K", 3)}
+_CONFIDENCE: Layout = {"seeing": ("i4", "V"), "agreeing": ("i4", "V")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class ScanMesh:
     face_basis: np.ndarray  # [F]
     bases: Bases  # the model's, corrected on the mesh's more exact normals
     gain: np.ndarray  # [K, 3] what that correction multiplied the colours by
+    confidence: Confidence
 
 
 @torch.no_grad()
@@ -73,8 +77,10 @@ def build_mesh(
     progress(0.9)
 
     mesh, face_basis = simplify_and_cut(dense, shares, faces)
+    mesh, basis = above(mesh, ground), shares.argmax(1)
+    confidence = measure_confidence(mesh, dense, basis, (color * gain[basis]).clip(0, 1), bases, views, anchors)
     progress(1.0)
-    return ScanMesh(above(mesh, ground), face_basis, bases, gain)
+    return ScanMesh(mesh, face_basis, bases, gain, confidence)
 
 
 def mesh_bytes(scan: ScanMesh) -> bytes:
@@ -83,20 +89,27 @@ def mesh_bytes(scan: ScanMesh) -> bytes:
         "faces": scan.mesh.faces,
         "face_basis": scan.face_basis,
         "gain": scan.gain,
+        **{name: getattr(scan.confidence, name) for name in _CONFIDENCE},
     }
     return array_bytes(arrays | {name: getattr(scan.bases, name).cpu().numpy() for name in _BASES}, MESH_VERSION)
 
 
 def read_mesh(path: Path, model: Model) -> ScanMesh:
     """`model` is the one that it was made of."""
-    with reading_arrays(path, MESH_VERSION, "Use --redo mesh to make it again.") as arrays:
-        check_layout(arrays, {**_MESH, **_BASES}, K=len(model.bases))
+    cure = "Use --redo mesh to make it again."
+    with reading_arrays(path, MESH_VERSION, cure) as arrays:
+        if arrays.keys().isdisjoint(_CONFIDENCE):
+            raise InputError(path, "is of an earlier Flash Scan, which did not store the vertices' confidence", cure)
+        check_layout(arrays, {**_MESH, **_BASES, **_CONFIDENCE}, K=len(model.bases))
         mesh, face_basis = Mesh(arrays["vertices"], arrays["faces"]), arrays["face_basis"]
         for index, count in ((mesh.faces, len(mesh.vertices)), (face_basis, len(model.bases))):
             if not 0 <= index.min() <= index.max() < count:
                 raise ValueError("an index is out of range")
+        confidence = Confidence(**{name: arrays[name] for name in _CONFIDENCE})
+        if confidence.agreeing.min() < 0 or (confidence.agreeing > confidence.seeing).any():
+            raise ValueError("a count of photos is out of range")
         if np.abs(mesh.vertices).max() > 1e3 or mesh.areas.sum() < 1e-9:  # The subject's radius is 1.
             raise ValueError("it is not of the subject's size")
     color, roughness, metallic, specular = (model.weights.new_tensor(arrays[name]) for name in _BASES)
     bases = Bases(color, roughness, metallic, model.bases.brdf, specular)
-    return ScanMesh(mesh, face_basis, bases, arrays["gain"])
+    return ScanMesh(mesh, face_basis, bases, arrays["gain"], confidence)

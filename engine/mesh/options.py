@@ -41,6 +41,29 @@ class MeshOptions:
     rim_agreement: float = 0.7  # the least cosine between its normal and the outline's
     folded: float = 0.3  # a face that agrees less with the sum of its three normals has turned over
 
+    # Confidence.
+    fewest_photos: int = 3  # one or two always agree with a colour that was fitted to them
+    judged_facing: float = 0.3  # cosine; a photo at a flatter angle does not count as seeing a vertex
+    brightness_tolerance: float = 0.05  # of a photo's √radiance
+    brightness_noise: float = 0.008  # in √radiance, on top of that
+    normal_tolerance: float = 6.0  # degrees
+    agreeing_share: float = 0.6  # of the photos compared; fewer agree with a wrong shape too
+    pooling_rounds: int = 2  # over the final mesh
+    followed_anchor: float = 1.0  # pixels; a pattern that matches further off confirms another surface than this
+
+    # Advice on where to take more photos. Angles are in degrees.
+    large_part: float = 0.035  # of the area, guessed and in sight from one place
+    patch_rounds: int = 4  # of blur over the final mesh
+    patch_density: float = 0.6  # a guess with a smaller share of guesses around it is a speck
+    underside: float = 30.0  # a normal this far below the horizon belongs to it
+    photographed_underside: int = 8  # photos; an underside that so many see was meant to be scanned
+    advised_heights: tuple[float, ...] = -70, -30, 0, 20, 45, 70, 90
+    advised_bearings: int = 12  # on the horizon, and fewer towards the poles
+    advice_pixels: int = 200  # across the pictures that tell what a place would show
+    most_places: int = 2
+    steep: float = 60.0  # from this height on, a place is simply "above"
+    same_place: float = 15.0  # a smaller step from a photo is not worth telling
+
     # Simplification.
     smallest_patch: int = 24  # vertices of the dense mesh; a smaller patch of one material is noise
     border_allowance: float = 0.97  # of the budget goes to the simplifier; cutting along borders adds the rest

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from ..geometry.triangles import Mesh, sum_by, unit_vectors
 from ..materials.refit import PackedViews
 from ..mesh.build import ScanMesh
+from ..mesh.confidence import Confidence
 from ..model.gbuffers import GBuffers, consensus_at
 from ..model.model import Model
 from .atlas import Texels, unwrap
@@ -25,6 +26,7 @@ class Asset:
     normals: np.ndarray  # [V, 3] unit
     tangents: np.ndarray  # [V, 3] unit; the bitangent is normal × tangent
     uv: np.ndarray  # [V, 2] v downwards, as in glTF
+    confidence: Confidence
     faces: np.ndarray  # [F, 3]
     face_basis: np.ndarray  # [F]
     face_object: np.ndarray  # [F] objects are numbered from the largest down
@@ -83,6 +85,7 @@ def build_asset(
         normals=mesh.normals[atlas.source],
         tangents=tangent,
         uv=atlas.uv,
+        confidence=Confidence(scan.confidence.seeing[atlas.source], scan.confidence.agreeing[atlas.source]),
         faces=atlas.faces,
         face_basis=face_basis,
         face_object=rank[piece],

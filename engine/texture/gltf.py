@@ -34,7 +34,7 @@ class _Buffer:
         view = self.view(values.tobytes(), target=_INDEX_BUFFER if is_indices else _VERTEX_BUFFER)
         entry = {"bufferView": view, "count": len(values), "componentType": _UNSIGNED_INT, "type": "SCALAR"}
         if not is_indices:
-            entry |= {"componentType": _FLOAT, "type": f"VEC{values.shape[1]}"}
+            entry |= {"componentType": _FLOAT, "type": f"VEC{values.shape[1]}" if values.shape[1] > 1 else "SCALAR"}
             entry |= {"min": values.min(0).tolist(), "max": values.max(0).tolist()}
         self.accessors.append(entry)
         return len(self.accessors) - 1
@@ -50,6 +50,9 @@ def glb_bytes(asset: Asset, names: list[str], origin: np.ndarray, unit: float) -
     positions = _y_up(asset.positions * unit + np.asarray(origin, np.float64))
     normals = _y_up(asset.normals)
     tangents = np.column_stack([_y_up(asset.tangents), np.ones(len(positions))])
+    columns = {"POSITION": positions, "NORMAL": normals, "TANGENT": tangents, "TEXCOORD_0": asset.uv}
+    # glTF leaves names that begin with an underscore to the application.
+    columns |= {"_CONFIDENCE": asset.confidence.agreeing[:, None], "_SEEN_BY": asset.confidence.seeing[:, None]}
     meshes = []
     taken: Counter[str] = Counter()
     for piece in np.unique(asset.face_object):
@@ -57,7 +60,6 @@ def glb_bytes(asset: Asset, names: list[str], origin: np.ndarray, unit: float) -
         primitives = []
         for basis in np.unique(asset.face_basis[own]):
             used, corners = np.unique(asset.faces[own & (asset.face_basis == basis)].ravel(), return_inverse=True)
-            columns = {"POSITION": positions, "NORMAL": normals, "TANGENT": tangents, "TEXCOORD_0": asset.uv}
             attributes = {key: buffer.accessor(rows[used]) for key, rows in columns.items()}
             primitives.append({"attributes": attributes, "indices": buffer.accessor(corners), "material": int(basis)})
         name = f"{names[np.bincount(asset.face_basis[own]).argmax()]} object"

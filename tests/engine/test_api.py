@@ -76,7 +76,8 @@ def test_a_job_that_is_told_to_finish_leaves_a_result_and_can_go_on(capture, tmp
 
 def test_later_stages_run_again_alone_and_give_the_same_files(capture, tmp_path, at_step):
     def files():
-        return [(out / name).read_bytes() for name in ("model.glb", "surfels.ply", "stage-fit.npz", "stage-mesh.npz")]
+        names = "model.glb", "surfels.ply", "stage-fit.npz", "stage-mesh.npz", "report.png"
+        return [(out / name).read_bytes() for name in names]
 
     out, settings = tmp_path / "out", replace(SETTINGS, holdout=6)
     first, whole = api.reconstruct(capture, out, settings), files()
@@ -84,10 +85,11 @@ def test_later_stages_run_again_alone_and_give_the_same_files(capture, tmp_path,
     api.reconstruct(capture, out, replace(settings, faces=300), redo="mesh")
     with np.load(out / "stage-mesh.npz") as mesh:
         assert 200 < len(mesh["faces"]) <= 300
+    assert files()[-1] != whole[-1]
     for stage in ("mesh", "textures"):
         again = api.reconstruct(capture, out, settings, redo=stage)
-        assert files() == whole
-        assert all(again.report[key] == first.report[key] for key in ("holdout_psnr_object", "warnings", "materials"))
+        assert files() == whole and again.report["warnings"] == first.report["warnings"]
+        assert all(again.report[key] == first.report[key] for key in ("holdout_psnr_object", "shape", "materials"))
 
     damages = {
         "stage-mesh.npz": {"faces": lambda x: x + 1, "face_basis": lambda x: -1 - x, "vertices": np.zeros_like},

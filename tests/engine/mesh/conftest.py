@@ -117,5 +117,15 @@ def build():
 
 
 @pytest.fixture(scope="session")
-def asset(scene, calibrated, build):
-    return build(scene.model(), calibrated, faces=5000, texture_size=512)
+def packed(scene, calibrated):
+    return PackedViews(scene.model(), calibrated, rasterize, lambda share: None)
+
+
+@pytest.fixture(scope="session")
+def scan(scene, packed):
+    return build_mesh(scene.model(), packed, 5000)
+
+
+@pytest.fixture(scope="session")
+def asset(scene, scan, packed):
+    return build_asset(scene.model(), scan, packed, 512)

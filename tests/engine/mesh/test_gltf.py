@@ -48,6 +48,8 @@ def test_blender_restores_positions_and_computes_the_same_tangents(asset, file):
         ours = by_uv.query([(corner.uv[0], 1 - corner.uv[1]) for corner in mesh.uv_layers[0].data])[1]
         positions = [item.matrix_world @ mesh.vertices[loop.vertex_index].co for loop in mesh.loops]
         np.testing.assert_allclose(positions, asset.positions[ours] * UNIT + ORIGIN, atol=1e-4)
+        for name, expected in (("_CONFIDENCE", asset.confidence.agreeing), ("_SEEN_BY", asset.confidence.seeing)):
+            assert [mesh.attributes[name].data[loop.vertex_index].value for loop in mesh.loops] == list(expected[ours])
         for name, expected in (("tangent", asset.tangents), ("bitangent", np.cross(asset.normals, asset.tangents))):
             error = np.linalg.norm([getattr(loop, name) for loop in mesh.loops] - expected[ours], axis=1)
             assert np.quantile(error, 0.99) < 0.01

@@ -1,0 +1,115 @@
+"""Where the shape is a guess: how many photos see each vertex, and how many agree with it."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+import torch
+from scipy.spatial import cKDTree
+
+from ..geometry.camera import Camera
+from ..geometry.triangles import Mesh, dot, unit_vectors
+from ..geometry.zbuffer import draw_mesh
+from ..jit.kernels import in_threads
+from ..materials.options import MATERIALS
+from ..materials.refit import PackedViews, head_on
+from ..model.model import Bases
+from .anchors import Anchors
+from .options import MESH
+
+_CHUNK = 500_000  # vertices times photos, for memory
+
+
+class Verdict(IntEnum):
+    CONFIRMED = 0
+    UNEXPLAINED = 1  # enough photos see it, but they do not look as this shape would
+    UNSEEN = 2  # by enough photos to tell
+
+
+@dataclass(frozen=True, eq=False)
+class Confidence:
+    seeing: np.ndarray  # [V] int32 photos
+    agreeing: np.ndarray  # [V] int32 photos among those; 0 where so few agree that it may be chance
+
+    @property
+    def verdicts(self) -> np.ndarray:
+        """[V] each a `Verdict`."""
+        guess = np.where(self.seeing >= MESH.fewest_photos, Verdict.UNEXPLAINED, Verdict.UNSEEN)
+        return np.where(self.agreeing > 0, Verdict.CONFIRMED, guess)
+
+    def shares(self, mesh: Mesh) -> dict[str, float]:
+        """Of the area, by the verdict's name."""
+        areas = np.bincount(self.verdicts, vertex_areas(mesh), len(Verdict))
+        return {verdict.name.lower(): float(areas[verdict] / areas.sum()) for verdict in Verdict}
+
+
+def measure_confidence(
+    mesh: Mesh,
+    dense: Mesh,
+    basis: np.ndarray,
+    color: np.ndarray,
+    bases: Bases,
+    views: PackedViews,
+    anchors: Anchors | None,
+) -> Confidence:
+    """For the vertices of `mesh`, a simplified `dense`. `basis` [D], `color` [D, 3] and `anchors` are those of `dense`.
+
+    The photos are compared on `dense`, so that a small face budget does not count as a wrong shape.
+    """
+    cameras = [view.camera for view in views.calibrated]
+    seeing = sum(in_threads(lambda camera: facing_seen(mesh, camera) > MESH.judged_facing, cameras))
+    nearest = cKDTree(dense.vertices, balanced_tree=False).query(mesh.vertices)[1]
+    parts = np.array_split(nearest, len(nearest) * len(cameras) // _CHUNK + 1)
+    counts = [_explained(views, bases, dense.vertices[i], dense.normals[i], basis[i], color[i]) for i in parts]
+    compared, agreeing = np.concatenate(counts, 1)
+    # Judged with its neighbours, since one vertex may lie on an edge or in fine print.
+    agreeing *= mesh.smoothed(agreeing - MESH.agreeing_share * compared, MESH.pooling_rounds) >= 0
+    if anchors:
+        off = np.abs(dot(anchors.points - dense.vertices, dense.normals))
+        matching = anchors.agreeing * (off < MESH.followed_anchor * views.gbuffers.pixel)
+        agreeing = np.maximum(agreeing, matching[nearest])
+    agreeing = (agreeing * (agreeing >= MESH.fewest_photos)).astype(np.int32)
+    return Confidence(np.maximum(seeing, agreeing).astype(np.int32), agreeing)
+
+
+def facing_seen(mesh: Mesh, camera: Camera) -> np.ndarray:
+    """[V] the cosine at which `camera` sees each vertex; 0 if it is hidden, turned away or out of frame."""
+    pixels, depth = camera.project(mesh.vertices)
+    inside = ((pixels >= 0) & (pixels < (camera.width, camera.height))).all(1) & (depth > 0)
+    column, row = np.where(inside[:, None], pixels, 0).astype(int).T
+    facing = dot(unit_vectors(camera.position - mesh.vertices), mesh.normals).clip(0)
+    behind = (depth - draw_mesh(mesh, camera)[0][row, column]).clip(0) * facing
+    return facing * (inside & (behind < depth / camera.fx))
+
+
+def vertex_areas(mesh: Mesh) -> np.ndarray:
+    """[V] a third of the faces around each."""
+    return np.bincount(mesh.faces.ravel(), mesh.areas.repeat(3) / 3, len(mesh.vertices))
+
+
+def _explained(
+    views: PackedViews, bases: Bases, points: np.ndarray, normals: np.ndarray, basis: np.ndarray, color: np.ndarray
+) -> np.ndarray:
+    """[2, N] the photos that could be compared with the model at each point, and those that are as bright as it."""
+    seen = views.observe(points, normals)
+    finishes = torch.stack([bases.roughness, bases.metallic, bases.highlights()]).cpu()
+    roughness, metallic, specular = finishes[:, basis[seen.point]]
+    colors, angle = torch.from_numpy(color[seen.point]).float(), np.arccos(seen.cosine.clip(0, 1))
+
+    def modelled(tilt: float) -> np.ndarray:
+        """[M] brightness in the photos' own encoding, if the normal were `tilt` degrees further from the flash."""
+        cosine = torch.from_numpy(np.cos((angle + np.radians(tilt)).clip(0, 1.5))).float()
+        reflected = head_on(colors, roughness, metallic, specular, cosine, bases.brdf).numpy()
+        values = np.sqrt(reflected * seen.light[:, None] + MATERIALS.dark)
+        return np.where(seen.clipped, np.minimum(values, seen.value), values).mean(1)
+
+    # On the flank of a highlight, a normal that is hardly off changes the brightness by far more than the tolerance.
+    ends, photo = (modelled(-MESH.normal_tolerance), modelled(MESH.normal_tolerance)), seen.value.mean(1)
+    middle, leeway = (ends[0] + ends[1]) / 2, np.abs(ends[0] - ends[1]) / 2
+    # Any one brightness may be paint. Only its change from photo to photo tells of the shape.
+    counts, ratios = np.bincount(seen.point, minlength=len(points)), photo / middle
+    median = ratios[np.lexsort((ratios, seen.point))][(np.cumsum(counts) - (counts + 1) // 2)[seen.point]]
+    close = (
+        np.abs(median * middle - photo) < median * leeway + MESH.brightness_tolerance * photo + MESH.brightness_noise
+    )
+    return np.stack([counts, np.bincount(seen.point, close, len(points))])
