@@ -30,7 +30,7 @@ class Volume:
     def heights(self, normal: np.ndarray) -> np.ndarray:
         """[X, Y, Z] float32, each voxel's place along `normal` [3]."""
         x, y, z = (
-            np.float32(normal[k] * (self.low[k] + self.spacing * np.arange(n)))
+            (normal[k] * (self.low[k] + self.spacing * np.arange(n))).astype(np.float32)
             for k, n in enumerate(self.distance.shape)
         )
         return x[:, None, None] + y[:, None] + z

@@ -15,6 +15,13 @@ from .options import StereoOptions
 
 
 def fuse_depths(depths: Depths, hull: Volume, exact_hull: bool, options: StereoOptions) -> Volume:
+    """Twice: a false depth that was confirmed by chance ends up buried, but its ray has dug a pit."""
+    known, normals = np.flatnonzero(depths.known), depths.normals.copy()
+    normals[known[_fused(depths, hull, False, options).at(depths.points[known]) < -options.buried]] = 0
+    return _fused(depths._replace(normals=normals), hull, exact_hull, options)
+
+
+def _fused(depths: Depths, hull: Volume, exact_hull: bool, options: StereoOptions) -> Volume:
     near = hull.distance < options.hull_slack
     sums = np.zeros((near.sum(), 2), np.float32)
     for_slices(partial(_vote, depths, options.truncation * hull.spacing), hull.centres(near), sums)

@@ -136,8 +136,9 @@ def _best_hollow(hollows: Hollows, judge: _Judge, options: StereoOptions) -> Vol
     closed = judge.error(hollows.nearby(hollows.solid), options)
     shape = best(Hollow(0), "depth", options.hollow_depths)
     if error(shape) < closed * options.promising:
-        shape = best(best(shape, "taper", options.hollow_tapers), "rounding", options.hollow_roundings)
-        for change in options.depth_changes:
+        for turn, change in enumerate(options.depth_changes):
             shape = best(shape, "depth", [shape.depth, shape.depth - change, min(shape.depth + change, 1.0)])
+            if turn == 1:
+                shape = best(best(shape, "taper", options.hollow_tapers), "rounding", options.hollow_roundings)
     log.info("A lid's error is %.3f, and %.3f as the hollow %s", closed, error(shape), shape)
     return hollows.carved(shape) if error(shape) < closed * options.convincing else hollows.solid

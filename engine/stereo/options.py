@@ -33,9 +33,9 @@ class StereoOptions:
     fewest_patches: int = 15  # for each photo; with fewer, the poses stay as they are
     least_sharpness: float = 0.7  # a photo's contrast in those patches, over the others'
     stood_in_for: float = 0.95  # of a blurred photo's patches must be in enough sharp ones
-    adjustments: int = 3  # Gauss-Newton steps
-    point_damping: float = 1e-5  # of a patch's own stiffness
-    camera_damping: float = 1e-5  # of the cameras' mean stiffness
+    adjustments: int = 5  # Gauss-Newton steps
+    point_damping: float = 3e-3  # of a patch's own stiffness; with less, zoom and distance drift together
+    camera_damping: float = 1e-3  # of the cameras' mean stiffness, likewise
 
     voxel: float = 2.0  # pixels
     most_voxels: int = 12_000_000  # for memory
@@ -44,6 +44,7 @@ class StereoOptions:
     truncation: float = 2.5  # voxels
     hull_weight: float = 0.3  # of the hull's claim that a voxel is solid, against 1 for a photo that faces it
     exact_hull_reach: float = 1.5  # voxels; stereo must lie so far inside the hull of exact masks to replace it
+    buried: float = 1.0  # voxels; a depth further inside the fused solid is false
     speck: float = 0.003  # of the largest piece's volume
 
     # Lids on plain hollows.
@@ -57,7 +58,7 @@ class StereoOptions:
     lid_margin: float = 3.0  # voxels; stereo carries a rim's depth this far over the opening
     # The hollows that are tried behind one.
     hollow_depths: tuple[float, ...] = 0.2, 0.55, 0.95  # of the deepest that leaves a floor
-    depth_changes: tuple[float, ...] = 0.15, 0.06, 0.02  # likewise, in both directions
+    depth_changes: tuple[float, ...] = 0.18, 0.08, 0.05, 0.02  # likewise, in both directions
     hollow_tapers: tuple[float, ...] = 0.0, 0.5, -0.6  # tangents; the last is an undercut
     rim_excess: float = 0.5  # voxels by which a rim's measured part is wider than the wall below it
     hollow_roundings: tuple[float, ...] = 0.0, 0.2, 0.6  # of the opening's radius
