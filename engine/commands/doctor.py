@@ -6,7 +6,7 @@ import platform
 import subprocess
 import sys
 
-LIBRARIES = ["numpy", "torch", "numba", "scipy", "sklearn", "skimage", "fast_simplification", "plyfile", "cv2", "PIL"]
+LIBRARIES = ["numpy", "torch", "numba", "scipy", "sklearn", "skimage", "plyfile", "cv2", "PIL"]
 LIBRARIES += ["pillow_heif", "rawpy", "av", "OpenEXR", "pycolmap"]
 
 

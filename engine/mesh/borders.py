@@ -1,14 +1,13 @@
 """Reduce the mesh to its face budget and cut it along the borders between materials."""
 
-import fast_simplification
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..formats.settings import MIN_FACES
+from ..geometry.layout import Plane
 from ..geometry.triangles import Mesh, groups, unit_vectors
 from .options import MESH
-from .refine import unfolded
-from .tsdf import without_debris
+from .simplify import simplified
 
 
 def tidy_shares(mesh: Mesh, shares: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -19,8 +18,13 @@ def tidy_shares(mesh: Mesh, shares: np.ndarray, seen: np.ndarray) -> np.ndarray:
     return mesh.smoothed(mesh.filled(shares, np.bincount(patch, seen)[patch] >= MESH.smallest_patch, rounds=2), 1)
 
 
-def simplify_and_cut(dense: Mesh, shares: np.ndarray, budget: int) -> tuple[Mesh, np.ndarray]:
-    """A mesh of at most `budget` faces, if the shape allows so few, and each face's basis [F]."""
+def simplify_and_cut(
+    dense: Mesh, shares: np.ndarray, budget: int, floor: Plane | None = None
+) -> tuple[Mesh, np.ndarray]:
+    """A mesh of at most `budget` faces, if the shape allows so few, and each face's basis [F].
+
+    It has the topology of `dense`, gains no self-intersection, and stays above the `floor`.
+    """
     nearest = cKDTree(dense.vertices, balanced_tree=False)
     spacing = float(np.sqrt(2 * dense.areas.mean()))
 
@@ -33,7 +37,7 @@ def simplify_and_cut(dense: Mesh, shares: np.ndarray, budget: int) -> tuple[Mesh
     budget = max(budget, MIN_FACES)
     mesh, target = dense, int(MESH.border_allowance * budget)
     for _ in range(6):
-        mesh = _simplified(mesh, target)
+        mesh = simplified(mesh, target, floor)
         cut, values = mesh, shares_at(mesh.vertices, mesh.normals)
         # Flat parts get large faces; a border across them needs smaller ones to follow its curve.
         longest = max(2.5 * spacing, 1.5 * float(np.sqrt(2 * mesh.areas.mean())))
@@ -62,15 +66,3 @@ def cut_borders(mesh: Mesh, shares: np.ndarray) -> tuple[Mesh, np.ndarray]:
     cut = mesh.split(chosen, along)
     # Old vertices have the lower indices. A face without one lies where three materials meet, and takes any.
     return cut, np.concatenate([leader, leader[a]])[cut.faces.min(1)]
-
-
-def _simplified(mesh: Mesh, faces: int) -> Mesh:
-    if len(mesh.faces) <= faces:
-        return mesh
-    # The simplifier's thresholds are absolute; at this scale it takes the cheapest edges first.
-    scale = 0.02 / np.sqrt(mesh.areas.mean())
-    vertices, triangles = fast_simplification.simplify(mesh.vertices * scale, mesh.faces, target_count=faces, agg=5)
-    triangles = triangles.astype(np.int64)
-    # A collapse can leave two faces back to back.
-    _, index, repeats = np.unique(np.sort(triangles, 1), axis=0, return_inverse=True, return_counts=True)
-    return unfolded(without_debris(Mesh(vertices / scale, triangles).part(repeats[index.ravel()] == 1)))

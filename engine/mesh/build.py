@@ -1,7 +1,7 @@
 """The mesh stage: from a fitted model and its views to a `ScanMesh`, and that value's file in the result folder."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +20,11 @@ from ..stereo.pictures import Pictures
 from .anchors import find_anchors
 from .borders import simplify_and_cut, tidy_shares
 from .confidence import Confidence, measure_confidence
+from .ground import above, flattened, floor_under
+from .intersections import untangled
 from .options import MESH
 from .outline import find_outlines
-from .refine import above, refine, relaxed
+from .refine import refine, relaxed
 from .tsdf import fuse
 
 MESH_VERSION = 1
@@ -56,10 +58,10 @@ def build_mesh(
 
     Raises `tsdf.NoSurface` if the surfels enclose nothing.
     """
-    if ground and keep_ground:
-        ground = replace(ground, height=ground.height - MESH.kept_ground_thickness)
+    floor = floor_under(ground, keep_ground)
     gbuffers, voxels = views.gbuffers, min(max(MESH.voxels_per_face * faces, MESH.fewest_voxels), MESH.most_voxels)
-    dense = relaxed(fuse(model.shapes, gbuffers, ground, voxels))
+    fused = fuse(model.shapes, gbuffers, floor, voxels)
+    dense = relaxed(fused)
     progress(0.3)
 
     # First to the surfels' normals; then, once the points lie where the photos agree, to the photos' own.
@@ -76,8 +78,10 @@ def build_mesh(
     bases, gain = polish(model.bases, views, dense, color, shares, seen, real=not views.calibrated[0].exact_mask)
     progress(0.9)
 
-    mesh, face_basis = simplify_and_cut(dense, shares, faces)
-    mesh, basis = above(mesh, ground), shares.argmax(1)
+    if ground and keep_ground:
+        dense = flattened(dense, ground, gbuffers.pixel)
+    dense, basis = untangled(above(dense, floor), above(fused, floor).vertices), shares.argmax(1)
+    mesh, face_basis = simplify_and_cut(dense, shares, faces, floor)
     confidence = measure_confidence(mesh, dense, basis, (color * gain[basis]).clip(0, 1), bases, views, anchors)
     progress(1.0)
     return ScanMesh(mesh, face_basis, bases, gain, confidence)

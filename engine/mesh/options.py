@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, eq=False)
 class MeshOptions:
-    kept_ground_thickness: float = 0.05  # of the subject's radius; nothing is meshed below the ground
-
     # TSDF fusion.
     voxel: float = 1.3  # pixels
     voxels_per_face: int = 250  # the grid's budget, between the next two, which bound its memory
@@ -24,6 +22,13 @@ class MeshOptions:
     fine_sweeps: int = 10
     faint: float = 0.1  # opacity of a surfel that does not size the grid
     smallest_piece: float = 0.002  # of the whole area; smaller ones are floaters
+    tunnel_radius: int = 2  # voxels; a tunnel up to twice as wide is plugged
+    plugging_rounds: int = 3  # at most; a plug's edge can touch something and make a new tunnel
+    least_distance: float = 0.01  # truncations; a voxel nearer to the surface would give faces of almost no area
+
+    # A table that is kept.
+    table_reach: tuple[float, float] = 2.0, 3.0  # pixels from its plane: all is snapped onto it, and nothing
+    table_facing: tuple[float, float] = 0.5, 0.8  # cosines to its normal: nothing is snapped, and all
 
     # Refinement. Weights count against 1 for each edge's slope.
     stay_weight: float = 0.02
@@ -67,6 +72,13 @@ class MeshOptions:
     # Simplification.
     smallest_patch: int = 24  # vertices of the dense mesh; a smaller patch of one material is noise
     border_allowance: float = 0.97  # of the budget goes to the simplifier; cutting along borders adds the rest
+    untangling_smoothings: int = 5  # around intersecting faces; it opens a fold, but not a wall that crosses itself
+    untangling_step: float = 0.25  # of a vertex's refinement that is then undone at a time
+    untangling_rings: int = 4  # of neighbours over which that fades
+    evenness: float = 1e-5  # weight of distance along the surface, against 1 across it; it keeps flat parts regular
+    sweep_share: float = 0.25  # of the edges, the cheapest, are tried before costs are worked out again
+    least_turn_cosine: float = 0.3  # between a face's normals before and after a collapse
+    thinnest_face: float = 0.04  # height over length; slivers shade and unwrap badly
 
 
 MESH = MeshOptions()

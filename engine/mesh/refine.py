@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from ..capture.views import Ground
 from ..geometry.triangles import Mesh, dot, unit_vectors
 from .anchors import Anchors
 from .options import MESH
@@ -82,10 +81,3 @@ def unfolded(mesh: Mesh, rounds: int = 3) -> Mesh:
             vertices = np.where(loose, mesh.smoothed(vertices, 1), vertices)
         mesh = mesh.moved(vertices)
     return mesh
-
-
-def above(mesh: Mesh, ground: Ground | None) -> Mesh:
-    if ground is None:
-        return mesh
-    sunk = np.maximum(ground.height - mesh.vertices @ ground.normal, 0.0)
-    return mesh.moved(mesh.vertices + sunk[:, None] * ground.normal)

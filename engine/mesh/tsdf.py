@@ -8,13 +8,14 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 from skimage.measure import marching_cubes
 
-from ..capture.views import Ground
+from ..geometry.layout import Plane
 from ..geometry.projection import project
 from ..geometry.triangles import Mesh, dot
 from ..jit.kernels import for_slices, serial_kernel
 from ..model.gbuffers import FACING, HEIGHT, START, WIDTH, GBuffers
 from ..raster.interface import SurfelShapes
 from .options import MESH
+from .topology import mend_topology
 
 BLOCK = 4  # voxels along a cell of the coarse grid
 
@@ -24,8 +25,8 @@ class NoSurface(ValueError):
         super().__init__("The fit found no solid surface to make a mesh of")
 
 
-def fuse(shapes: SurfelShapes, gbuffers: GBuffers, ground: Ground | None, most_voxels: int) -> Mesh:
-    """A closed surface, with a vertex about every pixel."""
+def fuse(shapes: SurfelShapes, gbuffers: GBuffers, ground: Plane | None, most_voxels: int) -> Mesh:
+    """A closed manifold that does not intersect itself, with a vertex about every pixel."""
     centres = _solid_centres(shapes, gbuffers.pixel)
     low, high = centres.min(0), centres.max(0)
     margin = MESH.margin * (high - low).max() + 3 * BLOCK * MESH.voxel * gbuffers.pixel
@@ -59,10 +60,15 @@ def fuse(shapes: SurfelShapes, gbuffers: GBuffers, ground: Ground | None, most_v
         for x, plane in enumerate(fine):
             below = ground.height - ground.normal @ low - x * voxel * ground.normal[0] - y[:, None] - z
             np.maximum(plane, below / (MESH.truncation * voxel), out=plane)
-    if fine.min() >= 0:
+    return surface_of(fine, low, voxel)
+
+
+def surface_of(tsdf: np.ndarray, low: np.ndarray, voxel: float) -> Mesh:
+    """Mends `tsdf` [X, Y, Z] in place. Its first voxel lies at `low`, and its outermost ones are outside."""
+    if tsdf.min() >= 0:
         raise NoSurface
-    fine[np.abs(fine) < 1e-3] = 1e-3  # A zero on a voxel would give faces of no area.
-    vertices, faces, _, _ = marching_cubes(fine, 0.0)
+    mend_topology(tsdf)
+    vertices, faces, _, _ = marching_cubes(tsdf, 0.0)
     return without_debris(Mesh(vertices.astype(np.float64) * voxel + low, faces.astype(np.int64)))
 
 

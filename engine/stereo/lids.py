@@ -110,9 +110,11 @@ class _Judge:
             depth, face = draw_mesh(mesh, camera)
             seen = shown & (face >= 0)
             normal = unit_vectors(mesh.normals[mesh.faces[face]].sum(2)) @ camera.rotation.T
-            planes = seen, np.where(seen, depth, 1), normal.transpose(2, 0, 1)
+            alpha, z, normals = (
+                torch.tensor(x).float() for x in (seen, np.where(seen, depth, 1), normal.transpose(2, 0, 1))
+            )
             features = material[:, None, None].expand(-1, *face.shape)
-            surface = Surface(camera, *(torch.tensor(plane).float() for plane in planes), features)
+            surface = Surface(camera, alpha, z, normals, features)
             direct, indirect = (
                 light[0].numpy()[shown]
                 for light in (shade(surface, lens, 1.0), bounce(occluders, surface, lens, 1.0, 2))

@@ -113,7 +113,7 @@ def _read_pattern(matching: Matching, column: int, row: int, scratch: np.ndarray
 @worker
 def _score(
     matching: Matching, column: int, row: int, plane: Any, known: tuple[int, int], scratch: np.ndarray
-) -> tuple[float, int, int]:
+) -> tuple[Any, int, int]:
     """The mean correlation with the two best partners, and those: the others may be hidden, or show a highlight.
 
     Only the `known` two are tried, unless the first is -1.
