@@ -20,9 +20,20 @@ class Hollow(NamedTuple):
 
 class Hollows:
     def __init__(
-        self, solid: Volume, mesh: Mesh, lid: np.ndarray, sure: np.ndarray, axis: np.ndarray, options: StereoOptions
+        self,
+        solid: Volume,
+        hull: Volume,
+        mesh: Mesh,
+        lid: np.ndarray,
+        sure: np.ndarray,
+        axis: np.ndarray,
+        overhang: float,
+        options: StereoOptions,
     ) -> None:
-        """`lid` and `sure` [V] mark vertices of the solid's `mesh`, and `axis` [3] points out of the opening."""
+        """`lid` and `sure` [V] mark vertices of the solid's `mesh`, and `axis` [3] points out of the opening.
+
+        The measured rim reaches over it by `overhang`.
+        """
         self.solid, cells = solid, (mesh.vertices - solid.low) / solid.spacing
         outline = _Outline(cells[lid], axis, options.lid_margin)
 
@@ -44,8 +55,10 @@ class Hollows:
         inward = dot(mesh.normals, unit_vectors(cells[lid].mean(0) + self.radius * axis - cells)) > 0.1
         near_lid = cKDTree(cells[lid]).query(cells, distance_upper_bound=4 * options.lid_margin)[0] < np.inf
         outside, edge = ~lid & ~floor & ~(near_lid & inward), lid & (mesh.smoothed(lid.astype(np.float32), 1) < 0.9)
+        # Rays to a few matches deep inside, as on a crease, have dug shafts. Their sides are no walls either.
+        outside &= (hull.at(mesh.vertices) > -options.truncation + 0.1) | (outline.inland(cells) < 0)
         rim = np.median(cKDTree(cells[outside]).query(cells[edge])[0]) if outside.any() and edge.any() else 0.0
-        self.wall = max(float(rim) - options.rim_excess, options.thinnest_wall)
+        self.wall = max(float(rim) - overhang + options.rim_shortfall, options.thinnest_wall)
         self.behind_wall = _distances(self.voxels, mesh.smoothed(cells, options.wall_smoothing)[outside], 2 * self.wall)
         bottom = self.sunk[self.inland > self.radius / 2].max(initial=0) - self.wall - 1.5
         self.deepest = max(float(top - np.median(cells[floor] @ axis) if has_floor else bottom), 1.0)

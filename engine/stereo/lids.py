@@ -33,9 +33,18 @@ log = logging.getLogger(__name__)
 
 
 def open_hollows(
-    solid: Volume, mesh: Mesh, sure: np.ndarray, pictures: Pictures, exposures: np.ndarray, options: StereoOptions
+    solid: Volume,
+    hull: Volume,
+    mesh: Mesh,
+    sure: np.ndarray,
+    pictures: Pictures,
+    exposures: np.ndarray,
+    options: StereoOptions,
 ) -> Volume:
     """`mesh` is the surface of `solid`, and `sure` [V] marks the vertices that stereo has measured."""
+    # Stereo carries a rim's depth over the opening by the radius of its patches.
+    overhang = options.patch_radius * pictures.pixel / solid.spacing
+    pictures = pictures.at_pixel(solid.spacing)
     faces = [draw_mesh(mesh, camera)[1] for camera in pictures.cameras]
     suspect = ~sure & (_darkening(mesh, faces, pictures, exposures, options) < options.lid_darkening)
     suspect = mesh.smoothed(suspect.astype(np.float32), options.lid_smoothing) > 0.5
@@ -49,9 +58,11 @@ def open_hollows(
         sides = unit_vectors(np.array([camera.position for camera in pictures.cameras]) - mesh.vertices[lid].mean(0))
         weights = np.array([pixels.sum() for pixels in shown])
         if np.linalg.norm(axis := weights @ sides / max(weights.sum(), 1)) > options.widest_lid:
-            axis = unit_vectors(axis + 4 * mesh.normals[lid].mean(0))
+            axis = unit_vectors(axis + 10 * np.median(mesh.normals[lid], 0))
             solid = _best_hollow(
-                Hollows(solid, mesh, lid, sure, axis, options), _Judge.of(pictures, shown, options), options
+                Hollows(solid, hull, mesh, lid, sure, axis, overhang, options),
+                _Judge.of(pictures, shown, options),
+                options,
             )
     return solid
 

@@ -42,7 +42,7 @@ class StereoOptions:
     kept_ground: float = 0.05  # of the subject's radius: the thickness of a table that is kept
     hull_slack: float = 2.0  # voxels by which a rough mask may cut into the subject
     truncation: float = 2.5  # voxels
-    hull_weight: float = 0.3  # of the hull's claim that a voxel is solid, against 1 for a photo that faces it
+    hull_weight: float = 0.8  # of the hull's claim that a voxel is solid, against 1 for a photo that faces it
     exact_hull_reach: float = 1.5  # voxels; stereo must lie so far inside the hull of exact masks to replace it
     buried: float = 1.0  # voxels; a depth further inside the fused solid is false
     speck: float = 0.003  # of the largest piece's volume
@@ -60,7 +60,7 @@ class StereoOptions:
     hollow_depths: tuple[float, ...] = 0.2, 0.55, 0.95  # of the deepest that leaves a floor
     depth_changes: tuple[float, ...] = 0.18, 0.08, 0.05, 0.02  # likewise, in both directions
     hollow_tapers: tuple[float, ...] = 0.0, 0.5, -0.6  # tangents; the last is an undercut
-    rim_excess: float = 0.5  # voxels by which a rim's measured part is wider than the wall below it
+    rim_shortfall: float = 0.75  # voxels; a rim's rounded outer edge makes it seem this much narrower than its wall
     hollow_roundings: tuple[float, ...] = 0.0, 0.2, 0.6  # of the opening's radius
     wall_smoothing: int = 30  # rounds over the mesh, so that the outside's ripples stay there
     least_floor: float = 0.3  # of the opening's radius squared: so many sure vertices below it are a floor

@@ -92,7 +92,7 @@ def measure_shape(
     trust = sure.astype(np.float32)
     if options.hollows:
         exposures = np.array([view.exposure for view in capture.views])
-        opened = open_hollows(solid, mesh, sure, pictures.at_pixel(hull.spacing), exposures, options)
+        opened = open_hollows(solid, hull, mesh, sure, pictures, exposures, options)
         if opened is not solid:
             closed, solid = solid, opened.tidied(options.speck)
             mesh, sure = surface()

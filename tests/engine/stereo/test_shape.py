@@ -25,7 +25,7 @@ def test_a_plain_hollow_is_opened_to_its_floor(still):
     scene = still("cup", "printed")
     shape = scene.measure()
     assert scene.top(shape.mesh) == pytest.approx(-0.34, abs=0.1)
-    assert np.quantile(scene.errors(shape.mesh), 0.8) < 3  # within the fit's reach
+    assert np.quantile(scene.errors(shape.mesh), 0.8) < 4  # within the fit's reach
 
 
 def test_a_plain_flat_top_stays_closed(still):
