@@ -20,7 +20,8 @@ Size = tuple[int, int]
 _FIXED = 0.9e9  # torch, the compiler and the other libraries
 _PER_FRAME_PIXEL = 9  # of each `View`
 _PER_UNMASKED_PIXEL = 16  # while the subject is found, each view exists with and without its mask
-_PER_SUBJECT_PIXEL = 45  # of each photo, cropped: the fit's targets and the mesher's calibrated
+_PER_SUBJECT_PIXEL = 45  # of each photo, cropped: the fit's targets and the mesher's calibrated views
+_PER_FINE_PIXEL, _MOST_FINE = 64, 1e9  # of each such crop, and in all: the finer photos that the mesh is refined on
 _PER_DRAWN_PIXEL = 2500  # of one such crop: the surfels, and a step's buffers
 _PER_DECODED_PIXEL = 24  # of a photo while it is read: its samples, their linear colour and the mask
 _PER_RENDERED_PIXEL = 300  # of one picture of `flashscan render`
@@ -35,7 +36,8 @@ def job_bytes(sizes: Sequence[Size], resolution: int, share: float = 1.0) -> flo
     frames = [math.prod(size) for size in sizes]
     crops = [min(width, resolution) * min(height, resolution) for width, height in sizes]
     fitting = _PER_FRAME_PIXEL * sum(frames) + _PER_SUBJECT_PIXEL * sum(crops) + _PER_DRAWN_PIXEL * max(crops)
-    return _FIXED + share**2 * max(fitting, _PER_UNMASKED_PIXEL * sum(frames))
+    fine = min(share**2 * _PER_FINE_PIXEL * sum(crops), _MOST_FINE)
+    return _FIXED + max(share**2 * fitting + fine, share**2 * _PER_UNMASKED_PIXEL * sum(frames))
 
 
 def affordable_share(sizes: Sequence[Size], resolution: int, cache_folder: Path) -> float:

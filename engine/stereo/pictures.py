@@ -16,6 +16,7 @@ from ..model.surface import pixel_width
 
 SUBJECT = np.zeros(3)  # where the working frame has it
 FULL_SCALE = 60_000.0  # the stored √radiance of 1
+MOST_PIXELS = 250e6  # of all pictures; they take 4 bytes each while they are packed
 SAMPLES = 2 * LANES  # of a patch
 
 
@@ -33,7 +34,8 @@ class Pictures(NamedTuple):
 
     @classmethod
     def read(cls, capture: Capture, pixel: float) -> Pictures:
-        """The subject in each photo, with pixels as fine as `pixel` if the photo has them."""
+        """The subject in each photo, with pixels as fine as `pixel` if the photo has them and memory allows."""
+        pixel = max(pixel, 2 * (len(capture.views) / MOST_PIXELS) ** 0.5)  # The subject is 2 across.
 
         def read(view: View) -> tuple[np.ndarray, Camera]:
             crop = capture.photos.subject(view, zoom=pixel_width([view.camera], SUBJECT) / pixel, masked=False)
