@@ -60,12 +60,12 @@ class StereoOptions:
     hollow_depths: tuple[float, ...] = 0.2, 0.55, 0.95  # of the deepest that leaves a floor
     depth_changes: tuple[float, ...] = 0.18, 0.08, 0.05, 0.02  # likewise, in both directions
     hollow_tapers: tuple[float, ...] = 0.0, 0.5, -0.6  # tangents; the last is an undercut
-    rim_shortfall: float = 0.75  # voxels; a rim's rounded outer edge makes it seem this much narrower than its wall
+    rim_shortfall: float = 1.75  # voxels; a plain, rounded rim is measured this much narrower than its wall
     hollow_roundings: tuple[float, ...] = 0.0, 0.2, 0.6  # of the opening's radius
     wall_smoothing: int = 30  # rounds over the mesh, so that the outside's ripples stay there
     least_floor: float = 0.3  # of the opening's radius squared: so many sure vertices below it are a floor
     thinnest_wall: float = 2.0  # voxels; the grid would lose a thinner one
-    hollow_trust: float = 0.3  # in the one that is chosen, against 1 for a matched depth
+    hollow_trust: float = 0.2  # in the one that is chosen, against 1 for a matched depth
     # Their shading against the photos'.
     judging_views: int = 10
     least_shown: float = 0.15  # of the most pixels that any photo has of the lid

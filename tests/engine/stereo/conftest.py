@@ -33,7 +33,7 @@ SOLIDS = {
 
 
 class Still:
-    """`surface` is "grained" all over, "printed" on its outer wall and rim only, or plain and "shiny"."""
+    """`surface` is "grained" all over, "printed" on its outer wall only, or plain and "shiny"."""
 
     pixel = DISTANCE / (1.8 * SIZE)
 
@@ -60,7 +60,7 @@ class Still:
         )
         cosine = (normals * unit_vectors(camera.position - points)).sum(1).clip(0)
         grain = ndimage.map_coordinates(NOISE, (points.T + 1) * 50, order=1)
-        grain *= {"grained": 1, "shiny": 0, "printed": np.hypot(*points.T[:2]) > 0.67}[self.surface]
+        grain *= {"grained": 1, "shiny": 0, "printed": np.hypot(*points.T[:2]) > 0.78}[self.surface]
         shown = 0.4 * np.exp(0.6 * grain) * cosine + (self.surface == "shiny") * 0.5 * cosine**60
         planes = np.zeros((*face.shape, 4), np.float32)
         planes[row, column, :3], planes[row, column, 3] = (shown * 11 / depth[row, column] ** 2).clip(0, 1)[:, None], 1
