@@ -54,7 +54,9 @@ class Volume:
 
     def surface(self) -> Mesh:
         padded = np.pad(self.distance, 1, constant_values=3.0)
-        padded[np.abs(padded) < 1e-3] = 1e-3  # A zero on a voxel would give faces of no area.
+        padded = np.copysign(
+            np.maximum(np.abs(padded), np.float32(1e-3)), padded
+        )  # A zero on a voxel would give faces of no area.
         vertices, faces, _, _ = marching_cubes(padded, 0.0)
         return Mesh(self.low + (vertices.astype(np.float64) - 1) * self.spacing, faces.astype(np.int64))
 

@@ -27,12 +27,12 @@ class Hollows:
         lid: np.ndarray,
         sure: np.ndarray,
         axis: np.ndarray,
-        overhang: float,
+        excess: float,
         options: StereoOptions,
     ) -> None:
         """`lid` and `sure` [V] mark vertices of the solid's `mesh`, and `axis` [3] points out of the opening.
 
-        The measured rim reaches over it by `overhang`.
+        The rim was measured wider than it is by `excess`.
         """
         self.solid, cells = solid, (mesh.vertices - solid.low) / solid.spacing
         outline = _Outline(cells[lid], axis, options.lid_margin)
@@ -58,7 +58,7 @@ class Hollows:
         # Rays to a few matches deep inside, as on a crease, have dug shafts. Their sides are no walls either.
         outside &= (hull.at(mesh.vertices) > -options.truncation + 0.1) | (outline.inland(cells) < 0)
         rim = np.median(cKDTree(cells[outside]).query(cells[edge])[0]) if outside.any() and edge.any() else 0.0
-        self.wall = max(float(rim) - overhang + options.rim_shortfall, options.thinnest_wall)
+        self.wall = max(float(rim) - excess, options.thinnest_wall)
         self.behind_wall = _distances(self.voxels, mesh.smoothed(cells, options.wall_smoothing)[outside], 2 * self.wall)
         bottom = self.sunk[self.inland > self.radius / 2].max(initial=0) - self.wall - 1.5
         self.deepest = max(float(top - np.median(cells[floor] @ axis) if has_floor else bottom), 1.0)

@@ -42,8 +42,8 @@ def open_hollows(
     options: StereoOptions,
 ) -> Volume:
     """`mesh` is the surface of `solid`, and `sure` [V] marks the vertices that stereo has measured."""
-    # Stereo carries a rim's depth over the opening by the radius of its patches.
-    overhang = options.patch_radius * pictures.pixel / solid.spacing
+    # Stereo carries a rim's depth over the opening, the further the larger its patches are.
+    excess = 2 * options.patch_radius * pictures.pixel / solid.spacing - options.rim_shortfall
     pictures = pictures.at_pixel(solid.spacing)
     faces = [draw_mesh(mesh, camera)[1] for camera in pictures.cameras]
     suspect = ~sure & (_darkening(mesh, faces, pictures, exposures, options) < options.lid_darkening)
@@ -60,7 +60,7 @@ def open_hollows(
         if np.linalg.norm(axis := weights @ sides / max(weights.sum(), 1)) > options.widest_lid:
             axis = unit_vectors(axis + 10 * np.median(mesh.normals[lid], 0))
             solid = _best_hollow(
-                Hollows(solid, hull, mesh, lid, sure, axis, overhang, options),
+                Hollows(solid, hull, mesh, lid, sure, axis, excess, options),
                 _Judge.of(pictures, shown, options),
                 options,
             )

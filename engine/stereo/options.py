@@ -60,7 +60,7 @@ class StereoOptions:
     hollow_depths: tuple[float, ...] = 0.2, 0.55, 0.95  # of the deepest that leaves a floor
     depth_changes: tuple[float, ...] = 0.18, 0.08, 0.05, 0.02  # likewise, in both directions
     hollow_tapers: tuple[float, ...] = 0.0, 0.5, -0.6  # tangents; the last is an undercut
-    rim_shortfall: float = 1.75  # voxels; a plain, rounded rim is measured this much narrower than its wall
+    rim_shortfall: float = 3.0  # voxels; a patch this wide gave a rim its true width on three mugs, to within a voxel
     hollow_roundings: tuple[float, ...] = 0.0, 0.2, 0.6  # of the opening's radius
     wall_smoothing: int = 30  # rounds over the mesh, so that the outside's ripples stay there
     least_floor: float = 0.3  # of the opening's radius squared: so many sure vertices below it are a floor

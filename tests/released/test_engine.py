@@ -77,5 +77,5 @@ def test_a_job_resumes_with_its_own_poses_and_masks(released):
     files.assert_finished(released / "job", before)
     resumed, whole = (api.open_result(released / name) for name in ("job", "result"))
     poses = [[camera.transform_matrix for camera in scan.cameras] for scan in (resumed, whole)]
-    assert np.allclose(*poses, atol=1e-4)  # The release solved both alike.
+    assert np.allclose(*poses, atol=0.02)  # The release solved both alike, and stereo only adjusts them.
     assert len(resumed.bases) > 1

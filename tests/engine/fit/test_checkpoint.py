@@ -121,5 +121,13 @@ def test_a_checkpoint_of_format_1_resumes(balls, capture, run, tmp_path):
     shutil.copy(Path(__file__).with_name("checkpoint-format-1.npz"), tmp_path / "checkpoint.npz")
     shown = []
     fitted = run(capture, steps=100, resume=True, after_step=lambda done, _: shown.append(done))
-    assert shown[0] == 0.71
+    assert shown[0] == 0.01 and "done again" in fitted.warnings[0]  # It is of the recipe's first revision.
     assert balls.compare(fitted.model, fitted.origin, fitted.unit)[0].median() < 15
+
+
+def test_the_arrays_of_format_1_still_load(capture, run, tmp_path, monkeypatch):
+    shutil.copy(Path(__file__).with_name("checkpoint-format-1.npz"), tmp_path / "checkpoint.npz")
+    monkeypatch.setattr(StagedRecipe, "revision", 1)
+    shown = []
+    run(capture, steps=100, resume=True, after_step=lambda done, _: shown.append(done))
+    assert shown[0] == 0.71
