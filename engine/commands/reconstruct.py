@@ -97,7 +97,8 @@ def _stereo(scene: WorkingScene, job: Job, tracker: Tracker) -> MeasuredShape | 
     if (job.folder / SHAPE_FILE).exists():
         return read_shape(job.folder / SHAPE_FILE, len(scene.capture.views))
     shape = measure_shape(scene.capture, scene.silhouettes, scene.box, job.settings, stereo_progress(tracker))
-    replace_files(job.folder, {SHAPE_FILE: shape_bytes(shape)})
+    if shape:
+        replace_files(job.folder, {SHAPE_FILE: shape_bytes(shape)})
     return shape
 
 

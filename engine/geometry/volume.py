@@ -53,6 +53,9 @@ class Volume:
         return replace(self, distance=np.where(changed, np.where(solid, -1, 1).astype(np.float32), self.distance))
 
     def surface(self) -> Mesh:
+        """Without faces if nothing is inside."""
+        if self.distance.min() >= 0:
+            return Mesh(np.zeros((0, 3)), np.zeros((0, 3), np.int64))
         padded = np.pad(self.distance, 1, constant_values=3.0)
         padded = np.copysign(
             np.maximum(np.abs(padded), np.float32(1e-3)), padded

@@ -112,6 +112,8 @@ class _Judge:
 
     def error(self, mesh: Mesh, options: StereoOptions) -> float:
         """The mean error in log radiance, at the best share of bounce light, which stands for the albedo."""
+        if not len(mesh.faces):
+            return np.inf
         material = torch.tensor([*[options.hollow_albedo] * 3, options.hollow_roughness, 0.0])
         count, width = len(mesh.vertices), float(np.sqrt(2 * mesh.areas.mean()))
         parts = mesh.vertices, quats_facing(mesh.normals), np.full((count, 2), 0.7 * width), np.ones(count)

@@ -1,7 +1,5 @@
 """The tuned numbers of stereo. A pixel is one of the fit's, unless a picture of stereo's own is named."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 
@@ -26,7 +24,7 @@ class StereoOptions:
     patch_views: int = 12  # photos in which a patch of the surface is aligned
     least_facing: float = 0.3  # cosine; a photo at a flatter angle smears the patch
     aligned_radius: float = 4.0  # pixels of the pictures that it is aligned in
-    alignment_steps: int = 4
+    alignment_steps: int = 4  # each of at most a pixel, which is as far as a slope can be trusted
 
     adjusted_patches: int = 6000  # that the cameras are adjusted on
     adjusted_agreeing: int = 4  # photos that must agree on such a patch
@@ -48,7 +46,7 @@ class StereoOptions:
     speck: float = 0.003  # of the largest piece's volume
 
     # Lids on plain hollows.
-    hollows: bool = True
+    hollows: bool = True  # whether they are sought at all
     lid_darkening: float = 0.5  # power of the cosine; a matte surface has 1, and a lid about 0
     matte_prior: float = 0.1  # a spread in log cosine; with less, a surface is taken for matte
     lid_smoothing: int = 10  # rounds over the mesh
@@ -67,9 +65,9 @@ class StereoOptions:
     thinnest_wall: float = 2.0  # voxels; the grid would lose a thinner one
     hollow_trust: float = 0.2  # in the one that is chosen, against 1 for a matched depth
     # Their shading against the photos'.
-    judging_views: int = 10
+    judging_views: int = 10  # for time
     least_shown: float = 0.15  # of the most pixels that any photo has of the lid
-    hollow_albedo: float = 0.8
+    hollow_albedo: float = 0.8  # white; a darker one is tried by scaling the bounce light down
     hollow_roughness: float = 0.6  # the highlight's width is unknown, so it is left faint
     bounce_shares: tuple[float, ...] = 0.1, 0.3, 0.6, 1.0, 1.6, 2.5  # of that albedo's bounce light
     hollow_room: float = 0.05  # room light, of the typical direct light

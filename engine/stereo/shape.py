@@ -68,8 +68,11 @@ def measure_shape(
     settings: Settings,
     progress: Callable[[float], None] = lambda share: None,
     options: StereoOptions = STEREO,
-) -> MeasuredShape:
-    """All is in the working frame. `box` has the corners of the hull of the `silhouettes`."""
+) -> MeasuredShape | None:
+    """All is in the working frame. `box` has the corners of the hull of the `silhouettes`.
+
+    None if the masks disagree so much that they enclose nothing.
+    """
     pixel = pixel_width([view.camera for view in capture.views], SUBJECT)
     voxel = max(options.voxel * pixel, float(np.prod(box[1] - box[0]) / options.most_voxels) ** (1 / 3))
     low, high = box[0] - options.truncation * voxel, box[1] + options.truncation * voxel
@@ -81,6 +84,8 @@ def measure_shape(
     depths = measure_depths(pictures, hull, pixel, options, lambda share: progress(0.1 + 0.6 * share))
     depths = confirmed(depths, pixel, options)
     solid = fuse_depths(depths, hull, capture.rendered, options)
+    if solid.distance.min() >= 0:
+        return None
 
     def surface() -> tuple[Mesh, np.ndarray]:
         mesh = solid.surface()

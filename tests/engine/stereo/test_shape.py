@@ -48,6 +48,11 @@ def test_too_few_photos_to_match_leave_the_hull(still, count):
     assert np.median(scene.errors(shape.mesh)) < 3
 
 
+def test_masks_that_enclose_nothing_give_no_shape(still):
+    views = still("ball", "grained").views[:4]
+    assert still("ball", "grained").measure([replace(view, mask=view.mask * 0) for view in views]) is None
+
+
 def test_a_shaken_photo_is_left_out(still):
     scene = still("bowl", "grained")
     views = list(scene.views)
