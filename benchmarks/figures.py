@@ -19,12 +19,7 @@ from .tables import PAGE, table, with_table
 
 ROOT = Path(__file__).resolve().parents[1]
 CAPTURES = {"sample": ROOT / "sample", "hollows": ROOT / "tests" / "quality" / "hollows"}
-TABLES = {
-    "scenes": ("asset", "surfels", "cost"),
-    "ours": ("ablation-ours",),
-    "paper": ("ablation-paper",),
-    "shape": ("ablation-shape",),
-}
+TABLES = {"scenes": ("asset", "surfels", "cost"), "shape": ("ablation-shape",)}
 
 
 def scene_tables() -> list[str]:
@@ -49,16 +44,10 @@ def _run(module: str, *arguments: str | Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.figures", description=__doc__)
-    parser.add_argument("--only", choices=TABLES, help="the scenes' tables, or one ablation")
+    parser.add_argument("--only", choices=TABLES, help="the scenes' tables, or the ablation")
     only = parser.parse_args().only
     for part in [only] if only else TABLES:
-        if part == "scenes":
-            contents = scene_tables()
-        elif part == "shape":
-            printed = _run("benchmarks.shape_ablation", CAPTURES["hollows"]).splitlines()
-            contents = ["\n".join(line for line in printed if line.startswith("|"))]  # Blender prints too.
-        else:
-            contents = [_run("benchmarks.ablation", CAPTURES["sample"], part)]
+        contents = scene_tables() if part == "scenes" else [_run("benchmarks.shape_ablation", CAPTURES["hollows"])]
         for name, content in zip(TABLES[part], contents, strict=True):
             print(content, end="\n\n", flush=True)
             PAGE.write_text(with_table(PAGE.read_text("utf-8"), name, content), "utf-8")

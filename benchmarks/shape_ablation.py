@@ -4,8 +4,12 @@ CAPTURE needs test views with depth, as `tests/quality/hollows` has. Each row is
 """
 
 import argparse
-import multiprocessing
+import json
+import subprocess
+import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +18,6 @@ from flashscan.engine.fit.options import FIT
 from flashscan.engine.mesh.options import MESH
 from flashscan.engine.stereo.options import STEREO
 
-from .score import score_asset
-from .studio import leave
 from .tables import table
 
 NEVER = 10**6  # photos
@@ -47,13 +49,13 @@ def main() -> None:
     capture, rows = parser.parse_args().capture, {}
     for row in ROWS:
         # A process each, as a row changes the stages' default options.
-        with tempfile.TemporaryDirectory() as folder, multiprocessing.get_context("spawn").Pool(1) as pool:
-            pool.apply(reconstruct, (capture, Path(folder), row))
-            figures = score_asset(capture, Path(folder))
+        with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            pool.submit(reconstruct, capture, Path(folder), row).result()
+            scorer = [sys.executable, "-m", "benchmarks.score", capture, folder, "--only", "asset"]
+            figures = json.loads(subprocess.check_output(scorer).splitlines()[-1])["asset"]
         rows[row] = {name: figures[name] for name in SHOWN}
     print(table(f"`{capture.resolve().name}`, `draft`", rows), flush=True)
 
 
 if __name__ == "__main__":
     main()
-    leave()

@@ -2,6 +2,7 @@
 
 Another CPU rounds differently, which acts much like another seed, so each limit lies clear of seeds 0 to 2. The
 comments give their range, then seed 0 without the slope loss, and without bounce light. Those two must keep failing.
+All were measured with the surfels starting on the visual hull.
 """
 
 import pytest
