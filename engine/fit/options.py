@@ -8,7 +8,7 @@ class FitOptions:
     # The schedule, in shares of the run.
     full_size_from: float = 0.4  # until then the photos are halved, which is quicker and reaches further
     indirect_light: bool = True  # whether shadows and bounce light are traced at all
-    trace_at: tuple[float, ...] = (0.07, 0.27, 0.7)  # and when the size changes; the first needs rough colours
+    trace_at: tuple[float, ...] = (0.07, 0.27, 0.7)  # and when the size changes
     discover_at: tuple[float, ...] = (0.33, 0.6)  # the bases are found, then found again at full size
     densify_until: float = 0.7  # the last surfels need time to settle
     settle_at: float = 0.8  # twin bases merge, and each becomes plain or patterned

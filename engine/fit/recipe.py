@@ -61,7 +61,9 @@ class StagedRecipe:
         done, options = step / self.quality.steps, self.options
         if resized := self.reduction != self._reduction_at(step):
             self._resize(self._reduction_at(step))
-        if options.indirect_light and (resized or due(*options.trace_at)):
+        # The first tracing needs rough colours, which take a pass over the photos.
+        trace_at = options.trace_at[step < len(self.targets) :]
+        if options.indirect_light and (resized or due(*trace_at)):
             self.memory["lit"] = self._traced_surfels()
             self._trace(self.memory["lit"], self.targets)
         if due(*options.discover_at):

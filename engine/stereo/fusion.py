@@ -30,8 +30,8 @@ def _fused(depths: Depths, hull: Volume, exact_hull: bool, options: StereoOption
     # The blur closes the gaps between the rays of a patchy depth map.
     total, weight = (ndimage.gaussian_filter(values, 0.8, truncate=2.5) for values in (total, weight))
     prior = hull.distance.clip(-options.truncation, options.truncation)
-    # The hull yields to several photos altogether, or it would lift the floor of every hollow.
-    claim = options.hull_weight / (1 + weight**2)
+    # A rough hull yields to several photos altogether, or it would lift the floor of every hollow.
+    claim = options.hull_weight / (1 if exact_hull else 1 + weight**2)
     fused = (total * options.truncation + claim * prior) / (weight + claim)
     if exact_hull:  # Where it is about right it is more exact than stereo, which rounds edges off.
         depth = ndimage.gaussian_filter(fused - prior, 1.0, truncate=2.0) / options.exact_hull_reach

@@ -86,7 +86,7 @@ def test_merged_materials_lower_purity_and_split_ones_unity(views):
     assert [split[name] for name in ("materials", "purity", "unity")] == pytest.approx([3, 1, (1 + cup) / 2], abs=0.01)
 
 
-@pytest.mark.parametrize("name", ["asset", "surfels", "cost", "ablation-ours", "ablation-paper"])
+@pytest.mark.parametrize("name", ["asset", "surfels", "cost", "ablation-shape"])
 def test_a_table_replaces_the_last_one_in_the_docs(name):
     page, content = PAGE.read_text("utf-8"), table("Asset", {"a": {"psnr": 30.04}, "b": {"materials": 5.0}})
     assert content == "| Asset | PSNR | Materials |\n| --- | --- | --- |\n| a | 30.0 |  |\n| b |  | 5 |"
