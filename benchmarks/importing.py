@@ -32,7 +32,7 @@ def write_larger(source: Path, folder: Path, count: int) -> None:
     formats = module("engine.formats.result")
     few, random = formats.read_surfels(source), np.random.default_rng(0)
     chosen = random.integers(len(few.positions), size=count)
-    many = formats.Surfels(**{name: values[chosen] for name, values in vars(few).items()})
+    many = formats.Surfels(**{name: values[chosen] for name, values in vars(few).items() if values is not None})
     many.positions += random.normal(size=(count, 3)) * many.scales.min(1, keepdims=True) / 4
     for name, content in formats.result_files(formats.read_result(source), many, formats.read_cameras(source)).items():
         (folder / name).write_bytes(content)

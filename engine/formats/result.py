@@ -74,6 +74,7 @@ class Surfels:
     weights: np.ndarray  # [N, K], each row sums to 1
     detail: np.ndarray  # [N, 3] linear
     uv: np.ndarray  # [N, 2] nearest point of the leading basis's mesh, as `nearest_uv` gives it; 0 without meshes
+    finish: np.ndarray | None = None  # [N, 2] factors of the blended roughness and metallic; None means 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +124,8 @@ def read_surfels(folder: Path) -> Surfels:
     path, bases = folder / SURFELS_FILE, len(read_result(folder).bases)
     with checking(path):
         table = _read_ply(path)
-        columns = {part: np.stack([table[name] for name in names], 1) for part, names in _ply_properties(bases).items()}
+        properties = _ply_properties(bases, has_finish="finish_0" in (table.dtype.names or ()))
+        columns = {part: np.stack([table[name] for name in names], 1) for part, names in properties.items()}
         columns["scales"] = np.exp(columns["scales"][:, :2].clip(max=80))
         if not all(np.isfinite(values).all() for values in columns.values()):
             raise ValueError("numbers that are not finite")
@@ -212,7 +214,7 @@ def _read_camera(frame: dict[str, Any]) -> PhotoCamera:
     return PhotoCamera(str(frame["file_path"]), int(w), int(h), fl_x, fl_y, cx, cy, pose)
 
 
-def _ply_properties(bases: int) -> dict[str, list[str]]:
+def _ply_properties(bases: int, has_finish: bool) -> dict[str, list[str]]:
     def numbered(stem: str, count: int) -> list[str]:
         return [f"{stem}_{index}" for index in range(count)]
 
@@ -225,7 +227,7 @@ def _ply_properties(bases: int) -> dict[str, list[str]]:
         "weights": numbered("weight", bases),
         "detail": numbered("detail", 3),
         "uv": ["u", "v"],
-    }
+    } | ({"finish": numbered("finish", 2)} if has_finish else {})
 
 
 def _ply_bytes(surfels: Surfels, bases: list[Basis]) -> bytes:
@@ -237,7 +239,7 @@ def _ply_bytes(surfels: Surfels, bases: list[Basis]) -> bytes:
         "opacities": np.log(opacities / (1 - opacities)),
         "scales": np.log(scales.clip(min=1e-30)),
     }
-    properties = _ply_properties(len(bases))
+    properties = _ply_properties(len(bases), has_finish=surfels.finish is not None)
     table = np.column_stack([columns[part] for part in properties]).astype("<f4")
     declared = [f"property float {name}" for names in properties.values() for name in names]
     header = [*_PLY_START, f"element vertex {len(table)}", *declared, "end_header", ""]

@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -50,10 +51,18 @@ def read_all(folder):
 def test_what_was_written_is_read(folder, written_by_format_1):
     record, surfels, (camera,) = read_all(FORMAT_1 if written_by_format_1 else folder)
     assert record == RECORD
-    for name, values in vars(SURFELS).items():
-        np.testing.assert_allclose(getattr(surfels, name), values, atol=1e-6)
+    assert surfels.finish is None
+    for name in vars(SURFELS).keys() - {"finish"}:
+        np.testing.assert_allclose(getattr(surfels, name), getattr(SURFELS, name), atol=1e-6)
         assert getattr(surfels, name).dtype == np.float32
     np.testing.assert_equal(vars(camera), vars(CAMERA))
+
+
+def test_a_finish_is_stored_where_there_is_one(tmp_path):
+    finish = np.array([[0.5, 1], [0.25, 0]])
+    replace_files(tmp_path, result.result_files(RECORD, replace(SURFELS, finish=finish), [CAMERA]))
+    np.testing.assert_array_equal(result.read_surfels(tmp_path).finish, finish)
+    assert PlyData.read(tmp_path / "surfels.ply", mmap=False)["vertex"]["finish_1"].tolist() == [1, 0]
 
 
 def test_an_independent_reader_finds_a_gaussian_splat(folder):
@@ -151,4 +160,4 @@ def test_any_damage_is_read_or_explained(tmp_path_factory, name, place, patch):
     with suppress(InputError):
         record, surfels, _ = read_all(folder)
         assert surfels.weights.shape == (len(surfels.positions), len(record.bases))
-        assert all(np.isfinite(values).all() for values in vars(surfels).values())
+        assert all(np.isfinite(values).all() for values in vars(surfels).values() if values is not None)
