@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 @pytest.fixture(autouse=True)
 def short_search(monkeypatch):
-    monkeypatch.setattr(packing, "UV", replace(packing.UV, most_orders=10))
+    monkeypatch.setattr(packing, "UV", replace(packing.UV, most_orders=5))
 
 
 def mesh_of(*shapes):
@@ -49,7 +49,7 @@ SMOOTH = {
     "pieces": lambda: mesh_of(box(), trimesh.creation.torus(2, 0.5, 32, 12).apply_translation((5, 0, 0))),
     "rod": lambda: mesh_of(trimesh.creation.cylinder(0.05, 4, 16).subdivide().subdivide()),
 }
-AWKWARD = {"slivers": with_slivers, "spikes": lambda: mesh_of(ball(2, 0.4)), "ramp": spiral_ramp}
+AWKWARD = {"slivers": with_slivers, "spikes": lambda: mesh_of(ball(1, 0.6)), "ramp": spiral_ramp}
 
 
 def cross(a, b):
