@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from bpy.types import Collection, Context, Material, Panel, UILayout, UIList
+from bpy.types import Collection, Context, Panel, UILayout, UIList
 
 from ..scene import scans
 from ..scene.editing import bases
+from ..scene.materials.maps import has_pattern
 from ..scene.materials.principled import editable_sockets
 from ..scene.materials.swatches import swatches
 from .layout import Sidebar, paragraph, warnings
@@ -74,7 +75,9 @@ def _draw_bases(layout: UILayout, context: Context, scan: Collection) -> None:
 
     material = scans.active_basis(scan)
     if material is not None:
-        _draw_values(layout, material)
+        _draw_values(layout, about.bases[about.active_index])
+        if has_pattern(material):
+            layout.operator("flashscan.recolor_ground", text="Recolor Ground…", icon="BRUSH_DATA")
     shading = context.space_data.shading
     if shading.type in ("WIREFRAME", "SOLID"):
         layout.prop_enum(shading, "type", "MATERIAL", text="Show Patterns and Gloss")
@@ -88,12 +91,14 @@ def _draw_bases(layout: UILayout, context: Context, scan: Collection) -> None:
     row.operator("flashscan.reset_bases", text="Reset All")
 
 
-def _draw_values(layout: UILayout, material: Material) -> None:
+def _draw_values(layout: UILayout, entry: Any) -> None:
     """The very sockets of the material editor, not copies."""
     column = layout.column(align=True)
-    for name, socket in editable_sockets(material).items():
+    for name, socket in editable_sockets(entry.material).items():
         if socket is None:
             column.label(text=f"{name}: your nodes", icon="NODETREE")
+        elif socket.node.type == "MATH" and name != "Base Color":
+            column.prop(entry, f"{name.lower()}_slider", slider=True)
         else:
             column.prop(socket, "default_value", text="" if name == "Base Color" else name, slider=True)
 

@@ -2,11 +2,12 @@
 
 import bpy
 from bpy.app.handlers import persistent
-from bpy.types import Depsgraph, Mesh, Object, Scene
+from bpy.types import Depsgraph, Material, Mesh, Object, Scene
 
 from . import scans
 from .blender import cache
-from .editing import bases
+from .editing import bases, upgrading
+from .materials import stand_ins
 from .parts.surfel_nodes import HAS_SPLATS, SPLAT_OPACITY
 from .parts.surfels import clouds
 
@@ -22,6 +23,12 @@ def _geometry_changed(scene: Scene, depsgraph: Depsgraph) -> None:
             cache.forget(data.original)
 
 
+@persistent
+def _materials_changed(scene: Scene, depsgraph: Depsgraph) -> None:
+    for material in [update.id.original for update in depsgraph.updates if isinstance(update.id, Material)]:
+        stand_ins.refresh(material)
+
+
 _data_replaced = persistent(lambda *_: cache.forget_all())
 
 
@@ -30,27 +37,28 @@ def _data_loaded(*_: object) -> None:
     cache.forget_all()
     for scan in bpy.data.collections:
         if scan.flashscan.version and scans.refusal(scan) is None:
-            bases.upgrade(scan)
+            upgrading.upgrade(scan)
             if not HAS_SPLATS and any(SPLAT_OPACITY in obj.data.attributes for obj in clouds(scan)):
                 bases.share_with_surfels(scan)  # Saved with splats, which this Blender must draw as discs.
 
 
-_HANDLERS = {
-    "depsgraph_update_post": _geometry_changed,
-    "frame_change_post": _geometry_changed,
-    "undo_post": _data_replaced,
-    "redo_post": _data_replaced,
-    "load_post": _data_loaded,
-    "blend_import_post": _data_loaded,
-}
+_HANDLERS = (
+    ("depsgraph_update_post", _geometry_changed),
+    ("depsgraph_update_post", _materials_changed),
+    ("frame_change_post", _geometry_changed),
+    ("undo_post", _data_replaced),
+    ("redo_post", _data_replaced),
+    ("load_post", _data_loaded),
+    ("blend_import_post", _data_loaded),
+)
 
 
 def register() -> None:
-    for event, handler in _HANDLERS.items():
+    for event, handler in _HANDLERS:
         getattr(bpy.app.handlers, event).append(handler)
 
 
 def unregister() -> None:
-    for event, handler in _HANDLERS.items():
+    for event, handler in _HANDLERS:
         getattr(bpy.app.handlers, event).remove(handler)
     cache.forget_all()

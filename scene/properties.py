@@ -10,7 +10,8 @@ from bpy import props
 from ..engine.formats.settings import Settings
 from . import handlers, scans
 from .asset.lighting import Lighting
-from .editing import assigning, bases
+from .editing import assigning, upgrading
+from .materials.principled import editable_sockets
 from .preferences import absolute_path
 
 _PHOTO_SUFFIXES = {*bpy.path.extensions_image, ".heic", ".heif", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf"}
@@ -74,6 +75,22 @@ for _setting in fields(Settings):
     SceneProperties.__annotations__.update(_setting_properties(_setting))
 
 
+def _slider(name: str) -> Any:
+    def socket(entry: "BasisProperties") -> bpy.types.NodeSocket | None:
+        found = editable_sockets(entry.material).get(name) if entry.material else None
+        return found if found is not None and found.type == "VALUE" else None
+
+    def get(entry: "BasisProperties") -> float:
+        return found.default_value if (found := socket(entry)) else 0.0
+
+    def put(entry: "BasisProperties", value: float) -> None:
+        if found := socket(entry):
+            found.default_value = value
+
+    about = "The highest value on this material, which its finish map multiplies"
+    return props.FloatProperty(name=name, description=about, min=0, max=1, options=set(), get=get, set=put)
+
+
 class BasisProperties(bpy.types.PropertyGroup):
     """An entry of `collection.flashscan.bases`. The values are those to reset to; the material has the present ones."""
 
@@ -81,7 +98,14 @@ class BasisProperties(bpy.types.PropertyGroup):
     base_color: props.FloatVectorProperty(description="As fitted", size=4, default=(0.8, 0.8, 0.8, 1.0))  # type: ignore[valid-type]
     roughness: props.FloatProperty(description="As fitted", default=0.5)  # type: ignore[valid-type]
     metallic: props.FloatProperty(description="As fitted")  # type: ignore[valid-type]
+    pattern: props.PointerProperty(type=bpy.types.Image, description="As fitted")  # type: ignore[valid-type]
+    finish: props.PointerProperty(type=bpy.types.Image, description="As fitted")  # type: ignore[valid-type]
+    pattern_ground: props.FloatVectorProperty(description="The pattern's typical texel", default=(1.0, 1.0, 1.0))  # type: ignore[valid-type]
+    finish_ground: props.FloatVectorProperty(description="The finish's typical texel", default=(1.0, 1.0, 1.0))  # type: ignore[valid-type]
     merged_into: props.IntProperty(description="The material that took this one over, or -1", default=-1)  # type: ignore[valid-type]
+    # The material's present values, for the panel: a Math node's own field would slide from −10000 to 10000.
+    roughness_slider: _slider("Roughness")  # type: ignore[valid-type]
+    metallic_slider: _slider("Metallic")  # type: ignore[valid-type]
 
     def is_listed(self) -> bool:
         return self.material is not None and self.merged_into < 0
@@ -92,7 +116,7 @@ def _show(self: "ScanProperties", surfels: int) -> None:
     if scans.refusal(scan):
         return
     if surfels:  # The user may have reassigned faces with Blender's own tools.
-        bases.adopt(scan)
+        upgrading.catch_up(scan)
         assigning.follow_meshes(scan)
     scans.show_surfels(scan, bool(surfels))
 

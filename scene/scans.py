@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import bpy
 from bpy.types import Collection, LayerCollection, Material, Object
 
-SCAN_VERSION = 2  # Format 1 had no list of bases; `bases.upgrade` adds it.
+SCAN_VERSION = 3  # `editing/upgrading.py` knows the older formats.
 PART = "flashscan_part"  # a custom property of objects: "surfels", "flash", "lamp" or "extract_box"
 SOURCE = "flashscan_source"  # a custom property of extracted objects: their scan
 

@@ -97,7 +97,8 @@ def development_environment(base: Path) -> Path:
 
 def addon_environment(base: Path, version: str) -> Path:
     """Enough for the add-on's tests, which need no torch."""
-    return environment("addon", base, [BLENDERS[version], "hypothesis", "pytest>=8"], ["--no-deps", "--editable", "."])
+    packages = [BLENDERS[version], "assimp-py", "hypothesis", "pytest>=8"]
+    return environment("addon", base, packages, ["--no-deps", "--editable", "."])
 
 
 def gltf_validator() -> Path | None:

@@ -2,6 +2,7 @@
 
 from .assign import AssignFaces, MergeBasis, NewBasis
 from .pick_basis import PickBasis
+from .recolor_ground import RecolorGround
 from .reset import ResetBases, ResetBasis
 
-CLASSES = (PickBasis, MergeBasis, AssignFaces, NewBasis, ResetBasis, ResetBases)
+CLASSES = (PickBasis, MergeBasis, AssignFaces, NewBasis, RecolorGround, ResetBasis, ResetBases)

@@ -5,7 +5,7 @@ from bpy.types import Context, Event, Menu, Object
 from ...engine.formats.errors import InputError
 from ...scene import scans
 from ...scene.blender.attributes import gather
-from ...scene.editing import assigning, bases
+from ...scene.editing import assigning, bases, upgrading
 from ...scene.materials.swatches import swatches
 from ..base import Verb
 from ..requirements import editable_scan, highlighted_material, needs, object_mode
@@ -46,7 +46,7 @@ def _take_selection(context: Context) -> assigning.Selection:
     """Ends in Object Mode: an undo step of Edit Mode holds neither materials nor surfels."""
     objects = _with_selection(context)
     bpy.ops.object.mode_set(mode="OBJECT")
-    bases.adopt(scans.polled_scan(context))
+    upgrading.catch_up(scans.polled_scan(context))
     return {obj: gather(obj.data.polygons, "select", dtype=bool) for obj in objects}
 
 
@@ -75,7 +75,7 @@ class MergeBasis(Verb):
 
     def run(self, context: Context) -> None:
         scan = scans.polled_scan(context)
-        bases.adopt(scan)
+        upgrading.catch_up(scan)
         target = _others(context).get(self.into)
         if target is None:
             raise InputError(scan.name, f"has no other material called “{self.into}”", "Choose a name from the list.")

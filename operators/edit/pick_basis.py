@@ -4,7 +4,7 @@ from bpy_extras.view3d_utils import region_2d_to_origin_3d, region_2d_to_vector_
 from mathutils import Vector
 
 from ...scene import scans
-from ...scene.editing import bases
+from ...scene.editing import bases, upgrading
 from ...scene.editing.picking import pick
 from ..base import Verb
 from ..requirements import editable_scan, object_mode
@@ -57,7 +57,7 @@ class PickBasis(Verb):
         if hit is None or hit.material is None or scans.refusal(hit.scan):
             self.report({"WARNING"}, "There is no material at that spot")
             return False
-        bases.adopt(hit.scan)
+        upgrading.catch_up(hit.scan)
         context.view_layer.objects.active = hit.obj  # The panel and the material editor follow it.
         hit.scan.flashscan.active_index = bases.index_of(hit.scan, hit.material)
         return True

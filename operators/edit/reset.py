@@ -1,7 +1,7 @@
 from bpy.types import Context
 
 from ...scene import scans
-from ...scene.editing import assigning, bases
+from ...scene.editing import assigning, bases, upgrading
 from ..base import Verb
 from ..requirements import editable_scan, highlighted_material, object_mode
 
@@ -15,7 +15,8 @@ class ResetBasis(Verb):
 
     def run(self, context: Context) -> None:
         scan = scans.polled_scan(context)
-        _tell_of_nodes(self, bases.reset_values(scan, scan.flashscan.active_index))
+        upgrading.upgrade(scan)
+        _tell_of_nodes(self, assigning.reset(scan, scan.flashscan.active_index))
 
 
 class ResetBases(Verb):
@@ -27,7 +28,7 @@ class ResetBases(Verb):
 
     def run(self, context: Context) -> None:
         scan = scans.polled_scan(context)
-        bases.upgrade(scan)
+        upgrading.upgrade(scan)
         assigning.restore(scan)
         listed = bases.listed(scan)
         _tell_of_nodes(self, [f"{name} of {listed[i].name}" for i in listed for name in bases.reset_values(scan, i)])

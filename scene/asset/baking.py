@@ -7,10 +7,11 @@ import bpy
 import numpy as np
 from bpy.types import Material, NodeSocket, NodeTree, Object, Scene
 
-from ..blender.images import new_image, read_pixels
+from ..blender.images import as_bytes, read_pixels
 from ..blender.nodes import add_node, set_inputs
 from ..materials.principled import UV_MAP, node_material, principled_node, viewport_values
-from .flattening import TextureFiles, surface_shader
+from .flattening import surface_shader
+from .texture_files import TextureFiles
 
 MAPS = ("color", "roughness", "metallic", "normal")
 _ATLAS = "flashscan_atlas"
@@ -32,7 +33,7 @@ def bake(objects: list[Object], name: str, size: int, files: TextureFiles, for_g
     tree = material.node_tree
 
     def texture(pixels: np.ndarray, label: str) -> NodeSocket:
-        image = files.save(new_image(pixels, is_data=label != "color"), label)
+        image = files.write(pixels, label != "color", label)
         return add_node(tree, "ShaderNodeTexImage", {}, image=image).outputs["Color"]
 
     if for_gltf:  # It wants both in one image, in green and blue.
@@ -138,7 +139,7 @@ def _joined(objects: list[Object]) -> Object:
 
 
 def _bake_pass(objects: list[Object], kind: str, size: int) -> np.ndarray:
-    """[size, size, 4]. Emission and normals need no light paths, so one sample is exact."""
+    """Bytes [size, size, 4]. Emission and normals need no light paths, so one sample is exact."""
     image = bpy.data.images.new(kind, size, size, alpha=True, is_data=kind != "color")
     image.generated_color = (0, 0, 0, 0)
     with ExitStack() as stack:
@@ -151,7 +152,7 @@ def _bake_pass(objects: list[Object], kind: str, size: int) -> np.ndarray:
         bpy.ops.object.bake(type="NORMAL" if kind == "normal" else "EMIT", margin=0, use_clear=False, uv_layer=_ATLAS)
     pixels = read_pixels(image)
     bpy.data.images.remove(image)
-    return _padded(pixels)
+    return as_bytes(_padded(pixels))
 
 
 @contextmanager

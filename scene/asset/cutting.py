@@ -11,13 +11,14 @@ from bpy.types import Material, Mesh, Object
 from mathutils import Matrix, Vector
 
 from ..blender.attributes import face_integers, gather, read, write
-from ..blender.images import read_pixels
+from ..blender.images import thumbnail
 from ..blender.objects import put_origin_at_base
 from ..materials.principled import UV_MAP
 from . import capping
 
 _NORMAL, _WAS_OPEN = "flashscan_normal", "flashscan_was_open"  # attributes, while cutting
 _SPECK = 0.01  # of the surface around it
+_THUMBNAIL = 2048  # pixels of a texture that are searched for a cap's spot
 _CAP_UV_SIZE = 1e-4  # under a texel, yet with an area: tangents and baking need one
 
 
@@ -159,8 +160,9 @@ class Part:
         nodes = material.node_tree.nodes if material and material.node_tree else []
         oddness = np.zeros(len(spots))
         for image in {node.image for node in nodes if node.type == "TEX_IMAGE" and node.image and node.image.size[0]}:
-            pixels = read_pixels(image)
-            column, row = (np.floor(spots * image.size[:]).astype(int) % image.size[:]).T
+            pixels = thumbnail(image, _THUMBNAIL)
+            size = pixels.shape[1::-1]
+            column, row = (np.floor(spots * size).astype(int) % size).T
             oddness += np.abs(pixels[row, column] - np.median(pixels[row, column], 0)).sum(1)
         return Vector(spots[oddness.argmin()])
 

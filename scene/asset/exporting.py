@@ -17,7 +17,8 @@ from .. import scans
 from ..blender.objects import base_of, bounds, new_collection, scratch_data, snapshots
 from ..materials.recoloring import bake_recoloring
 from . import baking
-from .flattening import TextureFiles, flatten, surface_shader
+from .flattening import flatten, surface_shader
+from .texture_files import TextureFiles
 
 
 def _write_gltf(path: Path, collection: str) -> set[str]:
@@ -167,12 +168,11 @@ def _draft(context: Context, objects: list[Object], path: Path, files: TextureFi
             approximated = [own.name for own, copy in materials.items() if own and not surface_shader(copy)]
             baking.bake(copies, path.stem, bake_size, files, for_gltf=key == "GLTF")
         else:
-            approximated = []
             for own, copy in materials.items():
                 _lend_name(own, copy, lent)
                 bake_recoloring(copy)
-                if not flatten(copy, None if key == "GLTF" else files):
-                    approximated.append(copy.name)
+            rest = flatten(list(materials.values()), [obj.data for obj in copies], None if key == "GLTF" else files)
+            approximated = [material.name for material in rest]
         collection = new_collection("Export", context.scene.collection, copies)
         context.view_layer.update()
         if FORMATS[key].write(path, collection.name) != {"FINISHED"} or not path.is_file():

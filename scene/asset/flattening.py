@@ -1,41 +1,30 @@
-"""Reducing a copy of a material to what the exporters understand: plain values, and textures that are files."""
+"""Reducing copies of materials to what the exporters understand: plain values, and textures that are files."""
 
-import re
-from pathlib import Path
+from collections import defaultdict
+from functools import cache
+from typing import NamedTuple
 
-import bpy
-from bpy.types import Image, Material, Node, NodeSocket
+import numpy as np
+from bpy.types import Material, Mesh, Node, NodeSocket
 
-from ..blender.images import linear_pixels, new_image, read_pixels
-from ..blender.nodes import MIX_A, MIX_B, multiplies_colors, socket_by_id, source
-from ..materials.principled import IS_SURFEL
+from ..blender import images, texels
+from ..blender.attributes import face_integers
+from ..blender.nodes import MIX_A, MIX_B, add_node, multiplies_colors, socket_by_id, source
+from ..materials import maps
+from ..materials.controls import LABELS, is_control, map_input, value_input
+from ..materials.principled import UV_MAP, surfel_switch
+from .texture_files import TextureFiles
 
-CHANNELS = ("Base Color", "Roughness", "Metallic")
+_OVERLAP_SIDE = 1024  # texels of the grid on which materials are checked for sharing texels
 
 
-class TextureFiles:
-    """Names an export's textures after its main file, and writes them."""
+class _Product(NamedTuple):
+    """An input that is a texture times a value, which only glTF can say."""
 
-    def __init__(self, folder: Path, stem: str) -> None:
-        self.folder, self.stem = folder, stem
-        self._saved: dict[Image, Image] = {}
-
-    def name(self, label: str) -> str:
-        # A space would end the name in an .mtl file.
-        return re.sub(r"[^\w-]+", "_", f"{self.stem[:40]}_{label[:40].lower()}") + ".png"
-
-    def save(self, image: Image, label: str) -> Image:
-        """The image as a file of its own, since exporters skip or misname packed ones."""
-        if image not in self._saved:
-            path, count = self.folder / self.name(label), 1
-            while path.exists():
-                count += 1
-                path = self.folder / self.name(f"{label[:35]}_{count}")
-            draft = new_image(read_pixels(image), is_data=image.colorspace_settings.is_data, linear=image.is_float)
-            draft.save(filepath=str(path))
-            self._saved[image] = bpy.data.images.load(str(path))
-            self._saved[image].colorspace_settings.name = draft.colorspace_settings.name
-        return self._saved[image]
+    material: Material
+    socket: NodeSocket
+    texture: Node
+    factor: float | tuple[float, ...]
 
 
 def surface_shader(material: Material) -> Node | None:
@@ -45,37 +34,108 @@ def surface_shader(material: Material) -> Node | None:
     return shader if shader and shader.type == "BSDF_PRINCIPLED" else None
 
 
-def flatten(material: Material, files: TextureFiles | None) -> bool:
-    """False if nodes remain that no format carries. Without `files`, colour × pattern stays, as glTF has it."""
-    shader = surface_shader(material)
-    if shader is None:
-        return material.node_tree is None
-    normal = source(shader.inputs["Normal"])
-    understood = normal is None or normal.type == "NORMAL_MAP"
+def flatten(materials: list[Material], meshes: list[Mesh], files: TextureFiles | None) -> list[Material]:
+    """Returns those with nodes left that no format carries. Without `files`, value × texture stays, as glTF has it."""
+    approximated, products, is_blank = [], defaultdict(list), cache(maps.is_blank)
     readable = ("TEX_IMAGE",) if files else ("TEX_IMAGE", "SEPARATE_COLOR")
-    for channel in CHANNELS:
-        socket = shader.inputs[channel]
-        if socket.is_linked and (value := _constant(socket)) is not None:
-            material.node_tree.links.remove(socket.links[0])
-            socket.default_value = value
-        elif channel == "Base Color" and (product := _product(source(socket))):
-            if files is not None:
-                texture, factor = product
-                pixels = linear_pixels(texture.image)
-                pixels[..., :3] *= factor[:3]
-                texture.image = new_image(pixels, is_data=False, linear=True)
-                material.node_tree.links.new(texture.outputs["Color"], socket)
-        elif socket.is_linked and socket.links[0].from_node.type not in readable:
-            understood = False
-    _settle_normal_strength(material)
+    shaders = {material: surface_shader(material) for material in materials}
+    for material, shader in shaders.items():
+        if shader is None:
+            approximated += [material] if material.node_tree else []
+            continue
+        normal = source(shader.inputs["Normal"])
+        understood = normal is None or normal.type == "NORMAL_MAP"
+        for socket in (shader.inputs[name] for name in LABELS if shader.inputs[name].is_linked):
+            texture, value = _factors(socket)
+            if value is None:
+                understood &= socket.links[0].from_node.type in readable
+            elif texture is None or is_blank(texture.image) or (files and value == 0):
+                material.node_tree.links.remove(socket.links[0])
+                socket.default_value = value
+            else:
+                products[texture.image, socket.name].append(_Product(material, socket, texture, value))
+        _settle_normal_strength(material)
+        approximated += [] if understood else [material]
     if files is not None:
-        labels = {socket: f"{material.name} {socket.name.removeprefix('Base ')}" for socket in shader.inputs}
-        if normal is not None and normal.type == "NORMAL_MAP":
-            labels[normal.inputs["Color"]] = "normal"
-        for texture, label in {source(socket): label for socket, label in labels.items()}.items():
-            if texture and _is_texture(texture):
-                texture.image = files.save(texture.image, label)
-    return understood
+        for alike in products.values():
+            for sharing in _by_atlas(alike, meshes):
+                _multiply_out(sharing, files)
+        for material, shader in shaders.items():
+            if shader is not None:
+                _save_textures(material, shader, files)
+    return approximated
+
+
+def _factors(socket: NodeSocket) -> tuple[Node | None, float | tuple[float, ...] | None]:
+    """The texture, if any, and the value that multiplies it. No value for other nodes."""
+    node = socket.links[0].from_node
+    if is_control(node) and value_input(node).type == socket.type:
+        texture, value, other = maps.texture_before(node), _constant(value_input(node)), _constant(map_input(node))
+        if _is_texture(texture):
+            return texture, value
+        if value is not None and other is not None:
+            product = np.multiply(value, other).tolist()
+            return None, tuple(product) if isinstance(product, list) else product
+    if socket.type == "RGBA" and multiplies_colors(node) and _constant(node.inputs[0]) == 1:
+        for first, second in ((MIX_A, MIX_B), (MIX_B, MIX_A)):
+            if _is_texture(texture := source(socket_by_id(node, first))):
+                return texture, _constant(socket_by_id(node, second))
+    return None, _constant(socket)
+
+
+def _by_atlas(products: list[_Product], meshes: list[Mesh]) -> list[list[tuple[_Product, np.ndarray]]]:
+    """Groups that use different texels of their image, and so can go on sharing it. Each comes with its triangles."""
+    groups: list[tuple[np.ndarray, list[tuple[_Product, np.ndarray]]]] = []
+    for product in products:
+        corners = _triangles(product.material, meshes)
+        used = texels.covered(corners, _OVERLAP_SIDE, _OVERLAP_SIDE)
+        uv_map = getattr(source(product.texture.inputs["Vector"]), "uv_map", None)
+        if uv_map != UV_MAP or not used.any() or corners.min() < 0 or corners.max() > 1:  # It may use any texel.
+            groups.append((np.ones_like(used), [(product, corners)]))
+        elif free := next((group for group in groups if not (group[0] & used).any()), None):
+            free[0][used] = True
+            free[1].append((product, corners))
+        else:
+            groups.append((used, [(product, corners)]))
+    return [sharing for _, sharing in groups]
+
+
+def _triangles(material: Material, meshes: list[Mesh]) -> np.ndarray:
+    found = []
+    for mesh in (mesh for mesh in meshes if material in mesh.materials[:]):
+        corners, faces = texels.uv_triangles(mesh, UV_MAP)
+        has_it = np.array([slot == material for slot in mesh.materials])
+        found.append(corners[has_it.take(face_integers(mesh, "material_index")[faces], mode="clip")])
+    return np.concatenate(found)
+
+
+def _multiply_out(sharing: list[tuple[_Product, np.ndarray]], files: TextureFiles) -> None:
+    first = sharing[0][0]
+    image, name = first.texture.image, first.socket.name
+    is_data, channels = image.colorspace_settings.is_data, maps.CHANNELS[name][1]
+    pixels = images.read_bytes(image)
+    owner = texels.owners([corners for _, corners in sharing], *image.size).clip(1) if sharing[1:] else None
+    for number, (product, _) in enumerate(sharing, 1):
+        factor = np.array(product.factor, np.float32).ravel()[:3]
+        mask = None if owner is None else owner == number
+        images.remap(pixels, lambda values, factor=factor: values[:, channels] * factor, is_data, mask)  # type: ignore[misc]
+    saved = files.write(pixels, is_data, LABELS[name] if sharing[1:] else f"{first.material.name} {LABELS[name]}")
+    for product, _ in sharing:  # Roughness and metallic had one texture, and now have one each.
+        tree, old = product.material.node_tree, product.texture
+        settings = {setting: getattr(old, setting) for setting in ("interpolation", "projection", "extension")}
+        vector = {0: old.inputs[0].links[0].from_socket} if old.inputs[0].is_linked else {}
+        texture = add_node(tree, "ShaderNodeTexImage", vector, image=saved, **settings)
+        tree.links.new(texture.outputs["Color"], product.socket)
+
+
+def _save_textures(material: Material, shader: Node, files: TextureFiles) -> None:
+    labels = {socket: f"{material.name} {socket.name.removeprefix('Base ')}" for socket in shader.inputs}
+    normal = source(shader.inputs["Normal"])
+    if normal is not None and normal.type == "NORMAL_MAP":
+        labels[normal.inputs["Color"]] = "normal"
+    for texture, label in {source(socket): label for socket, label in labels.items()}.items():
+        if texture and _is_texture(texture):
+            texture.image = files.save(texture.image, label)
 
 
 def _is_texture(node: Node | None) -> bool:
@@ -89,21 +149,9 @@ def _constant(socket: NodeSocket) -> float | tuple[float, ...] | None:
     return origin.default_value[:] if origin.type == "RGBA" else origin.default_value
 
 
-def _product(mix: Node | None) -> tuple[Node, tuple[float, ...]] | None:
-    """The texture and the colour that a node multiplies."""
-    if mix is None or not multiplies_colors(mix) or _constant(mix.inputs[0]) != 1:
-        return None
-    for first, second in ((MIX_A, MIX_B), (MIX_B, MIX_A)):
-        texture, factor = source(socket_by_id(mix, first)), _constant(socket_by_id(mix, second))
-        if _is_texture(texture) and isinstance(factor, tuple):
-            return texture, factor
-    return None
-
-
 def _settle_normal_strength(material: Material) -> None:
     """Take out the nodes that spare the surfels."""
     for node in material.node_tree.nodes:
-        switch = source(node.inputs["Strength"]) if node.type == "NORMAL_MAP" else None
-        if switch and switch.type == "MATH" and getattr(source(switch.inputs[1]), "attribute_name", "") == IS_SURFEL:
+        if switch := surfel_switch(node):
             material.node_tree.links.remove(node.inputs["Strength"].links[0])
             node.inputs["Strength"].default_value = switch.inputs[0].default_value

@@ -1,12 +1,21 @@
-"""Blender's images as numpy arrays, with rows from the bottom."""
+"""Blender's images as numpy arrays, with rows from the bottom.
 
-from collections.abc import Sequence
+Blender hands out pixels only as floats, all at once: 1 GB for 8192 × 8192. So they are kept as bytes in between.
+"""
+
+from collections.abc import Callable
 
 import bpy
 import numpy as np
 from bpy.types import Image
 
 from ...engine.formats.srgb import linear_to_srgb, srgb_to_linear
+
+_BAND = 2**20  # texels that are worked on at a time
+_STEPS = 65_535  # of linear light, in the table that encodes it
+_BYTES = np.arange(256, dtype=np.float32) / 255
+_LINEAR = srgb_to_linear(_BYTES).astype(np.float32)
+_ENCODED = np.rint(255 * linear_to_srgb(np.arange(_STEPS + 1) / _STEPS)).astype(np.uint8)
 
 
 def read_pixels(image: Image) -> np.ndarray:
@@ -16,33 +25,69 @@ def read_pixels(image: Image) -> np.ndarray:
     return pixels
 
 
-def linear_pixels(image: Image) -> np.ndarray:
-    """[H, W, 4] as a shader reads them."""
+def read_bytes(image: Image) -> np.ndarray:
+    """[H, W, 4] uint8: sRGB, unless the image holds data."""
     pixels = read_pixels(image)
-    if not (image.is_float or image.colorspace_settings.is_data):
-        pixels[..., :3] = srgb_to_linear(pixels[..., :3])
+    if image.is_float:
+        pixels.clip(0, 1, out=pixels)
+        if not image.colorspace_settings.is_data:
+            pixels[..., :3] = linear_to_srgb(pixels[..., :3])
+    return as_bytes(pixels)
+
+
+def as_bytes(pixels: np.ndarray) -> np.ndarray:
+    """Spoils the floats, to spare a copy of them."""
+    pixels *= 255
+    return np.rint(pixels, out=pixels).astype(np.uint8)
+
+
+def thumbnail(image: Image, side: int) -> np.ndarray:
+    """As `read_bytes`, and at most `side` pixels each way. It lacks paint that is not saved yet, if it was shrunk."""
+    small = image.copy()  # Only the copy is decoded, and freed again.
+    try:
+        if max(small.size) <= side:
+            return read_bytes(image)
+        small.scale(min(small.size[0], side), min(small.size[1], side))
+        return read_bytes(small)
+    finally:
+        bpy.data.images.remove(small)
+
+
+def decoded(texels: np.ndarray, is_data: bool) -> np.ndarray:
+    """[..., 3] as a shader reads the bytes [..., 4]."""
+    return (_BYTES if is_data else _LINEAR)[texels[..., :3]]
+
+
+def remap(
+    pixels: np.ndarray, change: Callable[[np.ndarray], np.ndarray], is_data: bool, mask: np.ndarray | None = None
+) -> None:
+    """Change the bytes [H, W, 4] in place, within `mask` [H, W]. `change` takes and gives linear texels [P, 3]."""
+    words = as_words(pixels).ravel()
+    for start in range(0, len(words), _BAND):
+        band = words[start : start + _BAND]
+        chosen = slice(None) if mask is None else mask.ravel()[start : start + _BAND]
+        texels = band[chosen].view(np.uint8).reshape(-1, 4)
+        values = change(decoded(texels, is_data)).clip(0, 1)
+        texels[:, :3] = np.rint(255 * values) if is_data else _ENCODED[(values * _STEPS + 0.5).astype(np.uint16)]
+        band[chosen] = as_words(texels)
+
+
+def as_words(pixels: np.ndarray) -> np.ndarray:
+    """A view [...] of the bytes [..., 4] with one number a texel, which is several times faster to index."""
+    return pixels.view(np.uint32)[..., 0]
+
+
+def resized(pixels: np.ndarray, width: int, height: int) -> np.ndarray:
+    """By the nearest texel; the same array if it has that size."""
+    for axis, size in enumerate((height, width)):
+        if pixels.shape[axis] != size:
+            pixels = pixels.take((2 * np.arange(size) + 1) * pixels.shape[axis] // (2 * size), axis)
     return pixels
 
 
-def linear_colors(image: Image) -> np.ndarray:
-    """[H · W, 3]"""
-    return linear_pixels(image)[..., :3].reshape(-1, 3)
-
-
-def new_image(pixels: np.ndarray, is_data: bool, linear: bool = False, name: str = "Texture") -> Image:
-    """Eight bits a channel, from [H, W, 4]."""
+def byte_image(pixels: np.ndarray, is_data: bool, name: str = "Texture") -> Image:
+    """From bytes [H, W, 4]."""
     height, width, _ = pixels.shape
-    if linear and not is_data:
-        pixels[..., :3] = linear_to_srgb(pixels[..., :3])
-    image = bpy.data.images.new(name, width, height, alpha=bool(pixels[..., 3].min() < 1), is_data=is_data)
-    image.pixels.foreach_set(pixels.ravel())
-    return image
-
-
-def packed_image(name: str, colors: np.ndarray, size: Sequence[int]) -> Image:
-    """From linear `colors` [H · W, 3], and kept in the .blend file. `size` is the width and the height."""
-    pixels = np.ones((size[1], size[0], 4), np.float32)
-    pixels.reshape(-1, 4)[:, :3] = colors
-    image = new_image(pixels, is_data=False, linear=True, name=name)
-    image.pack()
+    image = bpy.data.images.new(name, width, height, alpha=bool(pixels[..., 3].min() < 255), is_data=is_data)
+    image.pixels.foreach_set(np.divide(pixels, 255, dtype=np.float32).ravel())
     return image

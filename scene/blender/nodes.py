@@ -37,6 +37,15 @@ def source(socket: NodeSocket) -> Node | None:
     return socket.links[0].from_node if socket.is_linked else None
 
 
+def upstream(socket: NodeSocket) -> list[Node]:
+    """All nodes that feed it, the nearest first."""
+    found = [link.from_node for link in socket.links]
+    for node in found:
+        sources = dict.fromkeys(source(entry) for entry in node.inputs if entry.is_linked)
+        found += [before for before in sources if before not in found]
+    return found
+
+
 def socket_by_id(node: Node, identifier: str) -> NodeSocket:
     return next(socket for socket in (*node.inputs, *node.outputs) if socket.identifier == identifier)
 

@@ -1,24 +1,24 @@
 """Moving surface from one basis to another. The meshes lead, and the surfels follow the nearest face."""
 
 import numpy as np
-from bpy.types import Collection, Material, Object
+from bpy.types import Collection, Image, Material, Object
 from mathutils.bvhtree import BVHTree
 
 from ...engine.formats.result import Basis
 from .. import scans
 from ..blender import cache
 from ..blender.attributes import face_integers, read, triangles, write
-from ..materials.principled import copy_material, make_editable, new_material, normal_image
+from ..materials import layout, maps, stand_ins
+from ..materials.principled import normal_image
 from ..parts.surfels import clouds, fitted_weights
 from . import bases, patterns
+from .patterns import Selection
 
 _REACH = 0.02  # of the meshes' diagonal: a surfel farther from every face lies on a part that was deleted
 
-Selection = dict[Object, np.ndarray]  # a mask [F] for each mesh
-
 
 def assign(scan: Collection, selection: Selection, target: int) -> None:
-    patterns.spread(scan, scan.flashscan.bases[target].material)
+    patterns.receive(scan, scan.flashscan.bases[target].material, selection)
     for obj, faces in selection.items():
         _give(obj, faces, scan.flashscan.bases[target].material)
     follow_meshes(scan)
@@ -29,7 +29,7 @@ def split_off(scan: Collection, selection: Selection) -> int:
     present = np.concatenate([bases.face_bases(scan, obj)[faces] for obj, faces in selection.items()])
     present = present[present >= 0]
     if len(present):
-        material = copy_material(scan.flashscan.bases[int(np.bincount(present).argmax())].material)
+        material = scan.flashscan.bases[int(np.bincount(present).argmax())].material.copy()
     else:
         material = _remade(scan, Basis("Material", (0.8, 0.8, 0.8), 0.5, 0.0))
     index = bases.add(scan, material)
@@ -41,9 +41,10 @@ def split_off(scan: Collection, selection: Selection) -> int:
 def merge(scan: Collection, source: int, target: int) -> None:
     entries = scan.flashscan.bases
     gone, kept = entries[source].material, entries[target].material
-    patterns.inherit(scan, kept, gone)
-    for obj in scans.meshes(scan):
-        _give(obj, bases.face_bases(scan, obj) == source, kept)
+    selection = {obj: bases.face_bases(scan, obj) == source for obj in scans.meshes(scan)}
+    patterns.receive(scan, kept, selection, keep_maps=True)
+    for obj, faces in selection.items():
+        _give(obj, faces, kept)
         _drop_empty_slots(obj, {gone})
     for obj in clouds(scan):
         basis = read(obj.data, "basis")
@@ -52,6 +53,13 @@ def merge(scan: Collection, source: int, target: int) -> None:
         entries[index].merged_into = target
     bases.share_with_surfels(scan)
     cache.forget_all()
+
+
+def reset(scan: Collection, index: int) -> list[str]:
+    """Give a material its first values back. Returns the inputs that the user's own nodes compute instead."""
+    spared = bases.reset_values(scan, index)
+    patterns.reset(scan, index)
+    return spared
 
 
 def restore(scan: Collection) -> None:
@@ -63,7 +71,13 @@ def restore(scan: Collection) -> None:
     for entry in about.bases:
         entry.merged_into = -1
         if entry.material is None:  # The user has deleted it.
-            entry.material = _remade(scan, Basis("Material", entry.base_color[:3], entry.roughness, entry.metallic))
+            basis = Basis("Material", entry.base_color[:3], entry.roughness, entry.metallic)
+            entry.material = _remade(scan, basis, entry.pattern, entry.finish)
+            for kind in (maps.PATTERN, maps.FINISH):
+                if node := maps.texture_node(entry.material, kind):
+                    maps.show(node, node.image, getattr(entry, f"{kind}_ground"))
+            stand_ins.refresh(entry.material)
+    patterns.restore(scan)
     for obj in scans.meshes(scan):
         fitted = bases.fitted_face_bases(obj.data)
         for index, entry in enumerate(about.bases):
@@ -143,7 +157,7 @@ def _drop_empty_slots(obj: Object, materials: set[Material]) -> None:
             obj.data.materials.pop(index=index)
 
 
-def _remade(scan: Collection, basis: Basis) -> Material:
-    material = new_material(basis, normal_image(scans.materials(scan)))
-    make_editable(material, basis)
+def _remade(scan: Collection, basis: Basis, pattern: Image | None = None, finish: Image | None = None) -> Material:
+    material, normals = layout.new_material(basis), normal_image(scans.materials(scan))
+    layout.lay_out(material, layout.Images(pattern or maps.new_canvas(normals), finish, normals))
     return material

@@ -4,6 +4,7 @@ The fitted bases come first. A merged one keeps its place and its material, so t
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from bpy.types import Collection, Material, Mesh, Object
@@ -12,8 +13,9 @@ from mathutils import Matrix
 from .. import scans
 from ..blender.attributes import face_integers, gather, read, write
 from ..blender.cache import remembered
+from ..materials import maps
 from ..materials.principled import editable_sockets
-from ..parts.surfels import clouds, store_weights, use_materials
+from ..parts.surfels import clouds, use_materials
 
 # Attributes of the meshes. The dot hides them from Blender's lists and exporters.
 FITTED_BASIS = ".flashscan_basis"  # of a face, counted from 1: faces that the user adds read 0
@@ -35,20 +37,10 @@ def start_list(scan: Collection) -> None:
             positions = read(obj.data, "position") @ to_surfels[:3, :3].T + to_surfels[:3, 3]
             write(obj.data, FITTED_POSITION, positions, "FLOAT_VECTOR")
             write(obj.data, FITTED_BASIS, face_bases(scan, obj) + 1, "INT", "FACE")
-    about.version = scans.SCAN_VERSION
 
 
-def upgrade(scan: Collection) -> None:
-    if scan.flashscan.version == 1 and scans.refusal(scan) is None:
-        start_list(scan)
-        for obj in scans.parts(scan, "surfels"):  # Format 1 kept only each surfel's leading basis.
-            if obj.type == "MESH" and "basis" in obj.data.attributes and not obj.data.polygons:
-                store_weights(obj.data, read(obj.data, "basis")[:, None] == np.arange(scan.flashscan.fitted_count))
-
-
-def adopt(scan: Collection) -> None:
-    """List the materials that the user has put on the meshes with Blender's own tools."""
-    upgrade(scan)
+def list_users_materials(scan: Collection) -> None:
+    """Those that the user has put on the meshes with Blender's own tools."""
     before = listed(scan)
     for obj in scans.meshes(scan):
         for slot, area in zip(obj.material_slots, _slot_areas(obj), strict=False):
@@ -70,7 +62,17 @@ def add(scan: Collection, material: Material) -> int:
     for name, socket in editable_sockets(material).items():
         if socket is not None:
             setattr(entry, _STORED_AS[name], socket.default_value)
+    record_maps(entry, with_images=False)
     return len(scan.flashscan.bases) - 1
+
+
+def record_maps(entry: Any, with_images: bool) -> None:
+    """As those to reset to. Only a fitted basis has texels of its own in the images."""
+    for kind in (maps.PATTERN, maps.FINISH):
+        node = maps.texture_node(entry.material, kind)
+        setattr(entry, f"{kind}_ground", maps.ground(node))
+        if with_images and node is not None:
+            setattr(entry, kind, node.image)
 
 
 def reset_values(scan: Collection, index: int) -> list[str]:

@@ -28,7 +28,13 @@ _COMPONENTS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4}
 # A dict lists the keys that are kept, and a list holds any number of its item. An int is a count or an index.
 _TEXTURE = {"index": int}
 _ATTRIBUTES = {"POSITION": int, "NORMAL": int, "TEXCOORD_0": int}
-_PBR = {"baseColorFactor": [float], "baseColorTexture": _TEXTURE, "roughnessFactor": float, "metallicFactor": float}
+_PBR = {
+    "baseColorFactor": [float],
+    "baseColorTexture": _TEXTURE,
+    "roughnessFactor": float,
+    "metallicFactor": float,
+    "metallicRoughnessTexture": _TEXTURE,
+}
 _MATERIAL = {
     "name": str,
     "extras": {BASIS_INDEX: int},

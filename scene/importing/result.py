@@ -7,15 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import bpy
-from bpy.types import Collection, Context, Material, Object
+from bpy.types import Collection, Context
 
 from ...engine.formats import result as stored
 from .. import scans
 from ..blender.objects import datablocks, new_collection
-from ..editing import bases
-from ..materials.principled import BASIS_INDEX, make_editable, new_material, normal_image
+from ..editing import upgrading
 from ..parts.cameras import new_camera, new_flash
 from ..parts.surfels import new_surfels
+from .materials import basis_materials
 from .meshes import import_model
 
 
@@ -29,11 +29,11 @@ def import_result(context: Context, folder: Path) -> Collection:
         objects = import_model(folder / stored.MODEL_FILE) if (folder / stored.MODEL_FILE).exists() else []
         scan = new_collection(_printable(folder.name), context.scene.collection, objects)
         cameras = [new_camera(replace(photo, file_path=_printable(photo.file_path)), result) for photo in photos]
-        scan.objects.link(new_surfels(f"{scan.name} Surfels", surfels, _basis_materials(result, objects)))
+        scan.objects.link(new_surfels(f"{scan.name} Surfels", surfels, basis_materials(result.bases, objects)))
         scan.objects.link(new_flash(f"{scan.name} Flash", result, cameras[0] if cameras else None))
         new_collection(f"{scan.name} Cameras", scan, cameras)
         scans.show_surfels(scan, False)
-        bases.start_list(scan)
+        upgrading.finish_import(scan)
 
         about = scan.flashscan
         about.folder, about.capture = str(folder), _printable(result.capture)
@@ -59,14 +59,3 @@ def _undone_on_failure(context: Context) -> Iterator[None]:
             obj.select_set(True)
         objects.active = active
         raise
-
-
-def _basis_materials(result: stored.Result, objects: list[Object]) -> list[Material]:
-    used = [slot.material for obj in objects for slot in obj.material_slots if slot.material]
-    imported = {material.get(BASIS_INDEX): material for material in used}
-    normals = normal_image(used)
-    materials = [imported.get(index) or new_material(basis, normals) for index, basis in enumerate(result.bases)]
-    for index, (material, basis) in enumerate(zip(materials, result.bases, strict=True)):
-        material[BASIS_INDEX] = index
-        make_editable(material, basis)
-    return materials

@@ -1,1 +1,1 @@
-"""The Principled materials, recolouring them, and their swatches."""
+"""The Principled materials. Start at `layout.py`."""

@@ -1,61 +1,19 @@
-"""Recolouring a material whose pattern is much lighter than its ground, such as white dots on red.
+"""Giving a pattern's ground a new colour and keeping its marks, such as white dots on red.
 
-glTF can only darken a factor with a texture, so there the factor is white and the red lies in the texture: choosing
-blue would give black. A node group swaps the ground's colour instead, and export bakes that into a texture:
+A swatch cannot do that, as it multiplies: there it is white, the red lies in the texture, and blue would give black.
 
     new = old + share · (chosen − fitted),    share = min(old · fitted / fitted · fitted, 1)
+
+Scans of format 2 had a node group for this, which stays in the materials that their users have rewired.
 """
 
-from collections.abc import Sequence
-
-import bpy
 import numpy as np
-from bpy.types import Material, Node, NodeSocket, NodeTree
+from bpy.types import Image, Material, Node, NodeSocket
 
-from ..blender.images import linear_colors, packed_image
-from ..blender.nodes import MIX_A, MIX_B, add_before, add_node, multiplies_colors, socket_by_id, source
+from ..blender.images import byte_image, read_bytes, remap
+from ..blender.nodes import MIX_A, MIX_B, multiplies_colors, socket_by_id, source
 
-LIGHTER = 2.0  # Up to this ratio of factor to fitted colour, the factor is a fair handle on the colour.
 _MARK = "flashscan_recolor"
-
-
-def is_recolor(node: Node | None) -> bool:
-    return node is not None and node.type == "GROUP" and node.node_tree is not None and _MARK in node.node_tree
-
-
-def insert_recolor(tree: NodeTree, mix: Node, fitted: Sequence[float]) -> Node:
-    """Put the group between the pattern and `mix`, which stays last so that any exporter finds the fitted look."""
-    pattern = socket_by_id(mix, MIX_A)
-    node = add_before("ShaderNodeGroup", mix, -140, 220, node_tree=_recolor_tree(), label="Color")
-    node.inputs["Color"].default_value = node.inputs["Fitted"].default_value = (*fitted, 1.0)
-    node.inputs["Factor"].default_value = socket_by_id(mix, MIX_B).default_value
-    node.inputs["Fitted"].hide = node.inputs["Factor"].hide = True
-    tree.links.new(pattern.links[0].from_socket, node.inputs["Pattern"])
-    tree.links.new(node.outputs[0], pattern)
-    mix.clamp_result = True
-    return node
-
-
-def bake_recoloring(material: Material) -> None:
-    """Make an export's copy of a material a factor times a texture again, with the same look."""
-    tree = material.node_tree
-    mixes = [node for node in tree.nodes if multiplies_colors(node)] if tree else []
-    mix = next((node for node in mixes if is_recolor(source(socket_by_id(node, MIX_A)))), None)
-    group = mix and source(socket_by_id(mix, MIX_A))
-    texture = group and source(group.inputs["Pattern"])
-    if not (mix and group and texture and getattr(texture, "image", None)):
-        return
-    tree.links.new(texture.outputs["Color"], socket_by_id(mix, MIX_A))
-    chosen, fitted, factor = (_color(group.inputs[name]) for name in ("Color", "Fitted", "Factor"))
-    if not np.allclose(chosen, fitted, atol=1e-4):
-        colors = swap_ground(factor * linear_colors(texture.image), fitted, chosen)
-        texture.image = packed_image(material.name, colors, texture.image.size)
-        socket_by_id(mix, MIX_B).default_value = (1.0, 1.0, 1.0, 1.0)
-
-
-def _color(socket: NodeSocket) -> np.ndarray:
-    node = source(socket)
-    return np.array((node.outputs[0] if node and node.type == "RGB" else socket).default_value[:3], np.float32)
 
 
 def swap_ground(colors: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -64,22 +22,42 @@ def swap_ground(colors: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndar
     return colors + share[:, None] * (new - old)
 
 
-def _recolor_tree() -> NodeTree:
-    """Takes and gives colours that are still to be multiplied by the factor."""
-    tree = bpy.data.node_groups.new("Recolor", "ShaderNodeTree")
-    tree[_MARK] = True
-    for name in ("Color", "Pattern", "Fitted", "Factor"):
-        tree.interface.new_socket(name, in_out="INPUT", socket_type="NodeSocketColor")
-    tree.interface.new_socket("Pattern", in_out="OUTPUT", socket_type="NodeSocketColor")
+def is_recolor(node: Node | None) -> bool:
+    return node is not None and node.type == "GROUP" and node.node_tree is not None and _MARK in node.node_tree
 
-    def vector(operation: str, *values: NodeSocket) -> NodeSocket:
-        node = add_node(tree, "ShaderNodeVectorMath", dict(enumerate(values)), operation=operation)
-        return node.outputs["Value" if operation == "DOT_PRODUCT" else "Vector"]
 
-    chosen, pattern, fitted, factor = add_node(tree, "NodeGroupInput", {}).outputs[:4]
-    old = vector("MULTIPLY", pattern, factor)
-    lengths = {0: vector("DOT_PRODUCT", old, fitted), 1: vector("DOT_PRODUCT", fitted, fitted)}
-    share = add_node(tree, "ShaderNodeMath", lengths, operation="DIVIDE", use_clamp=True).outputs[0]
-    new = vector("MULTIPLY_ADD", share, vector("SUBTRACT", chosen, fitted), old)
-    add_node(tree, "NodeGroupOutput", {0: vector("DIVIDE", new, factor)})
-    return tree
+def group_colors(group: Node) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The chosen colour, the fitted one, and the factor of the pattern: [3] each."""
+    return _color(group.inputs["Color"]), _color(group.inputs["Fitted"]), _color(group.inputs["Factor"])
+
+
+def recolored(group: Node, pattern: Image, name: str) -> Image | None:
+    """The colours that the group and the factor make of the pattern. None while it has the fitted colour."""
+    chosen, fitted, factor = group_colors(group)
+    if np.allclose(chosen, fitted, atol=1e-4):
+        return None
+    pixels = read_bytes(pattern)
+    remap(pixels, lambda texels: swap_ground(factor * texels, fitted, chosen), is_data=False)
+    image = byte_image(pixels, is_data=False, name=name)
+    image.pack()
+    return image
+
+
+def bake_recoloring(material: Material) -> None:
+    """Make an export's copy of a material with that group a factor times a texture again, with the same look."""
+    tree = material.node_tree
+    mixes = [node for node in tree.nodes if multiplies_colors(node)] if tree else []
+    mix = next((node for node in mixes if is_recolor(source(socket_by_id(node, MIX_A)))), None)
+    group = mix and source(socket_by_id(mix, MIX_A))
+    texture = group and source(group.inputs["Pattern"])
+    if not (mix and group and texture and getattr(texture, "image", None)):
+        return
+    tree.links.new(texture.outputs["Color"], socket_by_id(mix, MIX_A))
+    if image := recolored(group, texture.image, material.name):
+        texture.image = image
+        socket_by_id(mix, MIX_B).default_value = (1.0, 1.0, 1.0, 1.0)
+
+
+def _color(socket: NodeSocket) -> np.ndarray:
+    node = source(socket)
+    return np.array((node.outputs[0] if node and node.type == "RGB" else socket).default_value[:3], np.float32)

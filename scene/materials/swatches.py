@@ -10,7 +10,7 @@ from bpy.types import ImagePreview, Material
 
 from ...engine.formats.result import Basis
 from ...engine.formats.srgb import linear_to_srgb
-from .principled import editable_sockets, viewport_values
+from .principled import editable_sockets, grounds, viewport_values
 
 _SIZE = 32  # pixels
 _LIGHT = np.array([-1, 1, 2]) / 6**0.5
@@ -41,14 +41,13 @@ class Swatches:
 
     def of_material(self, material: Material) -> ImagePreview:
         """Where the user's own nodes compute a value, the material's viewport value stands in."""
-        sockets = editable_sockets(material)
-        color, roughness, metallic = (
-            socket.default_value if (socket := sockets.get(name)) else fallback
-            for name, fallback in viewport_values(material).items()
-        )
-        # A Value node may feed the colour, and a Color node the others.
-        rgb = np.resize(np.array(color), 3).tolist()
-        basis = Basis("", tuple(rgb), float(np.ravel(roughness)[0]), float(np.ravel(metallic)[0]))
+        sockets, typical, values = editable_sockets(material), grounds(material), []
+        for name, fallback in viewport_values(material).items():
+            socket = sockets.get(name)
+            # A Value node may feed the colour, and a Color node the others.
+            value = np.resize(np.array(socket.default_value if socket else fallback), len(typical[name]))
+            values += (value * typical[name]).tolist()
+        basis = Basis("", tuple(values[:3]), *values[3:])
         return self._icon(f"material {material.session_uid}", basis)
 
     def close(self) -> None:

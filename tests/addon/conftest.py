@@ -99,7 +99,7 @@ def real_engine(addon):
 
 @pytest.fixture
 def write_result(addon, tmp_path):
-    """Two unit tiles facing -y: at x < 0 a red one whose upper half is darker, at x > 0 a plain green one."""
+    """Two unit tiles facing -y: at x < 0 a red one whose top is darker, at x > 0 a plain green one."""
     formats = addon("engine.formats.result")
 
     def write(name="tiles", normal=(128, 128, 255), red=(0.8, 0.1, 0.1), capture=None, **variations):
@@ -173,18 +173,26 @@ def _png(pixels):
     return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", zlib.compress(rows)) + chunk(b"IEND", b"")
 
 
-def _tile_glb(bases, normal, white_marks=False, atlas=False, faint=False):
-    """`white_marks`: the red tile's upper half is white. `atlas`: no shared texels. `faint`: half a green highlight."""
+def _tile_glb(bases, normal, white_marks=False, atlas=False, faint=False, finish=()):
+    """`white_marks`: the red tile's top is white, not dark. `atlas`: no shared texels. `faint`: half a green highlight.
+
+    `finish` lists the tiles whose top has half their roughness and no metal. The top is the upper 7 of 16 rows.
+    """
     square = np.array([[0, -0.5, 0], [1, -0.5, 0], [1, 0.5, 0], [0, -0.5, 0], [1, 0.5, 0], [0, 0.5, 0]])  # y up
     arrays = [square - [1, 0, 0], square, np.tile([0, 0, 1], (6, 1)), square[:, :2] * [1, -1] + [0, 0.5]]
     pattern = np.full((16, 16, 3), 255)
-    pattern[:8] = 137  # a quarter, in linear light
+    pattern[:7] = 137  # a quarter, in linear light
     if white_marks:
-        pattern[:8], pattern[8:] = 255, (243, 94, 94)  # times 0.9, the ground is (0.8, 0.1, 0.1)
+        pattern[:7], pattern[7:] = 255, (243, 94, 94)  # times 0.9, the ground is (0.8, 0.1, 0.1)
     if atlas:
         pattern[:, 8:] = 255  # as the engine leaves a plain material's texels
         arrays[3:] = [arrays[3] * [0.4, 1] + [left, 0] for left in (0.05, 0.55)]
-    blobs = [array.astype("<f4").tobytes() for array in arrays] + [_png(pattern), _png(np.full((4, 4, 3), normal))]
+    images = {"Detail": pattern, "Normal": np.full((4, 4, 3), normal)}
+    if finish:
+        images["Finish"] = np.full((32, 32, 3), 255)
+        for tile in finish:
+            images["Finish"][:14, np.s_[16 * tile : 16 * tile + 16] if atlas else np.s_[:]] = (255, 128, 0)
+    blobs = [array.astype("<f4").tobytes() for array in arrays] + [_png(image) for image in images.values()]
     binary, views = b"", []
     for blob in blobs:
         views.append({"buffer": 0, "byteOffset": len(binary), "byteLength": len(blob)})
@@ -203,6 +211,8 @@ def _tile_glb(bases, normal, white_marks=False, atlas=False, faint=False):
         for index, basis in enumerate(bases)
     ]
     materials[0]["pbrMetallicRoughness"]["baseColorTexture"] = {"index": 0}
+    for tile in finish:
+        materials[tile]["pbrMetallicRoughness"]["metallicRoughnessTexture"] = {"index": 2}
     if faint:
         materials[1]["extensions"] = {"KHR_materials_specular": {"specularFactor": 0.5}}
     if white_marks:
@@ -216,8 +226,10 @@ def _tile_glb(bases, normal, white_marks=False, atlas=False, faint=False):
         "nodes": [{"name": "Left", "mesh": 0}, {"name": "Right", "mesh": 1}],
         "meshes": [{"primitives": [{"attributes": attributes[tile], "material": tile}]} for tile in (0, 1)],
         "materials": materials,
-        "textures": [{"source": 0}, {"source": 1}],
-        "images": [{"bufferView": view, "mimeType": "image/png"} for view in (len(arrays), len(arrays) + 1)],
+        "textures": [{"source": index} for index in range(len(images))],
+        "images": [
+            {"name": name, "bufferView": view, "mimeType": "image/png"} for view, name in enumerate(images, len(arrays))
+        ],
         "accessors": [
             {"bufferView": view, "componentType": 5126, "count": 6, "type": f"VEC{array.shape[1]}"}
             for view, array in enumerate(arrays)

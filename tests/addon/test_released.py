@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import struct
 
 import bpy
 import pytest
@@ -59,6 +60,19 @@ def test_a_blend_file_opens_with_its_edits_and_can_be_edited(addon, released):
     assert painted["Roughness"].default_value == pytest.approx(fitted[2]["roughness"], abs=1e-3)
     bpy.ops.flashscan.relight(mode="SCENE")
     assert scene.flashscan_lighting.mode == "SCENE"
+
+
+def test_a_blend_file_gets_nodes_that_blenders_own_exporter_reads(addon, released):
+    bpy.ops.wm.open_mainfile(filepath=str(released / "edited.blend"))
+    materials = addon("scene.scans").materials(bpy.data.collections["result"])
+    for material in materials:
+        color = addon("scene.materials.principled").editable_sockets(material)["Base Color"]
+        assert color.node.type == "MIX" and not material.animation_data.drivers
+        color.default_value = (0.25, 0.5, 0.75, 1)
+    bpy.ops.export_scene.gltf(filepath=str(released / "own.glb"))
+    data = (released / "own.glb").read_bytes()
+    written = json.loads(data[20 : 20 + struct.unpack_from("<I", data, 12)[0]])["materials"]
+    assert {tuple(entry["pbrMetallicRoughness"]["baseColorFactor"]) for entry in written} == {(0.25, 0.5, 0.75, 1)}
 
 
 def restart_with_the_last_run(addon, released):

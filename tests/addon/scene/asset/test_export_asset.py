@@ -14,8 +14,8 @@ NORMAL = (160, 110, 249)
 
 @pytest.fixture
 def edited(addon, write_result):
-    """Twice as large, the left tile blue under its pattern, and the right one orange and lifted by 2."""
-    scan = addon.load(write_result(normal=NORMAL))
+    """Twice as large, the left tile blue under its pattern and finish, and the right one orange and lifted by 2."""
+    scan = addon.load(write_result(normal=NORMAL, finish=[0]))
     for name, (color, *rest) in {"Red matte": BLUE, "Green matte": ORANGE}.items():
         sockets = addon("scene.materials.principled").editable_sockets(bpy.data.materials[name])
         for socket, value in zip(sockets.values(), [(*color, 1), *rest], strict=True):
@@ -55,6 +55,9 @@ def evaluate(socket, uv):
         return ((value + 0.055) / 1.055) ** 2.4 if is_color else value
     if node.type == "SEPARATE_COLOR":
         return evaluate(node.inputs[0], uv)[[list(node.outputs).index(output)] * 3]
+    if node.type == "MATH":
+        assert node.operation == "MULTIPLY"
+        return evaluate(node.inputs[0], uv) * evaluate(node.inputs[1], uv)
     if node.type == "NORMAL_MAP":
         assert node.inputs["Strength"].default_value == pytest.approx(1)
         return evaluate(node.inputs["Color"], uv)
@@ -81,9 +84,9 @@ def surface(obj, height):
     return np.array([*color, roughness[0], metallic[0], *normal])
 
 
-def expected(edit, pattern=1.0):
+def expected(edit, pattern=1.0, finish=(1, 1)):
     color, *rest = edit
-    return pytest.approx([*np.multiply(color, pattern), *rest, *np.divide(NORMAL, 255)], abs=0.012)
+    return pytest.approx([*np.multiply(color, pattern), *np.multiply(rest, finish), *np.divide(NORMAL, 255)], abs=0.012)
 
 
 def state():
@@ -112,10 +115,24 @@ def test_round_trip(edited, tmp_path, key, materials):
     assert corners(objects["Left"]) == pytest.approx(np.array([[-2, 0, -0.5], [0, 0, 1.5]]), abs=1e-4)
     assert corners(objects["Right"]) == pytest.approx(np.array([[0, 0, 1.5], [2, 0, 3.5]]), abs=1e-4)
     assert surface(objects["Left"], 0.25) == expected(BLUE)
-    assert surface(objects["Left"], 0.75) == expected(BLUE, pattern=0.25)
+    assert surface(objects["Left"], 0.75) == expected(BLUE, pattern=0.25, finish=(0.5, 0))
     assert surface(objects["Right"], 0.5) == expected(ORANGE)
     used = {obj.active_material.name.replace("_", " ") for obj in objects.values()}
     assert len(used) == 1 if materials == "BAKED" else used == {"Red matte", "Green matte"}
+
+
+@pytest.mark.parametrize("atlas", [True, False])
+def test_materials_go_on_sharing_a_texture_unless_they_share_texels(addon, write_result, tmp_path, atlas):
+    addon.load(write_result(normal=NORMAL, atlas=atlas, finish=[0, 1]))
+    for name, (color, *rest) in {"Red matte": BLUE, "Green matte": ORANGE}.items():
+        sockets = addon("scene.materials.principled").editable_sockets(bpy.data.materials[name])
+        for socket, value in zip(sockets.values(), [(*color, 1), *rest], strict=True):
+            socket.default_value = value
+    export(tmp_path / "a.obj")
+    assert len(list(tmp_path.glob("*roughness.png"))) == (1 if atlas else 2)
+    objects = reimport(tmp_path / "a.obj")
+    assert surface(objects["Left"], 0.25) == expected(BLUE) and surface(objects["Right"], 0.25) == expected(ORANGE)
+    assert surface(objects["Right"], 0.75) == expected(ORANGE, finish=(0.5, 0))
 
 
 def test_files_are_in_metres_with_y_up(edited, tmp_path):
@@ -138,8 +155,7 @@ def test_files_are_in_metres_with_y_up(edited, tmp_path):
 @pytest.mark.parametrize(("key", "materials"), [("OBJ", "BASES"), ("GLTF", "BAKED")])
 def test_a_new_colour_under_lighter_marks_arrives(addon, write_result, tmp_path, key, materials):
     addon.load(write_result(white_marks=True))
-    color = addon("scene.materials.principled").editable_sockets(bpy.data.materials["Red matte"])["Base Color"]
-    color.default_value = (0.1, 0.2, 0.8, 1)
+    bpy.ops.flashscan.recolor_ground(color=(0.1, 0.2, 0.8))
     path = tmp_path / f"a{SUFFIXES[key]}"
     export(path, materials=materials)
     assert surface(reimport(path)["Left"], 0.25)[:3] == pytest.approx((0.1, 0.2, 0.8), abs=0.02)

@@ -154,6 +154,83 @@ def test_a_pattern_survives_merging_into_a_plain_basis(addon, write_result, foun
     assert found.state() == fitted and render() == pytest.approx(before, rel=0.02)
 
 
+def edited_images():
+    nodes = [node for material in bpy.data.materials if material.users for node in material.node_tree.nodes]
+    images = {node.image for node in nodes if node.type == "TEX_IMAGE"}
+    return [image.name.split(".")[0] for image in images if "Edited" in image.name]
+
+
+def test_a_finish_survives_merging_into_a_basis_without_one(addon, write_result, found, render):
+    addon.load(write_result(atlas=True, finish=[1]))
+    for name in ("Green matte", "Gold metal"):
+        for socket, value in zip(found.sockets(name).values(), ((0.1, 0.6, 0.1, 1), 0.8, 1), strict=True):
+            socket.default_value = value
+    before = render()
+    merge(found, "Green matte", "Gold metal")
+    assert render() == pytest.approx(before, rel=0.01)
+    assert before[2:9, 27:46].mean() != pytest.approx(before[15:22, 27:46].mean(), rel=0.1)
+
+
+def test_faces_without_a_finish_take_the_usual_roughness_of_their_new_basis(addon, write_result, found):
+    addon.load(write_result(atlas=True, finish=[0]))
+    maps, material = addon("scene.materials.maps"), bpy.data.materials["Red matte"]
+    node = maps.texture_node(material, maps.FINISH)
+    fitted = node.image
+    maps.show(node, fitted, (1, 0.5, 0))  # as if the glossy top were most of the tile
+    merge(found)
+    green = np.array(node.image.pixels).reshape(32, 32, 4)[..., 1]
+    assert green[:, 18:30] == pytest.approx(0.5, abs=0.01)
+    assert green[2:16, 2:14] == pytest.approx(1) and green[20:, 2:14] == pytest.approx(0.5, abs=0.01)
+    reset_all(found)
+    assert node.image == fitted and not edited_images()
+
+
+def test_all_repainted_materials_share_one_copy_of_the_pattern(addon, write_result, found, render):
+    addon.load(write_result(atlas=True, white_marks=True))
+    before = render()
+    new_basis(found)
+    assert not edited_images()
+    click("recolor_ground", color=(0.1, 0.1, 0.8))
+    found.highlight("Red matte")
+    click("recolor_ground", color=(0.1, 0.8, 0.1))
+    merge(found)
+    assert edited_images() == ["Edited Pattern"]
+    after = render()
+    assert [after[spot].argmax() for spot in ((21, 18), (15, 2), (18, 36))] == [2, 1, 1]
+    reset_all(found)
+    assert render() == pytest.approx(before, abs=1e-4) and not edited_images()
+
+
+def test_an_extracted_object_keeps_its_maps_and_follows_a_new_ground(addon, write_result, found, render):
+    scan = addon.load(write_result(atlas=True, white_marks=True, finish=[0]))
+    before = render()
+    click("extract_object", bases=[{"name": "Red matte", "use": True}], beside=False)
+    bpy.data.objects.remove(scan.objects["Left"])
+    assert render() == pytest.approx(before, abs=1e-3)
+    click("recolor_ground", color=(0.1, 0.1, 0.8))
+    assert render()[LOWER_LEFT].mean((0, 1)).argmax() == 2
+
+
+def test_a_pattern_comes_back_with_faces_that_were_plain_meanwhile(addon, write_result, found, render):
+    addon.load(write_result(atlas=True, white_marks=True))
+    before = render()
+    for name in ("Green matte", "Red matte"):
+        found.highlight(name)
+        found.edit("Left", 0, 1)
+        click("assign_faces")
+        assert (render() == pytest.approx(before, abs=1e-4)) == (name == "Red matte")
+
+
+def test_resetting_one_material_keeps_the_marks_that_it_has_gained(addon, write_result, found, render):
+    addon.load(write_result(atlas=True, white_marks=True))
+    merge(found, "Red matte", "Green matte")
+    merged = render()
+    click("recolor_ground", color=(0.1, 0.1, 0.8))
+    assert render()[RIGHT].mean((0, 1)).argmax() == 2
+    reset(found)
+    assert render() == pytest.approx(merged, rel=0.02)
+
+
 def test_the_normal_map_stays_on_faces_given_to_a_basis_that_had_none(addon, write_result, found, render):
     addon.load(write_result(normal=(225, 128, 210)))
     before = render()

@@ -42,6 +42,58 @@ def test_an_appended_scan_can_be_edited_and_a_linked_one_says_why_not(addon, fou
         assert found.shares() == {"Green matte": 1, "Gold metal": 0}
 
 
+def wiring(material):
+    links = sorted((link.from_node.name, link.to_node.name, link.to_socket.name) for link in material.node_tree.links)
+    return sorted(node.name for node in material.node_tree.nodes), links
+
+
+def test_edits_of_format_2_look_the_same_and_own_wiring_stays(addon, found, render, monkeypatch, tmp_path):
+    """Release 0.1.0 wrote the file, with white marks on the left tile.
+
+    A new material has that tile's lower right half, and a Value node for its roughness; it was recoloured yellow.
+    "Red matte" was recoloured blue, and has half the normal map's strength. "Green matte" is orange and glossy.
+    """
+    path = str(HERE / "edited-format-2.blend")
+    with monkeypatch.context() as patch:
+        patch.setattr(addon("scene.editing.upgrading"), "upgrade", lambda scan: None)
+        bpy.ops.wm.open_mainfile(filepath=path)
+        before, rewired = render(), wiring(bpy.data.materials["Rewired"])
+        assert found.scan.flashscan.version == 2
+    bpy.ops.wm.open_mainfile(filepath=path)
+    assert found.scan.flashscan.version == addon("scene.scans").SCAN_VERSION
+    assert wiring(bpy.data.materials["Rewired"]) == rewired
+    assert found.sockets("Rewired")["Base Color"].default_value[:3] == pytest.approx((0.8, 0.8, 0.1))
+    assert all(found.sockets(name)["Base Color"].node.label == "Color" for name in ("Red matte", "Green matte"))
+    assert "GROUP" not in [node.type for node in bpy.data.materials["Red matte"].node_tree.nodes]
+    after = render()
+    for part in (np.s_[2:9, 2:21], LOWER_LEFT, RIGHT):
+        assert after[part] == pytest.approx(before[part], rel=0.03)
+
+    bpy.ops.flashscan.export_mesh(filepath=str(tmp_path / "all.glb"))
+    bpy.ops.flashscan.reset_bases()
+    assert render()[LOWER_LEFT].mean((0, 1)).argmax() == 0
+    assert bpy.data.materials["Red matte"].diffuse_color[:3] == pytest.approx((0.8, 0.1, 0.1))
+    bpy.data.batch_remove(addon("scene.scans").meshes(found.scan))
+    bpy.ops.import_scene.gltf(filepath=str(tmp_path / "all.glb"))
+    exported = render()
+    for spot in ((21, 18), (15, 2), (18, 36)):
+        assert exported[spot] == pytest.approx(before[spot], rel=0.03)
+
+
+def test_two_old_scans_that_share_their_materials_reset_alike(addon, found, monkeypatch):
+    upgrading = addon("scene.editing.upgrading")
+    with monkeypatch.context() as patch:
+        patch.setattr(upgrading, "upgrade", lambda scan: None)
+        bpy.ops.wm.open_mainfile(filepath=str(HERE / "edited-format-2.blend"))
+    entries = []
+    for scan in (found.scan, found.scan.copy()):
+        upgrading.upgrade(scan)
+        entries.append(
+            [(entry.base_color[:], entry.pattern, entry.pattern_ground[:]) for entry in scan.flashscan.bases]
+        )
+    assert entries[0] == entries[1]
+
+
 def test_a_newer_scan_is_refused_and_left_alone(addon, tiles, tmp_path):
     before = tiles.state()
     tiles.scan.flashscan.version = 99

@@ -78,7 +78,7 @@ def test_a_saved_scan_needs_no_result_folder(addon, write_result, tmp_path):
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "scan.blend"))
     shutil.rmtree(folder)
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "scan.blend"))
-    assert sorted(image.size[0] for image in bpy.data.images) == [4, 16]
+    assert sorted(image.size[0] for image in bpy.data.images) == [4, 4, 16]
     assert len(addon("scene.scans").materials(bpy.data.collections["tiles"])) == 3
     with pytest.raises(RuntimeError, match="report.png: does not exist"):
         bpy.ops.flashscan.open_report()

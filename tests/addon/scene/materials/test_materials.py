@@ -16,7 +16,7 @@ def sockets(addon, name):
 def test_recolouring_changes_one_material_and_keeps_its_pattern(addon, write_result, render, show):
     addon.load(write_result()).flashscan.show = show
     before = render()
-    bpy.data.materials["Red matte"].node_tree.nodes.active.outputs[0].default_value = (0.1, 0.1, 0.8, 1)
+    sockets(addon, "Red matte")["Base Color"].default_value = (0.1, 0.1, 0.8, 1)
     blue = render()
     for part in (UPPER_LEFT, LOWER_LEFT):
         assert before[part].mean((0, 1)).argmax() == 0
@@ -25,7 +25,7 @@ def test_recolouring_changes_one_material_and_keeps_its_pattern(addon, write_res
     assert blue[RIGHT] == pytest.approx(before[RIGHT], abs=1e-5)
 
     principled = bpy.data.materials["Green matte"].node_tree.nodes["Principled BSDF"]
-    principled.inputs["Base Color"].default_value = (0.6, 0.1, 0.1, 1)
+    principled.inputs["Base Color"].default_value = (0.6, 0.1, 0.1, 1)  # as a script would
     both = render()
     assert (blue[RIGHT].argmax(2) == 1).all() and (both[RIGHT].argmax(2) == 0).all()
     assert both[:, :21] == pytest.approx(blue[:, :21], abs=1e-5)
@@ -36,15 +36,17 @@ def test_a_ground_under_lighter_marks_takes_the_chosen_colour_and_exports_alike(
     plain_blue = render()
     bpy.data.materials["Red matte"].name = "Reference"
     scan = addon.load(write_result(white_marks=True, capture="same"))
-    color = sockets(addon, "Red matte")["Base Color"]
-    assert color.default_value[:3] == pytest.approx((0.8, 0.1, 0.1))
-    color.default_value = (0.1, 0.2, 0.8, 1)
+    assert bpy.data.materials["Red matte"].diffuse_color[:3] == pytest.approx((0.8, 0.1, 0.1), abs=0.01)
+    fitted = render()
+    bpy.ops.flashscan.recolor_ground(color=(0.1, 0.2, 0.8))
     images = len(bpy.data.images)
     bpy.ops.flashscan.export_mesh(filepath=str(tmp_path / "blue.glb"))
     assert len(bpy.data.images) == images
     blue = render()
     assert blue[LOWER_LEFT] == pytest.approx(plain_blue[LOWER_LEFT], rel=0.08)
     assert blue[UPPER_LEFT].mean() > 1.7 * blue[LOWER_LEFT].mean()
+    bpy.ops.flashscan.reset_basis()
+    assert render() == pytest.approx(fitted, abs=1e-5)
 
     bpy.data.batch_remove(addon("scene.scans").meshes(scan))
     bpy.ops.import_scene.gltf(filepath=str(tmp_path / "blue.glb"))
@@ -92,6 +94,75 @@ def test_solid_view_follows_an_edit(addon, write_result, name):
     sockets(addon, name)["Base Color"].default_value = (0.2, 0.3, 0.9, 1)
     shown = bpy.data.materials[name].evaluated_get(bpy.context.evaluated_depsgraph_get())
     assert shown.diffuse_color[:3] == pytest.approx((0.2, 0.3, 0.9))
+
+
+def test_each_material_shows_one_swatch_in_both_editors(addon, write_result):
+    for material in addon("scene.scans").materials(addon.load(write_result(finish=[0]))):
+        shader, own = material.node_tree.nodes["Principled BSDF"], sockets(addon, material.name)
+        nodes = [node for node in material.node_tree.nodes if node != shader]
+        shown = [entry for node in nodes for entry in node.inputs if entry.enabled and not entry.is_linked]
+        assert [entry for entry in shown if entry.type == "RGBA"] == [own["Base Color"]]
+        assert "RGB" not in [node.type for node in nodes]
+        for name, socket in own.items():  # The Material tab lists the inputs of a node that it has unfolded.
+            entry = shader.inputs[name]
+            assert socket == entry or (entry.show_expanded and entry.links[0].from_node == socket.node)
+
+
+def test_the_panels_slider_is_the_nodes_value_and_stays_in_range(addon, write_result):
+    entry = addon.load(write_result(finish=[0])).flashscan.bases[0]
+    roughness = sockets(addon, "Red matte")["Roughness"]
+    entry.roughness_slider = 0.25
+    assert roughness.default_value == 0.25
+    roughness.default_value = 3
+    bpy.context.view_layer.update()
+    assert entry.roughness_slider == 1
+
+
+@pytest.mark.parametrize("show", ["MESHES", "SURFELS"])
+def test_the_finish_multiplies_the_sliders(addon, write_result, render, show):
+    def look(name, roughness, metallic, **variations):
+        scan = addon.load(write_result(name, capture="same", **variations))
+        scan.flashscan.show = show
+        own = sockets(addon, scan.flashscan.bases[1].material.name)
+        own["Roughness"].default_value, own["Metallic"].default_value = roughness, metallic
+        return render()
+
+    mapped, metal, paint = look("mapped", 0.8, 1, finish=[1]), look("metal", 0.8, 1), look("paint", 0.4, 0)
+    top, bottom = np.s_[2:7, 27:46], np.s_[15:22, 27:46]
+    assert mapped[top] == pytest.approx(paint[top], rel=0.02) and paint[top] != pytest.approx(metal[top], rel=0.2)
+    assert mapped[bottom] == pytest.approx(metal[bottom], rel=0.02)
+
+
+def test_a_material_whose_swatch_is_deleted_keeps_its_colour_and_can_be_edited(addon, write_result):
+    addon.load(write_result())
+    material, color = bpy.data.materials["Green matte"], sockets(addon, "Green matte")["Base Color"]
+    material.node_tree.nodes.remove(color.node)
+    bpy.context.view_layer.update()
+    color = sockets(addon, "Green matte")["Base Color"]
+    assert color.default_value[:3] == pytest.approx((0.1, 0.6, 0.1))
+    color.default_value = (0, 0, 1, 1)
+    bpy.context.view_layer.update()
+    assert color.default_value[:] == material.diffuse_color[:] == (0, 0, 1, 1)
+
+
+@pytest.mark.parametrize(("name", "part"), [("Left", LOWER_LEFT), ("Right", RIGHT)])
+def test_texture_paint_paints_colour(addon, write_result, render, tmp_path, name, part):
+    addon.load(write_result(atlas=True, finish=[0, 1]))
+    before = render()
+    bpy.context.view_layer.objects.active = bpy.data.objects[name]
+    bpy.ops.object.mode_set(mode="TEXTURE_PAINT")
+    material = bpy.context.object.active_material
+    canvas = material.texture_paint_images[material.paint_active_slot]
+    canvas.pixels = [0.0, 0.0, 1.0, 1.0] * (len(canvas.pixels) // 4)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    painted = render()
+    assert canvas.name not in ("Normal", "Finish")
+    assert before[part].mean((0, 1)).argmax() != 2 and painted[part].mean((0, 1)).argmax() == 2
+
+    bpy.ops.flashscan.export_mesh(filepath=str(tmp_path / "painted.glb"))
+    bpy.data.batch_remove([bpy.data.objects["Left"], bpy.data.objects["Right"]])
+    bpy.ops.import_scene.gltf(filepath=str(tmp_path / "painted.glb"))
+    assert render()[part] == pytest.approx(painted[part], rel=0.02)
 
 
 def test_a_value_that_the_users_nodes_compute_is_not_offered(addon, write_result):
