@@ -42,7 +42,8 @@ def adjust_cameras(
     pictures: Pictures, points: np.ndarray, normals: np.ndarray, views: np.ndarray, zoom: bool, options: StereoOptions
 ) -> Corrections:
     """On patches at `points` [N, 3], which the `views` [N, K] show. Focal lengths change only with `zoom`."""
-    corrections = Corrections.none(len(pictures.cameras))
+    corrections = none = Corrections.none(len(pictures.cameras))
+    misfits = []
     for _ in range(options.adjustments):
         cameras = corrections.applied(pictures.cameras)
         found = align_patches(pictures._replace(cameras=cameras), points, normals, views, options)
@@ -52,9 +53,11 @@ def adjust_cameras(
             break
         misfit = np.linalg.norm(found.force[used], axis=1) / np.trace(found.stiffness[used], axis1=1, axis2=2)
         log.info("Patches lie %.3f pixels from where their photos show them", typical := np.median(misfit))
+        misfits.append(typical)
         step = _solve(cameras, points, views, found, used, 1 / (1 + (misfit / (2 * typical)) ** 2), zoom, options)
         corrections = Corrections(step.motions @ corrections.motions, step.zooms * corrections.zooms)
-    return corrections
+    # Features all over the frame have fixed the poses. On the subject alone, they drift unless they were clearly off.
+    return corrections if misfits and misfits[-1] < options.worthwhile * misfits[0] else none
 
 
 def _solve(

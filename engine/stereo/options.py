@@ -32,6 +32,7 @@ class StereoOptions:
     least_sharpness: float = 0.7  # a photo's contrast in those patches, over the others'
     stood_in_for: float = 0.95  # of a blurred photo's patches must be in enough sharp ones
     adjustments: int = 5  # Gauss-Newton steps
+    worthwhile: float = 0.8  # they must cut the patches' misfit to this share, or the cameras stay as they are
     point_damping: float = 3e-3  # of a patch's own stiffness; with less, zoom and distance drift together
     camera_damping: float = 1e-3  # of the cameras' mean stiffness, likewise
 
