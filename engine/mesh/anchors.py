@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.triangles import Mesh, unit_vectors
+from ..geometry.triangles import Mesh, dot, unit_vectors
 from ..stereo.options import STEREO
 from ..stereo.patches import align_patches, choose_views
 from ..stereo.pictures import Pictures
@@ -15,6 +15,19 @@ class Anchors(NamedTuple):
     points: np.ndarray  # [V, 3] one for each vertex
     precision: np.ndarray  # [V] one over the variance along the normal; 0 where there is no pattern to go by
     agreeing: np.ndarray  # [V] photos that show the same pattern there
+
+
+def without_dents(mesh: Mesh, ironed: Mesh, pictures: Pictures, pixel: float) -> tuple[Mesh, np.ndarray]:
+    """`mesh`, but `ironed` where only that shows the photos' pattern; and how far [V] each vertex has gone over."""
+    apart = np.flatnonzero(np.abs(dot(ironed.vertices - mesh.vertices, ironed.normals)) > MESH.shallowest_dent * pixel)
+    share, sized = np.zeros(len(mesh.vertices)), pictures.at_pixel(pixel / 2)
+    for shape, sign in ((ironed, 1), (mesh, -1)) if len(apart) else ():
+        points, normals = shape.vertices[apart], shape.normals[apart]
+        views = choose_views(shape, points, normals, pictures.cameras_at(pixel), STEREO)
+        agreeing = align_patches(sized, points, normals, views, STEREO).agreeing
+        share[apart] += sign * (agreeing >= np.maximum(MESH.anchor_photos, MESH.anchor_quorum * (views >= 0).sum(1)))
+    share = (4 * mesh.smoothed(share, 6) - 0.4).clip(0, 1)
+    return mesh.moved(mesh.vertices + share[:, None] * (ironed.vertices - mesh.vertices)), share
 
 
 def find_anchors(mesh: Mesh, pictures: Pictures, pixel: float) -> Anchors:

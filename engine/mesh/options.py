@@ -37,6 +37,10 @@ class MeshOptions:
     anchor_reaches: tuple[float, ...] = 2.0, 0.3  # pixels from the surface at which it counts half, round by round
     anchor_photos: int = 3  # that must show the same pattern
     anchor_quorum: float = 0.5  # and their share of the photos tried; a highlight matches only in a few
+    dent_rounds: int = (
+        40  # of blur over the mesh, which irons out what the fit has made of a highlight or a false depth
+    )
+    shallowest_dent: float = 0.4  # pixels; the anchors themselves reach the bottom of a shallower one
     exact_outline_weight: float = 0.5
     rough_outline_weight: float = 0.004  # a found mask is a pixel or two off
     outline_rounds: int = 2
@@ -45,6 +49,20 @@ class MeshOptions:
     rim: float = 0.25  # the largest cosine between normal and ray at a vertex that may lie on a silhouette
     rim_agreement: float = 0.7  # the least cosine between its normal and the outline's
     folded: float = 0.3  # a face that agrees less with the sum of its three normals has turned over
+
+    # The photos' edges along the contours.
+    contour_zoom: float = 1.3  # photos must be this much finer than the fit's, as a dark limb hides half a pixel
+    contour_reach: float = 3.5  # pixels above and below the surface
+    contour_samples: int = 29  # over that
+    contour_clearance: float = 1.5  # pixels outside a contour, where
+    contour_step: float = 5.0  # the mesh must be this many pixels further away, or absent
+    faintest_edge: float = 0.01  # in √radiance between samples; a fainter one has less of a vote
+    contour_rounds: int = 16  # of blur over the mesh, which pools the votes
+    contour_error: float = 2.0  # pixels that the surface is likely to be off
+    edge_width: float = 1.3  # of the photos' pixels, on each side of an edge
+    fewest_edges: float = 0.02  # votes at a vertex
+    contour_weight: float = 0.6  # of a sure one
+    rim_weight: float = 20.0  # an anchor this firm halves that, per squared radian that the normals around it spread
 
     # Confidence.
     fewest_photos: int = 3  # one or two always agree with a colour that was fitted to them

@@ -6,6 +6,7 @@ from scipy.sparse.linalg import cg
 
 from ..geometry.triangles import Mesh, dot, unit_vectors
 from .anchors import Anchors
+from .contours import Contours
 from .options import MESH
 from .outline import Outline, find_rims
 
@@ -25,6 +26,7 @@ def refine(
     outlines: list[Outline],
     anchors: Anchors | None,
     pixel: float,
+    contours: Contours | None = None,
 ) -> Mesh:
     """Slide each vertex along its normal. `normals` [V, 3] are the wanted ones, believed as far as `certainty` [V]."""
     count = len(mesh.vertices)
@@ -53,6 +55,14 @@ def refine(
             holding = firmness / (1 + ((place - shift) / (reach * pixel)) ** 2)
             shift = solve(stay + holding, held := holding * place, shift)
     swell = 0.0
+    if contours:
+        # A pattern is surer, except on a rim, where its flat patches lie too deep.
+        turn = np.sqrt(1 - np.square(mesh.smoothed(slide, 4)).sum(1).clip(max=1))
+        firmness = (
+            MESH.contour_weight * contours.certainty / (1 + holding / (MESH.stay_weight + MESH.rim_weight * turn**2))
+        )
+        holding, held = holding + firmness, held + firmness * dot(contours.points - mesh.vertices, slide)
+        shift = solve(stay + holding, held, shift)
     rims = find_rims(mesh.vertices + slide * shift[:, None], slide, outlines)
     for _ in range(MESH.outline_rounds if rims else 0):
         current = mesh.vertices + slide * shift[:, None]
