@@ -12,7 +12,7 @@ from .tracker import Tracker
 
 LOADING_SHARES = {"Solving poses": 0.25, "Finding the subject": 0.08}  # of the work that is left; others are brief
 STEREO_SHARE = 0.2  # likewise
-MESHING_IN_STEPS = 1200  # meshing takes about as long as this many late steps of the fit
+MESHING_IN_STEPS = 1800  # meshes and textures take about as long as this many late steps of the fit
 EARLY_COST = 1 / 3  # of a step on reduced photos, against a late one
 
 
@@ -55,4 +55,4 @@ def fit_hooks(job: Job, tracker: Tracker) -> FitHooks:
 def meshing_progress(tracker: Tracker) -> tuple[Callable[[float], None], ...]:
     """For the views, the mesh and the textures, which the user sees as one stage."""
     advance = tracker.stage("Making meshes", 0.95)
-    return lambda x: advance(0.1 * x), lambda x: advance(0.1 + 0.5 * x), lambda x: advance(0.6 + 0.4 * x)
+    return lambda x: advance(0.05 * x), lambda x: advance(0.05 + 0.35 * x), lambda x: advance(0.4 + 0.6 * x)

@@ -9,6 +9,7 @@ from typing import Any
 
 import torch
 
+from ..capture.develop import spread
 from ..capture.views import Capture, View
 from ..formats.errors import InputError
 from ..formats.files import json_bytes, replace_files
@@ -27,13 +28,17 @@ from ..mesh.build import ScanMesh, mesh_bytes
 from ..mesh.tsdf import NoSurface
 from ..mesh.viewpoints import Viewpoints, shape_warnings
 from ..model.fitted import Fitted, fit_bytes
+from ..model.model import Bases, Model
+from ..model.naming import basis_names
 from ..model.storage import describe_model
+from ..model.targets import make_target
 from ..raster.select import Backend
 from ..texture.asset import Asset
 from ..texture.gltf import glb_bytes
+from ..texture.surfels import repainted
 from .job import Job
 from .photos import photo_files, remove_surplus_photos
-from .sheet import draw_fit, draw_shape, earlier_fit_part, sheet_bytes
+from .sheet import draw_fit, draw_materials, draw_shape, earlier_fit_part, sheet_bytes
 from .tracker import Tracker
 
 
@@ -67,26 +72,26 @@ def keeping_the_fit(outcome: Outcome, job: Job, tracker: Tracker) -> Iterator[No
 def publish(outcome: Outcome, job: Job, tracker: Tracker) -> dict[str, Any]:
     """Returns the report."""
     advance, fitted, views = tracker.stage("Writing the result", 1.0), outcome.fitted, outcome.capture.views
-    result, surfels = describe_model(fitted.model, fitted.origin, fitted.unit)
+    shown, result, surfels = _described(fitted, outcome.asset)
     result = replace(result, capture=str(job.capture.resolve()), settings=asdict(job.settings))
     report = _report(outcome, result, surfels)
     files = photo_files(job.folder, views)
     if not job.redo:
         files[FIT_FILE] = fit_bytes(fitted)
-    shape_part = None
+    parts, rasterize = [], outcome.backend.rasterize
+    framed = [replace(view, camera=view.camera.in_frame(fitted.origin, fitted.unit)) for view in views]
     if scan := outcome.mesh:
         files[MESH_FILE] = mesh_bytes(scan)
-        framed = [replace(view, camera=view.camera.in_frame(fitted.origin, fitted.unit)) for view in views]
         viewpoints = Viewpoints.of(scan.mesh, framed, fitted.ground)
         warnings = shape_warnings(scan.mesh, scan.confidence, viewpoints)
         report |= {"shape": scan.confidence.shares(scan.mesh), "warnings": report["warnings"] + warnings}
-        shape_part = draw_shape(scan, viewpoints, warnings)
+        parts.append(draw_shape(scan, viewpoints, warnings))
+    cameras = [make_target(0, view, 1, fitted.outline, torch.device("cpu")).camera for view in spread(framed, 4)]
+    parts.append(draw_materials(shown, cameras, rasterize, report["materials"]))
     # A stored fit no longer has its renders of the photos, so a redo keeps those of the earlier sheet.
     fit_part = earlier_fit_part(job.folder / SHEET_FILE) if job.redo else None
-    fit_part = fit_part or draw_fit(fitted, outcome.backend.rasterize, report["materials"])
-    files[SHEET_FILE] = sheet_bytes(report, shape_part, fit_part)
+    files[SHEET_FILE] = sheet_bytes(report, [*parts, fit_part or draw_fit(fitted, rasterize)])
     if asset := outcome.asset:
-        surfels.uv = asset.nearest_uv(fitted.model.shapes.means.detach().cpu().numpy(), surfels.weights.argmax(1))
         files[MODEL_FILE] = glb_bytes(asset, [basis.name for basis in result.bases], fitted.origin, fitted.unit)
     files |= result_files(result, surfels, [_photo_camera(view) for view in views])
     advance(0.9)
@@ -94,6 +99,16 @@ def publish(outcome: Outcome, job: Job, tracker: Tracker) -> dict[str, Any]:
     replace_files(job.folder, {REPORT_FILE: json_bytes(report), **files})
     remove_surplus_photos(job.folder, len(views))
     return report
+
+
+def _described(fitted: Fitted, asset: Asset | None) -> tuple[Model, Result, Surfels]:
+    """The surfels with the asset's materials, which are the last word."""
+    if asset is None:
+        return fitted.model, *describe_model(fitted.model, fitted.origin, fitted.unit)
+    (model, uv), typical = repainted(fitted.model, asset), torch.from_numpy(asset.typical)
+    names = basis_names(Bases(typical[:, :3], typical[:, 3], typical[:, 4]))
+    result, surfels = describe_model(model, fitted.origin, fitted.unit, names)
+    return model, result, replace(surfels, uv=uv)
 
 
 def _photo_camera(view: View) -> PhotoCamera:

@@ -21,6 +21,7 @@ from ..raster.select import Backend, choose_backend
 from ..stereo.pictures import Pictures
 from ..stereo.shape import MeasuredShape, measure_shape, read_shape, shape_bytes
 from ..texture.asset import build_asset
+from ..texture.photometry.lighting import BounceLight
 from .job import Job
 from .loading import load_capture
 from .progress_shares import fit_hooks, loading_progress, meshing_progress, stereo_progress
@@ -82,8 +83,11 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
         else:
             fine = partial(Pictures.read, scene.capture, scene.pixel / quality.mesh_zoom) if shape else None
             outcome.mesh = build_mesh(model, packed, quality.faces, fitted.ground, settings.keep_ground, on_mesh, fine)
-        outcome.asset = build_asset(model, outcome.mesh, packed, quality.texture_size, on_textures)
+        bounce = [BounceLight.of(view) for view in packed.calibrated]
         del packed
+        outcome.asset = build_asset(
+            model, outcome.mesh, scene.capture, fitted.calibration, bounce, quality.texture_size, on_textures
+        )
 
     report = publish(outcome, job, tracker)
     job.end(finished=fitted.done == 1)

@@ -1,6 +1,7 @@
-"""report.png: where the shape is a guess; photos beside renders, normals and errors; a card for each basis."""
+"""report.png: where the shape is a guess; a card for each material; photos beside the fit's renders."""
 
 import io
+import itertools
 import math
 import textwrap
 from pathlib import Path
@@ -20,16 +21,17 @@ from ..mesh.build import ScanMesh
 from ..mesh.confidence import Verdict
 from ..mesh.viewpoints import Viewpoints
 from ..model.fitted import Comparison, Fitted
-from ..model.model import BrdfName
+from ..model.model import BrdfName, Model
 from ..model.render import Picture, Renderer
 from ..model.shading import shade
-from ..model.surface import Surface, pixel_rays
+from ..model.surface import Surface, pixel_rays, see_surface
 from ..raster.interface import Rasterizer
 from .displays import counted
 
 TILE, GAP, LINE = 320, 12, 24  # pixels
 HALF_TILE = (TILE - GAP) // 2
 WIDTH, HEADLINE = 4 * (TILE + GAP) + GAP, GAP + LINE
+COLUMNS = [GAP + column * (TILE + GAP) for column in range(4)]
 PAPER, INK = (32, 33, 36), (225, 225, 225)
 WORST_ERROR = 0.25  # in sRGB; shown white
 HEAT = np.array([(0, 0, 0), (0.25, 0.1, 0.5), (0.85, 0.25, 0.25), (1, 0.75, 0.1), (1, 1, 1)])
@@ -43,13 +45,13 @@ _SIDES = (0, 25), (120, 25), (240, 25), (0, 90), (0, -90)  # bearing and height 
 _FIT_TOP = "flashscan_fit_top"  # the PNG's note of the row at which the fit's part begins
 
 
-def sheet_bytes(report: dict[str, Any], shape_part: Image.Image | None, fit_part: Image.Image) -> bytes:
-    fit_top = HEADLINE + (shape_part.height if shape_part else 0)
-    sheet = Image.new("RGB", (WIDTH, fit_top + fit_part.height), PAPER)
+def sheet_bytes(report: dict[str, Any], parts: list[Image.Image]) -> bytes:
+    """The last of the `parts` is the fit's."""
+    *tops, bottom = itertools.accumulate([HEADLINE, *(part.height for part in parts)])
+    sheet, fit_top = Image.new("RGB", (WIDTH, bottom), PAPER), tops[-1]
     ImageDraw.Draw(sheet).text((GAP, GAP), _headline(report), INK, ImageFont.load_default(16))
-    if shape_part:
-        sheet.paste(shape_part, (0, HEADLINE))
-    sheet.paste(fit_part, (0, fit_top))
+    for top, part in zip(tops, parts, strict=True):
+        sheet.paste(part, (0, top))
     file, notes = io.BytesIO(), PngInfo()
     notes.add_text(_FIT_TOP, str(fit_top))
     sheet.save(file, "PNG", pnginfo=notes)
@@ -94,32 +96,38 @@ def draw_shape(scan: ScanMesh, viewpoints: Viewpoints, warnings: list[str]) -> I
 
 
 @torch.no_grad()
-def draw_fit(fitted: Fitted, rasterize: Rasterizer, materials: list[dict[str, Any]]) -> Image.Image:
-    """`materials` are the report's."""
-    model, renderer = fitted.model, Renderer(fitted.model, rasterize)
+def draw_fit(fitted: Fitted, rasterize: Rasterizer) -> Image.Image:
+    renderer = Renderer(fitted.model, rasterize)
     pictures = [renderer.draw(comparison.camera, None) for comparison in fitted.comparisons]
-    rows_bottom = LINE + len(pictures) * (TILE + GAP)
-    card_height = HALF_TILE + 2 * LINE + GAP
-    size = WIDTH, rows_bottom + math.ceil(len(model.bases) / 4) * card_height
-    sheet = Image.new("RGB", size, PAPER)
+    sheet = Image.new("RGB", (WIDTH, LINE + len(pictures) * (TILE + GAP)), PAPER)
     pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)
-    columns = [GAP + column * (TILE + GAP) for column in range(4)]
-
-    for left, title in zip(columns, ("Photo", "Render", "Normals", f"Error (white is {WORST_ERROR:.0%})"), strict=True):
+    for left, title in zip(COLUMNS, ("Photo", "Render", "Normals", f"Error (white is {WORST_ERROR:.0%})"), strict=True):
         pen.text((left, 0), title, INK, font)
     for row, (comparison, picture) in enumerate(zip(fitted.comparisons, pictures, strict=True)):
         top = LINE + row * (TILE + GAP)
-        for left, planes in zip(columns, _compare(comparison, picture), strict=True):
+        for left, planes in zip(COLUMNS, _compare(comparison, picture), strict=True):
             sheet.paste(_tile(planes, TILE), (left, top))
         pen.text((GAP + 6, top + 4), comparison.name[-32:], INK, font, stroke_width=2, stroke_fill="black")
+    return sheet
 
-    bases = model.bases
+
+@torch.no_grad()
+def draw_materials(
+    model: Model, cameras: list[Camera], rasterize: Rasterizer, materials: list[dict[str, Any]]
+) -> Image.Image:
+    """A ball of each of the report's `materials`, and where it lies as one of the `cameras` sees it."""
+    bases, card_height = model.bases, HALF_TILE + 2 * LINE + GAP
+    sheet = Image.new("RGB", (WIDTH, math.ceil(len(bases) / 4) * card_height), PAPER)
+    pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)
+    surfaces = [see_surface(model.shapes, model.weights, camera, rasterize) for camera in cameras]
+    own_values, leader = model.materials(), model.weights.argmax(1)
     for index, material in enumerate(materials):
-        left, top = columns[index % 4], rows_bottom + index // 4 * card_height
+        left, top = COLUMNS[index % 4], index // 4 * card_height
         values = torch.cat([bases.color[index], bases.roughness[index, None], bases.metallic[index, None]])
+        if bases.brdf != "paper" and (leader == index).any():  # A basis holds the peaks of its maps.
+            values = own_values[leader == index].median(0).values
         sheet.paste(_tile(_ball(values.cpu(), bases.brdf), HALF_TILE), (left, top))
-        if pictures:
-            sheet.paste(_tile(_weight_map(pictures, index), HALF_TILE), (left + HALF_TILE + GAP, top))
+        sheet.paste(_tile(_weight_map(surfaces, index), HALF_TILE), (left + HALF_TILE + GAP, top))
         caption = "{name}, {share:.0%}\nroughness {roughness:.2f}, metallic {metallic:.2f}".format(**material)
         pen.text((left, top + HALF_TILE + 4), caption, INK, font)
     return sheet
@@ -149,10 +157,10 @@ def _compare(comparison: Comparison, picture: Picture) -> list[np.ndarray]:
     return [photo, render, (0.5 + 0.5 * normal) * _array(picture.alpha), heat]
 
 
-def _weight_map(pictures: list[Picture], index: int) -> np.ndarray:
+def _weight_map(surfaces: list[Surface], index: int) -> np.ndarray:
     """[3, H, W] white where the basis is, in the view that shows most of it."""
-    picture = max(pictures, key=lambda picture: float((picture.weights[index] * picture.alpha).sum()))
-    return _array((0.15 + 0.85 * picture.weights[index]) * picture.alpha)[None].repeat(3, 0)
+    surface = max(surfaces, key=lambda surface: float((surface.features[index] * surface.alpha).sum()))
+    return _array((0.15 + 0.85 * surface.features[index]) * surface.alpha)[None].repeat(3, 0)
 
 
 def _ball(values: Tensor, brdf: BrdfName) -> np.ndarray:

@@ -73,7 +73,7 @@ class Surfels:
     opacities: np.ndarray  # [N] 0..1
     weights: np.ndarray  # [N, K], each row sums to 1
     detail: np.ndarray  # [N, 3] linear
-    uv: np.ndarray  # [N, 2] nearest point of the leading basis's mesh, as `nearest_uv` gives it; 0 without meshes
+    uv: np.ndarray  # [N, 2] of the nearest point of the meshes; 0 without meshes
     finish: np.ndarray | None = None  # [N, 2] factors of the blended roughness and metallic; None means 1
 
 

@@ -88,6 +88,12 @@ class Mesh:
         normals[dot(normals, normals) < 0.5] = (0.0, 0.0, 1.0)
         return normals
 
+    @property
+    def curvatures(self) -> np.ndarray:
+        """[F] how fast the normal turns along each face's edges, in radians per unit."""
+        turn, length = (np.linalg.norm(np.subtract(*x[self.edges.T]), axis=1) for x in (self.normals, self.vertices))
+        return (turn / length.clip(1e-9))[self.face_edges].mean(1)
+
     @cached_property
     def _averaging(self) -> sparse.csr_matrix:
         return averaging(self.edges, len(self.vertices))

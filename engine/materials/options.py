@@ -47,20 +47,31 @@ class MaterialOptions:
     blur: float = 0.007  # radians by which the normal varies within a pixel
     refit_priors: tuple[float, float, float] = 0.07, 0.15, 0.04  # hold the tilts, the stray light and the √colours
 
-    # Polishing a basis on the mesh.
-    polished_vertices: int = 1200  # at most, for time
-    fewest_vertices: int = 100
-    flat: float = 0.994  # least length of the mean normal around one; on a tighter curve a pixel blurs the highlight
-    color_limit: float = 1.7  # the largest factors
-    roughness_limit: float = 1.2
-    polish_noise: float = 0.01
-    polish_prior: float = 0.2  # holds what the photos do not decide
-    near_highlight: float = 0.82  # cosine
-    sparkle: float = 0.05  # a real highlight is grainy, and its grains are no outliers
-    smoothest: float = 0.2  # roughness of a faint highlight
-    faintest: float = 0.15  # of the default highlight
-    full_enough: float = 0.7  # a stronger one counts as the default
-    convincing: float = 30.0  # a fainter highlight must save as much error as this many average residuals make
-
 
 MATERIALS = MaterialOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class FinishOptions:
+    """The last word on the materials, on the mesh. Costs are per texel, in nats; pixels are the fit's."""
+
+    # Close steps at the rough end, where only a highlight's strength shows, which goes with their fourth power.
+    roughnesses: tuple[float, ...] = (0.1, 0.14, 0.18, 0.22, 0.26, 0.3, 0.35, *(0.4 * 1.08**n for n in range(12)), 1.0)
+    # Metallic, the highlight's strength, and what such a finish must fit better by than a plain non-metal.
+    kinds: tuple[tuple[float, float, float], ...] = (0.0, 1.0, 0.0), (0.0, 0.5, 0.6), (0.5, 1.0, 0.35), (1.0, 1.0, 0.4)
+    usual_roughness: float = 0.4  # where the photos say nothing
+    roughness_doubt: float = 0.05  # per squared logarithm away from it
+    same_roughness: float = 0.2  # in its logarithm; to an artist nearer finishes are the same, however they fit
+    tolerable_rise: float = 0.4  # a region can take a finish that costs it no more
+
+    crease_reach: float = 4.0  # pixels on each side of a border
+    crease_faces: int = 48  # at most, within those
+    flush: float = 0.975  # length of their mean normal, above which there is no crease
+    print_border: float = 0.7  # of a patch's border must lie flush in one material for it to be print
+    print_share: float = 0.3  # of that material's area; a larger patch is a part of its own
+    paint_share: float = 0.1  # likewise for paint on a metal, whatever its finish
+    twin_color: float = 7.0  # CIELAB distance, with lightness halved
+    speck_share: float = 0.004  # of the surface; no material is this small
+
+
+FINISH = FinishOptions()

@@ -76,16 +76,11 @@ class PackedViews:
         normal: np.ndarray,
         color: np.ndarray,
         basis: np.ndarray,
-        firmness: float = 1.0,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Better `normal` and `color` [N, 3] at `points` [N, 3]. Where under three views see a point, they stay.
-
-        `firmness` multiplies the hold on the given normals.
-        """
+        """Better `normal` and `color` [N, 3] at `points` [N, 3]. Where under three views see a point, they stay."""
         normal = np.array(normal, np.float32, order="C")
         color = _float_rows(np.where(self._textured[basis, None], color, bases.color.detach().cpu().numpy()[basis]))
-        priors = firmness * MATERIALS.refit_priors[0], *MATERIALS.refit_priors[1:]
-        solver = MATERIALS.refit_steps, MATERIALS.refit_noise, MATERIALS.blur, MATERIALS.dark, priors
+        solver = MATERIALS.refit_steps, MATERIALS.refit_noise, MATERIALS.blur, MATERIALS.dark, MATERIALS.refit_priors
         shared = self._packed, solver, _reflectance(bases) * self._intensity, self._textured
 
         def work(*rows: np.ndarray) -> None:
@@ -99,23 +94,18 @@ def _float_rows(rows: np.ndarray | list[np.ndarray]) -> np.ndarray:
     return np.ascontiguousarray(rows, np.float32)
 
 
-def head_on(
-    color: Tensor, roughness: Tensor, metallic: Tensor, specular: Tensor, cosine: Tensor, brdf: BrdfName = "principled"
-) -> Tensor:
-    """[..., 3] f · cos θ with the flash on the lens. Without its highlight a non-metal is Lambertian."""
-    red, green, blue = color.unbind(-1)
-    full = torch.stack(BRDFS[brdf]((red, green, blue), roughness, metallic, cosine, cosine, cosine.new_ones(())), -1)
-    return full + (1 - specular[..., None]) * (color * cosine[..., None] / math.pi - full)
+def head_on(color: Tensor, roughness: Tensor, metallic: Tensor, cosine: Tensor, brdf: BrdfName) -> Tensor:
+    """[..., 3] f · cos θ with the flash on the lens."""
+    return torch.stack(BRDFS[brdf](color.unbind(-1), roughness, metallic, cosine, cosine, cosine.new_ones(())), -1)
 
 
 def _reflectance(bases: Bases) -> np.ndarray:
     """[K, ANGLES, 2, 3] f · cos θ with the flash on the lens, as a constant and a part proportional to colour."""
     color, roughness, metallic = (values.detach().cpu() for values in (bases.color, bases.roughness, bases.metallic))
     cosine = (1 - torch.linspace(0, 1, ANGLES) ** 2).expand(len(bases), -1)
-    specular = bases.highlights().cpu()
 
     def reflected(color: Tensor) -> Tensor:
-        return head_on(color[:, None], roughness[:, None], metallic[:, None], specular[:, None], cosine, bases.brdf)
+        return head_on(color[:, None], roughness[:, None], metallic[:, None], cosine, bases.brdf)
 
     color = color.clamp(0.01, 1.0)
     constant = reflected(color * 0)

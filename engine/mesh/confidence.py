@@ -92,14 +92,14 @@ def _explained(
 ) -> np.ndarray:
     """[2, N] the photos that could be compared with the model at each point, and those that are as bright as it."""
     seen = views.observe(points, normals)
-    finishes = torch.stack([bases.roughness, bases.metallic, bases.highlights()]).cpu()
-    roughness, metallic, specular = finishes[:, basis[seen.point]]
+    finishes = torch.stack([bases.roughness, bases.metallic]).cpu()
+    roughness, metallic = finishes[:, basis[seen.point]]
     colors, angle = torch.from_numpy(color[seen.point]).float(), np.arccos(seen.cosine.clip(0, 1))
 
     def modelled(tilt: float) -> np.ndarray:
         """[M] brightness in the photos' own encoding, if the normal were `tilt` degrees further from the flash."""
         cosine = torch.from_numpy(np.cos((angle + np.radians(tilt)).clip(0, 1.5))).float()
-        reflected = head_on(colors, roughness, metallic, specular, cosine, bases.brdf).numpy()
+        reflected = head_on(colors, roughness, metallic, cosine, bases.brdf).numpy()
         values = np.sqrt(reflected * seen.light[:, None] + MATERIALS.dark)
         return np.where(seen.clipped, np.minimum(values, seen.value), values).mean(1)
 

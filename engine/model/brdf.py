@@ -16,6 +16,7 @@ from .model import BrdfName
 Brdf = Callable[[Planes, Tensor, Tensor, Tensor, Tensor, Tensor], Vec3]
 
 IOR = 1.5  # the Principled BSDF's default
+COAT_REFLECTANCE = ((IOR - 1) / (IOR + 1)) ** 2  # head-on
 MEAN_FRESNEL = 0.0895  # of that dielectric over the hemisphere, as Cycles approximates it
 MIN_COSINE = 1e-4  # a normal that faces away from the lens counts as grazing
 
@@ -70,6 +71,18 @@ def paper(
         return diffuse * base + lobe * (f0 + (1.0 - f0) * edge)
 
     return channel(color[0]), channel(color[1]), channel(color[2])
+
+
+def split_principled(color: Tensor, finish: Planes, cosines: Planes) -> tuple[Tensor, Tensor]:
+    """`principled` as a factor on a grey `color` near the given one, and the coat's highlight, which is added.
+
+    `finish` is roughness, metallic and the coat's strength; without its coat a non-metal is Lambertian.
+    """
+    roughness, metallic, specular = finish
+    color = color.clamp(0.01, 1.0)
+    coat, full = (principled([grey] * 3, roughness, metallic, *cosines)[0] for grey in (0 * color, color))
+    kept = (1 - specular) * (1 - metallic) * coat_albedo(roughness**2, cosines[1].clamp(min=MIN_COSINE))
+    return (full - coat) / color + kept * cosines[0].clamp(min=0.0) * (1.0 / math.pi), specular * coat
 
 
 def dielectric_fresnel(cosine: Tensor) -> Tensor:

@@ -7,7 +7,9 @@ from torch import Tensor
 
 from ..formats.srgb import srgb_to_linear
 from ..geometry.camera import Camera
+from .brdf import COAT_REFLECTANCE
 from .calibration import Calibration, undo_camera
+from .model import Material
 from .surface import Surface, pixel_rays
 from .targets import BOUNCE_SCALE, Target
 
@@ -22,6 +24,7 @@ class CalibratedView:
     clipped: Tensor  # [3, H, W] bool; `direct` is only a lower bound there
     mask: Tensor | None  # [H, W] the subject's share of each pixel
     exact_mask: bool  # the mask is a renderer's alpha, true to a fraction of a pixel
+    bounce: Tensor | None = None  # [3, H, W] the radiance that the flash's indirect light would give a white surface
 
 
 @torch.no_grad()
@@ -34,8 +37,18 @@ def calibrated_view(target: Target, surface: Surface, calibration: Calibration) 
         radiance = undo_camera(target.color, pixel_rays(target.camera, coverage.device), response)
         room = torch.stack([response.room_radiance(channel, surface.normal) for channel in range(3)])
         radiance = radiance * (1 if target.masked else coverage) - coverage * surface.features[:3] * room
-    direct = radiance - coverage * target.light.bounce.float() * (calibration.flash_watts / BOUNCE_SCALE)
+    bounce = target.light.bounce.float() * (calibration.flash_watts / BOUNCE_SCALE)
+    direct = radiance - coverage * bounce
     trust = target.valid * (10 * target.light.unshadowed[0].float() - 9).clamp(min=0)
     direct, trust, mask = (plane.to("cpu", torch.float16) for plane in (direct.clamp(min=0), trust, target.mask))
     clipped, exact_mask = target.clipped.cpu(), calibration.rendered
-    return CalibratedView(target.camera, direct, trust, clipped, mask if target.masked else None, exact_mask)
+    mask = mask if target.masked else None
+    return CalibratedView(target.camera, direct, trust, clipped, mask, exact_mask, _on_white(bounce, surface))
+
+
+def _on_white(bounce: Tensor, surface: Surface) -> Tensor:
+    """Averaged over a few pixels, which also carries it beyond the surfels' outline."""
+    color, metallic = surface.features[:3], Material.of(surface.features).metallic
+    planes = torch.cat([bounce, color + COAT_REFLECTANCE * (1 - metallic)]) * (surface.alpha > 0.5)
+    light, reflectance = torch.nn.functional.avg_pool2d(planes, 3, 1, 1).split(3)
+    return (light / reflectance.clamp(min=1e-3)).to("cpu", torch.float16)

@@ -1,6 +1,6 @@
 """The calibration: how the flash, the room and the camera turn a surface into a photo's values, and back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +59,10 @@ class Calibration:
     def flash(self) -> Flash:
         return Flash(self.flash_offset.detach(), self.flash_watts.item())
 
+    def of_photos(self, kept: list[int]) -> "Calibration":
+        names = "log_exposures", "log_white_balances", "log_room_gains", "photo_rounds"
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
+
     def lighting(self, photo: int | None, camera: Camera) -> Lighting:
         """A `photo` that the fit has not seen is None, and gets the average exposure in the first round's room."""
         if self.rendered:
@@ -90,10 +94,14 @@ def apply_response(
 
 def undo_camera(display: Tensor, rays: Tensor, response: Response) -> Tensor:
     """[3, H, W] the radiance, from the flash and the room together, that gave the values `display` [3, H, W]."""
-    levels = torch.linspace(0, 1, 1024)
-    inverse = display.new_tensor(np.interp(levels, _s_curve(levels, response.tone_curve.cpu()), levels))
-    plain = inverse[(display.clamp(0, 1) * 1023).round().long()]
+    plain = undo_tone_curve(display, response.tone_curve)
     return srgb_to_linear(plain) / (response.falloff(rays) * response.gain[:, None, None])
+
+
+def undo_tone_curve(display: Tensor, contrast: Tensor) -> Tensor:
+    levels = torch.linspace(0, 1, 1024)
+    inverse = display.new_tensor(np.interp(levels, _s_curve(levels, contrast.cpu()), levels))
+    return inverse[(display.clamp(0, 1) * 1023).round().long()]
 
 
 def _s_curve(value: Tensor, contrast: Tensor) -> Tensor:

@@ -25,7 +25,7 @@ FIT_VERSION = 1
 # N surfels, K bases, V photos, R rounds: placings of the subject, each with its own table and room light.
 _SHAPES: Layout = {"means": ("f4", "N", 3), "quats": ("f4", "N", 4), "scales": ("f4", "N", 2), "opacities": ("f4", "N")}
 _SURFELS: Layout = {"weights": ("f4", "N", "K"), "detail": ("f4", "N", 3)}
-BASES: Layout = {"color": ("f4", "K", 3), "roughness": ("f4", "K"), "metallic": ("f4", "K")}
+_BASES: Layout = {"color": ("f4", "K", 3), "roughness": ("f4", "K"), "metallic": ("f4", "K")}
 _CALIBRATION: Layout = {
     "flash_offset": ("f4", 3),
     **dict.fromkeys(["flash_watts", "vignetting", "tone_curve"], ("f4", 1)),
@@ -103,7 +103,7 @@ class Fitted:
 
 def fit_bytes(fitted: Fitted) -> bytes:
     model, calibration, psnr = fitted.model, fitted.calibration, fitted.holdout_psnr_object
-    owners = (model.shapes, _SHAPES), (model, _SURFELS), (model.bases, BASES), (calibration, _CALIBRATION)
+    owners = (model.shapes, _SHAPES), (model, _SURFELS), (model.bases, _BASES), (calibration, _CALIBRATION)
     arrays = {name: getattr(owner, name).cpu().numpy() for owner, names in owners for name in names}
     arrays |= {name: np.array(getattr(fitted, name), kind) for name, (kind, *_) in _FIELDS.items()}
     arrays |= {
@@ -124,7 +124,7 @@ def read_fit(path: Path, photos: int, device: torch.device) -> Fitted:
         return {name: torch.tensor(arrays[name], device=device) for name in layout}
 
     with reading_arrays(path, FIT_VERSION, "Use --overwrite to fit again.") as arrays:
-        check_layout(arrays, {**_SHAPES, **_SURFELS, **BASES, **_CALIBRATION, **_FIELDS, **_REST}, V=photos)
+        check_layout(arrays, {**_SHAPES, **_SURFELS, **_BASES, **_CALIBRATION, **_FIELDS, **_REST}, V=photos)
         rounds, paper, count = arrays["photo_rounds"], arrays["paper"], len(arrays["color"])
         positive = arrays["unit"], arrays["flash_watts"], arrays["scales"], np.linalg.norm(arrays["quats"], axis=1)
         if not (
@@ -137,7 +137,7 @@ def read_fit(path: Path, photos: int, device: torch.device) -> Fitted:
     grounds = tuple(Ground(row[:3], float(row[3]), row[4:]) if row.any() else None for row in arrays["grounds"])
     calibration = Calibration(bool(arrays["rendered"]), photo_rounds=rounds, grounds=grounds, **tensors(_CALIBRATION))
     shapes = (SurfelShapes if paper else OneSided)(**tensors(_SHAPES))
-    bases = Bases(**tensors(BASES), brdf="paper" if paper else "principled")
+    bases = Bases(**tensors(_BASES), brdf="paper" if paper else "principled")
     fields: dict[str, Any] = {name: arrays[name].tolist() for name in _FIELDS}
     fields |= {name: arrays[name] for name in ("origin", "outline")}
     return Fitted(

@@ -33,14 +33,9 @@ class Bases:
     roughness: Tensor  # [K]
     metallic: Tensor  # [K]
     brdf: BrdfName = "principled"
-    specular: Tensor | None = None  # [K] a non-metal's highlight as a share of the default; only meshing sets it
 
     def __len__(self) -> int:
         return len(self.roughness)
-
-    def highlights(self) -> Tensor:
-        """[K] `specular`, or the default."""
-        return torch.ones_like(self.metallic) if self.specular is None else self.specular
 
     def principled_values(self) -> Tensor:
         """[K, 5] colour, roughness and metallic as a Principled BSDF takes them."""
@@ -64,11 +59,13 @@ class Model:
     detail: Tensor  # [N, 3] multiplies the basis colour; exactly 1 on a plain material
     bases: Bases
     flash: Flash  # the calibration's, so that a model can be drawn alone
+    finish: Tensor | None = None  # [N, 2] multiplies roughness and metallic; only the texture stage sets it
 
     def materials(self) -> Tensor:
         """[N, 5] each surfel's Principled colour, roughness and metallic."""
         blend = self.weights @ self.bases.principled_values()
-        return torch.cat([(blend[:, :3] * self.detail).clamp(max=1.0), blend[:, 3:]], 1)
+        finish = blend[:, 3:] if self.finish is None else blend[:, 3:] * self.finish
+        return torch.cat([(blend[:, :3] * self.detail).clamp(max=1.0), finish], 1)
 
     def textured(self) -> np.ndarray:
         """[K] whether any surfel that a basis leads has detail."""

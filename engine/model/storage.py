@@ -13,10 +13,12 @@ from .naming import basis_names
 from .surface import OneSided
 
 
-def describe_model(model: Model, origin: np.ndarray, unit: float) -> tuple[Result, Surfels]:
+def describe_model(
+    model: Model, origin: np.ndarray, unit: float, names: list[str] | None = None
+) -> tuple[Result, Surfels]:
     """A model in its working frame, as the result folder holds it: a point p becomes p · unit + origin."""
     world = model.in_frame(torch.as_tensor(-origin / unit), 1 / unit)
-    rows = zip(basis_names(model.bases), model.bases.principled_values().tolist(), strict=True)
+    rows = zip(names or basis_names(model.bases), model.bases.principled_values().tolist(), strict=True)
     result = Result(
         bases=[Basis(name, tuple(values[:3]), *values[3:]) for name, values in rows],
         brdf=model.bases.brdf,
@@ -28,7 +30,8 @@ def describe_model(model: Model, origin: np.ndarray, unit: float) -> tuple[Resul
     shapes = world.shapes
     parts = shapes.means, torch.nn.functional.normalize(shapes.quats), shapes.scales, shapes.opacities
     uv = torch.zeros(len(shapes.means), 2)
-    return result, Surfels(*(part.detach().cpu().numpy() for part in (*parts, world.weights, world.detail, uv)))
+    columns = *parts, world.weights, world.detail, uv, *([] if world.finish is None else [world.finish])
+    return result, Surfels(*(column.detach().cpu().numpy() for column in columns))
 
 
 def load_model(folder: Path, device: torch.device | str = "cpu") -> tuple[Model, Result]:
@@ -45,5 +48,6 @@ def load_model(folder: Path, device: torch.device | str = "cpu") -> tuple[Model,
     if result.brdf == "paper":
         bases.roughness, bases.brdf = bases.roughness**2, "paper"
     flash = Flash(tensor(result.light_position), result.flash_watts)
-    world = Model(shapes, tensor(surfels.weights), tensor(surfels.detail), bases, flash)
+    finish = None if surfels.finish is None else tensor(surfels.finish)
+    world = Model(shapes, tensor(surfels.weights), tensor(surfels.detail), bases, flash, finish)
     return world.in_frame(torch.tensor(result.origin, dtype=torch.float64), result.unit), result

@@ -1,26 +1,30 @@
 """The texture stage: from a mesh and the views to the asset that an artist keeps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import torch
-from scipy.spatial import cKDTree
 
-from ..geometry.triangles import Mesh, sum_by, unit_vectors
-from ..materials.refit import PackedViews
+from ..capture.develop import spread
+from ..capture.views import Capture
+from ..geometry.triangles import Mesh
+from ..materials.palette import Palette
 from ..mesh.build import ScanMesh
 from ..mesh.confidence import Confidence
-from ..model.gbuffers import GBuffers, consensus_at
+from ..model.calibration import Calibration
 from ..model.model import Model
-from .atlas import Texels, unwrap
-from .bake import detail_map, normal_map, tangents
+from . import bake
+from .maps import MapSolver
 from .options import TEXTURE
+from .photometry.lighting import BounceLight, measure_photometry
+from .photos import finest_pixel
+from .texels import cover
+from .uv.atlas import unwrap
 
 
 @dataclass(eq=False)
 class Asset:
-    """Closed meshes in the model's frame. Vertices are repeated along UV seams, which include material borders."""
+    """Closed meshes in the model's frame. Vertices are repeated along UV seams."""
 
     positions: np.ndarray  # [V, 3]
     normals: np.ndarray  # [V, 3] unit
@@ -30,53 +34,47 @@ class Asset:
     faces: np.ndarray  # [F, 3]
     face_basis: np.ndarray  # [F]
     face_object: np.ndarray  # [F] objects are numbered from the largest down
-    materials: np.ndarray  # [K, 5] linear colour factor, roughness and metallic
+    materials: np.ndarray  # [K, 5] linear colour, roughness and metallic: the peaks, which the maps scale down
+    typical: np.ndarray  # [K, 5] likewise, as most of each material has them
     specular: np.ndarray  # [K] the highlight as a share of the default
     textured: np.ndarray  # [K] bool, whether `detail_map` multiplies the colour
+    varied: np.ndarray  # [K] bool, whether `finish_map` multiplies roughness and metallic
     detail_map: np.ndarray | None  # [S, S, 3] uint8 sRGB, shared by the textured materials
-    normal_map: np.ndarray  # [S, S, 3] uint8, tangent space, green up
-
-    def nearest_uv(self, points: np.ndarray, basis: np.ndarray) -> np.ndarray:
-        """[N, 2] for `points` [N, 3] in the model's frame, each on a nearby face of its `basis` [N] if there is any."""
-        uv = np.zeros((len(points), 2), np.float32)
-        samples = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6  # barycentric
-        for index in np.unique(basis):
-            own = self.face_basis == index
-            faces = self.faces[own] if own.any() else self.faces
-            nearest = cKDTree((samples @ self.positions[faces]).reshape(-1, 3), balanced_tree=False)
-            uv[basis == index] = (samples @ self.uv[faces]).reshape(-1, 2)[nearest.query(points[basis == index])[1]]
-        return uv
+    finish_map: np.ndarray | None  # [R, R, 3] uint8, with those in green and blue; R is S or half of it
+    normal_map: np.ndarray  # [R, R, 3] uint8, tangent space, green up
+    flash_offset: np.ndarray  # [3] the flash that all this was solved under
+    power: float  # as a factor on the fit's
 
 
-@torch.no_grad()
 def build_asset(
     model: Model,
     scan: ScanMesh,
-    views: PackedViews,
-    texture_size: int,
+    capture: Capture,
+    calibration: Calibration,
+    bounce: list[BounceLight],
+    largest_size: int,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Asset:
-    mesh, face_basis, gbuffers, textured = scan.mesh, scan.face_basis, views.gbuffers, model.textured()
-    useful_size = np.sqrt(mesh.areas.sum() / TEXTURE.atlas_fill) / (TEXTURE.finest_texel * gbuffers.pixel)
-    atlas, texels = unwrap(mesh, face_basis, min(texture_size, max(int(useful_size), TEXTURE.smallest_size)))
-    progress(0.1)
+    """`capture` has the fitted photos, in the model's frame. No texture is wider than `largest_size`."""
+    mesh, palette = scan.mesh, Palette.of(model, scan.face_basis)
+    kept = spread(range(len(bounce)), TEXTURE.most_photos)
+    capture = replace(capture, views=[capture.views[index] for index in kept])
+    calibration, bounce = calibration.of_photos(kept), [bounce[index] for index in kept]
+    size, parts = texture_sizes(mesh, finest_pixel(capture), largest_size)
+    atlas = unwrap(mesh, size)
+    texels = cover(mesh, atlas, size)
+    progress(0.08)
+    photometry = measure_photometry(capture, calibration, bounce, mesh, palette)
+    progress(0.16)
+    paper = model.bases.brdf == "paper"  # The published method's materials stay as they are.
+    maps = MapSolver(capture, photometry, mesh, texels, palette).solve(parts, paper, lambda x: progress(0.3 + 0.6 * x))
 
-    smooth, basis = texels.blend(mesh.normals, mesh.faces), face_basis[texels.face]
-    points, normal, color = _texel_guesses(mesh, texels, unit_vectors(smooth), gbuffers, len(scan.bases))
-    color = (color * scan.gain[basis]).clip(0, 1)
-    if views.calibrated[0].exact_mask:
-        normal, color = views.refit(scan.bases, points, normal, color, basis)
-    else:  # A photograph's calibration is never exact, so its shading tells relief better than it tells shape.
-        normal, color = views.refit(scan.bases, points, unit_vectors(smooth), color, basis, TEXTURE.photo_firmness)
-        normal = unit_vectors(normal - _broad_part(mesh, texels, normal - unit_vectors(smooth)))
-    progress(0.9)
-
-    materials = scan.bases.principled_values().cpu().numpy().clip(0.0, 1.0)
-    detail = None
-    if textured.any():
-        materials[:, :3], detail = detail_map(mesh, face_basis, texels, color, materials[:, :3], textured, texture_size)
-    tangent = tangents(mesh, atlas)
-    bumps = normal_map(texels, normal, smooth, texels.blend(tangent, atlas.faces), texture_size)
+    palette = maps.palette
+    usual = palette.colors if paper else bake.usual_colors(texels, maps)
+    colors, detail_map = bake.detail_map(mesh, texels, maps, usual)
+    finishes, varied, finish_map = bake.finish_map(texels, maps)
+    tangent = bake.tangents(mesh, atlas)
+    frame = texels.blend(mesh.normals, mesh.faces), texels.blend(tangent, atlas.faces)
     piece = mesh.pieces()
     rank = np.argsort(np.argsort(-np.bincount(piece, mesh.areas)))
     progress(1.0)
@@ -87,29 +85,27 @@ def build_asset(
         uv=atlas.uv,
         confidence=Confidence(scan.confidence.seeing[atlas.source], scan.confidence.agreeing[atlas.source]),
         faces=atlas.faces,
-        face_basis=face_basis,
+        face_basis=palette.face_basis,
         face_object=rank[piece],
-        materials=materials,
-        specular=scan.bases.highlights().cpu().numpy(),
-        textured=textured,
-        detail_map=detail,
-        normal_map=bumps,
+        materials=np.column_stack([colors, finishes]),
+        typical=np.column_stack([usual, palette.finishes[:, :2]]),
+        specular=palette.finishes[:, 2],
+        textured=palette.patterned,
+        varied=varied,
+        detail_map=detail_map,
+        finish_map=finish_map,
+        normal_map=bake.normal_map(texels, maps.normal, *frame),
+        flash_offset=maps.flash_offset,
+        power=maps.power,
     )
 
 
-def _texel_guesses(
-    mesh: Mesh, texels: Texels, normals: np.ndarray, gbuffers: GBuffers, bases: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Point, normal and colour [T, 3] of each texel. Unseen ones get the colours around them."""
-    at_vertices = consensus_at(gbuffers, mesh.vertices, mesh.normals, bases)
-    around = texels.blend(mesh.filled(at_vertices.color, at_vertices.certainty > 0.5), mesh.faces)
-    points = texels.blend(mesh.vertices, mesh.faces)
-    agreed = consensus_at(gbuffers, points, normals, bases)
-    return points, agreed.mend_normals(normals), around + agreed.certainty[:, None] * (agreed.color - around)
+def texture_sizes(mesh: Mesh, pixel: float, largest: int) -> tuple[int, int]:
+    """The side of the normal and finish maps, and how many times as long the colour's is. `pixel` is the photos'."""
 
+    def size(texel: float, most: int) -> int:
+        wanted = np.sqrt(mesh.areas.sum() / TEXTURE.atlas_fill) / (texel * pixel)
+        return max(min(2 ** int(np.ceil(np.log2(max(wanted, 1)))), most), TEXTURE.smallest_size)
 
-def _broad_part(mesh: Mesh, texels: Texels, values: np.ndarray) -> np.ndarray:
-    """`values` [T, 3] blurred along the surface."""
-    sums = sum_by(texels.face, np.column_stack([values, np.ones(len(values))]), len(mesh.faces))
-    sums = mesh.smoothed(sum_by(mesh.faces.ravel(), sums.repeat(3, 0), len(mesh.vertices)), TEXTURE.relief_rounds)
-    return texels.blend(sums[:, :3] / sums[:, 3:].clip(1e-9), mesh.faces)
+    relief = size(TEXTURE.coarsest_relief, largest // 2)
+    return relief, size(TEXTURE.coarsest_color, largest) // relief

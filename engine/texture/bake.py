@@ -1,14 +1,18 @@
-"""Turn normals and colours at the texels into a tangent-space normal map and a detail texture."""
+"""Turn what was solved at the texels into glTF's textures, and the factors that they multiply."""
 
-import cv2
+import math
+
 import numpy as np
 
 from ..formats.srgb import linear_to_srgb
 from ..geometry.triangles import Mesh, dot, sum_by, unit_vectors
-from .atlas import Atlas, Texels
+from .maps import Maps
 from .options import TEXTURE
+from .texels import Texels
+from .uv.atlas import Atlas
 
 Array = np.ndarray
+_LEVELS = 2**14  # of the table from linear values to sRGB
 
 
 def tangents(mesh: Mesh, atlas: Atlas) -> Array:
@@ -32,45 +36,81 @@ def tangents(mesh: Mesh, atlas: Atlas) -> Array:
     return flattened(np.where(dot(total, total)[:, None] > 1e-12, total, any_direction), normals)
 
 
-def normal_map(texels: Texels, wanted: Array, normal: Array, tangent: Array, size: int) -> Array:
-    """[size, size, 3] bytes that turn the interpolated `normal` and `tangent` [T, 3] into `wanted` [T, 3]."""
+def normal_map(texels: Texels, wanted: Array, normal: Array, tangent: Array) -> Array:
+    """[S, S, 3] bytes that turn the interpolated `normal` and `tangent` [T, 3] into `wanted` [T, 3]."""
     bitangent = np.cross(normal, tangent)
     # The interpolated frame is not quite orthogonal: these are the rows of its inverse, up to a factor.
     rows = (np.cross(bitangent, normal), bitangent, np.cross(tangent, bitangent))
     local = unit_vectors(np.stack([dot(wanted, row) for row in rows], 1))
     local[:, 2] = local[:, 2].clip(TEXTURE.steepest_normal)
-    return _bytes(texels.image(unit_vectors(local) * 0.5 + 0.5, (0.5, 0.5, 1.0)), size)
+    return texels.padded(texels.image(_bytes(unit_vectors(local) * 0.5 + 0.5)))
 
 
-def detail_map(
-    mesh: Mesh, face_basis: Array, texels: Texels, color: Array, factors: Array, textured: Array, size: int
-) -> tuple[Array, Array]:
-    """Split `color` [T, 3] into a factor [K, 3] for each basis and one sRGB texture [size, size, 3] for all."""
-    factors, detail = factors.copy(), np.ones_like(color)
-    basis = face_basis[texels.face]
-    # Beside a border the photos mix in the neighbour's colour, which must not set the factor.
-    a, b = mesh.face_pairs.T
-    border = np.zeros(len(mesh.vertices))
-    border[mesh.faces[a[face_basis[a] != face_basis[b]]]] = 1
-    inland = (mesh.smoothed(border, 1)[mesh.faces] == 0).all(1)[texels.face]
-    for index in np.flatnonzero(textured):
+def finish_map(texels: Texels, maps: Maps) -> tuple[Array, Array, Array | None]:
+    """Each material's peak roughness and metallic [K, 2], whether they vary [K], and their texture [S, S, 3]."""
+    basis, factors = maps.palette.face_basis[texels.face], maps.palette.finishes[:, :2].copy()
+    varied, shares = np.zeros(len(factors), bool), np.full((len(basis), 3), 255, np.uint8)
+    for index in range(len(factors)):
         own = basis == index
-        if own.any():
-            enough = (own & inland).sum() > TEXTURE.least_inland * own.sum()
-            factors[index] = _peak(color[own & inland if enough else own])
-            detail[own] = (color[own] / factors[index]).clip(0.0, 1.0)
-    encoded = linear_to_srgb(detail)
-    return factors, _bytes(texels.image(encoded, encoded.mean(0)), size)
+        varied[index] = (maps.finish[own] != factors[index]).any()
+        if varied[index]:
+            factors[index, 0] = np.quantile(maps.finish[own, 0], TEXTURE.roughness_peak)
+            shares[own, 1] = _bytes(maps.finish[own, 0] / factors[index, 0])
+            if factors[index, 1] > 0:  # A non-metal's stays white, so that its slider works.
+                shares[own, 2] = _bytes(maps.finish[own, 1] / factors[index, 1])
+    return factors, varied, texels.padded(texels.image(shares)) if varied.any() else None
+
+
+def usual_colors(texels: Texels, maps: Maps) -> Array:
+    """[K, 3] each material's median, with most say to the texels that the photos show best."""
+    basis, colors = maps.palette.face_basis[texels.face], maps.palette.colors / maps.power
+    for index in range(len(colors)):
+        own = np.flatnonzero((basis == index) & (maps.weight > TEXTURE.sure_color))
+        if len(own):
+            total = np.cumsum(maps.weight[own], dtype=float)
+            drawn = own[np.searchsorted(total, np.linspace(0, total[-1], 5000, endpoint=False))]
+            colors[index] = np.median(maps.color[drawn, 0].astype(np.float32), 0)
+    return colors.clip(0, 1)
+
+
+def detail_map(mesh: Mesh, texels: Texels, maps: Maps, usual: Array) -> tuple[Array, Array | None]:
+    """Split the colours into a factor [K, 3] for each material and one sRGB texture for the patterned ones."""
+    basis, factors, patterned = maps.palette.face_basis[texels.face], usual.copy(), maps.palette.patterned
+    if not patterned.any():
+        return factors, None
+    for index in np.flatnonzero(patterned):
+        own = np.flatnonzero((basis == index) & (maps.weight > TEXTURE.good_weight))
+        if len(own):
+            factors[index] = _peak(maps.color[own[:: 1 + len(own) // 50_000], 0])
+
+    sure = (maps.weight / (maps.weight + TEXTURE.sure_color))[:, None]
+    guess = _around(mesh, texels, maps.color[:, 0], sure**4, usual[basis]) * (1 - sure)
+    parts, scale = math.isqrt(maps.color.shape[1]), (1 / factors.clip(1e-4))[basis]
+    levels = _bytes(linear_to_srgb(np.linspace(0, 1, _LEVELS + 1)))
+    image = np.zeros((texels.size, parts, texels.size, parts, 3), np.uint8)
+    for part in range(parts**2):
+        share = ((maps.color[:, part] * sure + guess) * scale).clip(0, 1)
+        share[~patterned[basis]] = 1
+        image[:, part // parts, :, part % parts] = texels.image(levels[np.rint(share * _LEVELS).astype(np.int16)])
+    return factors, texels.padded(image.reshape(texels.size * parts, -1, 3))
+
+
+def _around(mesh: Mesh, texels: Texels, color: Array, weight: Array, usual: Array) -> Array:
+    """[T, 3] for what no photo shows: the shades nearby, each as a share of its own material's `usual` [T, 3]."""
+    floor = np.float32(0.01)  # or the noise in a black material would tint its neighbours
+    shades = (color.clip(0, 1) + floor) / (usual + floor)
+    sums = texels.gathered(np.column_stack([shades * weight, weight, np.ones_like(weight)]), mesh)
+    known = sums[:, 3] > 0.5 * sums[:, 4]
+    shades = mesh.filled(np.where(known[:, None], sums[:, :3] / sums[:, 3:4].clip(1e-9), 1), known)
+    return texels.blend(shades, mesh.faces) * (usual + floor) - floor
 
 
 def _peak(color: Array) -> Array:
     """[3] the lowest ceiling on `color` [N, 3] that costs no more than `TEXTURE.clipping`."""
-    falling = -np.sort(-np.sqrt(color[:: 1 + len(color) // 50_000].clip(1e-3, 1.0), dtype=np.float64), 0)
+    falling = -np.sort(-np.sqrt(color.clip(1e-3, 1.0), dtype=np.float64), 0)
     loss = falling.cumsum(0) - falling * np.arange(1, len(falling) + 1)[:, None]
     return np.where(loss <= TEXTURE.clipping * len(falling), falling, 1.0).min(0) ** 2
 
 
-def _bytes(image: Array, size: int) -> Array:
-    if len(image) != size:
-        image = cv2.resize(image, (size, size), interpolation=cv2.INTER_CUBIC)
-    return np.rint(image.clip(0, 1) * 255).astype(np.uint8)
+def _bytes(values: Array) -> Array:
+    return np.rint(values.clip(0, 1) * 255).astype(np.uint8)

@@ -66,16 +66,16 @@ def glb_bytes(asset: Asset, names: list[str], origin: np.ndarray, unit: float) -
         taken[name] += 1
         meshes.append({"name": name if taken[name] == 1 else f"{name} {taken[name]}", "primitives": primitives})
 
-    images = [buffer.image("Normal", asset.normal_map)]
-    if asset.detail_map is not None:
-        images.append(buffer.image("Detail", asset.detail_map))
+    maps = {"Normal": asset.normal_map, "Detail": asset.detail_map, "Finish": asset.finish_map}
+    images = [buffer.image(name, image) for name, image in maps.items() if image is not None]
+    textures = {image["name"]: {"index": index} for index, image in enumerate(images)}
     document = {
         "asset": {"version": "2.0", "generator": "Flash Scan"},
         "scene": 0,
         "scenes": [{"nodes": list(range(len(meshes)))}],
         "nodes": [{"name": mesh["name"], "mesh": index} for index, mesh in enumerate(meshes)],
         "meshes": meshes,
-        "materials": [_material(asset, basis, names[basis]) for basis in range(len(asset.materials))],
+        "materials": [_material(asset, basis, names[basis], textures) for basis in range(len(asset.materials))],
         "images": images,
         "textures": [{"source": index, "sampler": 0} for index in range(len(images))],
         "samplers": [{"magFilter": _LINEAR, "minFilter": _TRILINEAR}],
@@ -92,13 +92,15 @@ def glb_bytes(asset: Asset, names: list[str], origin: np.ndarray, unit: float) -
     return struct.pack("<4sII", b"glTF", 2, 12 + len(chunks)) + chunks
 
 
-def _material(asset: Asset, basis: int, name: str) -> dict[str, Any]:
+def _material(asset: Asset, basis: int, name: str, textures: dict[str, Any]) -> dict[str, Any]:
     *color, roughness, metallic = asset.materials[basis].tolist()
     pbr: dict[str, Any] = {"baseColorFactor": [*color, 1.0], "roughnessFactor": roughness, "metallicFactor": metallic}
     if asset.textured[basis]:
-        pbr["baseColorTexture"] = {"index": 1}
+        pbr["baseColorTexture"] = textures["Detail"]
+    if asset.varied[basis]:
+        pbr["metallicRoughnessTexture"] = textures["Finish"]
     extras = {"flashscan_basis": basis}
-    material = {"name": name, "pbrMetallicRoughness": pbr, "normalTexture": {"index": 0}, "extras": extras}
+    material = {"name": name, "pbrMetallicRoughness": pbr, "normalTexture": textures["Normal"], "extras": extras}
     if asset.specular[basis] < 1:
         material["extensions"] = {_SPECULAR: {"specularFactor": float(asset.specular[basis])}}
     return material

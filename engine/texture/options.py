@@ -1,22 +1,77 @@
-"""The tuned numbers of the UVs and the maps."""
+"""The tuned numbers of the maps. Pixels are the photos' own unless said; costs are per texel, in nats."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True, eq=False)
 class TextureOptions:
-    finest_texel: float = 0.7  # pixels; the photos hold nothing finer, so a larger texture is interpolated
-    atlas_fill: float = 0.4  # about this share of a texture lies on the surface
-    smallest_size: int = 256  # texels that are solved along a side, so that the gutters leave room
-    gutter: float = 2.0  # texels around each chart that repeat its edge
-    least_facing: float = 0.15  # cosine between a face and its chart's axis; flatter faces get too few texels
-    axis_rounds: tuple[int, ...] = (30, 12, 6, 3)  # of blur before each vote on the axes, for few and compact charts
-    overlap: float = 6.0  # texels; a vertex further from the point that its texel shows is hidden by another part
-    photo_firmness: float = 5.0  # times the usual hold on the mesh's normals, or a photograph's print would be embossed
-    relief_rounds: int = 2  # of blur over the mesh; from photographs, only what is finer enters the normal map
+    # Sizes.
+    coarsest_color: float = 0.6  # pixels to a texel; the texture doubles until it is this fine, or the preset's size
+    coarsest_relief: float = 0.9  # likewise for normal and finish, which are never over half the preset's size
+    atlas_fill: float = 0.72  # about this share of a texture lies on the surface
+    smallest_size: int = 256  # texels along a side, so that the gutters leave room
+    gutter: float = 3.0  # texels around each island that repeat its edge
+    most_photos: int = 120  # evenly through the capture, for memory; a texel is made of its best few
+    most_pixels: float = 200e6  # of all photos while normals are solved; they take up to 6 bytes each
+    photos_at_once: int = 4  # while colours are
+
+    # Laying the photos on each other.
+    alignments: int = 3  # steps, each of which reaches about a pixel
+    gain_rounds: int = 2  # further ones, once the finishes are known
+
+    # How far a normal may be expected to tilt from the mesh's, in radians.
+    rigid_tilt: float = 0.01  # while aligning: all that differs then counts as the photo's fault
+    trial_tilt: float = 0.06  # while finishes are tried: enough to reach a highlight that the mesh misplaces
+    tilt: float = 0.12
+    held_tilt: float = 0.25  # where the albedo is held, and so cannot stand in for a tilt
+
+    # Trying finishes.
+    good_support: float = 1.5  # photos that face a texel; with fewer it has no say
+    sampled_texels: int = 300_000  # on which what varies within a material is sought, for time
+    tried_texels: int = 6000  # on which every finish is tried
+    glint_reach: float = 0.05  # radians from a highlight, within which texels are all as likely to be tried
+    flat_turn: float = 0.03  # radians of the normal within a pixel that halve those odds
+    few_tried: float = 10.0  # texels; a patch with fewer goes with its neighbours
+    fine_reach: float = 0.15  # in log roughness, around the best that was tried
+    fine_softness: float = 0.01  # those within this cost of the best are blended
+    metal_change: float = 0.5  # the cost of overruling the fit on what is a metal
+    flash_steps: tuple[float, ...] = 0.04, 0.02, 0.01, 0.005  # of the search for its place, in distances to the subject
+    brightest: float = 0.85  # reflectance of white paint, which sets the weakest flash
+    brightest_share: float = 0.97  # of the non-metals are no brighter
+
+    # Paint on metal.
+    metal_votes: float = 0.6  # of the texels around a face must ask for it to become a metal's
+    paint_roughnesses: tuple[float, float] = 0.3, 0.65  # that are tried; it gets their mean
+    paint_doubt: float = 8.0  # the cost that it must save where it has the metal's hue
+    paint_hue: float = 0.1  # between root colours of unit length; with another hue, any saving will do
+    paint_support: float = 0.3  # photos that face a texel; with fewer its hue means nothing
+    paint_blur: float = 0.8  # texels, against specks
+    least_paint: float = 0.015  # of a metal's texels; less is dents and dirt
+
+    # Roughness within a material.
+    roughness_factors: tuple[float, ...] = 0.5, 0.65, 0.82, 1.0, 1.2, 1.5, 1.9, 2.4
+    roughness_rounds: int = 4  # of blur over the mesh; a single texel can explain any highlight by its normal
+    roughness_doubt: float = 0.25  # per root of the factor's logarithm: it stays flat without evidence
+    roughness_softness: float = 0.15  # factors within this cost of the best are blended
+    least_variation: float = 0.05  # the mean saving, below which a material has no map
+    roughness_peak: float = 0.99  # of a material's texels are no rougher than its slider says
+
+    # Patterns.
+    fine_pattern: float = 0.025  # root mean square of √albedo about its local mean, as a share; a plain one has less
+    dark_root: float = 0.1  # added to that mean, for the noise in the dark
+    no_pattern: tuple[float, float] = 0.0083, 0.05  # with less of that, and √albedo this near its median, the fit erred
+    stray_share: float = 0.0033  # of the texels may lie further off
+    other_color: float = 0.1  # between root colours; a merged patch that differs more is a pattern
+    least_print: float = 0.01  # if such patches are this share of what the photos show of the material
+    plain_error: float = 0.02  # share by which a plain material's albedo may seem to vary
+    metal_error: float = 0.15  # and a patterned metal's, which is hard to tell from its normals
+
+    # Colours and files.
+    sharpening: float = 0.17  # of the second difference; each bilinear reading takes away a twelfth on average
+    good_weight: float = 0.1  # good photos; a texel with less has no say in its material's peak colour
+    sure_color: float = 0.01  # good photos; a texel with less takes the colours around it
     steepest_normal: float = 0.2  # least z in the normal map; a flatter normal would render black
     clipping: float = 0.0007  # mean loss in √colour allowed, so that a few stray texels do not set a colour factor
-    least_inland: float = 0.2  # of a material's texels must lie away from its borders to set that factor alone
 
 
 TEXTURE = TextureOptions()

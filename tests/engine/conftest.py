@@ -3,8 +3,12 @@
 import cv2
 import numpy as np
 import pytest
+import torch
 from flashscan.engine.capture.views import Capture, View
 from flashscan.engine.geometry.camera import Camera
+from flashscan.engine.model.calibration import Calibration
+from flashscan.engine.texture.asset import build_asset
+from flashscan.engine.texture.photometry.lighting import BounceLight
 
 FLASH = np.array([0.06, -0.05, 0.0])
 
@@ -82,3 +86,28 @@ class Tabletop:
 @pytest.fixture(scope="session")
 def tabletop():
     return Tabletop
+
+
+@pytest.fixture(scope="session")
+def textured():
+    """The texture stage, on a fit that has found the flash and nothing odd about the camera."""
+
+    def build(model, scan, capture, size):
+        count, flash = len(capture.views), model.flash
+        calibration = Calibration(
+            capture.rendered,
+            flash.offset,
+            torch.tensor([flash.watts]),
+            *torch.zeros(2, 1),
+            log_exposures=torch.zeros(count),
+            log_white_balances=torch.zeros(count, 3),
+            log_room_gains=torch.zeros(count),
+            photo_rounds=np.zeros(count, np.int64),
+            room_lights=torch.zeros(1, 3),
+            room_slopes=torch.zeros(1, 3, 3),
+            grounds=(None,),
+        )
+        bounce = [BounceLight(view.camera, np.zeros(view.color.shape, np.float16)) for view in capture.views]
+        return build_asset(model, scan, capture, calibration, bounce, size)
+
+    return build

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 import torch
+from flashscan.engine.capture.views import Capture, View
 from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.materials.refit import PackedViews
 from flashscan.engine.mesh.build import build_mesh
@@ -14,7 +15,6 @@ from flashscan.engine.model.shading import shade
 from flashscan.engine.model.surface import Surface, pixel_rays
 from flashscan.engine.raster.cpu import rasterize
 from flashscan.engine.raster.interface import SurfelShapes
-from flashscan.engine.texture.asset import build_asset
 from scipy.spatial.transform import Rotation
 
 SIZE, FOCAL, DISTANCE = 112, 220.0, 4.0
@@ -108,12 +108,24 @@ def calibrated(scene):
 
 
 @pytest.fixture(scope="session")
-def build():
-    def build(model, calibrated, faces, texture_size, ground=None):
-        views = PackedViews(model, calibrated, rasterize, lambda share: None)
-        return build_asset(model, build_mesh(model, views, faces, ground), views, texture_size)
+def mesh_of():
+    def mesh_of(model, calibrated, faces, ground=None):
+        return build_mesh(model, PackedViews(model, calibrated, rasterize, lambda share: None), faces, ground)
 
-    return build
+    return mesh_of
+
+
+@pytest.fixture(scope="session")
+def asset_of(textured):
+    def asset_of(model, scan, calibrated, size):
+        views = [
+            View(f"{i}.png", v.camera, v.direct.permute(1, 2, 0).numpy(), v.mask.numpy())
+            for i, v in enumerate(calibrated)
+        ]
+        flash = {"light_position": model.flash.offset.numpy(), "flash_watts": model.flash.watts}
+        return textured(model, scan, Capture(views, rendered=True, **flash), size)
+
+    return asset_of
 
 
 @pytest.fixture(scope="session")
@@ -127,5 +139,5 @@ def scan(scene, packed):
 
 
 @pytest.fixture(scope="session")
-def asset(scene, scan, packed):
-    return build_asset(scene.model(), scan, packed, 512)
+def asset(scene, scan, calibrated, asset_of):
+    return asset_of(scene.model(), scan, calibrated, 512)

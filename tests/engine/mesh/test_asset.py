@@ -23,6 +23,11 @@ def sample(image, uv):
     return cv2.remap(image.astype(np.float32) / 255, where, None, cv2.INTER_LINEAR)[0]
 
 
+def in_order(asset):
+    """The red, the blue and the gold material."""
+    return np.argsort(asset.typical[:, 1])
+
+
 def centres(asset, values):
     return values[asset.faces].mean(1)
 
@@ -43,11 +48,11 @@ def test_masks_restore_the_size_that_the_surfels_lost(scene, asset):
     assert np.abs(distance).max() < 3  # the underside neither bulges nor caves in
 
 
-def test_the_material_border_is_a_clean_line(scene, asset):
-    red, blue = (asset.positions[asset.faces[asset.face_basis == basis]].reshape(-1, 3) for basis in (0, 1))
+def test_the_material_border_is_a_clean_line(scene, scan):
+    red, blue = (scan.mesh.vertices[scan.mesh.faces[scan.face_basis == basis]].reshape(-1, 3) for basis in (0, 1))
     assert red[red[:, 2] > -0.3, 1].min() > -scene.pixel
     assert blue[blue[:, 2] > -0.3, 1].max() < scene.pixel
-    assert (asset.face_basis[asset.face_object == 1] == 2).all()
+    assert (scan.face_basis[scan.mesh.vertices[scan.mesh.faces[:, 0], 0] > 0.15] == 2).all()
 
 
 def test_the_normal_map_gives_the_true_normals(scene, asset):
@@ -59,58 +64,56 @@ def test_the_normal_map_gives_the_true_normals(scene, asset):
 
 
 def test_the_photos_restore_detail_that_the_surfels_lost(scene, asset):
-    assert asset.textured.tolist() == [False, True, False]
-    np.testing.assert_allclose(asset.materials[[0, 2], :3], scene.colors[[0, 2]], rtol=0.02)
+    red, blue, _ = in_order(asset)
+    assert np.flatnonzero(asset.textured).tolist() == [blue]
+    np.testing.assert_allclose(asset.materials[red, :3], scene.colors[0], rtol=0.02)
     points = centres(asset, asset.positions)
-    own = (asset.face_basis == 1) & (points[:, 2] > -0.2) & (points[:, 1] < -0.05)
-    color = ((sample(asset.detail_map, centres(asset, asset.uv)[own]) + 0.055) / 1.055) ** 2.4 * asset.materials[1, :3]
+    own = (asset.face_basis == blue) & (points[:, 2] > -0.2) & (points[:, 1] < -0.05)
+    color = ((sample(asset.detail_map, centres(asset, asset.uv)[own]) + 0.055) / 1.055) ** 2.4 * asset.materials[
+        blue, :3
+    ]
     # The surfels' own stripes are off by 0.13.
     assert np.abs(color / scene.colors[1] - scene.nearest(points[own])[3]).mean() < 0.05
 
 
-def test_nearest_uv_stays_on_the_asked_material(asset):
-    points, uv = centres(asset, asset.positions), centres(asset, asset.uv)
-    np.testing.assert_allclose(asset.nearest_uv(points, asset.face_basis), uv, atol=1e-6)
-    elsewhere = asset.nearest_uv(points[asset.face_basis == 0][:20], np.full(20, 2))
-    assert np.linalg.norm(elsewhere[:, None] - uv[asset.face_basis == 2], axis=2).min(1).max() < 0.02
-
-
-def test_without_masks_on_a_tilted_ground(scene, calibrated, build):
+def test_without_masks_on_a_tilted_ground(scene, calibrated, mesh_of):
     ground = Ground(np.array([0.0, 0.6, 0.8]), -0.38, np.ones(3))
     views = [replace(view, mask=None, exact_mask=False) for view in calibrated]
-    model = scene.model(detail_share=0.0)
-    asset = build(model, views, faces=1500, texture_size=128, ground=ground)
-    assert (asset.positions @ ground.normal).min() == pytest.approx(ground.height, abs=1e-6)
-    assert is_closed(asset) and len(asset.faces) <= 1500 and set(asset.face_object) == {0, 1}
-    assert asset.detail_map is None and asset.normal_map.shape == (128, 128, 3)
+    mesh = mesh_of(scene.model(), views, faces=1500, ground=ground).mesh
+    assert (mesh.vertices @ ground.normal).min() == pytest.approx(ground.height, abs=1e-6)
+    assert (np.bincount(mesh.face_edges.ravel()) == 2).all()
+    assert len(mesh.faces) <= 1500 and set(mesh.pieces()) == {0, 1}
 
 
-def test_rough_masks_do_not_drag_the_surface(scene, calibrated, build):
+def test_rough_masks_do_not_drag_the_surface(scene, calibrated, mesh_of):
     def bloated(mask):
         return torch.nn.functional.max_pool2d(mask[None].float(), 5, 1, 2)[0].half()
 
     views = [replace(view, mask=bloated(view.mask), exact_mask=False) for view in calibrated]
-    asset = build(scene.model(shrink=0), views, faces=3000, texture_size=128)
-    assert np.abs(scene.nearest(asset.positions)[0]).mean() < 0.6 * scene.pixel
+    mesh = mesh_of(scene.model(shrink=0), views, faces=3000).mesh
+    assert np.abs(scene.nearest(mesh.vertices)[0]).mean() < 0.6 * scene.pixel
 
 
-def test_an_empty_fit_says_so(scene, calibrated, build):
+def test_an_empty_fit_says_so(scene, calibrated, mesh_of):
     model = scene.model()
     model.shapes.opacities[:] = 0.01
     with pytest.raises(NoSurface):
-        build(model, calibrated[:3], faces=1000, texture_size=64)
+        mesh_of(model, calibrated[:3], faces=1000)
 
 
-def test_four_views_and_an_absurd_budget_still_give_a_closed_mesh(scene, calibrated, build):
-    asset = build(scene.model(), calibrated[::8], faces=1, texture_size=64)
+def test_four_views_and_an_absurd_budget_still_give_a_closed_mesh(scene, calibrated, mesh_of, asset_of):
+    model, views = scene.model(), calibrated[::8]
+    asset = asset_of(model, mesh_of(model, views, faces=1), views, 256)
     assert 0 < len(asset.faces) <= 100 and is_closed(asset)
     assert np.isfinite(asset.tangents).all() and asset.uv.min() >= 0 and asset.uv.max() <= 1
+    assert np.isfinite(asset.materials).all()
 
 
-def test_the_photos_correct_a_basis_that_is_too_dark_and_too_rough(scene, calibrated, build):
+def test_the_photos_correct_a_basis_that_is_too_dark_and_too_rough(scene, scan, calibrated, asset_of):
     model = scene.model()
-    model.bases.color[0] *= 0.85
-    model.bases.roughness[0] *= 1.17
-    asset = build(model, calibrated, faces=1000, texture_size=64)
-    np.testing.assert_allclose(asset.materials[0, :3], scene.colors[0], rtol=0.03)
-    assert asset.materials[0, 3] == pytest.approx(scene.roughness[0], abs=0.03)  # pixels this large widen a highlight
+    model.bases.color[0] *= 0.7
+    model.bases.roughness[0] *= 2
+    asset = asset_of(model, scan, calibrated, 256)
+    np.testing.assert_allclose(
+        asset.materials[in_order(asset)[0], :4], [*scene.colors[0], scene.roughness[0]], atol=0.03
+    )

@@ -25,7 +25,7 @@ UP = np.array([0.0, 0.0, 1.0])
 def measured(scene, scan, calibrated, anchors=None):
     views, mesh = PackedViews(scene.model(), calibrated, rasterize, lambda share: None), scan.mesh
     basis = scene.nearest(mesh.vertices)[2]
-    return measure_confidence(mesh, mesh, basis, scene.colors[basis], scan.bases, views, anchors)
+    return measure_confidence(mesh, mesh, basis, scene.colors[basis], scene.model().bases, views, anchors)
 
 
 def viewpoints_of(scan, calibrated, ground=None):
@@ -123,7 +123,7 @@ def test_the_stored_mesh_keeps_its_confidence(scene, scan, tmp_path):
         read_mesh(path, scene.model())
     with np.load(io.BytesIO(mesh_bytes(scan))) as arrays:
         np.savez(path, **{name: arrays[name] for name in arrays if name not in ("seeing", "agreeing")})
-    with pytest.raises(InputError, match="earlier Flash Scan.*--redo mesh"):
+    with pytest.raises(InputError, match="damaged.*--redo mesh"):
         read_mesh(path, scene.model())
 
 
@@ -138,7 +138,7 @@ def test_a_new_sheet_can_keep_the_fits_part_of_an_earlier_one(tmp_path):
     fit_part = Image.fromarray(np.random.default_rng(0).integers(0, 255, (50, WIDTH, 3), np.uint8))
     assert earlier_fit_part(path) is None
     for shape_part in (None, Image.new("RGB", (WIDTH, 70))):
-        path.write_bytes(sheet_bytes(report, shape_part, fit_part))
+        path.write_bytes(sheet_bytes(report, [*filter(None, [shape_part]), fit_part]))
         assert earlier_fit_part(path).tobytes() == fit_part.tobytes()
     path.write_bytes(path.read_bytes()[:5000])
     assert earlier_fit_part(path) is None

@@ -16,11 +16,12 @@ ORIGIN, UNIT = np.array([10.0, -20.0, 5.0]), 3.0
 @pytest.fixture
 def file(asset, tmp_path):
     path = tmp_path / "model.glb"
-    path.write_bytes(glb_bytes(replace(asset, specular=np.array([0.5, 1, 1])), NAMES, ORIGIN, UNIT))
+    finish = {"varied": np.array([False, False, True]), "finish_map": np.full((8, 8, 3), 200, np.uint8)}
+    path.write_bytes(glb_bytes(replace(asset, specular=np.array([0.5, 1, 1]), **finish), NAMES, ORIGIN, UNIT))
     return path
 
 
-def test_one_material_per_basis_in_order(asset, scene, file):
+def test_one_material_per_basis_in_order(asset, file):
     data = file.read_bytes()
     magic, version, length, text_length = struct.unpack_from("<4sIII", data)
     assert (magic, version, length) == (b"glTF", 2, len(data))
@@ -28,9 +29,11 @@ def test_one_material_per_basis_in_order(asset, scene, file):
     materials = document["materials"]
     assert [(m["name"], m["extras"]["flashscan_basis"]) for m in materials] == list(zip(NAMES, range(3), strict=True))
     values = [m["pbrMetallicRoughness"] for m in materials]
-    assert ["baseColorTexture" in v for v in values] == [False, True, False]
+    assert ["baseColorTexture" in v for v in values] == asset.textured.tolist() and asset.textured.sum() == 1
     assert [v["roughnessFactor"] for v in values] == pytest.approx(asset.materials[:, 3])
-    assert [v["metallicFactor"] for v in values] == pytest.approx(scene.metallic)
+    assert [v["metallicFactor"] for v in values] == pytest.approx([0, 0, 1])
+    finishes = [v.get("metallicRoughnessTexture") for v in values]
+    assert [x and document["images"][x["index"]]["name"] for x in finishes] == [None, None, "Finish"]
     assert document["nodes"][1]["name"] == "Gold metal object"
 
 

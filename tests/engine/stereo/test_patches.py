@@ -1,7 +1,8 @@
 import numpy as np
 from flashscan.engine.capture.views import Capture
 from flashscan.engine.geometry.triangles import unit_vectors
-from flashscan.engine.mesh.anchors import find_anchors
+from flashscan.engine.mesh.anchors import find_anchors, without_dents
+from flashscan.engine.mesh.contours import find_contours
 from flashscan.engine.mesh.refine import refine
 from flashscan.engine.stereo.pictures import Pictures
 
@@ -28,3 +29,20 @@ def test_shading_and_highlights_anchor_nothing(still):
     mesh, seen = dented(scene)
     anchors = find_anchors(mesh, Pictures.read(Capture(scene.views), scene.pixel), scene.pixel)
     assert (anchors.precision[seen] > 0).mean() < 0.02
+
+
+def test_the_photos_edges_give_a_plain_ball_its_size(still):
+    scene = still("ball", "shiny")
+    thin = scene.mesh.moved(scene.mesh.vertices * (1 - 1.5 * scene.pixel / 0.8))
+    contours = find_contours(thin, Pictures.read(Capture(scene.views), scene.pixel), scene.pixel)
+    refined = refine(thin, thin.normals, np.ones(len(thin.vertices)), [], None, scene.pixel, contours)
+    assert np.median(scene.errors(thin)) > 1.4 and np.median(scene.errors(refined)) < 0.8
+
+
+def test_a_dent_is_ironed_out_only_if_the_photos_do_not_have_it(still):
+    scene = still("ball", "grained")
+    vertices, pictures = scene.mesh.vertices, Pictures.read(Capture(scene.views), scene.pixel)
+    depth = 5 * np.exp(-np.square(vertices - [0.4, 0, 0.69]).sum(1) / 0.1**2)
+    pitted = scene.mesh.moved(vertices * (1 - depth[:, None] * scene.pixel / 0.8))
+    for given, ironed in ((pitted, scene.mesh), (scene.mesh, pitted)):
+        assert scene.errors(without_dents(given, ironed, pictures, scene.pixel)[0]).max() < 2.5  # of 5

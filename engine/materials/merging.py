@@ -1,0 +1,79 @@
+"""One material for each real one: print joins what it is printed on, and twins join each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+from skimage.color import rgb2lab
+
+from ..formats.srgb import linear_to_srgb
+from ..geometry.triangles import Mesh, groups, sum_by
+from .finishes import best_finish, could_share
+from .options import FINISH
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """The P connected pieces of one material each."""
+
+    of_face: np.ndarray  # [F]
+    basis: np.ndarray  # [P]
+    area: np.ndarray  # [P] share of the whole
+    pairs: np.ndarray  # [E, 2] the patches on both sides of each edge of a border
+    length: np.ndarray  # [E]
+    flush: np.ndarray  # [E] whether the surface runs on smoothly there, as it does under print
+
+    @classmethod
+    def of(cls, mesh: Mesh, face_basis: np.ndarray, pixel: float) -> "Patches":
+        same = np.equal(*face_basis[mesh.face_pairs.T])
+        of_face, border = groups(mesh.face_pairs[same], len(face_basis)), mesh.face_pairs[~same]
+        basis = face_basis[np.unique(of_face, return_index=True)[1]]
+        first, second = (mesh.face_edges[faces] for faces in border.T)
+        shared = first[np.arange(len(border)), (first[:, :, None] == second[:, None]).any(2).argmax(1)]
+        start, end = mesh.vertices[mesh.edges[shared].T]
+        # The mesh is finest where it bends most, so the faces around a border show a crease even if it is narrow.
+        centres = cKDTree(mesh.vertices[mesh.faces].mean(1), balanced_tree=False)
+        distance, near = centres.query((start + end) / 2, min(FINISH.crease_faces, len(mesh.faces)))
+        normals = (
+            mesh.area_vectors[near] * (distance <= np.maximum(FINISH.crease_reach * pixel, distance[:, :1]))[..., None]
+        )
+        evenness = np.linalg.norm(normals.sum(1), axis=1) / np.linalg.norm(normals, axis=2).sum(1).clip(1e-30)
+        area = np.bincount(of_face, mesh.areas) / mesh.areas.sum()
+        return cls(of_face, basis, area, of_face[border], np.linalg.norm(end - start, axis=1), evenness > FINISH.flush)
+
+    def pooled(self, basis: np.ndarray, values: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
+        """[count, D] the mean `values` [P, D] of each `basis` [P]."""
+        return sum_by(basis, values * weight[:, None], count) / np.bincount(basis, weight, count).clip(1e-12)[:, None]
+
+
+def merge_materials(patches: Patches, costs: np.ndarray, seen: np.ndarray, colors: np.ndarray) -> np.ndarray:
+    """[P] each patch's new basis, from its finishes' `costs` [P, F], its `seen` area [P] and the bases' `colors`."""
+    basis, count = patches.basis.copy(), len(colors)
+    own_side, other_side = np.r_[patches.pairs, patches.pairs[:, ::-1]].T
+    length, flush = np.tile(patches.length, 2), np.tile(patches.flush, 2)
+
+    def around(members: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """[K] the share of the border of the patches `members` [P] that each basis has, times `weight`."""
+        edges = members[own_side] & (basis[other_side] != basis[own_side])
+        return np.bincount(basis[other_side[edges]], (length * weight)[edges], count) / max(length[edges].sum(), 1e-30)
+
+    table = patches.pooled(basis, costs, seen, count)
+    for patch in np.argsort(patches.area):
+        border, area = around(np.arange(len(basis)) == patch, flush), np.bincount(basis, patches.area, count)
+        host = int(border.argmax())
+        if border[host] > FINISH.print_border and patches.area[patch] < FINISH.print_share * area[host]:
+            paint = best_finish(table[host]).metallic == 1 and patches.area[patch] < FINISH.paint_share * area[host]
+            if paint or could_share(costs[patch], table[host]):
+                basis[patch] = host
+
+    labs = rgb2lab(linear_to_srgb(colors.clip(0, 1))) * [0.5, 1, 1]
+    for small in np.argsort(np.bincount(basis, patches.area, count)):
+        table, area = patches.pooled(basis, costs, seen, count), np.bincount(basis, patches.area, count)
+        gaps, border = np.linalg.norm(labs - labs[small], axis=1), around(basis == small, np.ones(len(length)))
+        hosts = [k for k in np.argsort(gaps) if k != small and area[k] >= area[small] and gaps[k] < FINISH.twin_color]
+        twin = next((k for k in hosts if could_share(table[small], table[k])), None)
+        if twin is None and area[small] < FINISH.speck_share and border.any():
+            twin = border.argmax()
+        if twin is not None:
+            basis[basis == small] = twin
+    return basis

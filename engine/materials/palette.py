@@ -1,0 +1,28 @@
+"""The materials of a mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Palette:
+    face_basis: np.ndarray  # [F]
+    colors: np.ndarray  # [K, 3] linear
+    finishes: np.ndarray  # [K, 3] the fields of a `Finish`
+    patterned: np.ndarray  # [K] bool, whether the colour varies
+
+    @classmethod
+    def of(cls, model: Model, face_basis: np.ndarray) -> "Palette":
+        values = model.bases.principled_values().detach().cpu().numpy().clip(0, 1)
+        return cls(face_basis, values[:, :3], np.insert(values[:, 3:], 2, 1, axis=1), model.textured())
+
+    def in_use(self, area: np.ndarray) -> "Palette":
+        """Without the materials that no face has, and those of the largest `area` [K] first."""
+        used = np.unique(self.face_basis)
+        kept = used[np.argsort(-area[used], kind="stable")]
+        places = np.zeros(len(area), np.int64)
+        places[kept] = np.arange(len(kept))
+        return Palette(places[self.face_basis], self.colors[kept], self.finishes[kept], self.patterned[kept])

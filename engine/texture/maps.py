@@ -1,0 +1,147 @@
+"""Solve each texel's normal, finish and colour against the photos."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..capture.views import Capture
+from ..geometry.triangles import Mesh, unit_vectors
+from ..materials.merging import Patches
+from ..materials.palette import Palette
+from ..model.surface import pixel_width
+from ..stereo.pictures import SUBJECT
+from . import trials, variation
+from .options import TEXTURE
+from .photometry.lighting import Photometry
+from .photos import read_grey, stream_colors
+from .solver import blocks as b
+from .solver.alignment import Alignment
+from .solver.blocks import Blocks
+from .solver.color import ColorPhoto, ColorSolver
+from .solver.guides import GREY
+from .solver.options import ALIGNMENT
+from .solver.relief import solve_relief
+from .texels import Texels
+
+
+@dataclass(frozen=True, eq=False)
+class Maps:
+    """At T texels."""
+
+    palette: Palette
+    normal: np.ndarray  # [T, 3] in the world
+    finish: np.ndarray  # [T, 2] roughness and metallic
+    color: np.ndarray  # [T, parts², 3] float16, linear
+    weight: np.ndarray  # [T] about the number of good photos behind that colour
+    flash_offset: np.ndarray  # [3]
+    power: float  # the factor on the fit's flash that these colours assume
+
+
+class MapSolver:
+    """`palette` starts as the fit's."""
+
+    palette: Palette
+    basis: np.ndarray  # [T]
+
+    def __init__(self, capture: Capture, photometry: Photometry, mesh: Mesh, texels: Texels, palette: Palette) -> None:
+        self.capture, self.photometry, self.mesh, self.texels = capture, photometry, mesh, texels
+        self.photos, self.darkest = read_grey(capture, photometry, texels.width)
+        self.pixel = pixel_width([view.camera for view in photometry.views], SUBJECT)
+        self.flash_offset, self.alignment = photometry.flash_offset, Alignment(self.photos.guides)
+        normals = unit_vectors(texels.blend(mesh.normals, mesh.faces))
+        self.blocks = Blocks.of(texels.blend(mesh.vertices, mesh.faces), normals)
+        self._adopt(palette)
+        self.blocks[b.ALBEDO], self.blocks[b.FIRMNESS] = (palette.colors @ GREY)[self.basis], TEXTURE.trial_tilt**-2
+        self.blocks[b.MIRROR] = self.blocks[b.ALBEDO] * self.blocks[b.METALLIC]
+
+    def solve(self, parts: int, keep_materials: bool, progress: Callable[[float], None]) -> Maps:
+        """Once only. A texel gets `parts` × `parts` colours."""
+        self.align(1 if self.capture.rendered else TEXTURE.alignments, gain=False)
+        progress(0.1)
+        if not keep_materials:
+            self.settle_materials()
+            progress(0.3)
+            self.find_variation()
+        progress(0.45)
+        self.solve_normals()
+        progress(0.55)
+        return self.solve_colors(parts, lambda share: progress(0.55 + 0.45 * share))
+
+    def align(self, steps: int, gain: bool) -> None:
+        sample = self.blocks.thinned(ALIGNMENT.texels)[0]
+        sample[b.FIRMNESS] = TEXTURE.rigid_tilt**-2
+        for _ in range(steps):
+            self.alignment.step(self.photos, sample, warp=not self.capture.rendered, gain=gain)
+
+    def settle_materials(self) -> None:
+        """The materials and their finishes, and the flash that goes with them."""
+        patches = Patches.of(self.mesh, self.palette.face_basis, self.pixel)
+        some, texel = self.blocks.thinned(TEXTURE.sampled_texels)
+        solve_relief(self.photos, some)
+        face = self.texels.face[texel]
+        turn = self.mesh.curvatures * self.pixel / np.median(self.photos.zooms[:, 0])
+        chosen = trials.choose_texels(some, patches.of_face[face], turn[face])
+        if not len(chosen):
+            return
+
+        def settled(chosen: np.ndarray) -> Palette:
+            costs = trials.try_finishes(self.photos, self.darkest, some.some(chosen))[: len(chosen)]
+            return trials.settled(self.palette, patches, patches.of_face[face[chosen]], costs)
+
+        if self.capture.light_position is None:
+            rough, sample = settled(chosen[::4]), some.some(chosen)
+            sample.set_finish(rough.finishes[rough.face_basis[face[chosen]]])
+            rotations = np.array([view.camera.rotation for view in self.photometry.views])
+            self.photos, move = trials.place_flash(self.photos, sample, rotations)
+            self.flash_offset = self.flash_offset + move
+        palette = settled(chosen)
+        self._adopt(trials.fine_tuned(self.photos, some.some(chosen), palette.face_basis[face[chosen]], palette))
+
+    def find_variation(self) -> None:
+        """What varies within a material: paint on metal, roughness, and a pattern."""
+        blocks = self.blocks
+        some, texel = blocks.thinned(TEXTURE.sampled_texels)
+        photos = list(stream_colors(self.capture, self.photometry, self.pixel))
+        colors, weight = self._rough_colors(some, photos)
+        if self.capture.flash_watts is None:
+            own = weight > TEXTURE.good_weight
+            power = trials.least_power(colors[own], self.basis[texel[own]], some[b.METALLIC][own])
+            self.photos = self.photos._replace(guides=self.photos.guides._replace(power=np.float32(power)))
+            blocks[b.MIRROR] /= power
+        if (self.palette.finishes[:, 1] == 1).any():
+            palette = variation.find_metal(self.photos, some, self.texels.face[texel], colors, self.mesh, self.palette)
+            self._adopt(palette.in_use(np.bincount(palette.face_basis, self.mesh.areas)))
+            metal = np.flatnonzero(blocks[b.METALLIC] == 1)
+            colors = self._rough_colors(blocks.some(metal), photos)[0][: len(metal)]
+            variation.find_paint(self.photos, blocks, self.texels, self.basis, metal, colors)
+        variation.vary_roughness(self.photos, blocks, self.texels, self.mesh, self.basis)
+        self.palette = variation.find_patterns(self.photos, blocks, self.texels, self.mesh, self.palette)
+
+    def solve_normals(self) -> None:
+        self.align(0 if self.capture.rendered else TEXTURE.gain_rounds, gain=True)
+        self.blocks[b.FIRMNESS] = np.where(self.blocks[b.HOLD] > 0, TEXTURE.held_tilt, TEXTURE.tilt) ** -2
+        solve_relief(self.photos, self.blocks)
+
+    def solve_colors(self, parts: int, progress: Callable[[float], None]) -> Maps:
+        guides, blocks = self.photos.guides, self.blocks
+        del self.photos, self.darkest  # The colours need the memory.
+        solver = ColorSolver(guides, blocks, self.texels.steps[self.texels.face], parts)
+        for photo in stream_colors(self.capture, self.photometry, self.texels.width / parts):
+            solver.add(photo)
+            progress((photo.number + 1) / len(self.capture.views))
+        finish = np.column_stack([blocks[b.ROUGHNESS], blocks[b.METALLIC]])
+        return Maps(self.palette, blocks[b.NORMAL], finish, *solver.colors(), self.flash_offset, float(guides.power))
+
+    def _adopt(self, palette: Palette) -> None:
+        self.palette, self.basis = palette, palette.face_basis.astype(np.uint8)[self.texels.face]
+        self.blocks.set_finish(palette.finishes[self.basis])
+
+    def _rough_colors(self, sample: Blocks, photos: list[ColorPhoto]) -> tuple[np.ndarray, np.ndarray]:
+        """[N, 3] from `photos` at the fit's resolution, and their weights [N]."""
+        solve_relief(self.photos, sample)
+        solver = ColorSolver(self.photos.guides, sample, np.zeros((len(sample), 6), np.float32), 1)
+        for photo in photos:
+            solver.add(photo)
+        colors, weight = solver.colors()
+        return colors[:, 0].astype(np.float32), weight

@@ -1,0 +1,89 @@
+"""The photos as the texture stage sees them: calibrated, and with the light on the mesh in each."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from ...capture.views import Capture
+from ...formats.srgb import srgb_to_linear
+from ...geometry.camera import Camera
+from ...geometry.triangles import Mesh, unit_vectors
+from ...jit.kernels import in_threads
+from ...materials.palette import Palette
+from ...model.calibrated_view import CalibratedView
+from ...model.calibration import Calibration, undo_tone_curve
+from .measurements import measure
+from .mesh_views import MeshView, see_mesh
+from .options import PHOTOMETRY
+from .recalibrate import Unknowns, recalibrate
+from .response import FALLOFF_TERMS, CameraResponse, Surroundings
+
+
+class BounceLight(NamedTuple):
+    camera: Camera  # the crop of a photo that the fit has used
+    light: np.ndarray  # [H, W, 3] float16, the radiance that the flash's indirect light gives a white surface
+
+    @classmethod
+    def of(cls, view: CalibratedView) -> "BounceLight":
+        if view.bounce is None:
+            return cls(view.camera, np.zeros((view.camera.height, view.camera.width, 3), np.float16))
+        return cls(view.camera, view.bounce.permute(1, 2, 0).contiguous().numpy())
+
+
+@dataclass(frozen=True, eq=False)
+class Photometry:
+    """Of V photos."""
+
+    response: CameraResponse
+    flash_offset: np.ndarray  # [3] in the camera's frame
+    intensity: float  # the flash's, which gives the radiance f · cos θ · intensity / d²
+    views: list[MeshView]
+    ambient: list[np.ndarray]  # [H, W, 3] float16 in each view: a white surface's radiance under all other light
+
+    @property
+    def lights(self) -> np.ndarray:
+        """[V, 3] the flash in the world."""
+        return np.array([view.camera.position + self.flash_offset @ view.camera.rotation for view in self.views])
+
+
+def measure_photometry(
+    capture: Capture, calibration: Calibration, bounce: list[BounceLight], mesh: Mesh, palette: Palette
+) -> Photometry:
+    cameras, offset = [camera for camera, _ in bounce], calibration.flash_offset.cpu().numpy().astype(float)
+    views = list(in_threads(lambda view, camera: see_mesh(mesh, view, camera, offset), capture.views, cameras))
+    intensity = calibration.flash.watts / (4 * math.pi)
+    traced = Photometry(CameraResponse.neutral(len(views)), offset, intensity, views, [light for _, light in bounce])
+    if calibration.rendered:
+        return traced
+    surroundings = list(in_threads(partial(Surroundings.of, photos=capture.photos), capture.views))
+    seen = measure(capture, views, traced.ambient, surroundings, calibration.flash, mesh, palette)
+    centre = seen.terms.sum(0) / max(len(seen.terms), 1) * (np.arange(seen.terms.shape[1]) >= FALLOFF_TERMS)
+    start = _from_fit(calibration, len(centre))
+    found = start
+    if len(seen.point) >= PHOTOMETRY.fewest_sights * len(views):
+        found = recalibrate(seen._replace(terms=seen.terms - centre), start, capture.light_position is None)
+    offset = offset + np.append(found.flash_move, 0)
+    views = list(in_threads(lambda view, camera: see_mesh(mesh, view, camera, offset), capture.views, cameras))
+    normals = unit_vectors(mesh.normals[mesh.faces].sum(1))
+    ambient = [
+        (found.room_light(index, normals)[view.face] + found.bounce * light).astype(np.float16)
+        for index, (view, light) in enumerate(zip(views, traced.ambient, strict=True))
+    ]
+    response = CameraResponse(found.curve, found.local, found.gains - centre @ found.local, surroundings)
+    return Photometry(response, offset, intensity, views, ambient)
+
+
+def _from_fit(calibration: Calibration, terms: int) -> Unknowns:
+    knots = torch.tensor(PHOTOMETRY.knots).clamp(min=0.05)
+    curve = (srgb_to_linear(undo_tone_curve(knots, calibration.tone_curve)) / srgb_to_linear(knots)).log()
+    local = torch.zeros(terms)
+    local[0] = -calibration.vignetting[0]
+    gains = -calibration.log_exposures[:, None] - calibration.log_white_balances
+    room = calibration.room_lights.mean(0)
+    slope = calibration.room_slopes.mean((0, 1)) / room.mean().clamp(min=1e-6)
+    parts = curve, local, gains, torch.zeros(2), torch.ones(1), room, slope, calibration.log_room_gains
+    return Unknowns(*(part.cpu().double().numpy() for part in parts))

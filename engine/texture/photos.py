@@ -1,0 +1,82 @@
+"""Reading the photos for the textures: calibrated, and as fine as the texels."""
+
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from ..capture.views import Capture, View
+from ..geometry.camera import Camera
+from ..jit.kernels import in_threads
+from ..model.surface import pixel_width
+from ..stereo.pictures import SUBJECT, layout_of
+from .options import TEXTURE
+from .photometry.lighting import Photometry
+from .photometry.mesh_views import reframed
+from .photometry.response import is_clipped
+from .solver.color import ColorPhoto
+from .solver.guides import CLIPPED, GREY, Guides, encoded, zoom_between
+from .solver.relief import GreyPhotos
+
+_MOST_SAMPLED = 2**24  # pixels of one picture; see `jit.sampling`
+
+
+def finest_pixel(capture: Capture) -> float:
+    """How wide a typical photo's own pixel is at the subject."""
+    view = capture.views[0]
+    own = capture.photos.subject(view, zoom=1e3, masked=False).camera
+    return pixel_width([view.camera for view in capture.views], SUBJECT) * view.camera.fx / own.fx
+
+
+def read_grey(capture: Capture, photometry: Photometry, pixel: float) -> tuple[GreyPhotos, np.ndarray]:
+    """All photos at once, with pixels as fine as `pixel` if they have them and memory allows.
+
+    Also those pixels' darkest channel [P], where a white highlight shows best.
+    """
+    guides, pixel = Guides.of(photometry), max(pixel, 2 * (len(capture.views) / TEXTURE.most_pixels) ** 0.5)
+
+    def read(index: int) -> tuple[np.ndarray, np.ndarray, Camera]:
+        crop, guide = _subject(capture, index, pixel), photometry.views[index].camera
+        reach = round(crop.camera.fx / guide.fx) | 1
+        guides.put(
+            CLIPPED, index, reframed(cv2.blur(is_clipped(crop).astype(np.float32), (reach, reach)), crop.camera, guide)
+        )
+        radiance = photometry.response.radiance(index, crop)
+        darkest = np.minimum.reduce(cv2.split(radiance))
+        return encoded(cv2.transform(radiance, GREY[None])).ravel(), encoded(darkest).ravel(), crop.camera
+
+    greys, darkest, cameras = zip(*in_threads(read, range(len(capture.views))), strict=True)
+    zooms = [zoom_between(view.camera, camera) for view, camera in zip(photometry.views, cameras, strict=True)]
+    pixels = np.concatenate(greys)
+    del greys
+    return GreyPhotos(guides, pixels, layout_of(cameras), np.array(zooms)), np.concatenate(darkest)
+
+
+def stream_colors(capture: Capture, photometry: Photometry, pixel: float) -> Iterator[ColorPhoto]:
+    """One after another, with only a few in memory."""
+
+    def read(index: int) -> ColorPhoto:
+        crop = _subject(capture, index, pixel)
+        planes = cv2.split(encoded(photometry.response.radiance(index, crop)))
+        pixels = np.array([_sharpened(plane).ravel() for plane in planes])
+        return ColorPhoto(
+            index, pixels, layout_of([crop.camera]), zoom_between(photometry.views[index].camera, crop.camera)
+        )
+
+    for first in range(0, len(capture.views), TEXTURE.photos_at_once):
+        yield from list(in_threads(read, range(len(capture.views))[first : first + TEXTURE.photos_at_once]))
+
+
+def _sharpened(plane: np.ndarray) -> np.ndarray:
+    """Undoes the blur of reading between pixels, and between texels. No pixel passes its neighbours: no ringing."""
+    taps, around = np.array([-1, 2, -1]) * TEXTURE.sharpening + [0, 1, 0], np.ones((3, 3), np.uint8)
+    return np.clip(cv2.sepFilter2D(plane, -1, taps, taps), cv2.erode(plane, around), cv2.dilate(plane, around))
+
+
+def _subject(capture: Capture, index: int, pixel: float) -> View:
+    view = capture.views[index]
+    zoom = pixel_width([view.camera], SUBJECT) / pixel
+    crop = capture.photos.subject(view, zoom, masked=False)
+    while (excess := crop.camera.width * crop.camera.height / _MOST_SAMPLED) > 1:
+        crop = capture.photos.subject(view, 0.99 * crop.camera.fx / view.camera.fx / excess**0.5, masked=False)
+    return crop

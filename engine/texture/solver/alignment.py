@@ -1,0 +1,95 @@
+"""Lay each photo on the others: a small smooth warp, a smooth gain, and how sharp it is in each place.
+
+Poses, lens and shape are never exact, and an average of photos that disagree by a pixel is a blur.
+"""
+
+import cv2
+import numpy as np
+
+from ...jit.kernels import inline, serial_kernel
+from ...jit.simd import LANES
+from . import guides as g
+from . import relief as r
+from .blocks import Blocks
+from .options import ALIGNMENT, SOLVER, AlignmentOptions, SolverOptions
+from .relief import GreyPhotos, new_sights, solve_block
+
+_SUMS = 14  # of a cell: a 3 × 4 system for two shifts and a gain, then the photo's contrast and all photos'
+
+
+class Alignment:
+    """Keeps the guides' shifts, gains and sharpness up to date. `blocks` are a sample of the texels."""
+
+    def __init__(self, guides: g.Guides, options: AlignmentOptions = ALIGNMENT) -> None:
+        self._options = options
+        width, height = guides.layout[:, 1:].max(0) // options.cell + 1
+        self._shift = np.zeros((len(guides.layout), height, width, 2))
+        self._log_gain = np.zeros(self._shift.shape[:3])
+
+    def step(self, photos: GreyPhotos, blocks: Blocks, warp: bool, gain: bool) -> None:
+        options = self._options
+        sums = np.zeros((*self._log_gain.shape, _SUMS))
+        _compare(photos, SOLVER, blocks.data, new_sights(photos), options.cell, sums)
+
+        def blurred(values: np.ndarray, width: float) -> np.ndarray:
+            return np.array([cv2.GaussianBlur(x, (0, 0), width, borderType=cv2.BORDER_CONSTANT) for x in values])
+
+        def typical(values: np.ndarray) -> float:
+            return float(values.sum() / max(np.count_nonzero(sums[..., 10]), 1)) + 1e-12
+
+        if warp:
+            system = blurred(sums[..., :12], options.warp_width).reshape(*sums.shape[:3], 3, 4)
+            hold = options.warp_hold * typical(sums[..., [0, 5]]) / 2
+            system[..., :3] += np.diag([hold, hold, 1e-3 * typical(sums[..., 10])])
+            system[..., :2, 3] += hold * self._shift
+            change = np.linalg.solve(system[..., :3], system[..., 3:])[..., :2, 0]
+            self._shift = (self._shift - change).clip(-options.longest_shift, options.longest_shift)
+        if gain:
+            firmness, excess = np.moveaxis(blurred(sums[..., 10:12], options.gain_width), 3, 0)
+            hold, limit = options.gain_hold * typical(sums[..., 10]), np.log(options.gain_limit)
+            self._log_gain = (self._log_gain - (excess + hold * self._log_gain) / (firmness + hold)).clip(-limit, limit)
+        own, usual = np.moveaxis(blurred(sums[..., 12:], options.sharpness_width) + 1e-3 * typical(sums[..., 13]), 3, 0)
+        x, y = np.moveaxis(self._shift + g.MIDDLE, 3, 0)
+        for plane, fields in {
+            g.SHIFT_X: x,
+            g.SHIFT_Y: y,
+            g.GAIN: np.exp(self._log_gain),
+            g.SHARPNESS: own / usual,
+        }.items():
+            for photo, (field, (_, width, height)) in enumerate(zip(fields, photos.guides.layout, strict=True)):
+                enlarged = cv2.resize(field.astype(np.float32), None, fx=options.cell, fy=options.cell)
+                photos.guides.put(plane, photo, enlarged[:height, :width])
+
+
+@serial_kernel
+def _compare(
+    photos: GreyPhotos, options: SolverOptions, data: np.ndarray, sights: np.ndarray, cell: int, sums: np.ndarray
+) -> None:
+    for block in range(len(data)):
+        count = solve_block(photos, options, data, block, sights)
+        for lane in range(LANES):
+            total = contrast = 0.0
+            for sight in range(count):
+                weight = sights[sight, r.WEIGHT, lane] * _matte(sights[sight, r.GLOSS, lane])
+                total, contrast = total + weight, contrast + weight * sights[sight, r.CONTRAST, lane]
+            for sight in range(count):
+                own = sights[sight, :, lane]
+                if own[r.WEIGHT] <= 0 or own[r.CLIPPED] > 0.1:
+                    continue
+                matte, residual = own[r.WEIGHT] * _matte(own[r.GLOSS]), own[r.VALUE] - own[r.MODEL]
+                # Not the sight's variance, which distrusts the very edges that tell the shift.
+                spread = options.noise**2 * (own[r.MODEL] + options.dark) + (0.1 * own[r.MODEL]) ** 2
+                weight = matte / (spread + 0.25 * residual * residual)
+                into = sums[int(own[r.PHOTO]), int(own[r.ROW] + 0.5) // cell, int(own[r.COLUMN] + 0.5) // cell]
+                terms = own[r.SLOPE_X], own[r.SLOPE_Y], own[r.MODEL], residual
+                for row in range(3):
+                    for column in range(4):
+                        into[4 * row + column] += weight * terms[row] * terms[column]
+                into[12] += matte * own[r.CONTRAST]
+                into[13] += matte * contrast / total
+
+
+@inline
+def _matte(gloss: float) -> float:
+    """The weight of a sight that has this share of highlight, which moves from photo to photo."""
+    return 1 / (1 + 100 * gloss * gloss)

@@ -1,0 +1,176 @@
+"""Photometric stereo: each texel's normal and grey albedo under a given finish, and how well that finish fits."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...jit.kernels import for_slices, inline, serial_kernel, worker
+from ...jit.sampling import sample
+from ...jit.simd import LANES, maximum, minimum, splat, sqrt, where
+from ...model.brdf import COAT_REFLECTANCE
+from . import blocks as b
+from . import guides as g
+from .blocks import Blocks, get, get_vector, put
+from .guides import Guides, anywhere, dot, guide
+from .options import SOLVER, SolverOptions
+from .reflectance import lobe, lobe_weights, log2
+
+# The rows of one photo's sight of a block. Vectors are in the frame of the mesh's normal, which is their last part.
+WEIGHT, VALUE, VARIANCE, CLIPPED, AMBIENT, LIGHT, HALF, MATTE, METAL, COAT = 0, 1, 2, 3, 4, 5, 8, 11, 12, 13
+COLUMN, ROW, SLOPE_X, SLOPE_Y, CONTRAST, PHOTO, MODEL, GLOSS = 14, 15, 16, 17, 18, 19, 20, 21
+SIGHT_ROWS = 22
+
+
+class GreyPhotos(NamedTuple):
+    guides: Guides
+    pixels: np.ndarray  # [P] uint16 radiance
+    layout: np.ndarray  # [V, 3] int64
+    zooms: np.ndarray  # [V, 4] float32, from the guides' pixels to these
+
+
+def solve_relief(photos: GreyPhotos, blocks: Blocks, options: SolverOptions = SOLVER) -> None:
+    for_slices(lambda data: _solve_blocks(photos, options, data, new_sights(photos)), blocks.data, size=1024)
+
+
+def new_sights(photos: GreyPhotos) -> np.ndarray:
+    return np.zeros((len(photos.layout), SIGHT_ROWS, LANES), np.float32)
+
+
+@serial_kernel
+def _solve_blocks(photos: GreyPhotos, options: SolverOptions, data: np.ndarray, sights: np.ndarray) -> None:
+    for block in range(len(data)):
+        solve_block(photos, options, data, block, sights)
+
+
+@worker
+def solve_block(photos: GreyPhotos, options: SolverOptions, data: np.ndarray, block: int, sights: np.ndarray) -> int:
+    """Leaves the photos' sights of the block at the start of `sights`, and counts them."""
+    x, y, z = smooth = get_vector(data, block, b.SMOOTH)
+    sign = where(z < 0.0, -1.0, 1.0)  # Duff and others' frame, 2017
+    shear = -1.0 / (sign + z)
+    across = 1.0 + sign * x * x * shear, sign * x * y * shear, -sign * x
+    along = x * y * shear, sign + y * y * shear, -y
+    count = _look(photos, options, data, block, (across, along, smooth), sights)
+    u, v = _fit(options, data, block, sights, count)
+    length = 1.0 / sqrt(1.0 + u * u + v * v)
+    for axis in range(3):
+        put(data, block, b.NORMAL + axis, (smooth[axis] + u * across[axis] + v * along[axis]) * length)
+    return count
+
+
+@inline
+def _look(
+    photos: GreyPhotos, options: SolverOptions, data: np.ndarray, block: int, frame: Any, sights: np.ndarray
+) -> int:
+    guides, point, count = photos.guides, get_vector(data, block, b.POINT), 0
+    roughness, metallic = get(data, block, b.ROUGHNESS), get(data, block, b.METALLIC)
+    specular, albedo = get(data, block, b.SPECULAR), minimum(get(data, block, b.ALBEDO), 1.0)
+    for photo in range(len(photos.layout)):
+        lens, _ = g.towards(guides.lenses, photo, point)
+        facing = dot(lens, frame[2])
+        if not anywhere(facing > options.least_facing):
+            continue
+        place = g.project(guides, photo, point)
+        trust = g.trust_at(guides, options, photo, place, facing)
+        if not anywhere(trust > 0.0):
+            continue
+        zoom = photos.zooms[photo]
+        column = (place[0] + guide(guides, g.SHIFT_X, photo, place) - g.MIDDLE) * zoom[0] + zoom[1]
+        row = (place[1] + guide(guides, g.SHIFT_Y, photo, place) - g.MIDDLE) * zoom[2] + zoom[3]
+        value, slope_x, slope_y = sample(photos.pixels, photos.layout, photo, column, row)
+        gain = g.STEP / guides.power * (metallic + (1.0 - metallic) * guide(guides, g.GAIN, photo, place))
+        value, slope_x, slope_y = value * gain, slope_x * gain, slope_y * gain
+        light, nearness = g.towards(guides.lights, photo, point)
+        half = light[0] + lens[0], light[1] + lens[1], light[2] + lens[2]
+        length, irradiance = 1.0 / sqrt(dot(half, half)), guides.intensity * nearness * nearness
+        for axis in range(3):
+            put(sights, count, LIGHT + axis, dot(light, frame[axis]))
+            put(sights, count, HALF + axis, dot(half, frame[axis]) * length)
+        cos_l, ambient = dot(light, frame[2]), guide(guides, g.GREY_AMBIENT, photo, place)
+        matte, metal, coat = lobe_weights(roughness * roughness, metallic, specular, albedo, cos_l, facing)
+        slope = slope_x * slope_x + slope_y * slope_y
+        # Nothing here depends on the finish, so that the costs of finishes can be compared.
+        share = options.shading_error + options.ambient_error * ambient / (ambient + 0.3 * irradiance * facing + 1e-6)
+        mirrored = minimum(get(data, block, b.MIRROR) * ambient / (value + 1e-4), 1.0)
+        share = maximum(share, options.mirror_error * mirrored)
+        variance = options.noise**2 * (value + options.dark) + share * share * value * value
+        put(sights, count, VARIANCE, variance + options.misplacement**2 * slope)
+        sharpness = minimum(guide(guides, g.SHARPNESS, photo, place), 1.0)
+        put(sights, count, WEIGHT, where(cos_l > 0.05, trust * sharpness, 0.0))
+        put(sights, count, VALUE, value)
+        put(sights, count, CLIPPED, guide(guides, g.CLIPPED, photo, place))
+        put(sights, count, AMBIENT, ambient)
+        put(sights, count, MATTE, matte * irradiance)
+        put(sights, count, METAL, metal * irradiance)
+        put(sights, count, COAT, coat * irradiance)
+        put(sights, count, COLUMN, place[0])
+        put(sights, count, ROW, place[1])
+        put(sights, count, SLOPE_X, slope_x * zoom[0])
+        put(sights, count, SLOPE_Y, slope_y * zoom[2])
+        magnified = zoom[0] * guides.focals[photo] * nearness / (value + options.dark)
+        put(sights, count, CONTRAST, slope * magnified * magnified * facing)
+        put(sights, count, PHOTO, splat(photo))
+        count += 1
+    return count
+
+
+@inline
+def _fit(options: SolverOptions, data: np.ndarray, block: int, sights: np.ndarray, count: int) -> tuple[Any, Any]:
+    """Robust Gauss-Newton on the normal's two tilts, which it returns, and the albedo."""
+    alpha = get(data, block, b.ROUGHNESS) * get(data, block, b.ROUGHNESS)
+    firmness, sheen = get(data, block, b.FIRMNESS), COAT_REFLECTANCE * (1.0 - get(data, block, b.METALLIC))
+    u = v = albedo = zero = splat(0.0)
+    steps = len(options.lobe_blurs)
+    for step in range(-1, steps):  # The first finds only the albedo.
+        blur = options.lobe_blurs[max(step, 0)]
+        alpha2, length = minimum(alpha * alpha + blur * blur, 1.0), 1.0 / sqrt(1.0 + u * u + v * v)
+        leniency = 1.0 / (options.outlier * (1.0 + 15.0 * blur)) ** 2
+        uu = uv = vv = ua = va = aa = ur = vr = ar = zero
+        support = cost = glint = zero
+        for sight in range(count):
+            light, half = get_vector(sights, sight, LIGHT), get_vector(sights, sight, HALF)
+            cos_l, cos_h = (
+                (light[2] + u * light[0] + v * light[1]) * length,
+                (half[2] + u * half[0] + v * half[1]) * length,
+            )
+            highlight, by_cosine = lobe(alpha2, cos_h)
+            matte, metal, coat = get(sights, sight, MATTE), get(sights, sight, METAL), get(sights, sight, COAT)
+            ambient, value, weight = get(sights, sight, AMBIENT), get(sights, sight, VALUE), get(sights, sight, WEIGHT)
+            by_albedo, shine = matte * maximum(cos_l, 0.0) + metal * highlight + ambient, albedo * metal + coat
+            model = albedo * by_albedo + coat * highlight + sheen * ambient
+            residual = value - model
+            heard = where((get(sights, sight, CLIPPED) > 0.3) & (residual < 0.0), 0.0, 1.0)
+            variance = get(sights, sight, VARIANCE)
+            excess = heard * residual * residual / variance * leniency if step >= 0 else zero
+            firm = heard * weight / (variance * (1.0 + excess))
+            on_light, on_half = albedo * matte * length, shine * by_cosine * length
+            by_u = on_light * (light[0] - u * cos_l * length) + on_half * (half[0] - u * cos_h * length)
+            by_v = on_light * (light[1] - v * cos_l * length) + on_half * (half[1] - v * cos_h * length)
+            uu, uv, vv = uu + firm * by_u * by_u, uv + firm * by_u * by_v, vv + firm * by_v * by_v
+            ua, va, aa = ua + firm * by_u * by_albedo, va + firm * by_v * by_albedo, aa + firm * by_albedo * by_albedo
+            ur, vr, ar = ur + firm * by_u * residual, vr + firm * by_v * residual, ar + firm * by_albedo * residual
+            if step == steps - 1:
+                support += weight
+                nearness = options.highlight_reach / (options.highlight_reach + sqrt(maximum(2.0 - 2.0 * half[2], 0.0)))
+                cost += weight * nearness * log2(1.0 + excess)
+                glint = maximum(glint, where(weight > 0.1, half[2], 0.0))
+                put(sights, sight, MODEL, model)
+                put(sights, sight, GLOSS, shine * highlight / (model + 1e-6))
+        hold = get(data, block, b.HOLD)
+        by_aa, ar = 1.0 / (aa + hold + 1e-3), ar + hold * (get(data, block, b.USUAL) - albedo)
+        uu, uv, vv = uu + firmness - ua * ua * by_aa, uv - ua * va * by_aa, vv + firmness - va * va * by_aa
+        ur, vr = ur - firmness * u - ua * ar * by_aa, vr - firmness * v - va * ar * by_aa
+        determinant = maximum(uu * vv - uv * uv, firmness * firmness)
+        du, dv = (vv * ur - uv * vr) / determinant, (uu * vr - uv * ur) / determinant
+        shorter = options.longest_step / maximum(sqrt(du * du + dv * dv), options.longest_step) if step >= 0 else zero
+        du, dv = du * shorter, dv * shorter
+        if step == steps - 1:
+            # The last term is Occam's factor: a pin-point highlight can dodge any photo, but only by luck.
+            cost = cost * (options.outlier**2 * np.log(2)) + 0.5 * firmness * (u * u + v * v)
+            put(data, block, b.COST, cost + 0.5 * np.log(2) * log2(determinant / (firmness * firmness)))
+            put(data, block, b.SUPPORT, support)
+            put(data, block, b.GLINT, glint)
+        u, v = u + du, v + dv
+        albedo = minimum(maximum(albedo + (ar - ua * du - va * dv) * by_aa, 0.0), 1.3)
+    put(data, block, b.ALBEDO, albedo)
+    return u, v
