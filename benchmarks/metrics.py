@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from flashscan.engine.formats.srgb import linear_to_srgb, srgb_to_linear
 from PIL import Image
-from scipy.ndimage import binary_erosion
+from scipy.ndimage import binary_erosion, gaussian_filter, maximum_filter, minimum_filter
 from skimage.color import deltaE_ciede2000, rgb2lab
 
 # As `flashscan render --passes` writes them: [H, W] or [H, W, 3] each, `rgb` linear and premultiplied.
@@ -18,6 +18,8 @@ Figures = dict[str, float]
 
 LEAST_SHARE = 0.005  # of the scored pixels; a material that leads on fewer is not counted
 DEPTH_TOLERANCE = 0.01  # of the subject's size
+DETAIL_BLUR = 2  # pixels; what a Gaussian this wide takes away is the fine pattern
+FAINTEST_DETAIL = 0.01  # its root mean square, in sRGB
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,7 @@ def compare(views: list[TrueView], drawn: list[Passes]) -> Figures:
         "color_delta_e": deltaE_ciede2000(_lab(true["base_color"]), _lab(found["base_color"])).mean(),
         "roughness_error": abs(true["roughness"] - found["roughness"]).mean(),
         "metallic_error": abs(true["metallic"] - found["metallic"]).mean(),
+        **_detail(views, drawn),
         **_material_figures(true["basis"][covered], found["basis"][covered]),
     }
     if "depth" in true:
@@ -105,6 +108,22 @@ def _degrees_between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def _lab(linear: np.ndarray) -> np.ndarray:
     return rgb2lab(linear_to_srgb(linear.clip(0, 1)))
+
+
+def _detail(views: list[TrueView], drawn: list[Passes]) -> Figures:
+    """The share of the true colour's fine pattern that is reproduced: 0 for a blur. Not for a plain scene."""
+
+    def fine(passes: Passes, where: np.ndarray) -> np.ndarray:
+        grey = linear_to_srgb(passes["base_color"].clip(0, 1)).mean(2)
+        return (grey - gaussian_filter(grey, DETAIL_BLUR))[where]
+
+    true, found = [], []
+    for view, passes in zip(views, drawn, strict=True):
+        basis, reach = view.passes["basis"], 4 * DETAIL_BLUR + 1
+        inland = (minimum_filter(basis, reach) == maximum_filter(basis, reach)) & view.inside
+        true, found = [*true, fine(view.passes, inland)], [*found, fine(passes, inland)]
+    pattern, missed = (np.square(x).sum() for x in (np.concatenate(true), np.concatenate(true) - np.concatenate(found)))
+    return {"detail": 1 - missed / pattern} if pattern > FAINTEST_DETAIL**2 * sum(map(len, true)) else {}
 
 
 def _material_figures(true: np.ndarray, found: np.ndarray) -> Figures:

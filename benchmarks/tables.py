@@ -13,6 +13,7 @@ COLUMNS = {  # heading, and digits after the point
     "normal_degrees": ("Normals, °", 2),
     "outline_iou": ("Outline IoU", 3),
     "color_delta_e": ("Colour, ΔE", 2),
+    "detail": ("Detail", 2),
     "roughness_error": ("Roughness", 3),
     "metallic_error": ("Metallic", 3),
     "materials": ("Materials", 0),

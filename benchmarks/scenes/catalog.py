@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from flashscan.engine.formats.srgb import srgb_to_linear
+from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial import KDTree
 
@@ -79,21 +81,30 @@ def workshop() -> Scene:
     return Scene(parts, 384, 16 / 9, 0.85, 3.9, (0.05, -0.08, 0.3), **views, **place, samples=8)
 
 
-def hollows() -> Scene:
+def hollows(columns: int = 256) -> Scene:
     """What no outline shows: the plain white inside of a deep cup, and the grained inside of a bowl."""
     outside = [(0, 0), (0.2, 0), (0.33, 0.008), (0.385, 0.07), (0.4, 0.25), (0.4, 0.5), (0.4, 0.7), (0.395, 0.775)]
     rim = [(0.36, 0.8), (0.325, 0.775)]
     inside = [(0.32, 0.7), (0.32, 0.5), (0.32, 0.3), (0.3, 0.16), (0.24, 0.11), (0.12, 0.1), (0, 0.1)]
-    cup = lathe(outside + rim + inside, columns=256)
+    cup = lathe(outside + rim + inside, columns=columns)
     below = [(0, 0), (0.15, 0), (0.27, 0.015), (0.43, 0.13), (0.53, 0.3), (0.545, 0.37), (0.515, 0.395)]
     above = [(0.48, 0.36), (0.45, 0.27), (0.36, 0.16), (0.2, 0.085), (0, 0.07)]
-    bowl = lathe(below + above, columns=256)
+    bowl = lathe(below + above, columns=columns)
     parts = [
         Part("White glaze", placed(cup, -0.48, 0.2), _cup_print(cup), 0.2),
         Part("Wood", placed(bowl, 0.47, -0.2), _wood_grain(bowl), 0.55),
     ]
     views = {"views": 36, "test_views": 4, "relit_views": 0, "elevations": (5, 86), "test_elevations": (45, 75)}
     return Scene(parts, 200, 1.0, 0.58, 3.8, (0.05, -0.02, 0.33), **views, light_position=(0.12, -0.07, 0.0))
+
+
+def lettering() -> Scene:
+    """`hollows` with small print and fine grain, in photos of twice the size that the fit works at."""
+    scene = hollows(columns=1024)
+    cup, bowl = scene.parts
+    cup.color = _cup_text(cup.grid - cup.grid[0, 0])
+    bowl.color = (bowl.color * np.exp(0.2 * _noise(bowl.grid, (0.03, 0.003, 0.003), seed=3))[..., None]).clip(max=0.8)
+    return replace(scene, width=900, views=40, test_views=2, test_elevations=(22, 35), samples=8)
 
 
 def table() -> Part:
@@ -123,6 +134,20 @@ def _cup_print(grid: np.ndarray) -> np.ndarray:
     return np.where((outer_wall & blots)[..., None], (0.03, 0.08, 0.35), (0.8, 0.8, 0.78))
 
 
+def _cup_text(grid: np.ndarray) -> np.ndarray:
+    """Lines of shrinking letters around the outer wall."""
+    label, top, scale = Image.new("RGB", (5026, 1600), "white"), 230, 2000  # pixels per unit
+    for line, size in enumerate((220, 130, 90, 66, 50, 40)):
+        words = ("FLASH SCAN  " if line == 0 else "walk round it with the flash on, then move the light.  ") * 9
+        ink = ("#1c3f9e", "#222222", "#b3261e")[min(line, 1 + line % 2)]
+        ImageDraw.Draw(label).text((0, top), words, ink, ImageFont.load_default(size), stroke_width=size // 45)
+        top += int(1.45 * size)
+    place = (0.8 - grid[..., 2]) * scale, np.arctan2(-grid[..., 0], grid[..., 1]) % (2 * np.pi) * 0.4 * scale
+    planes = np.moveaxis(srgb_to_linear(np.asarray(label) / 255), 2, 0)
+    color = np.dstack([map_coordinates(gaussian_filter(plane, 2), place, order=1, mode="nearest") for plane in planes])
+    return np.where(np.hypot(grid[..., :1], grid[..., 1:2]) > 0.38, color, 1) * (0.8, 0.8, 0.78)
+
+
 def _wood_grain(grid: np.ndarray) -> np.ndarray:
     """Fibres along x, two or three pixels wide."""
     fibres = _noise(grid, (0.05, 0.01, 0.01), seed=2)
@@ -137,4 +162,4 @@ def _noise(grid: np.ndarray, widths: tuple[float, float, float], seed: int) -> n
     return map_coordinates(volume / volume.std(), np.moveaxis(cells, -1, 0), mode="nearest")
 
 
-SCENES = {"sample": sample, "workshop": workshop, "hollows": hollows}
+SCENES = {"sample": sample, "workshop": workshop, "hollows": hollows, "lettering": lettering}

@@ -19,3 +19,11 @@ def test_both_are_hollow_to_their_floors(asset):
 
 def test_the_normals(asset):
     assert asset["normal_degrees"] < 6
+
+
+def test_print_and_grain_are_sharp(asset):
+    assert asset["detail"] > 0.88  # 0.95 today
+
+
+def test_the_glaze_is_glossy_and_one_material(asset):
+    assert asset["roughness_error"] < 0.03 and asset["materials"] == 2  # 0.01 today

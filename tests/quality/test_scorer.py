@@ -7,6 +7,7 @@ import pytest
 from flashscan.benchmarks.metrics import compare, read_true_views, subject_size
 from flashscan.benchmarks.tables import PAGE, table, with_table
 from flashscan.engine.formats.srgb import linear_to_srgb, srgb_to_linear
+from scipy.ndimage import gaussian_filter
 
 CUP, BOWL = 1, 2
 
@@ -30,8 +31,12 @@ def test_the_truth_is_perfect_however_its_materials_are_numbered(views):
     figures = spoiled(views, basis=lambda passes: 2 - passes["basis"])
     assert figures.pop("psnr") > 100
     errors = dict.fromkeys(["normal_degrees", "color_delta_e", "roughness_error", "metallic_error"], 0)
-    shares = dict.fromkeys(["outline_iou", "purity", "unity", "depth_match"], 1)
+    shares = dict.fromkeys(["outline_iou", "purity", "unity", "depth_match", "detail"], 1)
     assert figures == pytest.approx(errors | shares | {"materials": 2}, abs=1e-4)
+
+
+def test_a_blur_has_little_detail(views):
+    assert spoiled(views, base_color=lambda passes: gaussian_filter(passes["base_color"], (3, 3, 0)))["detail"] < 0.3
 
 
 def test_true_points_lie_on_the_modelled_cup(views):
