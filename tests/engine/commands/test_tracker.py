@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 from flashscan.engine.commands.job import Job
-from flashscan.engine.commands.progress_shares import fit_hooks
+from flashscan.engine.commands.progress_shares import MESHING_IN_STEPS, fit_hooks
 from flashscan.engine.commands.tracker import Tracker
 from flashscan.engine.formats.errors import InputError
 from flashscan.engine.formats.progress import Progress, read_progress
@@ -60,4 +60,5 @@ def test_time_left_holds_through_compiling_and_the_cheap_early_steps(steps):
         clock.now += cost + (30 if step in (0, 20) else 0)
         advance((step + 1) / steps)
         if step >= 20:
-            assert tracker.progress.seconds_left == pytest.approx(sum(costs[step + 1 :]) + 1200 * 0.3, rel=0.15)
+            left = sum(costs[step + 1 :]) + MESHING_IN_STEPS * 0.3
+            assert tracker.progress.seconds_left == pytest.approx(left, rel=0.15)
