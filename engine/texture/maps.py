@@ -120,7 +120,7 @@ class MapSolver:
 
     def solve_normals(self) -> None:
         self.align(0 if self.capture.rendered else TEXTURE.gain_rounds, gain=True)
-        self.blocks[b.FIRMNESS] = np.where(self.blocks[b.HOLD] > 0, TEXTURE.held_tilt, TEXTURE.tilt) ** -2
+        self.blocks[b.FIRMNESS] = TEXTURE.tilt**-2
         solve_relief(self.photos, self.blocks)
 
     def solve_colors(self, parts: int, progress: Callable[[float], None]) -> Maps:

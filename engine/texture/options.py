@@ -23,7 +23,6 @@ class TextureOptions:
     rigid_tilt: float = 0.01  # while aligning: all that differs then counts as the photo's fault
     trial_tilt: float = 0.06  # while finishes are tried: enough to reach a highlight that the mesh misplaces
     tilt: float = 0.12
-    held_tilt: float = 0.25  # where the albedo is held, and so cannot stand in for a tilt
 
     # Trying finishes.
     good_support: float = 1.5  # photos that face a texel; with fewer it has no say
@@ -43,7 +42,8 @@ class TextureOptions:
     metal_votes: float = 0.6  # of the texels around a face must ask for it to become a metal's
     paint_roughnesses: tuple[float, float] = 0.3, 0.65  # that are tried; it gets their mean
     paint_doubt: float = 8.0  # the cost that it must save where it has the metal's hue
-    paint_hue: float = 0.1  # between root colours of unit length; with another hue, any saving will do
+    paint_hue: float = 0.1  # between root colours of unit length: another hue
+    hued_doubt: float = 0.2  # the share of that cost which stays then, as a metal also mirrors other hues
     paint_support: float = 0.3  # photos that face a texel; with fewer its hue means nothing
     paint_blur: float = 0.8  # texels, against specks
     least_paint: float = 0.015  # of a metal's texels; less is dents and dirt

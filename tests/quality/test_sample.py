@@ -33,4 +33,4 @@ def test_the_five_materials_are_found(figures):
     asset = figures["asset"]
     assert asset["materials"] == 5
     assert asset["purity"] > 0.99 and asset["unity"] > 0.97
-    assert asset["roughness_error"] < 0.035 and asset["metallic_error"] < 0.03  # 0.009 and 0.008
+    assert asset["roughness_error"] < 0.035 and asset["metallic_error"] < 0.03  # 0.009 and under 0.01

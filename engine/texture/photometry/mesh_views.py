@@ -81,9 +81,9 @@ def look_up(picture: np.ndarray, camera: Camera, points: np.ndarray) -> np.ndarr
     return values.reshape(-1, *picture.shape[2:])[: len(points)]
 
 
-def reframed(picture: np.ndarray, camera: Camera, wanted: Camera, method: int = cv2.INTER_LINEAR) -> np.ndarray:
+def reframed(picture: np.ndarray, camera: Camera, wanted: Camera) -> np.ndarray:
     """`picture` [H, W, ...] of `camera`, as another crop or size of that camera has it."""
     centres = np.array([[1, 0, 0.5], [0, 1, 0.5], [0, 0, 1]])
     mapping = (np.linalg.inv(centres) @ camera.intrinsics @ np.linalg.inv(wanted.intrinsics) @ centres)[:2]
-    flags, size = method | cv2.WARP_INVERSE_MAP, (wanted.width, wanted.height)
+    flags, size = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, (wanted.width, wanted.height)
     return cv2.warpAffine(np.asarray(picture, np.float32), mapping, size, flags=flags, borderMode=cv2.BORDER_REPLICATE)

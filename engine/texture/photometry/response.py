@@ -43,7 +43,7 @@ class CameraResponse:
     curve: np.ndarray  # [knots] at `PHOTOMETRY.knots`
     local: np.ndarray  # [T] the weights of the `Surroundings`' terms
     gains: np.ndarray  # [V, 3]
-    surroundings: list[Surroundings]  # empty if `local` is 0
+    surroundings: list[Surroundings]  # empty for renders
 
     @classmethod
     def neutral(cls, photos: int) -> "CameraResponse":
