@@ -4,6 +4,7 @@ A `Photo` is a file, and a `Shot` adds its pose and mask. Decoded and undistorte
 a `Target`. Later stages get a `CalibratedView`, without the camera's response and all light but the flash's.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,6 +27,7 @@ class View:
     valid: np.ndarray | None = None  # [H, W] bool, False where undistortion left no data; None if all is valid
     exposure: float = 1.0  # what EXIF predicts for this photo's brightness, relative to the capture's median
     up: tuple[float, float] = (0.0, -1.0)  # where EXIF says the sky is: x right and y down on the sensor
+    round: int = 0  # photos of one round show the subject standing the same way on its table
 
     @property
     def silhouette(self) -> np.ndarray:
@@ -84,7 +86,17 @@ class Capture:
     light_position: np.ndarray | None = None  # [3] in the camera's frame, if known
     flash_watts: float | None = None  # the power of a Blender point light, if known
     rendered: bool = False  # synthetic pictures: one exposure, no vignetting, no room light, exact masks
-    ground: Ground | None = None
+    ground: Ground | None = None  # the table, if the subject stood on it in the same way throughout
     warnings: list[str] = field(default_factory=list)
     rendered_reason: str = ""  # why `rendered` is as it is, for the report
     photos: PhotoSource = field(default_factory=PhotoSource)
+    round_grounds: tuple[Ground | None, ...] = ()  # if it was flipped or moved instead, the table of each `View.round`
+
+    @property
+    def grounds(self) -> tuple[Ground | None, ...]:
+        """The table of each round."""
+        return self.round_grounds or (self.ground,)
+
+    def with_grounds(self, change: Callable[[Ground], Ground]) -> "Capture":
+        changed = tuple(ground and change(ground) for ground in self.round_grounds)
+        return replace(self, ground=self.ground and change(self.ground), round_grounds=changed)

@@ -43,14 +43,12 @@ class WorkingScene:
             cause = f"fewer than {MIN_MASKS} of the photos to fit have a mask, and there are no 3D points to start from"
             raise InputError("masks", cause, "Add masks that are white on the subject, or hold fewer photos out.")
         origin, unit = (low + high) / 2, float((high - low).max() / 2)
-        ground = capture.ground
         moved = replace(
-            capture,
+            capture.with_grounds(lambda x: replace(x, height=float(x.height - x.normal @ origin) / unit)),
             views=[replace(view, camera=view.camera.in_frame(origin, unit)) for view in capture.views],
             points=None if capture.points is None else (capture.points - origin) / unit,
             light_position=None if capture.light_position is None else np.asarray(capture.light_position) / unit,
             flash_watts=None if capture.flash_watts is None else capture.flash_watts / unit**2,
-            ground=ground and replace(ground, height=float(ground.height - ground.normal @ origin) / unit),
         )
         box = (low - origin) / unit, (high - origin) / unit
         return cls(moved, backend, origin, unit, silhouettes and silhouettes.in_frame(origin, unit), box)
