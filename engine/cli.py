@@ -86,7 +86,7 @@ def _add_job_options(parser: argparse.ArgumentParser) -> None:
     earlier = parser.add_mutually_exclusive_group()
     earlier.add_argument("--resume", action="store_true", help="Continue an interrupted job with the same settings")
     earlier.add_argument("--overwrite", action="store_true", help="Replace the result or interrupted job in OUT")
-    redo = "Keep the fit in OUT and run again from this stage on, with the same settings; for mesh, --faces may differ"
+    redo = "Keep the fit in OUT and run again from this stage on. --texture-size may differ, and for mesh --faces"
     earlier.add_argument("--redo", choices=["mesh", "textures"], help=redo)
     parser.add_argument("--progress-file", type=Path, metavar="FILE", help="Keep the job's progress here, as JSON")
     how = "Show progress as text, or as one line of JSON for each message on standard output"

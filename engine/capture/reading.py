@@ -70,6 +70,7 @@ def read_capture(
     """Of an inventory with poses, which keeps only the shots of the views. `pictures` is the setting of that name."""
     views, _ = read_shots(inventory, resolution, cache_folder, progress)
     require_photos(inventory, views)
+    left_out = len(inventory.shots) - len(views)
     inventory.shots = shots = list(views)
     inventory.steady_light = light_is_steady(views)
     predicted = exposures([shot.photo for shot in shots], inventory.steady_light)
@@ -78,6 +79,7 @@ def read_capture(
     assert inventory.pose_file is not None
     light, watts = light_on_sensor(inventory.pose_file.light_position, shots), inventory.pose_file.flash_watts
     capture = Capture(list(views.values()), inventory.points, light, watts, warnings=inventory.warnings)
+    capture.left_out = left_out
     capture.rendered, capture.rendered_reason = judge_pictures([shot.photo for shot in shots], pictures)
     capture.photos = PhotoPyramid(shots, card, cache_folder)
     return capture

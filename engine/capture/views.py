@@ -91,6 +91,7 @@ class Capture:
     rendered_reason: str = ""  # why `rendered` is as it is, for the report
     photos: PhotoSource = field(default_factory=PhotoSource)
     round_grounds: tuple[Ground | None, ...] = ()  # if it was flipped or moved instead, the table of each `View.round`
+    left_out: int = 0  # photos that have no view, for want of a pose or a usable mask
 
     @property
     def grounds(self) -> tuple[Ground | None, ...]:

@@ -56,6 +56,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def placed_photos(placed: int, left_out: int) -> str:
+    return f"{counted(placed + left_out, 'photo')}, {placed if left_out else 'all'} placed"
+
+
 def summary(report: dict[str, Any], folder: Path) -> str:
     lines = [f"Warning: {warning}" for warning in report["warnings"]]
     materials, surfels = counted(report["bases"], "material"), counted(report["surfels"], "surfel")

@@ -18,7 +18,8 @@ from ..formats.settings import Settings, flag
 LOCK_FILE = ".lock"
 CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini", LOCK_FILE, draft_of(Path(JOB_FILE)).name}
 START_AGAIN = "--overwrite to start again"
-REDO_STAGES = ("mesh", "textures")
+# The stages that can run again, and the settings that may then differ.
+REDO_STAGES = {"mesh": ("faces", "texture_size"), "textures": ("texture_size",)}
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class Job:
 
     def _check_same_settings(self, earlier: dict[str, Any]) -> None:
         now = json.loads(json.dumps(asdict(self.settings)))  # as the record has them: lists for tuples
-        free = ("device", "faces") if self.redo == "mesh" else ("device",)
+        free = ("device", *REDO_STAGES.get(self.redo or "", ()))
         changed = [name for name in now if name not in free and earlier.get(name, now[name]) != now[name]]
         if changes := [f"{flag(name)} was {earlier[name]}, not {now[name]}" for name in changed]:
             cause = f"was begun with other settings ({'; '.join(changes)})"

@@ -22,6 +22,7 @@ from ..stereo.pictures import Pictures
 from ..stereo.shape import MeasuredShape, measure_shape, read_shape, shape_bytes
 from ..texture.asset import build_asset
 from ..texture.photometry.lighting import BounceLight
+from .displays import placed_photos
 from .job import Job
 from .loading import load_capture
 from .progress_shares import fit_hooks, loading_progress, meshing_progress, stereo_progress
@@ -42,6 +43,7 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
     for warning in capture.warnings:
         log.warning(warning)
     job.begin(capture.views)
+    tracker.announce(placed_photos(len(capture.views), capture.left_out))
     try:
         return run_stages(capture, backend, job, tracker)
     except torch.cuda.OutOfMemoryError as error:

@@ -57,7 +57,7 @@ class Tracker:
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
         if error is None:
-            self.progress = Progress("done", "Done", 1.0, 0.0)
+            self.progress = Progress("done", "Done", 1.0, 0.0, found=self.progress.found)
         elif isinstance(error, KeyboardInterrupt):
             self.progress = replace(self.progress, state="cancelled", seconds_left=None)
         else:
@@ -86,10 +86,16 @@ class Tracker:
             left = self.progress.seconds_left if estimate else None
             if estimate and first is not None and now - first >= SECONDS_BEFORE_ESTIMATE and strides:
                 left = (1 - fraction) * _pace(strides)
-            self._update(Progress("running", name, fraction, left))
+            self._update(Progress("running", name, fraction, left, found=self.progress.found))
 
         advance(0.0)
         return advance
+
+    def announce(self, found: str) -> None:
+        """Every message from now on carries it."""
+        self.progress = replace(self.progress, found=found)
+        log.info("%s", found)
+        self._tell()
 
     def _update(self, progress: Progress) -> None:
         now, stage = self._clock(), self.progress.stage

@@ -21,6 +21,7 @@ class Progress:
     fraction: float = 0.0  # of the whole job; it never falls
     seconds_left: float | None = None  # None until it can be estimated
     message: str = ""  # the file, the cause and the cure when `state` is "failed"
+    found: str = ""  # what the capture turned out to hold, in words; empty until it has been read
 
 
 def write_progress(path: Path, progress: Progress) -> None:
@@ -30,7 +31,7 @@ def write_progress(path: Path, progress: Progress) -> None:
 def read_progress(path: Path) -> Progress | None:
     """None while the file holds no message. Keys that a newer engine adds are ignored."""
     try:
-        data = json.loads(path.read_bytes())
+        data = {"found": ""} | json.loads(path.read_bytes())  # Release 0.1.0 did not write it.
         return Progress(**{field.name: data[field.name] for field in fields(Progress)})
     except (OSError, ValueError, KeyError, TypeError):
         return None

@@ -8,6 +8,7 @@ from .errors import InputError
 
 MIN_FACES = 100
 MIN_FOCAL_LENGTH = 10
+TEXTURE_SIZES = (256, 512, 1024, 2048, 4096, 8192)
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,13 @@ class Settings:
     pictures: str = _setting(
         "auto", "Pictures", "Whether exposure, vignetting and room light need to be fitted", choices=_PICTURES
     )
+    texture_size: int = _setting(
+        0,
+        "Texture Size",
+        "The textures' width at most, rounded down to a power of two; 0 follows the quality",
+        low=0,
+        high=TEXTURE_SIZES[-1],
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -95,6 +103,9 @@ class Settings:
             raise InputError("--holdout", "1 would leave out every photo", "Give 2 or more, or 0 to use all photos.")
         if 0 < self.faces < MIN_FACES:
             raise InputError("--faces", f"{self.faces} is too few", f"Give {MIN_FACES} or more, or 0 for the default.")
+        if 0 < self.texture_size < TEXTURE_SIZES[0]:
+            cure = f"Give {TEXTURE_SIZES[0]} or more, or 0 for the default."
+            raise InputError("--texture-size", f"{self.texture_size} is too small", cure)
         if 0 < self.focal_length < MIN_FOCAL_LENGTH:
             cure = "Give the 35 mm equivalent, about 26 for a phone, and not the lens's own length."
             raise InputError("--focal-length", f"{self.focal_length:g} is too short", cure)
@@ -123,7 +134,8 @@ class Settings:
     def quality(self) -> Preset:
         """The preset, with the user's own choices in place."""
         preset = PRESETS[self.preset]
-        return replace(preset, steps=self.steps or preset.steps, faces=self.faces or preset.faces)
+        size = max((size for size in TEXTURE_SIZES if size <= self.texture_size), default=preset.texture_size)
+        return replace(preset, steps=self.steps or preset.steps, faces=self.faces or preset.faces, texture_size=size)
 
 
 def flag(name: str) -> str:

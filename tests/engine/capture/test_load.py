@@ -126,7 +126,8 @@ def test_check_counts_without_solving(studio):
     assert (report["photos"], report["posed"], report["masked"]) == (4, 3, 3)
     assert "No mask: images/03.png" in str(report["warnings"])
     assert "left out: images/00.png" in str(report["warnings"])
-    assert report["warnings"] == studio.load().warnings
+    capture = studio.load()
+    assert report["warnings"] == capture.warnings and (len(capture.views), capture.left_out) == (3, 1)
     (studio.root / "transforms.json").unlink()
     assert check_capture(studio.root)["posed"] == 0
 

@@ -173,6 +173,7 @@ def test_a_redo_needs_the_stored_stages_and_the_same_settings_and_photos(job, wo
     (job.folder / "stage-mesh.npz").touch()
     with pytest.raises(InputError, match="--faces was 500, not 0"):
         run(job, redo="textures")
+    run(job, redo="textures", settings=replace(job.settings, faces=500, texture_size=512))
     work.views[1] = photo("b", grey=0.6)
     with pytest.raises(InputError, match="not as it was"):
         run(job, redo="mesh")

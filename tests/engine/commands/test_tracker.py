@@ -3,6 +3,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from flashscan.engine.commands.displays import placed_photos
 from flashscan.engine.commands.job import Job
 from flashscan.engine.commands.progress_shares import MESHING_IN_STEPS, fit_hooks
 from flashscan.engine.commands.tracker import Tracker
@@ -26,6 +27,14 @@ def test_time_left_ignores_start_up_and_the_steps_before_a_resume(tmp_path):
         assert tracker.progress.fraction == pytest.approx(0.8)
     assert tracker.seconds["Fitting"] == 110
     assert read_progress(file) == Progress("done", "Done", 1.0, 0.0)
+
+
+def test_what_was_found_stays_in_every_later_message(tmp_path):
+    with Tracker(tmp_path / "progress.json") as tracker:
+        tracker.announce(placed_photos(57, 3))
+        tracker.stage("Fitting", 0.8)
+        assert read_progress(tracker.file).found == "60 photos, 57 placed"
+    assert read_progress(tracker.file).found == "60 photos, 57 placed" and placed_photos(9, 0) == "9 photos, all placed"
 
 
 def test_an_interrupt_cancels(tmp_path):

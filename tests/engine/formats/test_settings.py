@@ -14,6 +14,7 @@ from flashscan.engine.formats.settings import PRESETS, Settings, flag
         ("steps", 2.5),
         ("holdout", 1),
         ("faces", 3),
+        ("texture_size", 100),
         ("focal_length", 4.2),
         ("focal_length", float("nan")),
         ("flash_offset", (0, 0, 0)),
@@ -44,3 +45,4 @@ def test_settings_survive_the_command_line(settings):
 def test_own_choices_override_the_preset():
     quality = Settings(preset="high", steps=7).quality
     assert (quality.steps, quality.faces) == (7, PRESETS["high"].faces)
+    assert [Settings(texture_size=size).quality.texture_size for size in (0, 512, 1000)] == [4096, 512, 512]
