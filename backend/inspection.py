@@ -37,11 +37,17 @@ class CaptureCheck(Job):
             # Libraries may print around the JSON.
             start = [line.startswith("{") for line in lines].index(True)
             found, _ = json.JSONDecoder().raw_decode("\n".join(lines[start:]))
-            photos = found["photos"]
-            summary = f"{photos} photo{'s' * (photos != 1)}, {found['posed']} posed, {found['masked']} masked"
+            summary = _summary(found["photos"], found["posed"], found["masked"])
             return Findings(summary, list(map(str, found["warnings"])), list(map(str, found.get("notes", []))))
         except (ValueError, KeyError):
             return Findings("", ["The engine's description of this capture could not be read."])
+
+
+def _summary(photos: int, posed: int, masked: int) -> str:
+    """Poses and masks that are missing will be found, so their absence is not worth a word."""
+    given = [(posed, "placed"), (masked, "masked")]
+    words = [f"{'all' if count == photos else count} {what}" for count, what in given if count]
+    return ", ".join([f"{photos} photo{'s' * (photos != 1)}", *words])
 
 
 class EngineTest(Job):

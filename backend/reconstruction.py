@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..engine.formats.errors import InputError
 from ..engine.formats.files import json_bytes, read_json, replace_files
+from ..engine.formats.naming import capture_name
 from ..engine.formats.preview import PREVIEW_FILE, Preview, read_preview
 from ..engine.formats.progress import send_request
 from ..engine.formats.result import CHECKPOINT_FILE, JOB_FILE, RESULT_FILE
@@ -46,7 +47,7 @@ def new_run(capture: Path, results: Path, settings: Settings) -> Run:
     cure = "Choose another results folder in the preferences."
     if results.resolve().is_relative_to(capture.resolve()):
         raise InputError(results, "lies inside the capture", cure)
-    name = (capture.stem if capture.is_file() else capture.name)[:40]
+    name = capture_name(str(capture))
     try:
         results.mkdir(parents=True, exist_ok=True)
         for folder in (results / f"{name}-{number}" for number in itertools.count(1)):

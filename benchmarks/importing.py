@@ -52,12 +52,12 @@ def measure(folder: Path) -> dict[str, float]:
         seconds[step] = time.process_time() - start
 
     with timed("Import"):
-        bpy.ops.flashscan.import_result(directory=str(folder))
+        bpy.ops.flashscan.import_result(directory=str(folder), place=False)
     scan = scans.active_scan(bpy.context)
     with timed("Show the surfels"):
         scan.flashscan.show = "SURFELS"
     with timed("Pick a surfel"):
-        camera = scans.cameras(scan)[0].matrix_world
+        camera = scans.cameras(scan)[0].matrix_basis
         bpy.ops.flashscan.pick_basis(origin=camera.translation, direction=-camera.col[2].xyz)
     scan.flashscan.show, scan.flashscan.view = "MESHES", "WEIGHTS"
     with timed("First weight map on the meshes"):

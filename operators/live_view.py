@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from bpy.types import Context
+from mathutils import Vector
 
 from ..backend.session import Notice, session
 from ..engine.formats.preview import Preview
@@ -17,6 +18,7 @@ from ..scene.preview.overlay import overlay
 class _Seen:
     preview: Preview | None = None  # the one in the swatches
     introduced: bool = False
+    place: Vector | None = None  # what the preview is moved by
     pivots: list[tuple[float, ...]] = field(default_factory=list)  # of the viewports, when the job began
 
 
@@ -25,6 +27,14 @@ seen = _Seen()
 
 def job_started(context: Context) -> None:
     seen.introduced, seen.pivots = False, [viewport.region_3d.view_location[:] for viewport in viewports(context)]
+    seen.place = None
+
+
+def place(context: Context, preview: Preview) -> Vector:
+    """To where the scan will land. It is chosen once in a job, so that the preview does not wander."""
+    if seen.place is None:
+        seen.place = box.preview_landing(context, preview.positions)
+    return seen.place
 
 
 def refresh(context: Context) -> None:
@@ -36,7 +46,7 @@ def refresh(context: Context) -> None:
     wanted = preview if session.show_preview else None
     if wanted is not overlay.preview:
         if job and wanted:
-            overlay.show(wanted, job.run.capture)
+            overlay.show(wanted, job.run.capture, place(context, wanted))
         else:
             overlay.hide()
         redraw(context, "WINDOW")
@@ -49,9 +59,10 @@ def introduce(context: Context) -> None:
     seen.introduced = True
     waiting = [space for space in viewports(context) if space.region_3d.view_location[:] in seen.pivots]
     free = [space for space in waiting if space.region_3d.view_perspective != "CAMERA"]
-    box.frame_points(free, overlay.preview.positions)
+    shift = place(context, overlay.preview)
+    box.frame_points(free, overlay.preview.positions + shift)
     if limit := box.find(context.scene, session.previewed.run.capture):
-        box.follow(limit, None)
+        box.stand_on_preview(limit, shift)
     if hidden := presenting.hide_startup_cube(context):
         session.notice = Notice(presenting.hidden_text(hidden))
 

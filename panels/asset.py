@@ -3,8 +3,9 @@
 from bpy.types import Collection, Context, Menu, Panel, UILayout
 
 from ..scene import scans
-from ..scene.asset import exporting, extracting, lighting, panoramas
+from ..scene.asset import exporting, lighting, panoramas
 from ..scene.parts.cameras import photo_background
+from ..scene.preview import box
 from .layout import Sidebar, paragraph
 
 _LIGHT_ICONS = {"SCENE": "SCENE_DATA", "FLASH": "CAMERA_DATA", "POINT": "LIGHT_POINT", "ENVIRONMENT": "WORLD"}
@@ -12,7 +13,7 @@ _LIGHT_ICONS = {"SCENE": "SCENE_DATA", "FLASH": "CAMERA_DATA", "POINT": "LIGHT_P
 
 class ExtractPanel(Sidebar, Panel):
     bl_idname = "FLASHSCAN_PT_extract"
-    bl_label = "Extract"
+    bl_label = "Objects"
 
     @classmethod
     def poll(cls, context: Context) -> bool:
@@ -20,17 +21,21 @@ class ExtractPanel(Sidebar, Panel):
 
     def draw(self, context: Context) -> None:
         column = self.layout.column(align=True)
-        if extracting.find_box(scans.polled_scan(context)):
-            column.operator("flashscan.remove_extract_box", icon="X")
+        row = column.row(align=True)
+        row.operator("flashscan.extract_object", text="Extract…", icon="MOD_BOOLEAN")
+        row.operator("flashscan.separate_object", text="Separate", icon="EYEDROPPER")
+        row = column.row(align=True)
+        if box.on_scan(context.scene, scans.polled_scan(context)):
+            row.operator("flashscan.remove_extract_box", text="Subject Box", icon="X")
         else:
-            column.operator("flashscan.add_extract_box", icon="CUBE")
-        column.operator("flashscan.extract_object", text="Extract Object…", icon="MOD_BOOLEAN")
-        self.layout.operator("flashscan.set_real_size", text="Set Real Size…", icon="DRIVER_DISTANCE")
+            row.operator("flashscan.add_extract_box", text="Subject Box", icon="CUBE")
+        row.operator("flashscan.set_real_size", text="Real Size…", icon="DRIVER_DISTANCE")
 
 
 class RelightPanel(Sidebar, Panel):
     bl_idname = "FLASHSCAN_PT_relight"
     bl_label = "Relight"
+    bl_options = {"DEFAULT_CLOSED"}
 
     @classmethod
     def poll(cls, context: Context) -> bool:
@@ -123,15 +128,18 @@ class ExportPanel(Sidebar, Panel):
         selected = context.view_layer.objects.selected
         return scans.active_scan(context) is not None or any(scans.SOURCE in obj for obj in selected)
 
-    def draw(self, context: Context) -> None:
+    def draw_header_preset(self, context: Context) -> None:
         count = len(exporting.selected_meshes(context))
         self.layout.label(text=f"{count or 'No'} mesh{'es' * (count != 1)} selected")
-        grid = self.layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
+
+    def draw(self, context: Context) -> None:
+        column = self.layout.column(align=True)
+        formats = column.row(align=True)
         for key, kind in exporting.FORMATS.items():
-            cell = grid.row(align=True)
+            cell = formats.row(align=True)
             cell.enabled = not exporting.why_unavailable(key)
-            cell.operator("flashscan.export_asset", text=f"{kind.label}…").format = key
-        self.layout.operator("flashscan.export_mesh", text="Whole Scan as glTF…", icon="EXPORT")
+            cell.operator("flashscan.export_asset", text=kind.label).format = key
+        column.operator("flashscan.export_mesh", text="Whole Scan as glTF…", icon="EXPORT")
 
 
-CLASSES = (ExtractPanel, RelightPanel, PanoramaMenu, ExportPanel)
+CLASSES = (ExtractPanel, ExportPanel, RelightPanel, PanoramaMenu)

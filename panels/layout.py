@@ -63,11 +63,11 @@ def wrap(text: str, fits: Callable[[str], bool]) -> list[str]:
     return lines
 
 
-def warnings(layout: UILayout, context: Context, name: str, texts: list[str]) -> None:
+def warnings(layout: UILayout, context: Context, name: str, texts: list[str], folded: bool = False) -> None:
     """A section that can be folded away; `name` keeps its state."""
     if not texts:
         return
-    header, body = layout.panel(name, default_closed=len(texts) > 2)
+    header, body = layout.panel(name, default_closed=folded or len(texts) > 2)
     header.label(text=f"{len(texts)} Warning{'s' * (len(texts) > 1)}", icon="ERROR")
     for text in texts if body else ():
         paragraph(body.box(), context, text)

@@ -12,10 +12,11 @@ from ..backend.reconstruction import Reconstruction
 from ..backend.session import Notice, session
 from ..engine.formats.progress import format_duration
 from ..engine.formats.settings import Settings
+from ..scene import scans
 from ..scene.materials.swatches import swatches
 from ..scene.preferences import preferences, user_folder
 from ..scene.preview import box
-from ..scene.properties import switch_name
+from ..scene.properties import AUTOMATIC, automatic_name, switch_name
 from .install import draw_engine_status, draw_install, draw_preferences_button
 from .layout import Sidebar, big_button, notes, paragraph, warnings
 
@@ -29,6 +30,9 @@ def _has_engine() -> bool:
 class MainPanel(Sidebar, Panel):
     bl_idname = "FLASHSCAN_PT_main"
     bl_label = "Flash Scan"
+
+    def draw_header_preset(self, context: Context) -> None:
+        self.layout.operator("flashscan.open_guide", text="", icon="HELP", emboss=False)
 
     def draw(self, context: Context) -> None:
         layout = self.layout
@@ -44,10 +48,10 @@ class MainPanel(Sidebar, Panel):
         if session.finished is not None:
             _draw_finished(layout.box(), context, session.finished)
         if session.job is None:
-            column = layout.column(align=True)
+            row = layout.row(align=True)
             if _has_engine():
-                column.operator("flashscan.try_sample", icon="MONKEY")
-            column.operator("flashscan.import_result", text="Import Result…", icon="IMPORT")
+                row.operator("flashscan.try_sample")
+            row.operator("flashscan.import_result", text="Import Result…")
 
 
 class OptionsPanel(Sidebar, Panel):
@@ -64,13 +68,18 @@ class OptionsPanel(Sidebar, Panel):
         layout, chosen = self.layout, context.scene.flashscan
         layout.use_property_split, layout.use_property_decorate = True, False
         for setting in fields(Settings):
-            if setting.name == "box" and box.find(context.scene, chosen.capture_path()):
-                continue  # The one in the viewport takes its place.
+            if setting.name == "box" and (not chosen.use_box or box.find(context.scene, chosen.capture_path())):
+                continue  # The Subject Box takes its place. Only a script or an older file can have switched it on.
             if "parts" in setting.metadata:
                 layout.prop(chosen, switch_name(setting.name))
                 column = layout.column(align=True)
                 for index, part in enumerate(setting.metadata["parts"] * getattr(chosen, switch_name(setting.name))):
                     column.prop(chosen, setting.name, index=index, text=part)
+            elif setting.name in AUTOMATIC:
+                column = layout.column(align=True, heading=setting.metadata["label"])
+                column.prop(chosen, automatic_name(setting.name))
+                if getattr(chosen, setting.name):
+                    column.prop(chosen, setting.name, text=" ")
             elif setting.name != _EVERYDAY_SETTING:
                 layout.prop(chosen, setting.name)
         column = layout.column(align=True)
@@ -82,16 +91,17 @@ class OptionsPanel(Sidebar, Panel):
 
 def _draw_capture(layout: UILayout, context: Context) -> None:
     chosen = context.scene.flashscan
-    column = layout.column(align=True)
-    column.label(text="Photo Folder, Zip or Video")
-    column.prop(chosen, "capture", text="")
+    layout.prop(chosen, "capture", text="", placeholder="Photo folder, zip or video")
+    if not chosen.capture:
+        layout.operator("flashscan.open_guide", icon="URL")
     check = session.check
     if check is not None and check.capture == chosen.capture_path():
         if check.state == "failed":
             paragraph(layout.box(), context, check.findings.warnings[0], "ERROR")
         else:
             paragraph(layout, context, check.findings.summary)
-            warnings(layout, context, "flashscan_capture_warnings", check.findings.warnings)
+            done = scans.nearest_scan(context) is not None  # The room is then needed for the scan.
+            warnings(layout, context, f"flashscan_capture_warnings_{done}", check.findings.warnings, folded=done)
             notes(layout, context, "flashscan_capture_notes", check.findings.notes)
     elif chosen.capture:  # after opening a file, installing or undoing
         layout.operator("flashscan.check_capture", icon="VIEWZOOM")
@@ -104,9 +114,9 @@ def _draw_capture(layout: UILayout, context: Context) -> None:
 
 def _draw_box(layout: UILayout, context: Context) -> None:
     limit = box.find(context.scene, context.scene.flashscan.capture_path())
-    if limit is None:
+    if limit is None and session.previewed is not None:  # A scan has this button in its own panel.
         layout.operator("flashscan.add_subject_box", icon="CUBE")
-    else:
+    elif limit is not None:
         layout.operator("flashscan.remove_subject_box", icon="CUBE")
         paragraph(layout, context, f"The next Reconstruct keeps only what is inside {limit.name}.")
 
@@ -121,6 +131,8 @@ def _draw_job(layout: UILayout, context: Context, job: Job) -> None:
     else:  # A clock shows that a long, silent stage is alive.
         text += ", {}:{:02} so far".format(*divmod(int(job.seconds), 60))
     layout.progress(factor=progress.fraction, text=text)
+    if progress.found:
+        paragraph(layout, context, progress.found)
     column = layout.column(align=True)
     if isinstance(job, Reconstruction):
         column.operator("flashscan.stop_and_keep", icon="CHECKMARK")

@@ -1,8 +1,9 @@
 """The panel of an imported scan: its warnings and its bases."""
 
+import os
 from typing import Any
 
-from bpy.types import Collection, Context, Panel, UILayout, UIList
+from bpy.types import Collection, Context, Menu, Panel, UILayout, UIList
 
 from ..scene import scans
 from ..scene.editing import bases
@@ -55,9 +56,15 @@ class ScanPanel(Sidebar, Panel):
         if scan is None:
             paragraph(layout, context, f"{scans.why_no_scan(context)}.", "ERROR")
             return
-        layout.row().prop(scan.flashscan, "show", expand=True)
-        layout.operator("flashscan.open_report", icon="IMAGE_DATA")
-        warnings(layout, context, "flashscan_scan_warnings", scan.flashscan.warnings.splitlines())
+        row = layout.row(align=True)
+        row.prop(scan.flashscan, "show", expand=True)
+        row.separator()
+        row.prop(scan.flashscan, "show_cameras", text="", icon="OUTLINER_OB_CAMERA")
+        if os.path.isdir(scan.flashscan.folder):
+            layout.operator("flashscan.open_report", icon="IMAGE_DATA")
+        else:
+            layout.operator("flashscan.relink_result", text="Relink Moved Result…", icon="LIBRARY_DATA_BROKEN")
+        warnings(layout, context, "flashscan_scan_warnings", scan.flashscan.warnings.splitlines(), folded=True)
         header, body = layout.panel("flashscan_materials")
         header.label(text="Materials")
         if body is not None:
@@ -66,11 +73,16 @@ class ScanPanel(Sidebar, Panel):
 
 def _draw_bases(layout: UILayout, context: Context, scan: Collection) -> None:
     about = scan.flashscan
-    rows = min(max(len(bases.listed(scan)), 3), 8)
+    rows = min(max(len(bases.listed(scan)), 3), 5)
     layout.template_list(BasisList.bl_idname, "", about, "bases", about, "active_index", rows=rows)
     row = layout.row(align=True)
-    row.operator("flashscan.pick_basis", text="Pick", icon="EYEDROPPER")
-    row.operator("flashscan.merge_basis", text="Merge…", icon="AUTOMERGE_OFF")
+    if context.mode == "EDIT_MESH":
+        row.operator("flashscan.assign_faces", text="Assign")
+        row.operator("flashscan.new_basis", text="New Material")
+    else:
+        row.operator("flashscan.pick_basis", text="Pick", icon="EYEDROPPER")
+        row.operator("flashscan.merge_basis", text="Merge…", icon="AUTOMERGE_OFF")
+    row.menu(MaterialMenu.bl_idname, text="", icon="DOWNARROW_HLT")
     layout.row().prop(about, "view", expand=True)
 
     material = scans.active_basis(scan)
@@ -82,13 +94,18 @@ def _draw_bases(layout: UILayout, context: Context, scan: Collection) -> None:
     if shading.type in ("WIREFRAME", "SOLID"):
         layout.prop_enum(shading, "type", "MATERIAL", text="Show Patterns and Gloss")
 
-    column = layout.column(align=True)
-    row = column.row(align=True)
-    row.operator("flashscan.assign_faces", text="Assign")
-    row.operator("flashscan.new_basis", text="New Material")
-    row = column.row(align=True)
-    row.operator("flashscan.reset_basis", text="Reset")
-    row.operator("flashscan.reset_bases", text="Reset All")
+
+class MaterialMenu(Menu):
+    bl_idname = "FLASHSCAN_MT_material"
+    bl_label = "Materials"
+    bl_description = "Give faces another material, or go back to what was fitted"
+
+    def draw(self, context: Context) -> None:
+        self.layout.operator("flashscan.assign_faces", text="Assign")
+        self.layout.operator("flashscan.new_basis", text="New Material")
+        self.layout.separator()
+        self.layout.operator("flashscan.reset_basis", text="Reset")
+        self.layout.operator("flashscan.reset_bases", text="Reset All")
 
 
 def _draw_values(layout: UILayout, entry: Any) -> None:
@@ -103,4 +120,4 @@ def _draw_values(layout: UILayout, entry: Any) -> None:
             column.prop(socket, "default_value", text="" if name == "Base Color" else name, slider=True)
 
 
-CLASSES = (BasisList, ScanPanel)
+CLASSES = (BasisList, MaterialMenu, ScanPanel)

@@ -6,7 +6,7 @@ from bpy.types import Depsgraph, Material, Mesh, Object, Scene
 
 from . import scans
 from .blender import cache
-from .editing import bases, upgrading
+from .editing import bases, picking, upgrading
 from .materials import stand_ins
 from .parts.surfel_nodes import HAS_SPLATS, SPLAT_OPACITY
 from .parts.surfels import clouds
@@ -35,14 +35,27 @@ _data_replaced = persistent(lambda *_: cache.forget_all())
 @persistent
 def _data_loaded(*_: object) -> None:
     cache.forget_all()
-    for scan in bpy.data.collections:
+    for scan in list(bpy.data.collections):
         if scan.flashscan.version and scans.refusal(scan) is None:
             upgrading.upgrade(scan)
             if not HAS_SPLATS and any(SPLAT_OPACITY in obj.data.attributes for obj in clouds(scan)):
                 bases.share_with_surfels(scan)  # Saved with splats, which this Blender must draw as discs.
 
 
+def _clicked() -> None:
+    picking.highlight_active_material(bpy.context)
+
+
+@persistent
+def _subscribe(*_: object) -> None:
+    """Opening a file ends all subscriptions. Unlike a handler, they never fire in the middle of a script."""
+    bpy.msgbus.clear_by_owner(_clicked)
+    for key in ((bpy.types.LayerObjects, "active"), (Object, "active_material_index")):
+        bpy.msgbus.subscribe_rna(key=key, owner=_clicked, args=(), notify=_clicked)
+
+
 _HANDLERS = (
+    ("load_post", _subscribe),
     ("depsgraph_update_post", _geometry_changed),
     ("depsgraph_update_post", _materials_changed),
     ("frame_change_post", _geometry_changed),
@@ -56,9 +69,11 @@ _HANDLERS = (
 def register() -> None:
     for event, handler in _HANDLERS:
         getattr(bpy.app.handlers, event).append(handler)
+    _subscribe()
 
 
 def unregister() -> None:
     for event, handler in _HANDLERS:
         getattr(bpy.app.handlers, event).remove(handler)
+    bpy.msgbus.clear_by_owner(_clicked)
     cache.forget_all()

@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 from bpy import props
 
-from ..engine.formats.settings import Settings
+from ..engine.formats.settings import PRESETS, Settings
 from . import handlers, scans
 from .asset.lighting import Lighting
 from .editing import assigning, upgrading
@@ -16,12 +16,20 @@ from .preferences import absolute_path
 
 _PHOTO_SUFFIXES = {*bpy.path.extensions_image, ".heic", ".heif", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf"}
 _ACRONYMS = {"cpu": "CPU", "cuda": "CUDA"}
+# What the panel says in place of 0, and the number to start from where the quality has none.
+AUTOMATIC = dict.fromkeys(("faces", "steps", "texture_size", "focal_length"), "Automatic") | {"holdout": "None"}
+_USUAL = {"focal_length": 26, "holdout": 8}
 _RELATIVE_PATHS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 
 
 def switch_name(setting: str) -> str:
     """The check box of a setting that may be left out."""
     return f"use_{setting}"
+
+
+def automatic_name(setting: str) -> str:
+    """The check box of a setting whose 0 leaves it to the engine."""
+    return f"auto_{setting}"
 
 
 def _setting_properties(setting: Field[Any]) -> dict[str, Any]:
@@ -38,7 +46,22 @@ def _setting_properties(setting: Field[Any]) -> dict[str, Any]:
     if "file" in about:
         return {setting.name: props.StringProperty(subtype="FILE_PATH", **common | {"options": _RELATIVE_PATHS})}
     number = props.FloatProperty if isinstance(setting.default, float) else props.IntProperty
-    return {setting.name: number(default=setting.default, min=about["low"], max=about["high"], **common)}
+    found = {setting.name: number(default=setting.default, min=about["low"], max=about["high"], **common)}
+    return found | ({automatic_name(setting.name): _automatic(setting)} if setting.name in AUTOMATIC else {})
+
+
+def _automatic(setting: Field[Any]) -> Any:
+    """A check box for the value 0."""
+    name = setting.name
+
+    def put(chosen: "SceneProperties", automatic: bool) -> None:
+        usual = _USUAL.get(name) or getattr(PRESETS[chosen.preset], name)
+        setattr(chosen, name, 0 if automatic else getattr(chosen, name) or usual)
+
+    about = f"{setting.metadata['help'].partition(';')[0]}. Untick to give a number"
+    return props.BoolProperty(
+        name=AUTOMATIC[name], description=about, options=set(), get=lambda chosen: not getattr(chosen, name), set=put
+    )
 
 
 def _capture_changed(self: "SceneProperties", context: bpy.types.Context) -> None:
@@ -121,6 +144,11 @@ def _show(self: "ScanProperties", surfels: int) -> None:
     scans.show_surfels(scan, bool(surfels))
 
 
+def _show_cameras(self: "ScanProperties", shown: bool) -> None:
+    if not scans.refusal(self.id_data):
+        scans.show_cameras(self.id_data, shown)
+
+
 def _basis_chosen(self: "ScanProperties", context: bpy.types.Context) -> None:
     """Turn the material editor to it, where the active object has it."""
     obj, material = context.view_layer.objects.active, scans.active_basis(self.id_data)
@@ -136,6 +164,7 @@ class ScanProperties(bpy.types.PropertyGroup):
     """`collection.flashscan`: where an imported result came from, and its bases."""
 
     version: props.IntProperty(description="The format of this scan's data; 0 in other collections")  # type: ignore[valid-type]
+    uid: props.StringProperty(description="By which extracted objects know this scan")  # type: ignore[valid-type]
     folder: props.StringProperty(description="The result folder")  # type: ignore[valid-type]
     capture: props.StringProperty(description="Where the photos were")  # type: ignore[valid-type]
     warnings: props.StringProperty(description="The report's warnings, one on each line")  # type: ignore[valid-type]
@@ -168,6 +197,13 @@ class ScanProperties(bpy.types.PropertyGroup):
         options=set(),
         get=lambda self: int(scans.shows_surfels(self.id_data)),
         set=_show,
+    )
+    show_cameras: props.BoolProperty(  # type: ignore[valid-type]
+        name="Cameras",
+        description="Show where the photos were taken. Off also puts out the flash, and keeps both out of exports",
+        options=set(),
+        get=lambda self: scans.shows_cameras(self.id_data),
+        set=_show_cameras,
     )
 
 

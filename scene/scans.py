@@ -6,9 +6,12 @@ from collections.abc import Iterator
 import bpy
 from bpy.types import Collection, LayerCollection, Material, Object
 
-SCAN_VERSION = 3  # `editing/upgrading.py` knows the older formats.
-PART = "flashscan_part"  # a custom property of objects: "surfels", "flash", "lamp" or "extract_box"
-SOURCE = "flashscan_source"  # a custom property of extracted objects: their scan
+SCAN_VERSION = 4  # `editing/upgrading.py` knows the older formats.
+# A custom property of objects: "root", "surfels", "flash" or "lamp". Of collections in a scan: "surfels" or "cameras".
+PART = "flashscan_part"
+# A custom property of extracted objects: their scan's `uid`. A pointer would make Append bring the whole scan.
+SOURCE = "flashscan_source"
+ASSET = "flashscan_asset"  # a custom property of what Make Asset made: its level of detail, from 0
 
 
 def scan_layers(parent: LayerCollection, newest: float = SCAN_VERSION) -> Iterator[LayerCollection]:
@@ -23,14 +26,18 @@ def nearest_scan(context: bpy.types.Context) -> Collection | None:
     """The scan that the active object is in or was extracted from, else the last one, in whatever format."""
     found = [layer.collection for layer in scan_layers(context.view_layer.layer_collection, math.inf)]
     active = context.view_layer.objects.active
-    owners = [scan for scan in found if active is not None and scan.all_objects.get(active.name) == active]
+    kin = [obj for obj in (active, active and active.parent) if obj is not None]  # The box only hangs on its scan.
+    owners = [scan for scan in found if any(scan.all_objects.get(obj.name) == obj for obj in kin)]
     sources = [scan for scan in found if active is not None and source_scan(active) == scan]
     return (owners or sources or found)[-1] if found else None
 
 
 def source_scan(obj: Object) -> Collection | None:
     """The scan that an object was extracted from, if it still exists."""
-    return obj.get(SOURCE)
+    source = obj.get(SOURCE)
+    if not isinstance(source, str):
+        return source  # Up to format 3 it was the scan itself.
+    return next((scan for scan in bpy.data.collections if source and scan.flashscan.uid == source), None)
 
 
 def active_scan(context: bpy.types.Context) -> Collection | None:
@@ -63,6 +70,10 @@ def polled_scan(context: bpy.types.Context) -> Collection:
 
 def parts(scan: Collection, part: str) -> list[Object]:
     return [obj for obj in scan.all_objects if obj.get(PART) == part]
+
+
+def root(scan: Collection) -> Object | None:
+    return next(iter(parts(scan, "root")), None)
 
 
 def meshes(scan: Collection) -> list[Object]:
@@ -98,3 +109,34 @@ def show_surfels(scan: Collection, surfels: bool) -> None:
         obj.hide_viewport = obj.hide_render = not surfels
     for obj in meshes(scan):
         obj.hide_viewport = obj.hide_render = surfels
+    switch(scan, "surfels", surfels)
+
+
+def shows_cameras(scan: Collection) -> bool:
+    return any(not layer.exclude for layer in _layers(scan, "cameras"))
+
+
+def show_cameras(scan: Collection, shown: bool) -> None:
+    """The flash goes out with them, but is not lit with them."""
+    switch(scan, "cameras", shown)
+    if not shown:
+        light_flash(scan, False)
+
+
+def light_flash(scan: Collection, lit: bool) -> None:
+    for flash in parts(scan, "flash"):
+        flash.hide_viewport = flash.hide_render = not lit
+
+
+def switch(scan: Collection, part: str, shown: bool) -> None:
+    """Blender's FBX exporter takes hidden objects too, unless their collection is switched off."""
+    for layer in _layers(scan, part):
+        if layer.exclude == shown:
+            layer.exclude = not shown
+
+
+def _layers(scan: Collection, part: str) -> list[LayerCollection]:
+    """Of the scan's collection for that part, wherever the scan is switched on."""
+    tops = [view_layer.layer_collection for scene in bpy.data.scenes for view_layer in scene.view_layers]
+    own = [layer for top in tops for layer in scan_layers(top) if layer.collection == scan]
+    return [child for layer in own for child in layer.children if child.collection.get(PART) == part]

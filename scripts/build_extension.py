@@ -15,6 +15,7 @@ SOURCE_FOLDERS = ("backend", "engine", "operators", "panels", "scene")
 # Only this goes in, whatever else lies in the checkout. The installer reads its list of packages in pyproject.toml.
 CONTENTS = (
     *("blender_manifest.toml", "__init__.py", "__main__.py", "pyproject.toml", "LICENSE", "sample/**/*"),
+    *("docs/shooting.md", "docs/images/shooting-*.svg"),  # for the panel's How to Shoot
     *(f"{folder}/**/*.py" for folder in SOURCE_FOLDERS),
 )
 

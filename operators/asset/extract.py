@@ -1,17 +1,19 @@
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, FloatProperty
-from bpy.types import Collection, Context, Event, Object, PropertyGroup
+from bpy.types import Context, Event, Object, PropertyGroup
 
 from ...engine.formats.errors import InputError
 from ...scene import scans
 from ...scene.asset import extracting
 from ...scene.blender.viewports import select_only
+from ...scene.editing import upgrading
+from ...scene.preview.box import add_to_scan, on_scan
 from ..base import Verb
 from ..requirements import editable_scan, meshes, needs, object_mode
 
 
 def _box(context: Context) -> Object | None:
-    return extracting.find_box(scans.polled_scan(context))
+    return on_scan(context.scene, scans.polled_scan(context))
 
 
 _no_box = needs(lambda context: not _box(context), "This scan has a box already")
@@ -19,19 +21,19 @@ _no_box = needs(lambda context: not _box(context), "This scan has a box already"
 
 class AddExtractBox(Verb):
     bl_idname = "flashscan.add_extract_box"
-    bl_label = "Add Box"
-    bl_description = "Put a box around the selected meshes. Move, turn and scale it to enclose what you want to extract"
+    bl_label = "Add Subject Box"
+    bl_description = "Put a box around the selected meshes. Extract Object and Reconstruct keep only what is inside"
     bl_options = {"UNDO"}
     requires = (editable_scan, meshes, object_mode, _no_box)
 
     def run(self, context: Context) -> None:
-        extracting.add_box(context, scans.polled_scan(context))
+        select_only(context, [add_to_scan(context, scans.polled_scan(context))])
 
 
 class RemoveExtractBox(Verb):
     bl_idname = "flashscan.remove_extract_box"
-    bl_label = "Remove Box"
-    bl_description = "Delete the box, and extract by materials alone"
+    bl_label = "Remove Subject Box"
+    bl_description = "Delete the box, so that Extract Object and Reconstruct keep the whole subject"
     bl_options = {"UNDO"}
     requires = (editable_scan, object_mode, needs(_box, "This scan has no box"))
 
@@ -45,17 +47,29 @@ class BasisChoice(PropertyGroup):
     use: BoolProperty(name="Use", description="Take the faces of this material", default=True)  # type: ignore[valid-type]
 
 
+def _object_mode_or_faces(context: Context) -> str | None:
+    if context.mode != "EDIT_MESH":
+        return object_mode(context)
+    editing = [obj for obj in extracting.selection(scans.polled_scan(context)) if obj.mode == "EDIT"]
+    return None if editing else "Select faces of the scan, or switch to Object Mode"
+
+
 class ExtractObject(Verb):
     bl_idname = "flashscan.extract_object"
     bl_label = "Extract Object"
-    bl_description = "Copy the part of the scan that has the chosen materials and lies in the box, as a mesh of its own"
+    bl_description = "Copy the selected meshes or faces, some materials, or what lies in the box, as a mesh of its own"
     bl_options = {"REGISTER", "UNDO"}
-    requires = (meshes, object_mode)
+    requires = (meshes, _object_mode_or_faces)
 
     bases: CollectionProperty(  # type: ignore[valid-type]
         type=BasisChoice,
         name="Materials",
-        description="The materials to take. By default all within a box, else the highlighted one",
+        description="The materials to take. By default all of the selection or the box, else the highlighted one",
+        options={"SKIP_SAVE"},
+    )
+    selected: BoolProperty(  # type: ignore[valid-type]
+        name="Only What Is Selected",
+        description="Take from the selected meshes, or in Edit Mode the selected faces. On unless materials are given",
         options={"SKIP_SAVE"},
     )
     use_box: BoolProperty(  # type: ignore[valid-type]
@@ -78,7 +92,7 @@ class ExtractObject(Verb):
     )
 
     def invoke(self, context: Context, event: Event) -> set[str]:
-        self._suggest_bases(scans.polled_scan(context))
+        self._suggest(context)
         return context.window_manager.invoke_props_dialog(self, confirm_text="Extract")
 
     def draw(self, context: Context) -> None:
@@ -88,33 +102,46 @@ class ExtractObject(Verb):
             column.prop(choice, "use", text=choice.name, translate=False)
         self.layout.separator()
         scan = scans.active_scan(context)
-        if scan is not None and extracting.find_box(scan):
+        if scan is not None and extracting.selection(scan):
+            self.layout.prop(self, "selected")
+        if scan is not None and _box(context):
             self.layout.prop(self, "use_box")
         for name in ("close_cuts", "beside", "crumbs"):
             self.layout.prop(self, name)
 
     def run(self, context: Context) -> None:
         scan = scans.polled_scan(context)
-        self._suggest_bases(scan)
+        self._suggest(context)
         known = {material.name: material for material in scans.materials(scan)}
         names = [choice.name for choice in self.bases if choice.use]
         if not names or not known.keys() >= set(names):
             cause = f"has no material “{min(set(names) - known.keys())}”" if names else "no material was chosen"
             raise InputError(scan.name, cause, f"Choose from {', '.join(known)}.")
-        box = extracting.find_box(scan) if self.use_box else None
-        chosen = {known[name] for name in names}
-        obj = extracting.extract(context, scan, chosen, box, self.crumbs / 100, self.close_cuts)
+        box, chosen = _box(context) if self.use_box else None, {known[name] for name in names}
+        sources = (self.selected and extracting.selection(scan)) or scans.meshes(scan)
+        faces = self.selected and context.mode == "EDIT_MESH"
+        if context.mode != "OBJECT":  # An undo step of Edit Mode would not hold the new object.
+            bpy.ops.object.mode_set(mode="OBJECT")
+        upgrading.upgrade(scan)
+        options = {"selected_faces": faces, "crumbs": self.crumbs / 100, "close": self.close_cuts}
+        obj = extracting.extract(context, scan, sources, chosen, box, **options)
         if self.beside:
-            extracting.put_beside(context, obj, scan)
+            extracting.put_beside(context, obj)
         context.scene.collection.objects.link(obj)
         select_only(context, [obj])
         faces = len(obj.data.polygons)
         self.report({"INFO"}, f"Extracted {obj.name}, with {faces:,} face{'s' * (faces != 1)}")
 
-    def _suggest_bases(self, scan: Collection) -> None:
+    def _suggest(self, context: Context) -> None:
         if self.bases:
             return
-        highlighted = None if self.use_box and extracting.find_box(scan) else scans.active_basis(scan)
+        scan = scans.polled_scan(context)
+        if not self.properties.is_property_set("selected"):
+            self.selected = bool(extracting.selection(scan))
+        by_place = self.selected or (self.use_box and _box(context))
+        highlighted = None if by_place else scans.active_basis(scan)
+        present = {slot.material for obj in extracting.selection(scan) for slot in obj.material_slots}
         for material in scans.materials(scan):
             choice = self.bases.add()
-            choice.name, choice.use = material.name, highlighted in (None, material)
+            choice.name = material.name
+            choice.use = material in present if self.selected and present else highlighted in (None, material)

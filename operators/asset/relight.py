@@ -26,7 +26,10 @@ def look_through(context: Context, scan: Collection, step: int | None) -> None:
     else:
         camera = cameras[0]
     use_camera(context.scene, camera, scans.parts(scan, "flash"))
-    if context.scene.flashscan_lighting.mode == "FLASH":
+    scans.show_cameras(scan, True)
+    if context.scene.flashscan_lighting.mode == "SCENE":
+        scans.light_flash(scan, True)
+    elif context.scene.flashscan_lighting.mode == "FLASH":
         lighting.relight(context, scan, "FLASH")  # for this camera's photo, and this scan's flash
     if view is not None:
         view.view_perspective = "CAMERA"
@@ -41,7 +44,7 @@ class LookThrough(Verb):
     bl_label = "Look Through Camera"
     bl_description = (
         "Use the selected camera of this scan, or else the next one: "
-        "set the scene's camera and resolution, and move the flash there"
+        "set the scene's camera and resolution, and light the flash there"
     )
     bl_options = {"UNDO"}
     requires = (editable_scan, _cameras)

@@ -1,8 +1,10 @@
 """From a capture to a scan in the scene."""
 
 from .check_capture import CheckCapture
-from .import_result import ImportResult
+from .import_result import ImportResult, RelinkResult
 from .notice import Dismiss, OpenLog
+from .open_folder import DroppedFile, OpenFolder
+from .open_guide import OpenGuide
 from .preview import FramePreview, TogglePreview
 from .reconstruct import Reconstruct, Resume, TrySample
 from .stop import Cancel, StopAndKeep
@@ -12,5 +14,6 @@ from .windows import OpenReport
 CLASSES = (
     *(CheckCapture, AddSubjectBox, RemoveSubjectBox),
     *(Reconstruct, TrySample, Resume, Cancel, StopAndKeep, FramePreview, TogglePreview),
-    *(ImportResult, OpenReport, OpenLog, Dismiss),
+    *(ImportResult, RelinkResult, OpenFolder, DroppedFile),
+    *(OpenGuide, OpenReport, OpenLog, Dismiss),
 )

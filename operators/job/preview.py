@@ -21,7 +21,8 @@ class FramePreview(Verb):
         session.show_preview = True
         live_view.refresh(context)
         here = [viewport for viewport in viewports(context) if viewport == context.space_data]
-        box.frame_points(here or viewports(context), session.previewed.preview.positions)
+        preview = session.previewed.preview
+        box.frame_points(here or viewports(context), preview.positions + live_view.place(context, preview))
 
 
 class TogglePreview(Verb):

@@ -7,6 +7,7 @@ from ...backend.session import session
 from ...engine.formats.preview import Preview
 from ...scene.blender.viewports import select_only
 from ...scene.preview import box
+from .. import live_view
 from ..base import Verb
 from ..requirements import chosen_capture, object_mode
 
@@ -23,18 +24,16 @@ def _place_for_box(context: Context) -> str | None:
 class AddSubjectBox(Verb):
     bl_idname = "flashscan.add_subject_box"
     bl_label = "Add Subject Box"
-    bl_description = "Add a box to move and scale in the viewport. The next reconstruction keeps only what is inside"
+    bl_description = "Add a box to move and scale. Reconstruct and Extract Object keep only what is inside"
     bl_options = {"UNDO"}
     requires = (chosen_capture, _place_for_box, object_mode)
 
     def run(self, context: Context) -> None:
         capture = context.scene.flashscan.capture_path()
         if preview := _preview(capture):
-            added = box.add(context, capture, preview.positions)
+            added = box.add_to_preview(context, capture, preview.positions, live_view.place(context, preview))
         else:
-            scan = box.latest_scan(context, capture)
-            added = box.add(context, capture, box.surfel_positions(scan))
-            box.follow(added, scan)
+            added = box.add_to_scan(context, box.latest_scan(context, capture))
         select_only(context, [added])
 
 

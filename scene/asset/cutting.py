@@ -1,7 +1,7 @@
 """Cutting a copy of some meshes down to the part that is wanted."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import bmesh
 import bpy
@@ -46,7 +46,7 @@ class Part:
         mesh.polygons.foreach_set("material_index", renumbered.take(slots, mode="clip"))
         self.mesh.from_mesh(mesh)
 
-    def keep_materials(self, bases: set[Material]) -> None:
+    def keep(self, is_wanted: Callable[[BMFace], bool]) -> None:
         if not self.mesh.faces:
             return
         # glTF splits a vertex wherever its normal differs. What is open after welding was never closed.
@@ -56,7 +56,7 @@ class Part:
         for edge in self.mesh.edges:
             edge[was_open] = edge.is_boundary
 
-        others = [face for face in self.mesh.faces if self.materials[face.material_index] not in bases]
+        others = [face for face in self.mesh.faces if not is_wanted(face)]
         area_around: dict[BMFace, float] = {}
         for piece in _pieces(set(self.mesh.faces).difference(others)) if others else ():
             area_around.update(dict.fromkeys(piece, _area(piece)))

@@ -107,7 +107,10 @@ def format_of(path: str) -> str | None:
 
 
 def selected_meshes(context: Context) -> list[Object]:
-    return [obj for obj in context.view_layer.objects.selected if obj.type == "MESH" and scans.PART not in obj]
+    """A scan's root stands for all of its meshes."""
+    selected = list(context.view_layer.objects.selected)
+    selected += [child for obj in selected if obj.get(scans.PART) == "root" for child in obj.children]
+    return [obj for obj in dict.fromkeys(selected) if obj.type == "MESH" and scans.PART not in obj]
 
 
 def export(context: Context, objects: list[Object], path: Path, overwrite: bool, options: Options) -> list[str]:

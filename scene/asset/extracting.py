@@ -1,39 +1,36 @@
-"""Taking one object out of a scan's meshes, by its materials, a box or both."""
+"""Taking one object out of a scan's meshes: by what is selected, by materials, by a box, or by all of them."""
 
-import bpy
 import numpy as np
 from bpy.types import Collection, Context, Material, Object
-from mathutils import Matrix, Vector
+from mathutils import Matrix
 
 from ...engine.formats.errors import InputError
 from .. import scans
 from ..blender.attributes import gather
-from ..blender.objects import bounds, scratch_data, snapshots
-from ..blender.viewports import select_only
+from ..blender.names import give_name, plain_name
+from ..blender.objects import scratch_data, snapshots
+from ..parts.root import occupants
 from .cutting import Part
 
-BOX = "extract_box"  # the `scans.PART` of the box
 
-
-def find_box(scan: Collection) -> Object | None:
-    return next(iter(scans.parts(scan, BOX)), None)
-
-
-def add_box(context: Context, scan: Collection) -> Object:
-    """Around the scan's selected meshes, else around them all."""
-    meshes = scans.meshes(scan)
-    low, high = bounds(context, [obj for obj in meshes if obj.select_get()] or meshes)
-    box = bpy.data.objects.new("Extract Box", None)
-    box[scans.PART] = BOX
-    box.empty_display_type, box.show_in_front = "CUBE", True
-    box.location, box.scale = (low + high) / 2, (high - low) / 2 + Vector.Fill(3, 0.01 * (high - low).length)
-    scan.objects.link(box)
-    select_only(context, [box])
-    return box
+def selection(scan: Collection) -> list[Object]:
+    """The meshes with selected faces in Edit Mode, else the selected ones. A selected root means none in particular."""
+    if editing := [obj for obj in scans.meshes(scan) if obj.mode == "EDIT"]:
+        return [obj for obj in editing if obj.data.total_face_sel]
+    whole = any(root.select_get() for root in scans.parts(scan, "root"))
+    return [] if whole else [obj for obj in scans.meshes(scan) if obj.select_get()]
 
 
 def extract(
-    context: Context, scan: Collection, bases: set[Material], box: Object | None, crumbs: float, close: bool
+    context: Context,
+    scan: Collection,
+    meshes: list[Object],
+    bases: set[Material],
+    box: Object | None,
+    *,
+    selected_faces: bool,
+    crumbs: float,
+    close: bool,
 ) -> Object:
     """A new object where the part is, in no collection yet. Pieces under `crumbs` of the largest are dropped."""
     context.view_layer.update()
@@ -42,10 +39,10 @@ def extract(
     part = Part(close)
     try:
         with scratch_data():
-            for mesh, matrix in snapshots(context, scans.meshes(scan)):
+            for mesh, matrix in snapshots(context, meshes):
                 if not mesh.materials or bases & set(mesh.materials):
                     part.add(mesh, matrix)
-        part.keep_materials(bases)
+        part.keep(lambda face: part.materials[face.material_index] in bases and (face.select or not selected_faces))
         if box is not None:
             part.keep_inside(box.matrix_world @ Matrix.Scale(box.empty_display_size, 4))
         part.drop_crumbs(crumbs)
@@ -55,12 +52,13 @@ def extract(
         obj = part.to_object()
     finally:
         part.mesh.free()
-    obj[scans.SOURCE] = scan
+    obj[scans.SOURCE] = scan.flashscan.uid
+    give_name(obj, plain_name(obj))
+    give_name(obj.data, obj.name)
     return obj
 
 
-def put_beside(context: Context, obj: Object, scan: Collection) -> None:
-    """Along +X, clear of the scan and of what was extracted before."""
-    earlier = [other for other in context.scene.objects if other != obj and scans.source_scan(other) == scan]
-    _, high = bounds(context, scans.meshes(scan) + earlier)
-    obj.location.x = high.x + 0.75 * float(np.ptp(gather(obj.data.vertices, "co", 3)[:, 0]))
+def put_beside(context: Context, obj: Object) -> None:
+    """Along +X, clear of the scans and of what was extracted before."""
+    end = max((points[:, 0].max() for points in occupants(context).values()), default=0.0)
+    obj.location.x = end + 0.75 * float(np.ptp(gather(obj.data.vertices, "co", 3)[:, 0]))

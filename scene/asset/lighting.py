@@ -12,7 +12,8 @@ from bpy.types import Collection, Context, Object, PropertyGroup, Scene, SpaceVi
 from mathutils import Vector
 
 from .. import scans
-from ..blender.objects import bounds
+from ..blender.names import give_name
+from ..blender.objects import adopt, bounds, world_matrix
 from ..parts.cameras import show_photo, use_camera
 from .panoramas import default_panorama, panorama, set_panorama
 
@@ -35,6 +36,7 @@ _PLAIN_VIEW = {
 _FRAME = ("film_transparent", "resolution_x", "resolution_y", "pixel_aspect_x", "pixel_aspect_y")
 _BORROWED = (*_PLAIN_VIEW, *(f"render.{name}" for name in _FRAME), "render.engine")
 _BORROWED_VIEW = ("shading.type", "region_3d.view_perspective")
+_WITH_CAMERAS = "cameras"  # among the saved settings: the scans whose cameras were shown
 
 
 class BorrowedLight(PropertyGroup):
@@ -100,6 +102,8 @@ def relight(context: Context, scan: Collection, mode: str) -> None:
     if state.mode == "SCENE":
         _put_aside(context)
     state.mode = mode
+    if mode == "FLASH":
+        scans.show_cameras(scan, True)
     _swap_world(scene, state.environment if mode == "ENVIRONMENT" else None)
     scene.render.film_transparent = mode == "FLASH"  # or it would cover the photo
     known = {entry.light for entry in state.own_lights}
@@ -114,7 +118,7 @@ def relight(context: Context, scan: Collection, mode: str) -> None:
 
 
 def carry_over(context: Context, scan: Collection) -> None:
-    """Light a new scan in the present mode. Its own flash would else shine as well."""
+    """Light a new scan in the present mode. The earlier scan's light goes out."""
     mode = context.scene.flashscan_lighting.mode
     if mode == "SCENE" or why_unavailable(scan, mode):
         return
@@ -133,6 +137,7 @@ def _put_aside(context: Context) -> None:
         del saved["render.engine"]
     if viewport is not None:
         saved |= {path: attrgetter(path)(viewport) for path in _BORROWED_VIEW}
+    saved[_WITH_CAMERAS] = [scan.flashscan.uid for scan in _scans(scene) if scans.shows_cameras(scan)]
     state.own_world, state.own_camera, state.own_settings = scene.world, scene.camera, json.dumps(saved)
     _apply(scene, _BORROWED, changes)
 
@@ -147,6 +152,9 @@ def restore(context: Context) -> None:
         if entry.light is not None:
             entry.light.hide_viewport, entry.light.hide_render = entry.hide_viewport, entry.hide_render
     saved = json.loads(state.own_settings)
+    for scan in _scans(scene):
+        if scan.flashscan.uid not in saved.get(_WITH_CAMERAS, [scan.flashscan.uid]) and not scans.refusal(scan):
+            scans.show_cameras(scan, False)
     _apply(scene, _BORROWED, saved)
     if (viewport := _viewport(context)) is not None:
         _apply(viewport, _BORROWED_VIEW, saved)
@@ -158,10 +166,14 @@ def restore(context: Context) -> None:
 def refresh_photo(scene: Scene) -> None:
     """Only the scene's camera shows its photo, and only under the flash."""
     state = scene.flashscan_lighting
-    for layer in scans.scan_layers(scene.view_layers[0].layer_collection):
-        for camera in scans.cameras(layer.collection):
+    for scan in _scans(scene):
+        for camera in scans.cameras(scan):
             depth = state.photo if state.mode == "FLASH" and camera == scene.camera else "NONE"
-            show_photo(camera, Path(layer.collection.flashscan.folder), depth, state.photo_opacity)
+            show_photo(camera, Path(scan.flashscan.folder), depth, state.photo_opacity)
+
+
+def _scans(scene: Scene) -> list[Collection]:
+    return [layer.collection for layer in scans.scan_layers(scene.view_layers[0].layer_collection)]
 
 
 def _swap_world(scene: Scene, world: World | None) -> None:
@@ -180,14 +192,17 @@ def _lamp(context: Context, scan: Collection) -> Object:
     light = bpy.data.lights.new(f"{scan.name} Lamp", "POINT")
     light.energy, light.shadow_soft_size = 30 * distance**2, distance / 20
     for flash in scans.parts(scan, "flash")[:1]:
-        light.energy = flash.data.energy * (distance / ((flash.matrix_world.translation - centre).length or 1)) ** 2
+        light.energy = flash.data.energy * (distance / ((world_matrix(flash).translation - centre).length or 1)) ** 2
     direction = Vector((-0.6, -0.55, 0.58))
     if (view := getattr(context.space_data, "region_3d", None)) is not None:
         direction = view.view_rotation @ Vector((-0.45, 0.35, 0.82))
     lamp = bpy.data.objects.new(light.name, light)
     lamp[scans.PART], lamp.location = LAMP, centre + distance * direction
     lamp.hide_viewport = lamp.hide_render = True  # as it will be among the user's own lights
+    give_name(lamp, f"{scan.name} Lamp")
     scan.objects.link(lamp)
+    if root := scans.root(scan):
+        adopt(root, lamp)
     return lamp
 
 

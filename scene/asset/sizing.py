@@ -23,7 +23,7 @@ def resize(context: Context, scan: Collection, factor: float) -> None:
         _scale_object(obj, objects, pivot, factor)
     for camera in {obj.data for obj in objects if obj.type == "CAMERA"}:
         camera.clip_start, camera.clip_end = camera.clip_start * factor, camera.clip_end * factor
-        camera.display_size *= factor
+        camera.display_size *= 1 if scans.root(scan) else factor  # The root's scale reaches it.
         camera.dof.focus_distance *= factor
     for light in {obj.data for obj in objects if obj.type == "LIGHT" and obj.data.type in ("POINT", "SPOT")}:
         light.energy *= factor**2

@@ -71,10 +71,32 @@ def bounds(context: Context, objects: Sequence[Object]) -> tuple[Vector, Vector]
     with evaluated(context, objects) as results:
         for obj in results:
             own = gather(obj.data.vertices, "co", 3) if obj.type == "MESH" else np.array(obj.bound_box)
-            matrix = np.array(obj.matrix_world)
-            parts.append(own @ matrix[:3, :3].T + matrix[:3, 3])
+            parts.append(moved(own, obj.matrix_world))
     points = np.concatenate(parts)
     return (Vector(points.min(0)), Vector(points.max(0))) if len(points) else (Vector(), Vector())
+
+
+def world_matrix(obj: Object) -> Matrix:
+    """Also of a new or hidden object, whose `matrix_world` Blender does not keep up to date. Without constraints."""
+    outer = world_matrix(obj.parent) @ obj.matrix_parent_inverse if obj.parent else Matrix()
+    return outer @ obj.matrix_basis
+
+
+def moved(points: np.ndarray, matrix: Matrix) -> np.ndarray:
+    """[N, 3]"""
+    rows = np.array(matrix)
+    return points @ rows[:3, :3].T + rows[:3, 3]
+
+
+def world_points(objects: Sequence[Object]) -> np.ndarray:
+    """[N, 3] the meshes' vertices, without modifiers."""
+    parts = [moved(gather(obj.data.vertices, "co", 3), world_matrix(obj)) for obj in objects if obj.type == "MESH"]
+    return np.concatenate([np.empty((0, 3)), *parts])
+
+
+def adopt(parent: Object, child: Object) -> None:
+    """A child without a parent stays where it is, and keeps its own location, rotation and scale."""
+    child.parent, child.matrix_parent_inverse = parent, world_matrix(parent).inverted_safe()
 
 
 def base_of(low: Vector, high: Vector) -> Vector:

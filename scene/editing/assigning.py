@@ -8,6 +8,7 @@ from ...engine.formats.result import Basis
 from .. import scans
 from ..blender import cache
 from ..blender.attributes import face_integers, read, triangles, write
+from ..blender.names import give_name
 from ..materials import layout, maps, stand_ins
 from ..materials.principled import normal_image
 from ..parts.surfels import clouds, fitted_weights
@@ -29,7 +30,9 @@ def split_off(scan: Collection, selection: Selection) -> int:
     present = np.concatenate([bases.face_bases(scan, obj)[faces] for obj, faces in selection.items()])
     present = present[present >= 0]
     if len(present):
-        material = scan.flashscan.bases[int(np.bincount(present).argmax())].material.copy()
+        original = scan.flashscan.bases[int(np.bincount(present).argmax())].material
+        material = original.copy()
+        give_name(material, original.name)
     else:
         material = _remade(scan, Basis("Material", (0.8, 0.8, 0.8), 0.5, 0.0))
     index = bases.add(scan, material)

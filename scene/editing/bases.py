@@ -43,7 +43,7 @@ def list_users_materials(scan: Collection) -> None:
     """Those that the user has put on the meshes with Blender's own tools."""
     before = listed(scan)
     for obj in scans.meshes(scan):
-        for slot, area in zip(obj.material_slots, _slot_areas(obj), strict=False):
+        for slot, area in zip(obj.material_slots, slot_areas(obj), strict=False):
             if slot.material and area > 0:
                 index = index_of(scan, slot.material)
                 scan.flashscan.bases[add(scan, slot.material) if index < 0 else index].merged_into = -1
@@ -117,7 +117,7 @@ def shares(scan: Collection) -> dict[Material, float]:
     meshes = scans.meshes(scan)
     for obj in meshes:
         stretch = abs(obj.matrix_basis.determinant()) ** (2 / 3)
-        for slot, area in zip(obj.material_slots, remembered(obj, "areas", partial(_slot_areas, obj)), strict=False):
+        for slot, area in zip(obj.material_slots, remembered(obj, "areas", partial(slot_areas, obj)), strict=False):
             areas[slot.material] = areas.get(slot.material, 0.0) + stretch * area
     for obj in [] if meshes else clouds(scan):
         for entry, area in zip(scan.flashscan.bases, remembered(obj, "areas", partial(_disc_areas, obj)), strict=False):
@@ -126,7 +126,7 @@ def shares(scan: Collection) -> dict[Material, float]:
     return {material: area / total for material, area in areas.items()}
 
 
-def _slot_areas(obj: Object) -> list[float]:
+def slot_areas(obj: Object) -> list[float]:
     faces = obj.data.polygons  # In Edit Mode the attributes are empty, while these still tell the state before it.
     return np.bincount(gather(faces, "material_index", dtype=np.int32).clip(0), gather(faces, "area")).tolist()
 

@@ -17,6 +17,7 @@ from bpy.types import Collection, Image, Material, Object
 
 from .. import scans
 from ..blender import images
+from ..blender.names import give_name
 from ..blender.texels import covered, owners, uv_triangles
 from ..materials import layout, maps, stand_ins
 from ..materials.maps import FINISH, PATTERN, WHITE
@@ -224,7 +225,8 @@ def _repaint(
         images.remap(pixels, lambda texels, level=level: level(texels) / factor, is_data, owner == number)  # type: ignore[misc]
     del owner
 
-    copy = images.byte_image(pixels, is_data, f"Edited {kind.title()}")
+    copy = images.byte_image(pixels, is_data, "Edited")
+    give_name(copy, f"Edited {kind.title()}")
     copy.pack()
     copy[REPAINTED] = True
     replaced = {node.image, atlas}

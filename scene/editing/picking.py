@@ -1,4 +1,4 @@
-"""Finding the basis under the mouse."""
+"""Finding the basis under the mouse, or on the object that was clicked."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from mathutils import Vector
 from .. import scans
 from ..blender.attributes import read
 from ..parts.surfels import clouds, disc_axes
+from . import bases
 
 
 class Hit(NamedTuple):
@@ -16,6 +17,7 @@ class Hit(NamedTuple):
     scan: Collection
     obj: Object
     material: Material | None
+    point: Vector  # in the object's own space
 
 
 def pick(context: Context, origin: Vector, direction: Vector, viewport: SpaceView3D | None = None) -> Hit | None:
@@ -32,8 +34,17 @@ def pick(context: Context, origin: Vector, direction: Vector, viewport: SpaceVie
             found = _on_surfels(scan, obj, *ray) if scans.PART in obj else _on_mesh(evaluated, *ray)
             if found is not None:
                 point, material = found
-                hits.append(Hit((evaluated.matrix_world @ point - origin).length, scan, obj, material))
+                hits.append(Hit((evaluated.matrix_world @ point - origin).length, scan, obj, material, point))
     return min(hits, key=lambda hit: hit.distance, default=None)
+
+
+def highlight_active_material(context: Context) -> None:
+    obj, scan = context.view_layer.objects.active, scans.active_scan(context)
+    if obj is None or scan is None or scans.refusal(scan) or scans.PART in obj:
+        return
+    index = bases.index_of(scan, obj.active_material)
+    if index in bases.listed(scan) and index != scan.flashscan.active_index:
+        scan.flashscan.active_index = index
 
 
 def _on_mesh(obj: Object, origin: Vector, direction: Vector) -> tuple[Vector, Material | None] | None:

@@ -1,17 +1,21 @@
 """Bringing a scan to the present format, be it just imported or from an older release.
 
 Format 1 had no list of bases. Format 2 had other nodes: a Color node or a Recolor group before a Mix node.
+Format 3 had no root and no `uid`, and kept the surfels and the flash among the meshes.
 """
 
+import uuid
 from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Collection, Material, Node, NodeSocket
+from bpy.types import Collection, Material, Node, NodeSocket, Object
 
 from .. import scans
 from ..blender.attributes import read
+from ..blender.names import give_name
 from ..blender.nodes import MIX_A, MIX_B, multiplies_colors, socket_by_id, source, upstream
+from ..blender.objects import new_collection
 from ..materials import layout, maps, stand_ins
 from ..materials.principled import (
     BASIS_INDEX,
@@ -23,6 +27,7 @@ from ..materials.principled import (
     surfel_switch,
 )
 from ..materials.recoloring import group_colors, is_recolor, recolored
+from ..parts.root import give_root
 from ..parts.surfels import store_weights
 from . import bases, patterns
 
@@ -60,6 +65,7 @@ def finish_import(scan: Collection) -> None:
         bases.record_maps(entry, with_images=True)
         stand_ins.refresh(entry.material)
     scan.flashscan.version = scans.SCAN_VERSION
+    _tidy(scan)
 
 
 def upgrade(scan: Collection) -> None:
@@ -71,8 +77,10 @@ def upgrade(scan: Collection) -> None:
         for obj in scans.parts(scan, "surfels"):  # Format 1 kept only each surfel's leading basis.
             if obj.type == "MESH" and "basis" in obj.data.attributes and not obj.data.polygons:
                 store_weights(obj.data, read(obj.data, "basis")[:, None] == np.arange(about.fitted_count))
-    _lay_out_anew(scan)
+    if about.version <= 2:
+        _lay_out_anew(scan)
     about.version = scans.SCAN_VERSION
+    _tidy(scan)
 
 
 def catch_up(scan: Collection) -> None:
@@ -81,13 +89,41 @@ def catch_up(scan: Collection) -> None:
     bases.list_users_materials(scan)
 
 
+def _tidy(scan: Collection) -> None:
+    """Everything stays where it is, and as visible as it is."""
+    scan.flashscan.uid = uuid.uuid4().hex
+    for obj in bpy.data.objects:
+        if obj.get(scans.SOURCE) == scan and obj.is_editable:
+            obj[scans.SOURCE] = scan.flashscan.uid
+    give_root(scan)
+    _shelve(scan, "cameras", scans.cameras(scan) + scans.parts(scan, "flash"))
+    _shelve(scan, "surfels", scans.parts(scan, "surfels"))
+    if not scans.shows_surfels(scan) and scans.meshes(scan):
+        scans.switch(scan, "surfels", False)
+
+
+def _shelve(scan: Collection, part: str, objects: list[Object]) -> None:
+    """Into a collection of their own, by which they can be switched off."""
+    if not objects:
+        return
+    shelf = next((child for child in scan.children if child.objects and set(child.objects) <= set(objects)), None)
+    if shelf is None:
+        shelf = new_collection(part, scan, [])
+        give_name(shelf, f"{scan.name} {part.title()}")
+    shelf[scans.PART] = part
+    for obj in [obj for obj in objects if scan in obj.users_collection]:
+        scan.objects.unlink(obj)
+        if shelf not in obj.users_collection:
+            shelf.objects.link(obj)
+
+
 def _lay_out_anew(scan: Collection) -> None:
     """With the same look and the user's values. A material with the user's own wiring stays as it is."""
     entries = [entry for entry in scan.flashscan.bases if entry.material]
     shown = {entry.material: image for entry in entries if (image := image_before(entry.material, "Base Color"))}
     grounds, canvas = patterns.measure_grounds(scan, shown), None
     # A duplicated scan shares its materials, and its twin may have come first.
-    done = [other.flashscan for other in bpy.data.collections if other.flashscan.version == scans.SCAN_VERSION]
+    done = [other.flashscan for other in bpy.data.collections if other.flashscan.version > 2]
     twins = {twin.material: twin for about in done for twin in about.bases}
     for entry in entries:
         material = entry.material

@@ -1,29 +1,24 @@
-"""Selecting a new scan, and hiding what would cover it."""
+"""Selecting a new scan, showing its textures, and hiding what would cover it."""
 
 import bpy
+import numpy as np
 from bpy.types import Collection, Context
 
 from .. import scans
-from ..blender.viewports import select_only
-from ..preview import box
+from ..blender.viewports import select_only, viewports
+from ..editing.bases import slot_areas
 
 
 def present(context: Context, scan: Collection) -> None:
-    select_only(context, scans.meshes(scan) or scans.parts(scan, "surfels"))
+    meshes = sorted(scans.meshes(scan), key=lambda obj: -sum(slot_areas(obj)))
+    for obj in meshes:  # A click on the mesh highlights this one.
+        obj.active_material_index = int(np.argmax(slot_areas(obj) or [0]))
+    select_only(context, (meshes or scans.parts(scan, "surfels")) + scans.parts(scan, "root"))
     if context.scene.camera is None:
         context.scene.camera = next(iter(scans.cameras(scan)), None)
-
-
-def hide_rivals(context: Context, scan: Collection) -> list[str]:
-    """Hide what would cover the new scan, and name it: earlier runs of its capture, and the start-up cube."""
-    hidden = []
-    for layer in list(scans.scan_layers(context.view_layer.layer_collection)):
-        earlier = layer.collection
-        same_capture = scan.flashscan.capture and earlier.flashscan.capture == scan.flashscan.capture
-        if earlier != scan and same_capture and not box.has_left_home(earlier):
-            hidden.append(earlier.name)
-            layer.exclude = True
-    return hidden + hide_startup_cube(context)
+    for viewport in viewports(context):
+        if viewport.shading.type == "SOLID":  # It cannot multiply a texture by a colour.
+            viewport.shading.type = "MATERIAL"
 
 
 def hide_startup_cube(context: Context) -> list[str]:

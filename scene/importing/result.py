@@ -1,4 +1,4 @@
-"""A result folder becomes a scan: one collection with meshes, surfels, cameras and the flash."""
+"""A result folder becomes a scan: one collection with a root, meshes, surfels, cameras and the flash."""
 
 import re
 from collections.abc import Iterator
@@ -7,39 +7,64 @@ from dataclasses import replace
 from pathlib import Path
 
 import bpy
-from bpy.types import Collection, Context
+from bpy.types import ID, Collection, Context
 
 from ...engine.formats import result as stored
+from ...engine.formats.errors import InputError
+from ...engine.formats.naming import capture_name
 from .. import scans
+from ..blender.names import give_name, is_numbered, plain_name
 from ..blender.objects import datablocks, new_collection
 from ..editing import upgrading
-from ..parts.cameras import new_camera, new_flash
+from ..parts.cameras import belong_to, new_camera, new_flash
 from ..parts.surfels import new_surfels
 from .materials import basis_materials
 from .meshes import import_model
 
 
 def import_result(context: Context, folder: Path) -> Collection:
-    """A failure leaves the scene as it was."""
+    """In the result's coordinates. A failure leaves the scene as it was."""
     result, surfels, photos = stored.read_result(folder), stored.read_surfels(folder), stored.read_cameras(folder)
-    warnings = stored.read_report(folder).get("warnings") if (folder / stored.REPORT_FILE).exists() else None
+    report = stored.read_report(folder) if (folder / stored.REPORT_FILE).exists() else {}
     result = replace(result, bases=[replace(basis, name=_printable(basis.name)) for basis in result.bases])
+    name = _printable(capture_name(result.capture) or folder.name)
 
-    with _undone_on_failure(context):
+    with _undone_on_failure(context) as before:
         objects = import_model(folder / stored.MODEL_FILE) if (folder / stored.MODEL_FILE).exists() else []
-        scan = new_collection(_printable(folder.name), context.scene.collection, objects)
+        scan = new_collection("Scan", context.scene.collection, objects)
+        give_name(scan, f"{name} Early" if "stopped_at" in report else name)  # Resuming brings a second scan.
         cameras = [new_camera(replace(photo, file_path=_printable(photo.file_path)), result) for photo in photos]
-        scan.objects.link(new_surfels(f"{scan.name} Surfels", surfels, basis_materials(result.bases, objects)))
-        scan.objects.link(new_flash(f"{scan.name} Flash", result, cameras[0] if cameras else None))
-        new_collection(f"{scan.name} Cameras", scan, cameras)
+        cloud = new_surfels(f"{scan.name} Surfels", surfels, basis_materials(result.bases, objects))
+        for obj in (*cameras, cloud, new_flash(f"{scan.name} Flash", result, cameras[0] if cameras else None)):
+            scan.objects.link(obj)
         scans.show_surfels(scan, False)
         upgrading.finish_import(scan)
+        scans.show_cameras(scan, False)
+        _name_parts(scan, datablocks() - before)
 
-        about = scan.flashscan
+        about, warnings = scan.flashscan, report.get("warnings")
         about.folder, about.capture = str(folder), _printable(result.capture)
         if isinstance(warnings, list):
             about.warnings = "\n".join(_printable(" ".join(str(warning).split())) for warning in warnings[:100])
     return scan
+
+
+def relink(scan: Collection, folder: Path) -> None:
+    """Refuses another run's folder, whose photos and report would not be this scan's."""
+    stored.read_result(folder)
+    if not belong_to(scans.cameras(scan), stored.read_cameras(folder)):
+        raise InputError(folder, f"is not the result that {scan.name} came from", "Choose that one, or import this.")
+    scan.flashscan.folder = str(folder)
+
+
+def _name_parts(scan: Collection, made: set[ID]) -> None:
+    """The engine calls a mesh "Gold metal object", as it would in any other scan."""
+    for obj in scans.meshes(scan):
+        name = re.sub(r"(.*) object( \d+)?$", lambda found: f"{scan.name} {found[1]}{found[2] or ''}", plain_name(obj))
+        give_name(obj, name, scan.name)
+        give_name(obj.data, obj.name)
+    for data in sorted(filter(is_numbered, made), key=lambda data: data.name):
+        give_name(data, plain_name(data), scan.name)
 
 
 def _printable(text: str) -> str:
@@ -48,11 +73,12 @@ def _printable(text: str) -> str:
 
 
 @contextmanager
-def _undone_on_failure(context: Context) -> Iterator[None]:
+def _undone_on_failure(context: Context) -> Iterator[set[ID]]:
+    """Gives the data that was there before."""
     objects = context.view_layer.objects
     before, selected, active = datablocks(), list(objects.selected), objects.active
     try:
-        yield
+        yield before
     except BaseException:
         bpy.data.batch_remove(datablocks() - before)
         for obj in selected:  # The glTF importer changes the selection.

@@ -53,7 +53,7 @@ def use_camera(scene: Scene, camera: Object, flashes: list[Object]) -> None:
     """Set the scene up to render what this camera's photo shows."""
     scene.camera = camera
     for flash in flashes:
-        flash.parent = camera
+        flash.parent, flash.matrix_parent_inverse = camera, Matrix()
     if _FRAME in camera.data:
         width, height, pixel_aspect = camera.data[_FRAME]
         scene.render.resolution_x, scene.render.resolution_y = round(width), round(height)
@@ -75,6 +75,11 @@ def show_photo(camera: Object, folder: Path, depth: str, opacity: float) -> None
 
 def photo_background(camera: Camera) -> CameraBackgroundImage | None:
     return next((entry for entry in camera.background_images if entry.image and _PHOTO in entry.image), None)
+
+
+def belong_to(cameras: list[Object], photos: list[PhotoCamera]) -> bool:
+    """Whether those of them that were imported are all among these photos'."""
+    return {camera.data[_PHOTO] for camera in cameras if _PHOTO in camera.data} <= set(map(_identity, photos))
 
 
 def _identity(photo: PhotoCamera) -> str:

@@ -1,6 +1,6 @@
-"""The box that limits a capture's subject: an empty whose own location and scale are in the result's coordinates.
+"""The Subject Box: one empty for a capture, which limits its next reconstruction and what is extracted from its scan.
 
-A constraint carries it along with the scan, wherever the user has moved that.
+It stands on the preview or hangs on a scan's root, and the engine gets it in the result's coordinates.
 """
 
 import itertools
@@ -10,34 +10,42 @@ from pathlib import Path
 import bpy
 import numpy as np
 from bpy.types import Collection, Context, Object, Scene, SpaceView3D
-from mathutils import Matrix
+from mathutils import Matrix, Vector
 
 from .. import scans
 from ..blender.attributes import read
+from ..blender.names import give_name
+from ..blender.objects import adopt, moved, world_matrix, world_points
 from ..blender.viewports import frame
+from ..editing.locating import result_to_world
+from ..parts.root import give_root, landing, occupants
 
 MARGIN = 0.05  # of the subject's longest side, on each side of a new box
 _CAPTURE = "flashscan_limits"  # a box's custom property: the capture that it limits
-_HOME = "flashscan_home"  # a mesh's custom property: its matrix and its first vertex, as imported
-_FOLLOW = "Follow Scan"
+_FRAME = "flashscan_frame"  # another: where the result's coordinates lay when it was put down, for when it has no scan
+# Up to format 3, a constraint carried the box along, and a scan could have a second box for extracting.
+_OLD_CONSTRAINT, _OLD_PART = "Follow Scan", "extract_box"
 
 
 def find(scene: Scene, capture: Path | None) -> Object | None:
     return _find(scene, os.path.realpath(capture)) if capture else None
 
 
+def on_scan(scene: Scene, scan: Collection) -> Object | None:
+    box = _find(scene, scan.flashscan.capture)
+    return next(iter(scans.parts(scan, _OLD_PART)), box if box and _scan_of(box) == scan else None)
+
+
 def latest_scan(context: Context, capture: Path) -> Collection | None:
-    """Of this file's own that are switched on and still have their surfels."""
+    """The active one if it is of this capture, else the last. Of this file's own that are switched on."""
     found = [layer.collection for layer in scans.scan_layers(context.view_layer.layer_collection)]
-    mine = [scan for scan in found if scan.flashscan.capture == os.path.realpath(capture)]
-    return next((scan for scan in reversed(mine) if scans.parts(scan, "surfels") and not scans.refusal(scan)), None)
+    mine = [scan for scan in found if scan.flashscan.capture == os.path.realpath(capture) and not scans.refusal(scan)]
+    return active if (active := scans.active_scan(context)) in mine else next(reversed(mine), None)
 
 
 def corners(box: Object) -> tuple[float, ...]:
     """The `box` setting. The engine's box cannot turn, so that of a turned empty is the one around it."""
-    unit = box.empty_display_size * np.array([*itertools.product((-1, 1), repeat=3)])  # [8, 3]
-    matrix = np.array(box.matrix_basis)
-    points = unit @ matrix[:3, :3].T + matrix[:3, 3]
+    points = moved(box.empty_display_size * np.array([*itertools.product((-1, 1), repeat=3)]), _in_result(box))
     return (*points.min(0).tolist(), *points.max(0).tolist())
 
 
@@ -47,6 +55,10 @@ def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return low, high
 
 
+def preview_landing(context: Context, points: np.ndarray) -> Vector:
+    return landing(np.array(bounds(points)), list(occupants(context).values()))
+
+
 def frame_points(spaces: list[SpaceView3D], points: np.ndarray) -> None:
     low, high = bounds(points)
     frame(spaces, (low + high) / 2, 0.4 * float(np.linalg.norm(high - low)) or 1.0)
@@ -54,56 +66,68 @@ def frame_points(spaces: list[SpaceView3D], points: np.ndarray) -> None:
 
 def surfel_positions(scan: Collection) -> np.ndarray:
     """[N, 3] in the result's coordinates."""
-    return read(scans.parts(scan, "surfels")[0].data, "position")
+    return np.concatenate([np.empty((0, 3)), *(read(obj.data, "position") for obj in scans.parts(scan, "surfels"))])
 
 
-def add(context: Context, capture: Path, points: np.ndarray) -> Object:
+def add_to_preview(context: Context, capture: Path, points: np.ndarray, place: Vector) -> Object:
+    box = _new(context, os.path.realpath(capture), points)
+    stand_on_preview(box, place)
+    return box
+
+
+def add_to_scan(context: Context, scan: Collection) -> Object:
+    """Around its selected meshes, else around all of it. The capture's box comes over, if it stands elsewhere."""
+    box = _find(context.scene, scan.flashscan.capture)
+    if box is None:
+        meshes = [obj for obj in scans.meshes(scan) if obj.select_get()] or scans.meshes(scan)
+        points = moved(world_points(meshes), result_to_world(scan).inverted_safe())
+        points = points if len(points) else surfel_positions(scan)
+        box = _new(context, scan.flashscan.capture, points if len(points) else np.eye(3))
+    _stand(box, result_to_world(scan), give_root(scan))
+    return box
+
+
+def welcome(scene: Scene, scan: Collection) -> None:
+    """Hand a scan that has just been imported its capture's box."""
+    if box := _find(scene, scan.flashscan.capture):
+        _stand(box, result_to_world(scan), give_root(scan))
+
+
+def stand_on_preview(box: Object, place: Vector) -> None:
+    _stand(box, Matrix.Translation(place), None)
+
+
+def _new(context: Context, capture: str, points: np.ndarray) -> Object:
     low, high = bounds(points)
-    box = bpy.data.objects.new("Subject Box", None)
-    box[_CAPTURE] = os.path.realpath(capture)
-    box.empty_display_type, box.lock_rotation = "CUBE", (True, True, True)
+    box = bpy.data.objects.new("Box", None)
+    give_name(box, "Subject Box")
+    box[_CAPTURE], box.empty_display_type, box.show_in_front = capture, "CUBE", True
     box.location, box.scale = (low + high) / 2, (high - low) / 2 + MARGIN * (high - low).max()
     context.scene.collection.objects.link(box)
     return box
 
 
-def welcome(scene: Scene, scan: Collection) -> None:
-    """Note where a scan that has just been imported stands, and hand it its capture's box."""
-    for obj in scans.meshes(scan):
-        if obj.data.vertices:
-            obj[_HOME] = [*np.ravel(obj.matrix_world).tolist(), *obj.data.vertices[0].co]
-    if box := _find(scene, scan.flashscan.capture):
-        follow(box, scan)
+def _stand(box: Object, result: Matrix, root: Object | None) -> None:
+    """At the same place on the subject, whose coordinates `result` takes into the world."""
+    box.matrix_basis, box.parent = result @ _in_result(box), None
+    box[_FRAME] = np.ravel(result).tolist()
+    if _OLD_CONSTRAINT in box.constraints:
+        box.constraints.remove(box.constraints[_OLD_CONSTRAINT])
+    if root is not None:
+        adopt(root, box)
 
 
-def has_left_home(scan: Collection) -> bool:
-    """Whether the user has moved all of the scan's meshes from where a new scan of the capture will stand."""
-    meshes = [obj for obj in scans.meshes(scan) if _knows_home(obj)]
-    return bool(meshes) and not any(np.allclose(np.ravel(obj.matrix_world), obj[_HOME][:16]) for obj in meshes)
+def _in_result(box: Object) -> Matrix:
+    if scan := _scan_of(box):
+        return result_to_world(scan).inverted_safe() @ world_matrix(box)
+    result = Matrix(np.reshape(box[_FRAME], (4, 4)).tolist()) if _FRAME in box else Matrix()
+    return result.inverted_safe() @ box.matrix_basis
 
 
-def follow(box: Object, scan: Collection | None) -> None:
-    """Without a scan the box stands where the preview and a new scan do."""
-    if _FOLLOW in box.constraints:
-        box.constraints.remove(box.constraints[_FOLLOW])
-    if scan is None:
-        return
-    meshes = [obj for obj in scans.meshes(scan) if _knows_home(obj)]
-    if meshes and not scans.shows_surfels(scan):
-        leader = max(meshes, key=lambda obj: len(obj.data.vertices))
-        home = Matrix(np.reshape(leader[_HOME][:16], (4, 4)).tolist())
-    else:  # Only the surfels can still show the user where the subject lies.
-        leader, home = scans.parts(scan, "surfels")[0], Matrix()
-        scan.flashscan.show = "SURFELS"
-    constraint = box.constraints.new("CHILD_OF")
-    constraint.name, constraint.target = _FOLLOW, leader
-    constraint.inverse_matrix, constraint.set_inverse_pending = home.inverted(), False
+def _scan_of(box: Object) -> Collection | None:
+    holders = box.parent.users_collection if box.parent and box.parent.get(scans.PART) == "root" else ()
+    return next((scan for scan in holders if scan.flashscan.version), None)
 
 
 def _find(scene: Scene, capture: str) -> Object | None:
     return next((obj for obj in scene.objects if obj.get(_CAPTURE) == capture and not obj.library), None)
-
-
-def _knows_home(obj: Object) -> bool:
-    """Applying a transform or setting the origin moves the vertices, after which the matrix tells nothing."""
-    return _HOME in obj and bool(obj.data.vertices) and np.allclose(obj[_HOME][16:], obj.data.vertices[0].co)

@@ -5,7 +5,7 @@ from pathlib import Path
 import bpy
 import gpu
 import numpy as np
-from mathutils import Matrix
+from mathutils import Matrix, Vector
 
 from ...engine.formats.preview import Preview
 from ..parts.surfels import tangents
@@ -51,13 +51,15 @@ class Overlay:
     def __init__(self) -> None:
         self.preview: Preview | None = None
         self._capture: Path | None = None
+        self._place = Vector()
         self._handler: object = None
         self._shader: gpu.types.GPUShader | None = None
         self._batch: gpu.types.GPUBatch | None = None
 
-    def show(self, preview: Preview, capture: Path) -> None:
+    def show(self, preview: Preview, capture: Path, place: Vector) -> None:
+        """Moved by `place`, to where its scan will land."""
         # Buffers wait for the next drawing, as a timer has no graphics context.
-        self.preview, self._capture, self._batch = preview, capture, None
+        self.preview, self._capture, self._place, self._batch = preview, capture, place, None
         if self._handler is None:
             self._handler = bpy.types.SpaceView3D.draw_handler_add(self._draw_in_viewport, (), "WINDOW", "POST_VIEW")
 
@@ -79,7 +81,7 @@ class Overlay:
         shader.uniform_float("high", (*corners[3:], 0.0))
         gpu.state.depth_test_set("LESS_EQUAL")
         gpu.state.depth_mask_set(True)
-        # In front of the scene, where an earlier scan of the capture has the very same surface.
+        # In front of the scene, whose own objects may stand in the same place.
         gpu.state.active_framebuffer_get().clear(depth=1.0)
         self._batch.draw(shader)
         gpu.state.depth_mask_set(False)
@@ -87,7 +89,7 @@ class Overlay:
 
     def _draw_in_viewport(self) -> None:
         view, limit = bpy.context.region_data, box.find(bpy.context.scene, self._capture)
-        self.draw(view.view_matrix, view.window_matrix, limit and box.corners(limit))
+        self.draw(view.view_matrix @ Matrix.Translation(self._place), view.window_matrix, limit and box.corners(limit))
 
 
 def _new_shader() -> gpu.types.GPUShader:

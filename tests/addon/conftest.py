@@ -46,8 +46,9 @@ class Addon:
             assert time.monotonic() < deadline, self.session
             time.sleep(0.02)
 
-    def load(self, folder):
-        self.bpy.ops.flashscan.import_result(directory=str(folder))
+    def load(self, folder, place=False):
+        """In the result's own coordinates, unless it is to `place` the scan as the button does."""
+        self.bpy.ops.flashscan.import_result(directory=str(folder), place=place)
         return self("scene.scans").active_scan(self.bpy.context)
 
 

@@ -43,6 +43,7 @@ def test_a_blend_file_opens_with_its_edits_and_can_be_edited(addon, released):
     scene, scan, fitted = bpy.context.scene, bpy.data.collections["result"], fitted_bases(released / "result")
     about, bases = scan.flashscan, addon("scene.editing.bases")
     assert_whole(addon, scan, released / "result")
+    assert all(obj.parent for obj in scan.all_objects if obj.name != "result Root") and about.show_cameras
     assert bpy.data.images and all(image.packed_file and image.size[0] for image in bpy.data.images)
     assert (scene.flashscan.settings().preset, scene.flashscan.settings().holdout) == ("high", 8)
     assert scene.flashscan_lighting.mode == "FLASH"
@@ -96,4 +97,4 @@ def test_an_interrupted_job_resumes_with_its_own_poses_and_masks(addon, released
     addon.wait(seconds=900)
     assert job.state == "done", "\n".join(job.output())
     files.assert_finished(released / "job", before)
-    assert_whole(addon, bpy.data.collections["job"], released / "job")
+    assert_whole(addon, addon("scene.scans").active_scan(bpy.context), released / "job")

@@ -28,15 +28,17 @@ def test_the_panel_stays_with_the_scan_that_an_object_was_extracted_from(addon, 
     assert addon("scene.scans").active_scan(bpy.context) == first
 
 
-@pytest.mark.parametrize(("mode", "lights"), [("FLASH", ["new Flash"]), ("POINT", ["new Lamp"]), ("ENVIRONMENT", [])])
+@pytest.mark.parametrize(
+    ("mode", "lights"), [("FLASH", ["vase 2 Flash"]), ("POINT", ["vase 2 Lamp"]), ("ENVIRONMENT", [])]
+)
 def test_a_second_scan_takes_over_the_relighting(addon, write_result, mode, lights):
     addon.load(write_result("old", capture="vase"))
     ops.relight(mode=mode)
     scan = addon.load(write_result("new", capture="vase"))
     assert lit() == lights and bpy.context.object.type == "MESH"
-    assert mode != "FLASH" or bpy.context.scene.camera == scan.objects["new Flash"].parent
+    assert mode != "FLASH" or bpy.context.scene.camera == scan.all_objects["vase 2 Flash"].parent
     ops.relight(mode="SCENE")
-    assert lit() == ["new Flash"]
+    assert lit() == [] and not scan.flashscan.show_cameras
 
 
 def test_an_environment_that_the_user_has_rebuilt_is_saved(addon, write_result, tmp_path):
@@ -60,7 +62,7 @@ def test_a_new_basis_can_start_from_a_material_without_a_principled_bsdf(addon, 
     bpy.ops.object.mode_set(mode="EDIT")
     bpy.ops.mesh.select_all(action="SELECT")
     ops.new_basis()
-    assert addon("scene.scans").active_basis(scan).name == "Green matte.001"
+    assert addon("scene.scans").active_basis(scan).name == "Green matte 2"
 
 
 @pytest.mark.parametrize("deleted", ["SURFELS", "MESHES"])

@@ -21,7 +21,7 @@ class Layout:
 
         def call(*arguments, **options):
             assert set(options) <= parameters and options.get("icon", "NONE") in ICONS
-            self.drawn.append(options.get("text", ""))
+            self.drawn += [options.get("text", ""), options.get("heading", "")]
             if name == "operator":
                 group, verb = arguments[0].split(".")
                 self.drawn.append(getattr(getattr(bpy.ops, group), verb).get_rna_type().name)
@@ -72,13 +72,21 @@ def test_each_state_offers_its_next_step(addon, write_result):
 
     addon.preferences.python = "/some/python"
     labels = {setting.metadata["label"] for setting in fields(addon("engine.formats.settings").Settings)}
-    assert {"Reconstruct", "Try the Sample", *labels} <= sidebar(addon)
+    assert {"Reconstruct", "Try the Sample", "How to Shoot", "Automatic", *labels - {"Box"}} <= sidebar(addon)
+    assert "Box" not in sidebar(addon)
 
     job = addon("backend.job").Job()
-    job.progress = addon("engine.formats.progress").Progress("running", "Fitting", 0.4, 130)
+    job.progress = addon("engine.formats.progress").Progress(
+        "running", "Fitting", 0.4, 130, found="9 photos, all placed"
+    )
     addon.session.start(job)
     drawn = sidebar(addon)
-    assert {"Fitting", "40%, about 2 min left", "Cancel"} <= drawn and "Reconstruct" not in drawn
+    assert {
+        "Fitting",
+        "40%, about 2 min left",
+        "9 photos, all placed",
+        "Cancel",
+    } <= drawn and "Reconstruct" not in drawn
 
     job.state = "failed"
     addon.session.poll()
@@ -142,6 +150,16 @@ def test_every_setting_is_a_property_with_its_default_and_help(addon):
     assert chosen.settings() == settings()
     for setting in fields(settings):
         assert chosen.bl_rna.properties[setting.name].description == setting.metadata["help"]
+
+
+def test_automatic_stands_for_zero_and_unticking_it_starts_from_the_quality(addon):
+    chosen = bpy.context.scene.flashscan
+    chosen.preset = "draft"
+    assert chosen.auto_faces
+    chosen.auto_faces = False
+    assert chosen.settings().faces == 30_000 and not chosen.auto_faces
+    chosen.auto_faces = True
+    assert chosen.faces == 0
 
 
 def test_calibration_reaches_the_settings_with_an_absolute_path(addon):

@@ -26,31 +26,40 @@ def test_a_box_around_the_preview_limits_the_next_run_of_its_capture_only(addon,
     assert not bpy.data.objects
 
 
-def test_a_box_stays_on_a_moved_scan_and_in_the_results_coordinates(addon, engine, capture):
-    scan = addon.load(capture.parent / "tiles")
+@pytest.mark.parametrize("how", ["root", "meshes", "applied"])
+def test_a_box_stands_on_a_moved_scan_and_counts_in_the_results_coordinates(addon, engine, capture, how):
+    scan, scans = addon.load(capture.parent / "tiles", place=True), addon("scene.scans")
     move = Matrix.Translation((5, 6, 7)) @ Matrix.Rotation(0.7, 4, "Z") @ Matrix.Scale(3, 4)
-    for obj in addon("scene.scans").meshes(scan):
+    for obj in [scans.root(scan)] if how == "root" else scans.meshes(scan):
         obj.matrix_world = move @ obj.matrix_world
+    if how == "applied":
+        bpy.ops.object.transform_apply()
     bpy.ops.flashscan.add_subject_box()
     box = bpy.context.object
     bpy.context.view_layer.update()
-    assert np.allclose(box.matrix_world, move @ box.matrix_basis, atol=1e-4)
-    box.location.x, box.scale.x = -0.5, 0.5
-    assert engine.start().run.settings.box == pytest.approx((-1, -0.1, -0.57, 0, 0.1, 0.57), abs=0.01)
+    assert box.matrix_world.translation[:] == pytest.approx((5, 6, 8.5), abs=1e-4)
+    box.matrix_basis @= Matrix.Translation((-0.5, 0, 0)) @ Matrix.Diagonal((0.5, 1, 1, 1))
+    scans.root(scan).location.y += 4  # The box goes along.
+    limits = pytest.approx((-1.1, -0.1, -0.6, 0, 0.1, 0.6), abs=1e-4)
+    assert engine.start().run.settings.box == limits
 
     engine.finish()
     bpy.context.view_layer.update()
-    assert np.allclose(box.matrix_world, box.matrix_basis, atol=1e-5)  # on the new scan
+    assert box.parent == scans.root(scans.active_scan(bpy.context)) != scans.root(scan)
+    assert np.allclose(box.matrix_world.translation, (-0.55, 0, 0.5), atol=1e-4)
+    assert addon("scene.preview.box").corners(box) == limits
 
 
-def test_after_applying_a_transform_the_box_is_shown_with_the_surfels(addon, capture):
-    scan = addon.load(capture.parent / "tiles")
-    for obj in addon("scene.scans").meshes(scan):
-        obj.location.z += 3
-    bpy.ops.object.transform_apply()
-    bpy.ops.flashscan.add_subject_box()
-    bpy.context.view_layer.update()
-    assert scan.flashscan.show == "SURFELS" and bpy.context.object.matrix_world.translation.length < 0.01
+def test_one_box_serves_reconstructing_and_extracting(addon, engine, capture):
+    addon.load(capture.parent / "tiles", place=True)
+    bpy.ops.flashscan.add_extract_box()
+    assert not bpy.ops.flashscan.add_subject_box.poll()
+    bpy.context.object.scale.x = 0.25
+    bpy.ops.flashscan.extract_object()
+    assert bpy.context.object.dimensions.x == pytest.approx(0.5)
+    assert engine.start().run.settings.box[::3] == pytest.approx((-0.25, 0.25))
+    bpy.ops.flashscan.remove_subject_box()
+    assert not bpy.ops.flashscan.remove_extract_box.poll()
 
 
 def test_the_box_is_not_removed_in_edit_mode_where_undo_would_miss_it(addon, capture):

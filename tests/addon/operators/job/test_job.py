@@ -13,7 +13,7 @@ def test_choosing_a_photo_checks_its_folder(addon, capture):
     addon.wait()
     check = addon.session.check
     assert check.capture == capture
-    assert (check.findings.summary, check.findings.warnings) == ("7 photos, 5 posed, 0 masked", ["a.jpg is blurry."])
+    assert (check.findings.summary, check.findings.warnings) == ("7 photos, 5 placed", ["a.jpg is blurry."])
     assert check.findings.notes == ["Not used: a.dng."]
 
 
@@ -28,7 +28,7 @@ def test_a_job_reports_progress_and_ends_in_the_scene(addon, engine, capture):
     engine.finish()
     expected = addon("engine.formats.settings").Settings("draft", steps=50, keep_ground=True, box=(0, 0, 0, 1, 1, 2))
     assert json.loads((job.run.folder / "options.json").read_text()) == expected.arguments()
-    assert "Left" in bpy.data.collections[f"{capture.name}-1"].objects
+    assert "Left" in bpy.data.collections[capture.name].objects
     assert addon.session.finished is None and not bpy.ops.flashscan.resume.poll()
 
     bpy.ops.flashscan.reconstruct()
@@ -50,7 +50,7 @@ def test_a_cancelled_job_resumes_with_its_own_settings_after_a_restart(addon, en
     bpy.ops.flashscan.resume()
     engine.finish()
     assert json.loads((job.run.folder / "options.json").read_text()) == ["--seed", "3", "--resume"]
-    assert job.run.folder.name in bpy.data.collections
+    assert engine.capture.name in bpy.data.collections
 
 
 def test_stop_and_keep_needs_a_running_fit(addon, engine, capture):
@@ -70,16 +70,14 @@ def test_stop_and_keep_needs_a_running_fit(addon, engine, capture):
     assert job.state == "running"
 
 
-@pytest.mark.parametrize("moved", [False, True])
-def test_resuming_after_stop_and_keep_spares_the_early_scan(addon, engine, moved):
-    job, scans = engine.start(preview=True), addon("scene.scans")
+def test_resuming_after_stop_and_keep_spares_the_early_scan(addon, engine):
+    scans = addon("scene.scans")
+    engine.start(preview=True)
     bpy.ops.flashscan.stop_and_keep()
     addon.wait()
-    early = bpy.data.collections[f"{job.run.folder.name} Early"]
+    early = bpy.data.collections[f"{engine.capture.name} Early"]
     roughness = addon("scene.materials.principled").editable_sockets(scans.materials(early)[0])["Roughness"]
     roughness.default_value = 0.125
-    for obj in scans.meshes(early):
-        obj.location.x += 5 * moved
 
     bpy.ops.flashscan.resume()
     addon.wait(lambda: addon.session.job.fitting)
@@ -88,9 +86,9 @@ def test_resuming_after_stop_and_keep_spares_the_early_scan(addon, engine, moved
     assert addon.session.finished is None  # The folder's result is the one in the scene.
     bpy.ops.flashscan.resume()
     engine.finish()
-    late = bpy.data.collections[job.run.folder.name]
+    late = bpy.data.collections[engine.capture.name]
     assert roughness.default_value == 0.125 and not set(scans.materials(early)) & set(scans.materials(late))
-    assert bpy.context.view_layer.layer_collection.children[early.name].exclude != moved
+    assert scans.root(late).location.x > scans.root(early).location.x + 2 and scans.root(early).visible_get()
     assert not bpy.ops.flashscan.resume.poll()
 
 

@@ -29,7 +29,7 @@ def test_the_preview_follows_the_fit_and_is_no_blender_data(addon, engine):
 
 def test_the_preview_is_framed_once_and_the_import_leaves_the_view_alone(addon, engine):
     job = engine.start(preview=True)
-    assert view(addon).view_location[:] == (10, 0, 0)
+    assert view(addon).view_location[:] == (0, 0, 1)  # where the scan will land
     view(addon).view_location = (1, 2, 3)
     engine.glimpse(job.run.folder, "Red matte")
     addon.wait(lambda: job.preview.bases)
@@ -44,7 +44,7 @@ def test_a_view_that_the_user_has_moved_is_framed_only_on_request(addon, engine)
     addon.wait(lambda: job.preview is not None)
     assert view(addon).view_location[:] == (1, 2, 3)
     bpy.ops.flashscan.frame_preview()
-    assert view(addon).view_location[:] == (10, 0, 0)
+    assert view(addon).view_location[:] == (0, 0, 1)  # where the scan will land
 
 
 def test_a_disc_lies_across_its_normal_and_reaches_as_far_as_its_scales(addon):

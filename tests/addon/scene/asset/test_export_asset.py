@@ -21,7 +21,7 @@ def edited(addon, write_result):
         for socket, value in zip(sockets.values(), [(*color, 1), *rest], strict=True):
             socket.default_value = value
     bpy.ops.flashscan.set_real_size(real=2)
-    scan.objects["Right"].location.z += 2
+    scan.objects["Right"].location.z += 1  # in the space of the root, which is twice as large
     return scan
 
 

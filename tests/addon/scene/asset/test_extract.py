@@ -115,6 +115,60 @@ def test_any_box_and_bases_give_a_closed_mesh_inside_the_box(scan, seed):
     assert max(abs(number) for vertex in obj.data.vertices for number in inside @ vertex.co) < 1.001
 
 
+def test_what_is_selected_is_taken(addon, scan):
+    select = addon("scene.blender.viewports").select_only
+    ball = scan.objects["Ball"]
+    select(bpy.context, [ball])
+    assert closed_volume(extract()) == pytest.approx(closed_volume(ball))  # both its materials, and not the ring
+
+    select(bpy.context, [ball])
+    bpy.context.tool_settings.mesh_select_mode = (False, False, True)
+    for element in (*ball.data.vertices, *ball.data.edges):
+        element.select = False
+    for face in ball.data.polygons:
+        face.select = face.center.y > 0
+    bpy.ops.object.mode_set(mode="EDIT")
+    assert closed_volume(extract()) == pytest.approx(closed_volume(ball) / 2, rel=0.05) and bpy.context.mode == "OBJECT"
+
+
+def fused(scan, *parts):
+    """One closed mesh of one material, as the engine makes of things that touch."""
+    for add, options in parts:
+        add(**options)
+        bpy.context.object.name = "Part"
+    for obj in bpy.context.view_layer.objects:
+        obj.select_set(obj.name.startswith("Part"))
+    bpy.ops.object.join()
+    obj = bpy.context.object
+    obj.data.remesh_voxel_size = 0.07
+    bpy.ops.object.voxel_remesh()
+    obj.data.materials.clear()
+    obj.data.materials.append(bpy.data.materials["Red matte"])
+    obj.users_collection[0].objects.unlink(obj)
+    scan.objects.link(obj)
+    return obj
+
+
+def test_a_click_separates_a_mug_with_its_handle_from_a_ball_that_it_touches(scan):
+    mesh = bpy.ops.mesh
+    obj = fused(
+        scan,
+        (mesh.primitive_uv_sphere_add, {"location": (1.65, 9, 0)}),
+        (mesh.primitive_cylinder_add, {"radius": 0.7, "location": (0, 9, 0)}),
+        (mesh.primitive_torus_add, {"major_radius": 0.6, "minor_radius": 0.17, "location": (-0.8, 9, 0)}),
+    )
+    whole = closed_volume(obj)
+    bpy.ops.flashscan.separate_object(origin=(0, 9, 5), direction=(0, 0, -1))
+    bpy.context.view_layer.update()
+    mug = bpy.context.object
+    assert mug.name == "tiles Red matte" and mug in scan.objects[:] and mug.dimensions.x == pytest.approx(2.25, abs=0.1)
+    assert closed_volume(obj) == pytest.approx(4 / 3 * math.pi, rel=0.04)
+    assert closed_volume(obj) + closed_volume(mug) == pytest.approx(whole, rel=0.01)
+    assert obj.matrix_world.translation[:] == pytest.approx((1.65, 9, -1), abs=0.06)
+    with pytest.raises(RuntimeError, match="seems to be one object"):
+        bpy.ops.flashscan.separate_object(origin=(1.65, 9, 5), direction=(0, 0, -1))
+
+
 def test_an_open_surface_gets_no_back(addon, write_result):
     addon.load(write_result()).flashscan.active_index = 1
     obj = extract()

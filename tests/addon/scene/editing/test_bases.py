@@ -53,7 +53,7 @@ def test_shares_follow_the_area_and_are_not_worked_out_again_for_each_redraw(add
     bpy.context.view_layer.update()
     tiles.shares()
     with monkeypatch.context() as patch:
-        patch.setattr(addon("scene.editing.bases"), "_slot_areas", lambda obj: pytest.fail("worked out again"))
+        patch.setattr(addon("scene.editing.bases"), "slot_areas", lambda obj: pytest.fail("worked out again"))
         tiles.sockets("Red matte")["Roughness"].default_value = 0.1
         bpy.context.view_layer.update()
         assert tiles.shares()["Red matte"] == 0.75
@@ -64,8 +64,7 @@ def test_shares_follow_the_area_and_are_not_worked_out_again_for_each_redraw(add
 @pytest.mark.parametrize("show", ["MESHES", "SURFELS"])
 def test_picking_finds_the_basis_along_a_ray(tiles, show):
     tiles.scan.flashscan.show = show
-    for obj in tiles.scan.objects:
-        obj.location.z += 5
+    tiles.scan.objects["tiles Root"].location.z += 5
     for x, name in ((0.1, "Green matte"), (-0.1, "Red matte"), (0.9, "Green matte")):
         click("pick_basis", origin=(0, -3, 5), direction=(x, 3, 0.2))
         assert tiles.highlighted() == bpy.context.view_layer.objects.active.active_material.name == name
@@ -123,10 +122,10 @@ def test_a_new_basis_keeps_the_pattern_and_has_values_of_its_own(tiles, render):
     before = render()
     tiles.edit("Left", 0, 1)
     click("new_basis")
-    assert tiles.highlighted() == "Red matte.001" and render() == pytest.approx(before, abs=1e-4)
-    tiles.sockets("Red matte.001")["Base Color"].default_value = (0.1, 0.1, 0.8, 1)
+    assert tiles.highlighted() == "Red matte 2" and render() == pytest.approx(before, abs=1e-4)
+    tiles.sockets("Red matte 2")["Base Color"].default_value = (0.1, 0.1, 0.8, 1)
     assert tiles.sockets("Red matte")["Base Color"].default_value[0] == pytest.approx(0.8)
-    shown = bpy.data.materials["Red matte.001"].evaluated_get(bpy.context.evaluated_depsgraph_get())
+    shown = bpy.data.materials["Red matte 2"].evaluated_get(bpy.context.evaluated_depsgraph_get())
     assert shown.diffuse_color[2] == pytest.approx(0.8)
     tiles.scan.flashscan.show = "SURFELS"
     assert render()[LOWER_LEFT].mean((0, 1)) == pytest.approx(before[LOWER_LEFT].mean((0, 1))[::-1], rel=0.05)
@@ -157,7 +156,7 @@ def test_a_pattern_survives_merging_into_a_plain_basis(addon, write_result, foun
 def edited_images():
     nodes = [node for material in bpy.data.materials if material.users for node in material.node_tree.nodes]
     images = {node.image for node in nodes if node.type == "TEX_IMAGE"}
-    return [image.name.split(".")[0] for image in images if "Edited" in image.name]
+    return [image.name.rstrip(" 0123456789") for image in images if "Edited" in image.name]
 
 
 def test_a_finish_survives_merging_into_a_basis_without_one(addon, write_result, found, render):

@@ -29,6 +29,22 @@ def test_a_saved_scan_opens_and_can_be_edited(found, render, path):
     assert found.state() == saved
 
 
+def test_a_scan_of_format_3_gains_a_root_and_looks_the_same(addon, found, render, monkeypatch):
+    path = str(HERE / "scan-format-3.blend")
+    with monkeypatch.context() as patch:
+        patch.setattr(addon("scene.editing.upgrading"), "upgrade", lambda scan: None)
+        bpy.ops.wm.open_mainfile(filepath=path)
+        bpy.data.objects["Left"].location.z += 0.2
+        copy = bpy.data.objects.new("Extracted", bpy.data.objects["Right"].data)
+        copy["flashscan_source"] = found.scan
+        before = render()
+    addon("scene.editing.upgrading").upgrade(found.scan)
+    assert found.scan.flashscan.show_cameras and bpy.data.objects["tiles Flash"].visible_get()
+    assert render() == pytest.approx(before, abs=1e-3)
+    assert {obj.name for obj in bpy.data.objects["tiles Root"].children_recursive} > {"Left", "front", "tiles Flash"}
+    assert isinstance(copy["flashscan_source"], str) and addon("scene.scans").source_scan(copy) == found.scan
+
+
 @pytest.mark.parametrize("link", [False, True])
 def test_an_appended_scan_can_be_edited_and_a_linked_one_says_why_not(addon, found, link):
     with bpy.data.libraries.load(str(HERE / "scan-format-1.blend"), link=link) as (_, wanted):

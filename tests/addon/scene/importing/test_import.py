@@ -10,15 +10,20 @@ from mathutils import Vector
 def test_a_result_becomes_one_collection(addon, write_result):
     scan = addon.load(write_result())
     assert list(bpy.context.scene.collection.children) == [scan] and not bpy.context.scene.collection.objects
-    assert {obj.name for obj in scan.all_objects} == {"Left", "Right", "tiles Surfels", "tiles Flash", "front", "odd"}
-    surfels = scan.objects["tiles Surfels"]
+    assert {obj.name for obj in scan.objects} == {"Left", "Right", "tiles Root"}
+    inside = {child.name: set(child.objects.keys()) for child in scan.children}
+    assert inside == {"tiles Surfels": {"tiles Surfels"}, "tiles Cameras": {"tiles Flash", "front", "odd"}}
+    surfels = scan.all_objects["tiles Surfels"]
     assert surfels.hide_viewport and surfels.hide_render and scan.objects["Left"].visible_get()
     assert scan.flashscan.warnings == "No photo saw the back."
-    assert scan.objects["tiles Flash"].matrix_world.translation[:] == pytest.approx((0.1, -2.95, 0.2))
+    bpy.ops.flashscan.look_through()
+    bpy.context.view_layer.update()
+    assert scan.all_objects["tiles Flash"].matrix_world.translation[:] == pytest.approx((0.1, -2.95, 0.2))
 
 
 def test_cameras_project_like_their_photos(addon, write_result):
-    camera = addon.load(write_result()).all_objects["odd"]
+    scan = addon.load(write_result())
+    scan.flashscan.show_cameras, camera = True, scan.all_objects["odd"]
     bpy.context.view_layer.objects.active = camera
     camera.select_set(True)
     bpy.ops.flashscan.look_through()
@@ -54,15 +59,6 @@ def test_surfels_are_splats_where_blender_has_them_and_else_discs(addon, write_r
             drawn[key] = drawn.get(key, 0) + 1
     kind = "GAUSSIAN_SPLAT" if bpy.app.version >= (5, 3) else "DISC"
     assert drawn == {("Red matte", kind): 400, ("Green matte", kind): 400}
-
-
-def test_only_an_earlier_run_of_the_same_capture_is_hidden(addon, write_result):
-    for name, capture in (("draft", "vase"), ("other", "shoe"), ("final", "vase")):
-        addon.load(write_result(name, capture=capture))
-    assert [layer.name for layer in bpy.context.view_layer.layer_collection.children if layer.exclude] == ["draft"]
-    assert "draft" in addon.session.notice.text
-    bpy.context.view_layer.objects.active = bpy.data.objects["other Flash"]
-    assert addon("scene.scans").active_scan(bpy.context).name == "other"
 
 
 @pytest.mark.parametrize("moved", [False, True])

@@ -12,6 +12,12 @@ def sockets(addon, name):
     return addon("scene.materials.principled").editable_sockets(bpy.data.materials[name])
 
 
+def load_alone(addon, folder):
+    for layer in bpy.context.view_layer.layer_collection.children:
+        layer.exclude = True
+    return addon.load(folder)
+
+
 @pytest.mark.parametrize("show", ["MESHES", "SURFELS"])
 def test_recolouring_changes_one_material_and_keeps_its_pattern(addon, write_result, render, show):
     addon.load(write_result()).flashscan.show = show
@@ -32,10 +38,10 @@ def test_recolouring_changes_one_material_and_keeps_its_pattern(addon, write_res
 
 
 def test_a_ground_under_lighter_marks_takes_the_chosen_colour_and_exports_alike(addon, write_result, render, tmp_path):
-    addon.load(write_result("plain", red=(0.1, 0.2, 0.8), capture="same"))
+    load_alone(addon, write_result("plain", red=(0.1, 0.2, 0.8)))
     plain_blue = render()
     bpy.data.materials["Red matte"].name = "Reference"
-    scan = addon.load(write_result(white_marks=True, capture="same"))
+    scan = load_alone(addon, write_result(white_marks=True))
     assert bpy.data.materials["Red matte"].diffuse_color[:3] == pytest.approx((0.8, 0.1, 0.1), abs=0.01)
     fitted = render()
     bpy.ops.flashscan.recolor_ground(color=(0.1, 0.2, 0.8))
@@ -56,9 +62,9 @@ def test_a_ground_under_lighter_marks_takes_the_chosen_colour_and_exports_alike(
 
 
 def test_the_normal_map_tilts_the_meshes_but_not_the_surfels(addon, write_result, render):
-    addon.load(write_result("flat", capture="same"))
+    load_alone(addon, write_result("flat"))
     flat = render()
-    scan = addon.load(write_result("tilted", normal=(225, 128, 210), capture="same"))
+    scan = load_alone(addon, write_result("tilted", normal=(225, 128, 210)))
     meshes = render()
     scan.flashscan.show = "SURFELS"
     surfels = render()
@@ -121,7 +127,7 @@ def test_the_panels_slider_is_the_nodes_value_and_stays_in_range(addon, write_re
 @pytest.mark.parametrize("show", ["MESHES", "SURFELS"])
 def test_the_finish_multiplies_the_sliders(addon, write_result, render, show):
     def look(name, roughness, metallic, **variations):
-        scan = addon.load(write_result(name, capture="same", **variations))
+        scan = load_alone(addon, write_result(name, **variations))
         scan.flashscan.show = show
         own = sockets(addon, scan.flashscan.bases[1].material.name)
         own["Roughness"].default_value, own["Metallic"].default_value = roughness, metallic
