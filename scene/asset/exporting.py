@@ -14,10 +14,11 @@ from mathutils import Matrix, Vector
 from ...engine.formats.errors import InputError
 from ...engine.formats.files import replace_files
 from .. import scans
-from ..blender.objects import base_of, bounds, new_collection, scratch_data, snapshots
+from ..blender.objects import base_of, bounds, new_collection, scratch_data, snapshots, unit_of_one_metre
 from ..materials.recoloring import bake_recoloring
 from . import baking
 from .flattening import flatten, surface_shader
+from .tangents import mend_tangents
 from .texture_files import TextureFiles
 
 
@@ -178,8 +179,11 @@ def _draft(context: Context, objects: list[Object], path: Path, files: TextureFi
             approximated = [material.name for material in rest]
         collection = new_collection("Export", context.scene.collection, copies)
         context.view_layer.update()
-        if FORMATS[key].write(path, collection.name) != {"FINISHED"} or not path.is_file():
-            raise RuntimeError("Blender's exporter gave up")
+        with unit_of_one_metre(context.scene):  # The copies are in metres already.
+            if FORMATS[key].write(path, collection.name) != {"FINISHED"} or not path.is_file():
+                raise RuntimeError("Blender's exporter gave up")
+        if key == "GLTF":
+            mend_tangents(path)
     return approximated
 
 

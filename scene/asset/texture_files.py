@@ -1,13 +1,32 @@
-"""Naming an export's textures after its main file, and writing them."""
+"""Textures as files: an export's, named after its main file, and copies of packed ones for Blender's exporters."""
 
+import hashlib
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import bpy
 import numpy as np
 from bpy.types import Image
 
+from ...engine.formats.errors import InputError
+from ...engine.formats.files import replace_files
 from ..blender.images import byte_image, read_bytes
+from ..preferences import preferences
+
+
+def give_file(image: Image) -> None:
+    """For a packed PNG image, which stays packed. Blender's FBX and OBJ exporters only name a texture's file.
+
+    Its folder is named after its content, so no file is ever replaced by another.
+    """
+    content, name = image.packed_file.data, f"{bpy.path.clean_name(image.name)}.png"
+    folder = preferences().results_folder() / "Textures" / hashlib.sha256(content).hexdigest()[:12]
+    with suppress(InputError, OSError):  # All but those two exporters do without.
+        folder.mkdir(parents=True, exist_ok=True)
+        if not (folder / name).exists():
+            replace_files(folder, {name: content})
+        image.filepath_raw = image.packed_files[0].filepath = str(folder / name)
 
 
 class TextureFiles:

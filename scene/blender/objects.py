@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import bpy
 import numpy as np
-from bpy.types import ID, Collection, Context, Mesh, Object
+from bpy.types import ID, Collection, Context, Mesh, Object, Scene
 from mathutils import Matrix, Vector
 
 from .attributes import gather, read
@@ -26,6 +26,17 @@ def scratch_data() -> Iterator[None]:
         yield
     finally:
         bpy.data.batch_remove(datablocks() - before)
+
+
+@contextmanager
+def unit_of_one_metre(scene: Scene) -> Iterator[None]:
+    """Some importers and exporters scale by the scene's unit, and which ones do depends on Blender's version."""
+    units = scene.unit_settings
+    own, units.scale_length = units.scale_length, 1.0
+    try:
+        yield
+    finally:
+        units.scale_length = own
 
 
 def new_collection(name: str, parent: Collection, objects: Sequence[Object]) -> Collection:

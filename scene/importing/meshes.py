@@ -9,7 +9,7 @@ from mathutils import Matrix
 
 from ...engine.formats.errors import InputError
 from ...engine.formats.result import CURE
-from ..blender.objects import put_origin_at_base
+from ..blender.objects import put_origin_at_base, unit_of_one_metre
 from .glb import checked_glb
 
 
@@ -21,16 +21,12 @@ def import_model(path: Path) -> list[Object]:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         checked = Path(scratch, path.name)
         checked.write_bytes(checked_glb(path))
-        units = bpy.context.scene.unit_settings
-        # The importer divides by the scene's unit, which would part the meshes from their surfels.
-        own_unit, units.scale_length = units.scale_length, 1.0
         try:
-            bpy.ops.import_scene.gltf(filepath=str(checked), merge_vertices=True, import_pack_images=True)
+            with unit_of_one_metre(bpy.context.scene):  # or the meshes would part from their surfels
+                bpy.ops.import_scene.gltf(filepath=str(checked), merge_vertices=True, import_pack_images=True)
         except RuntimeError as error:
             lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location:")]
             raise InputError(path, f"is damaged ({lines[-1] if lines else 'unreadable'})", CURE) from error
-        finally:
-            units.scale_length = own_unit
     objects = sorted(set(bpy.data.objects) - before, key=lambda obj: obj.name)
     for obj in objects:
         for collection in obj.users_collection:

@@ -13,9 +13,11 @@ from ...engine.formats import result as stored
 from ...engine.formats.errors import InputError
 from ...engine.formats.naming import capture_name
 from .. import scans
+from ..asset.texture_files import give_file
 from ..blender.names import give_name, is_numbered, plain_name
 from ..blender.objects import datablocks, new_collection
 from ..editing import upgrading
+from ..materials.principled import normal_image
 from ..parts.cameras import belong_to, new_camera, new_flash
 from ..parts.surfels import new_surfels
 from .materials import basis_materials
@@ -41,6 +43,8 @@ def import_result(context: Context, folder: Path) -> Collection:
         upgrading.finish_import(scan)
         scans.show_cameras(scan, False)
         _name_parts(scan, datablocks() - before)
+        if (normals := normal_image(scans.materials(scan))) and normals.packed_file:
+            give_file(normals)  # FBX and OBJ can follow no other map of a scan.
 
         about, warnings = scan.flashscan, report.get("warnings")
         about.folder, about.capture = str(folder), _printable(result.capture)

@@ -33,7 +33,7 @@ def test_a_job_reports_progress_and_ends_in_the_scene(addon, engine, capture):
 
     bpy.ops.flashscan.reconstruct()
     addon.wait()
-    assert sorted(path.name for path in job.run.folder.parent.iterdir()) == [f"{capture.name}-{n}" for n in (1, 2)]
+    assert sorted(path.name for path in job.run.folder.parent.glob("vase*")) == [f"{capture.name}-{n}" for n in (1, 2)]
 
 
 def test_a_cancelled_job_resumes_with_its_own_settings_after_a_restart(addon, engine):

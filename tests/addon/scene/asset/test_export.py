@@ -2,7 +2,9 @@ import json
 import struct
 
 import bpy
+import numpy as np
 import pytest
+from flashscan.tests.released import files
 
 
 def read_gltf(path):
@@ -72,3 +74,16 @@ def test_an_unwritable_place_is_named(addon, write_result, tmp_path):
     addon.load(write_result())
     with pytest.raises(RuntimeError, match="cannot be written"):
         bpy.ops.flashscan.export_mesh(filepath=str(tmp_path / "missing" / "a.glb"))
+
+
+def test_a_corner_without_a_tangent_gets_one(addon, tmp_path):
+    scan = addon.load(files.unpack(tmp_path) / "result")  # Blender finds none for a corner of its crumbs.
+    bpy.ops.flashscan.export_mesh(filepath=str(tmp_path / "a.glb"))
+    data, gltf = (tmp_path / "a.glb").read_bytes(), read_gltf(tmp_path / "a.glb")
+    binary = data[-gltf["buffers"][0]["byteLength"] :]
+    assert len(gltf["meshes"]) == len(addon("scene.scans").meshes(scan))
+    for primitive in (primitive for mesh in gltf["meshes"] for primitive in mesh["primitives"]):
+        accessor = gltf["accessors"][primitive["attributes"]["TANGENT"]]
+        start = gltf["bufferViews"][accessor["bufferView"]]["byteOffset"]
+        tangents = np.frombuffer(binary, "<f4", 4 * accessor["count"], start).reshape(-1, 4)
+        assert np.linalg.norm(tangents[:, :3], axis=1) == pytest.approx(1, abs=1e-3)

@@ -195,3 +195,11 @@ def test_real_size_is_measured_on_the_selection_and_takes_extracted_objects_alon
     assert obj.dimensions.z == pytest.approx(0.15)
     with pytest.raises(RuntimeError, match="above zero"):
         bpy.ops.flashscan.set_real_size(real=0)
+
+
+def test_appending_an_extracted_object_brings_nothing_else(scan, tmp_path):
+    name = extract("Red matte").name
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.ops.wm.append(directory=str(tmp_path / "a.blend" / "Object"), filename=name)
+    assert bpy.data.objects.keys() == [name] and not bpy.data.lights and not bpy.data.collections

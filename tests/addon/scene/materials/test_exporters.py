@@ -92,3 +92,11 @@ def test_fbx_has_the_colour_under_white_marks_and_not_the_grey_swatch(addon, wri
     bpy.ops.export_scene.fbx(filepath=str(tmp_path / "a.fbx"))
     color = read_with_assimp(tmp_path / "a.fbx")["Red matte"]["COLOR_DIFFUSE"]
     assert color[:3] == pytest.approx((0.8, 0.1, 0.1), abs=0.01)
+
+
+def test_fbx_has_the_meshes_alone_and_a_normal_map_that_is_a_file(edited, tmp_path):
+    bpy.ops.export_scene.fbx(filepath=str(tmp_path / "a.fbx"))
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.ops.import_scene.fbx(filepath=str(tmp_path / "a.fbx"))
+    assert set(bpy.data.objects.keys()) == {"tiles Root", "Left", "Right"}
+    assert {(image.size[:], image.packed_file) for image in bpy.data.images} == {((4, 4), None)}
