@@ -13,7 +13,7 @@ from flashscan.engine.formats.srgb import linear_to_srgb
 from PIL import Image
 
 from ..studio import Studio, leave
-from .building import build
+from .building import build, light_room
 from .catalog import SCENES, Scene, table
 
 GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
@@ -65,6 +65,7 @@ def write_split(studio: Studio, scene: Scene, folder: Path, split: str, poses: l
             np.savez_compressed(folder / f"{name}.npz", **(truth | passes))
     width, height = scene.size
     light = {"light_position": flash.tolist(), "flash_watts": studio.flash.data.energy}
+    light = light if light["flash_watts"] else {}
     transforms = {"camera_angle_x": scene.angle_x, "w": width, "h": height, **light, "frames": frames}
     (folder / f"transforms_{split}.json").write_text(json.dumps(transforms) + "\n")
 
@@ -99,6 +100,7 @@ def main() -> None:
         default="posed",
         help="posed: masked views with poses; photos, video: an orbit over a table, with the truth kept apart",
     )
+    parser.add_argument("--room-light", action="store_true", help="in place of the flash; the test views keep theirs")
     parser.add_argument("--width", type=int, help="in pixels; even, for a video")
     parser.add_argument("--views", type=int)
     parser.add_argument("--samples", type=int, help="per pixel, before denoising")
@@ -120,6 +122,8 @@ def main() -> None:
     )
     if scene.relit_views:
         write_split(studio, scene, truth, "relight", scattered_poses(scene, scene.relit_views, (20, 45), start=0.6))
+    if options.room_light:
+        light_room(scene)
     if options.layout == "posed":
         write_split(
             studio, scene, options.folder, "train", scattered_poses(scene, scene.views, scene.elevations, start=0)

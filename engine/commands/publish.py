@@ -106,7 +106,7 @@ def _described(fitted: Fitted, asset: Asset | None) -> tuple[Model, Result, Surf
     if asset is None:
         return fitted.model, *describe_model(fitted.model, fitted.origin, fitted.unit)
     (model, uv), typical = repainted(fitted.model, asset), torch.from_numpy(asset.typical)
-    names = basis_names(Bases(typical[:, :3], typical[:, 3], typical[:, 4]))
+    names = basis_names(Bases(typical[:, :3], typical[:, 3], typical[:, 4]), fitted.calibration.flash_lit)
     result, surfels = describe_model(model, fitted.origin, fitted.unit, names)
     return model, result, replace(surfels, uv=uv)
 
@@ -125,6 +125,7 @@ def _report(outcome: Outcome, result: Result, surfels: Surfels) -> dict[str, Any
         "device": outcome.backend.device.type,
         "photos": len(capture.views),
         "pictures": {"taken_as": "rendered" if capture.rendered else "photographs", "why": capture.rendered_reason},
+        "light": "flash" if fitted.calibration.flash_lit else "ordinary",
         "surfels": len(surfels.positions),
         "bases": len(result.bases),
         "materials": [asdict(basis) | {"share": share} for basis, share in zip(result.bases, shares, strict=True)],

@@ -68,17 +68,17 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
         scene, training = scene.measured(shape), shape.corrected(training, scene.unit)
         views = sorted([*training, *held_out], key=lambda view: view.name)
         capture = replace(capture, views=views, warnings=capture.warnings + shape.warnings(training))
-        training = shape.sharp(training)
 
     if job.redo:
-        fitted = read_fit(job.folder / FIT_FILE, len(training), backend.device)
+        fitted = read_fit(job.folder / FIT_FILE, len(scene.capture.views), backend.device)
     else:
         fitted = fit(scene, held_out, settings, fit_hooks(job, tracker))
 
     outcome, model = Outcome(capture, backend, fitted), fitted.model
     with keeping_the_fit(outcome, job, tracker):
         on_views, on_mesh, on_textures = meshing_progress(tracker)
-        packed = PackedViews(model, fitted.calibrated_views(training, backend.rasterize), backend.rasterize, on_views)
+        calibrated = fitted.calibrated_views(list(map(scene.evenly_lit, scene.capture.views)), backend.rasterize)
+        packed = PackedViews(model, calibrated, backend.rasterize, on_views, scene.capture.flash_lit)
         fitted.traced_light.clear()  # Meshing needs the memory.
         if job.redo == "textures":
             outcome.mesh = read_mesh(job.folder / MESH_FILE, model)
@@ -86,7 +86,7 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
             fine = partial(Pictures.read, scene.capture, scene.pixel / quality.mesh_zoom) if shape else None
             outcome.mesh = build_mesh(model, packed, quality.faces, fitted.ground, settings.keep_ground, on_mesh, fine)
         bounce = [BounceLight.of(view) for view in packed.calibrated]
-        del packed
+        del packed, calibrated
         outcome.asset = build_asset(
             model, outcome.mesh, scene.capture, fitted.calibration, bounce, quality.texture_size, on_textures
         )

@@ -14,27 +14,31 @@ from .options import FIT, FitOptions
 from .parameters import Parameters
 from .working_scene import WorkingScene
 
+NEAR_SIDE = 0.4  # of the subject's radius: how much nearer than its middle the surface is that a photo shows
 # Within these the tone curve rises everywhere.
 BOUNDS = {"tone": (-0.45, 0.45), "vignette": (-2.0, 0.0), "log_room_gains": (-1.5, 1.5)}
 
 
 class CalibrationFit:
-    """The parameters' names are keys of the checkpoint. All photos are of one round."""
+    """The parameters' names are keys of the checkpoint."""
 
     def __init__(self, scene: WorkingScene, targets: list[Target], options: FitOptions = FIT) -> None:
         capture, count = scene.capture, len(scene.capture.views)
         offset = np.zeros(3) if capture.light_position is None else capture.light_position
         watts = capture.flash_watts or _guess_watts(scene, targets, options.brightest_albedo)
+        if not capture.flash_lit:  # One that shows each colour as it is.
+            watts = 4 * math.pi**2 * max(scene.distance - NEAR_SIDE, 0.1) ** 2
         log_exposures = [math.log(view.exposure) for view in capture.views]
         flash = {"log_watts": torch.tensor([math.log(watts)]), "offset": torch.tensor(offset)}
         camera = {
-            "room": torch.tensor([[options.start_room_light, 0, 0, 0]] * 3),  # for each channel, a constant and a slope
+            # For each round and channel, a constant and a slope.
+            "room": torch.tensor([[options.start_room_light, 0, 0, 0]] * 3 * len(capture.grounds)),
             "vignette": torch.zeros(1),
             "tone": torch.zeros(1),
             "log_gains": torch.tensor([[value, 0, 0, 0] for value in log_exposures]),  # exposure and white balance
             "log_room_gains": torch.zeros(count),
         }
-        values = flash if capture.rendered else flash | camera
+        values = flash if capture.rendered or not capture.flash_lit else flash | camera
         self.parameters = Parameters(**{name: value.to(scene.device) for name, value in values.items()})
         self.given = {"log_watts"} if capture.flash_watts else set()
         self.given |= set() if capture.light_position is None else {"offset"}
@@ -55,8 +59,9 @@ class CalibrationFit:
 
     def _calibration(self, values: Mapping[str, Tensor]) -> Calibration:
         (exposures, balances), (room, slopes) = (values[name].split([1, 3], 1) for name in ("log_gains", "room"))
+        capture = self._scene.capture
         return Calibration(
-            rendered=self._scene.capture.rendered,
+            rendered=capture.rendered,
             flash_offset=values["offset"],
             flash_watts=values["log_watts"].exp(),
             vignetting=values["vignette"],
@@ -64,10 +69,11 @@ class CalibrationFit:
             log_exposures=exposures[:, 0],
             log_white_balances=0.5 * balances,  # It varies less than the exposure, and so learns more slowly.
             log_room_gains=values["log_room_gains"],
-            photo_rounds=np.zeros(len(exposures), np.int64),
-            room_lights=room.T,
-            room_slopes=slopes[None],
-            grounds=(self._scene.capture.ground,),
+            photo_rounds=np.array([view.round for view in capture.views], np.int64),
+            room_lights=room.reshape(-1, 3),
+            room_slopes=slopes.reshape(-1, 3, 3),
+            grounds=capture.grounds,
+            flash_lit=capture.flash_lit,
         )
 
     @torch.no_grad()
@@ -93,6 +99,12 @@ class CalibrationFit:
 
     def warnings(self) -> list[str]:
         calibration = self.snapshot()
+        if not calibration.flash_lit:
+            return [
+                "The photos were taken in ordinary light, not by a flash beside the lens, so gloss and metal were not "
+                "measured: every material has Blender's default finish, and some shading may remain in the colours. "
+                "To measure them, shoot with the flash on and the room dim."
+            ]
         if calibration.room_lights.mean() < calibration.flash.watts / (4 * math.pi**2 * self._scene.distance**2):
             return []
         return [
@@ -107,7 +119,7 @@ def _guess_watts(scene: WorkingScene, targets: list[Target], brightest_albedo: f
         inside = target.mask > 0.9 * target.mask.max()
         if inside.any():
             brightness = srgb_to_linear(target.color).amax(0)[inside].quantile(0.95).item()
-            distance = max(float(np.linalg.norm(target.camera.position)) - 0.4, 0.1)  # the near side is what is seen
+            distance = max(float(np.linalg.norm(target.camera.position)) - NEAR_SIDE, 0.1)
             exposure = scene.capture.views[target.index].exposure
             guesses.append(4 * math.pi**2 * distance**2 * brightness / (exposure * brightest_albedo))
     return max(float(np.median(guesses)), 1e-3)

@@ -37,6 +37,7 @@ class StagedRecipe:
 
     def __init__(self, scene: WorkingScene, quality: Preset, seed: int, options: FitOptions = FIT) -> None:
         self.scene, self.quality, self.seed, self.options = scene, quality, seed, options
+        self._traces = options.indirect_light and scene.capture.flash_lit
         self._resize(2)
         self.calibration = CalibrationFit(scene, self.targets, options)
         points, normals = scene.start_points(options.start_spacing * self._pixel)
@@ -65,7 +66,7 @@ class StagedRecipe:
             self._resize(self._reduction_at(step))
         # The first tracing needs rough colours, which take a pass over the photos.
         trace_at = options.trace_at[step < len(self.targets) :]
-        if options.indirect_light and (resized or due(*trace_at)):
+        if self._traces and (resized or due(*trace_at)):
             self.memory["lit"] = self._traced_surfels()
             self._trace(self.memory["lit"], self.targets)
         if due(*options.discover_at):
@@ -120,7 +121,7 @@ class StagedRecipe:
             self._settle()
 
     def trace(self, targets: list[Target]) -> None:
-        if self.options.indirect_light:
+        if self._traces:
             self._trace(self._traced_surfels(), targets)
 
     def predict(self, target: Target, lighting: Lighting) -> Tensor:
@@ -162,9 +163,7 @@ class StagedRecipe:
 
     def _trace(self, state: Tensor, targets: list[Target]) -> None:
         capture = self.scene.capture
-        tracer = LightTracer(
-            state, capture.ground, [view.camera for view in capture.views], self.scene.backend.rasterize
-        )
+        tracer = LightTracer(state, capture.grounds, capture.views, self.scene.backend.rasterize)
         for target in targets:
             target.light = tracer.trace(target, self.seed)
 
@@ -185,7 +184,8 @@ class StagedRecipe:
                 surface = see_surface(model.shapes, materials, target.camera, self.scene.backend.rasterize)
                 yield surface, calibrated_view(target, surface, calibration)
 
-        found = discover_materials(model, materials, views(), "log_watts" not in self.calibration.given, self.seed)
+        free_power = "log_watts" not in self.calibration.given
+        found = discover_materials(model, materials, views(), free_power, self.seed, calibration.flash_lit)
         self.bases = palette.adopt(self.surfels, found, self.options)
         self.calibration.scale_light(found.power)
 

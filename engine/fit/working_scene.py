@@ -12,6 +12,8 @@ from ..capture.views import Capture, View
 from ..formats.errors import InputError
 from ..geometry.hull import Silhouettes
 from ..geometry.triangles import unit_vectors
+from ..model.ordinary_light.light import OrdinaryLight
+from ..model.ordinary_light.solve import solve_light
 from ..model.surface import pixel_width
 from ..model.targets import Target, make_target
 from ..raster.select import Backend
@@ -29,6 +31,7 @@ class WorkingScene:
     silhouettes: Silhouettes | None
     box: tuple[np.ndarray, np.ndarray]  # around the subject
     shape: MeasuredShape | None = None  # what stereo has found, if it has run
+    light: OrdinaryLight | None = None  # on that shape, if it was not a flash's
 
     @classmethod
     def of(cls, capture: Capture, backend: Backend) -> WorkingScene:
@@ -62,7 +65,13 @@ class WorkingScene:
     def measured(self, shape: MeasuredShape) -> WorkingScene:
         """With stereo's surface and cameras, and without the photos that it found blurred."""
         views = shape.sharp(shape.corrected(self.capture.views))
-        return replace(self, capture=replace(self.capture, views=views), shape=shape)
+        capture = replace(self.capture, views=views, flash_lit=shape.flash_lit)
+        light = None if shape.flash_lit else solve_light(capture, shape.mesh)
+        return replace(self, capture=capture, shape=shape, light=light)
+
+    def evenly_lit(self, view: View) -> View:
+        """With ordinary light divided out. A flash's light stays."""
+        return self.light.divided_out(view) if self.light else view
 
     @property
     def device(self) -> torch.device:
@@ -95,5 +104,5 @@ class WorkingScene:
 
     def targets(self, reduction: int, views: list[View] | None = None) -> list[Target]:
         """The training views, or `views` in the working frame, at 1 / `reduction` of their size."""
-        views = self.capture.views if views is None else views
+        views = list(map(self.evenly_lit, self.capture.views if views is None else views))
         return [make_target(index, view, reduction, self.outline, self.device) for index, view in enumerate(views)]

@@ -1,12 +1,13 @@
-"""Which face of a mesh each pixel of a camera shows."""
+"""Which face of a mesh each pixel of a camera shows, and which pixel shows a point."""
 
 from __future__ import annotations
 
+import cv2
 import numpy as np
 
 from ..jit.kernels import serial_kernel
 from .camera import Camera
-from .triangles import Mesh
+from .triangles import Mesh, dot, unit_vectors
 
 
 def draw_mesh(mesh: Mesh, camera: Camera) -> tuple[np.ndarray, np.ndarray]:
@@ -16,6 +17,27 @@ def draw_mesh(mesh: Mesh, camera: Camera) -> tuple[np.ndarray, np.ndarray]:
     face = np.full(nearness.shape, -1, np.int32)
     _draw(pixels - 0.5, depth, mesh.faces, nearness, face)
     return np.divide(1, nearness, out=np.full_like(nearness, np.inf), where=face >= 0), face
+
+
+def facing_seen(mesh: Mesh, camera: Camera) -> np.ndarray:
+    """[V] the cosine at which `camera` sees each vertex; 0 if it is hidden, turned away or out of frame."""
+    pixels, depth = camera.project(mesh.vertices)
+    inside = ((pixels >= 0) & (pixels < (camera.width, camera.height))).all(1) & (depth > 0)
+    column, row = np.where(inside[:, None], pixels, 0).astype(int).T
+    facing = dot(unit_vectors(camera.position - mesh.vertices), mesh.normals).clip(0)
+    behind = (depth - draw_mesh(mesh, camera)[0][row, column]).clip(0) * facing
+    return facing * (inside & (behind < depth / camera.fx))
+
+
+def look_up(picture: np.ndarray, camera: Camera, points: np.ndarray) -> np.ndarray:
+    """[N, ...] the bilinear values of `picture` [H, W, ...] at `points` [N, 3]."""
+    row = 1024  # OpenCV takes no longer ones than 32,767
+    pixels = np.zeros((len(points) // row + 1, row, 2), np.float32)
+    pixels.reshape(-1, 2)[: len(points)] = (camera.project(points)[0] - 0.5).clip(-1, 30_000)
+    values = cv2.remap(
+        np.asarray(picture, np.float32), pixels[..., 0], pixels[..., 1], cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
+    )
+    return values.reshape(-1, *picture.shape[2:])[: len(points)]
 
 
 @serial_kernel

@@ -15,10 +15,11 @@ from ..geometry.neighbours import neighbours_of
 from ..model.calibrated_view import CalibratedView
 from ..model.model import Flash, Model
 from ..model.surface import Surface
+from .finishes import UNMEASURED
 from .options import MATERIALS
 from .power import find_power
 from .regions import Regions, merge_regions
-from .trials import FINISHES, SurfelObservations, Trials, collect_observations, try_finishes
+from .trials import FINISHES, SurfelObservations, Trials, collect_observations, try_finishes, untried
 
 
 @dataclass(eq=False)
@@ -30,9 +31,17 @@ class Discovery:
 
 
 def discover_materials(
-    model: Model, materials: Tensor, views: Iterable[tuple[Surface, CalibratedView]], free_power: bool, seed: int
+    model: Model,
+    materials: Tensor,
+    views: Iterable[tuple[Surface, CalibratedView]],
+    free_power: bool,
+    seed: int,
+    flash_lit: bool = True,
 ) -> Discovery:
-    """`materials` [N, 5] are the surfels' present ones. With `free_power` the flash power is sought as well."""
+    """`materials` [N, 5] are the surfels' present ones. With `free_power` the flash power is sought as well.
+
+    Unless `flash_lit`, no finish can be told, and colour alone parts the materials.
+    """
     means, colors = model.shapes.means, materials[:, :3]
     order = np.random.default_rng(seed).permutation(len(means))
     sample = torch.from_numpy(order[: MATERIALS.tried_surfels]).to(means.device)
@@ -44,13 +53,14 @@ def discover_materials(
     with threadpool_limits(1):  # Threads add up in the order in which they finish.
         patches = cutter.fit(traits[sample.cpu().numpy()]).predict(traits)
     power = 1.0
-    if free_power:
+    if free_power and flash_lit:
         few = sample[: MATERIALS.tried_surfels // 4]
         groups = torch.from_numpy(patches).to(few)[few]
         observed = SurfelObservations(*(planes[..., : len(few)].contiguous() for planes in observations))
         power = find_power(observed, materials[few], groups, model.flash)
     colors = (colors / power).clamp(max=1.0)
-    trials = try_finishes(observations, colors[sample], Flash(model.flash.offset, model.flash.watts * power))
+    flash = Flash(model.flash.offset, model.flash.watts * power)
+    trials = try_finishes(observations, colors[sample], flash) if flash_lit else untried(observations, colors[sample])
     distances, near = neighbours_of(means, MATERIALS.neighbours)
     itself = torch.arange(len(near), device=near.device)[:, None]
     near = torch.where(distances < 2 * distances[:, -1].median(), near, itself)
@@ -69,7 +79,8 @@ def discover_materials(
     sums = colors.new_full((count * len(kept), 6), 1e-3)
     sums.index_add_(0, groups[sample], torch.cat([tried, colors[sample]], 1) * trials.counts[:, None])
     colors = (colors * (sums[:, :3] / sums[:, 3:])[groups]).clamp(max=1.0)
-    return Discovery(labels, colors, FINISHES.to(means.device)[finishes], power)
+    values = FINISHES[finishes.cpu()] if flash_lit else torch.tensor([UNMEASURED[:2]] * len(kept))
+    return Discovery(labels, colors, values.to(means.device), power)
 
 
 def _lab(linear: Tensor) -> np.ndarray:

@@ -13,6 +13,8 @@ class Finish(NamedTuple):
     specular: float  # a non-metal's highlight as a share of the default
 
 
+UNMEASURED = Finish(0.5, 0.0, 1.0)  # Blender's default
+
 # The finishes that are tried, kind after kind. Costs are per texel, in nats.
 TRIED = [Finish(roughness, *kind[:2]) for kind in FINISH.kinds for roughness in FINISH.roughnesses]
 _LOGS = np.log(FINISH.roughnesses)

@@ -42,8 +42,14 @@ class PackedViews:
     """The calibrated views with the model's G-buffers and the flashes, packed for looking points up."""
 
     def __init__(
-        self, model: Model, calibrated: list[CalibratedView], rasterize: Rasterizer, progress: Callable[[float], None]
+        self,
+        model: Model,
+        calibrated: list[CalibratedView],
+        rasterize: Rasterizer,
+        progress: Callable[[float], None],
+        flash_lit: bool = True,
     ) -> None:
+        self.flash_lit = flash_lit
         self.calibrated, self.gbuffers = calibrated, render_gbuffers(model, calibrated, rasterize, progress)
         offset = model.flash.offset.detach().cpu().numpy()
         self._lights = _float_rows([view.camera.position + offset @ view.camera.rotation for view in calibrated])
@@ -77,7 +83,12 @@ class PackedViews:
         color: np.ndarray,
         basis: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Better `normal` and `color` [N, 3] at `points` [N, 3]. Where under three views see a point, they stay."""
+        """Better `normal` and `color` [N, 3] at `points` [N, 3].
+
+        Where under three views see a point they stay, as they do without a flash.
+        """
+        if not self.flash_lit:
+            return normal, color
         normal = np.array(normal, np.float32, order="C")
         color = _float_rows(np.where(self._textured[basis, None], color, bases.color.detach().cpu().numpy()[basis]))
         solver = MATERIALS.refit_steps, MATERIALS.refit_noise, MATERIALS.blur, MATERIALS.dark, MATERIALS.refit_priors

@@ -106,3 +106,9 @@ def try_finishes(observations: SurfelObservations, colors: Tensor, flash: Flash)
         costs.append(cost.clamp(min=0))
         found.append(color.T)
     return Trials(torch.stack(costs, 1), torch.stack(found, 1), (observations.trust[0] > 0).sum(0).float())
+
+
+def untried(observations: SurfelObservations, colors: Tensor) -> Trials:
+    """For photos without a flash, which every finish explains alike. The surfels keep their `colors` [S, 3]."""
+    counts = (observations.trust[0] > 0).sum(0).float()
+    return Trials(colors.new_zeros(len(colors), len(FINISHES)), colors[:, None].expand(-1, len(FINISHES), -1), counts)

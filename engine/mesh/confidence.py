@@ -7,9 +7,8 @@ import numpy as np
 import torch
 from scipy.spatial import cKDTree
 
-from ..geometry.camera import Camera
-from ..geometry.triangles import Mesh, dot, unit_vectors
-from ..geometry.zbuffer import draw_mesh
+from ..geometry.triangles import Mesh, dot
+from ..geometry.zbuffer import facing_seen
 from ..jit.kernels import in_threads
 from ..materials.options import MATERIALS
 from ..materials.refit import PackedViews, head_on
@@ -72,16 +71,6 @@ def measure_confidence(
     return Confidence(np.maximum(seeing, agreeing).astype(np.int32), agreeing)
 
 
-def facing_seen(mesh: Mesh, camera: Camera) -> np.ndarray:
-    """[V] the cosine at which `camera` sees each vertex; 0 if it is hidden, turned away or out of frame."""
-    pixels, depth = camera.project(mesh.vertices)
-    inside = ((pixels >= 0) & (pixels < (camera.width, camera.height))).all(1) & (depth > 0)
-    column, row = np.where(inside[:, None], pixels, 0).astype(int).T
-    facing = dot(unit_vectors(camera.position - mesh.vertices), mesh.normals).clip(0)
-    behind = (depth - draw_mesh(mesh, camera)[0][row, column]).clip(0) * facing
-    return facing * (inside & (behind < depth / camera.fx))
-
-
 def vertex_areas(mesh: Mesh) -> np.ndarray:
     """[V] a third of the faces around each."""
     return np.bincount(mesh.faces.ravel(), mesh.areas.repeat(3) / 3, len(mesh.vertices))
@@ -100,7 +89,7 @@ def _explained(
         """[M] brightness in the photos' own encoding, if the normal were `tilt` degrees further from the flash."""
         cosine = torch.from_numpy(np.cos((angle + np.radians(tilt)).clip(0, 1.5))).float()
         reflected = head_on(colors, roughness, metallic, cosine, bases.brdf).numpy()
-        values = np.sqrt(reflected * seen.light[:, None] + MATERIALS.dark)
+        values = np.sqrt((reflected * seen.light[:, None] if views.flash_lit else colors.numpy()) + MATERIALS.dark)
         return np.where(seen.clipped, np.minimum(values, seen.value), values).mean(1)
 
     # On the flank of a highlight, a normal that is hardly off changes the brightness by far more than the tolerance.

@@ -10,7 +10,8 @@ from ..capture.views import Ground, View
 from ..geometry.camera import Camera
 from ..geometry.layout import find_up
 from ..geometry.triangles import Mesh, unit_vectors
-from .confidence import Confidence, Verdict, facing_seen, vertex_areas
+from ..geometry.zbuffer import facing_seen
+from .confidence import Confidence, Verdict, vertex_areas
 from .options import MESH
 
 _DISTANCE = 4.0  # of the subject's radius, from its middle to a camera of ours

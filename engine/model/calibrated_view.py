@@ -16,7 +16,10 @@ from .targets import BOUNCE_SCALE, Target
 
 @dataclass(eq=False)
 class CalibratedView:
-    """Tensors are float16 on the CPU. The camera is cropped to the subject, with a margin where the photo has one."""
+    """Tensors are float16 on the CPU. The camera is cropped to the subject, with a margin where the photo has one.
+
+    Without a flash, `direct` is the colour of the surface itself.
+    """
 
     camera: Camera
     direct: Tensor  # [3, H, W] radiance due to the flash's direct light alone, premultiplied by coverage
@@ -31,7 +34,8 @@ class CalibratedView:
 def calibrated_view(target: Target, surface: Surface, calibration: Calibration) -> CalibratedView:
     """Run `calibration.develop` backwards. `surface` is the model in this view, with its materials as features."""
     coverage = target.mask if target.masked else surface.alpha
-    if (response := calibration.lighting(target.index, target.camera).response) is None:
+    response = calibration.lighting(target.index, target.camera).response
+    if response is None or not calibration.flash_lit:
         radiance = srgb_to_linear(target.color)
     else:
         radiance = undo_camera(target.color, pixel_rays(target.camera, coverage.device), response)

@@ -54,6 +54,8 @@ class Calibration:
     room_lights: Tensor  # [R, 3] radiance of a white surface, averaged over all normals
     room_slopes: Tensor  # [R, 3, 3] for each channel, what that gains along the world's axes
     grounds: tuple[Ground | None, ...]  # [R]
+    # Without a flash, the photos have had their light divided out, and the flash above only serves to show the model.
+    flash_lit: bool = True
 
     @property
     def flash(self) -> Flash:
@@ -65,6 +67,9 @@ class Calibration:
 
     def lighting(self, photo: int | None, camera: Camera) -> Lighting:
         """A `photo` that the fit has not seen is None, and gets the average exposure in the first round's room."""
+        if not self.flash_lit:
+            ones, zeros = self.flash_offset.new_ones(3), self.flash_offset.new_zeros
+            return Lighting(zeros(3), zeros(1), Response(ones, ones, zeros(9), zeros(1), zeros(1)))
         if self.rendered:
             return Lighting(self.flash_offset, self.flash_watts, None)
         room = 0 if photo is None else int(self.photo_rounds[photo])

@@ -42,7 +42,7 @@ _FIELDS: Layout = {
     "warnings": ("U", "W"),
 }
 _REST: Layout = {
-    **dict.fromkeys(["rendered", "paper"], ("b",)),
+    **dict.fromkeys(["rendered", "paper", "flash_lit"], ("b",)),
     "photo_rounds": ("i8", "V"),
     "grounds": ("f8", "R", 7),  # normal, height and colour; zeros for none
     "lit": ("f4", "L", sum(LIT_COLUMNS)),
@@ -84,18 +84,18 @@ class Fitted:
         return self.calibration.grounds[0] if len(self.calibration.grounds) == 1 else None
 
     def calibrated_views(self, views: list[View], rasterize: Rasterizer) -> list[CalibratedView]:
-        """Of the fitted photos `views`, in the capture's frame. `traced_light` only saves time."""
-        views = [replace(view, camera=view.camera.in_frame(self.origin, self.unit)) for view in views]
-        cameras, rounds = [view.camera for view in views], self.calibration.photo_rounds
-        grounds = self.calibration.grounds if len(self.lit) and not self.traced_light else ()
-        tracers = {i: LightTracer(self.lit, grounds[i], cameras, rasterize) for i in set(rounds) if grounds}
+        """Of the fitted photos `views`, in the working frame. `traced_light` only saves time."""
+        views = [replace(view, round=int(x)) for view, x in zip(views, self.calibration.photo_rounds, strict=True)]
+        tracer = None
+        if len(self.lit) and not self.traced_light:
+            tracer = LightTracer(self.lit, self.calibration.grounds, views, rasterize)
         materials, calibrated = self.model.materials(), []
         for index, view in enumerate(views):
             target = make_target(index, view, self.reduction, self.outline, materials.device)
             if self.traced_light:
                 target.light = self.traced_light[index]
-            elif tracers:
-                target.light = tracers[rounds[index]].trace(target, self.seed)
+            elif tracer:
+                target.light = tracer.trace(target, self.seed)
             surface = see_surface(self.model.shapes, materials, target.camera, rasterize)
             calibrated.append(calibrated_view(target, surface, self.calibration))
         return calibrated
@@ -108,6 +108,7 @@ def fit_bytes(fitted: Fitted) -> bytes:
     arrays |= {name: np.array(getattr(fitted, name), kind) for name, (kind, *_) in _FIELDS.items()}
     arrays |= {
         "rendered": calibration.rendered,
+        "flash_lit": calibration.flash_lit,
         "paper": model.bases.brdf == "paper",
         "photo_rounds": calibration.photo_rounds,
         "grounds": [np.r_[x.normal, x.height, x.color] if x else np.zeros(7) for x in calibration.grounds],
@@ -124,6 +125,7 @@ def read_fit(path: Path, photos: int, device: torch.device) -> Fitted:
         return {name: torch.tensor(arrays[name], device=device) for name in layout}
 
     with reading_arrays(path, FIT_VERSION, "Use --overwrite to fit again.") as arrays:
+        arrays.setdefault("flash_lit", np.array(True))  # Earlier files knew no other light.
         check_layout(arrays, {**_SHAPES, **_SURFELS, **_BASES, **_CALIBRATION, **_FIELDS, **_REST}, V=photos)
         rounds, paper, count = arrays["photo_rounds"], arrays["paper"], len(arrays["color"])
         positive = arrays["unit"], arrays["flash_watts"], arrays["scales"], np.linalg.norm(arrays["quats"], axis=1)
@@ -135,7 +137,8 @@ def read_fit(path: Path, photos: int, device: torch.device) -> Fitted:
         ):
             raise ValueError("a number is out of range")
     grounds = tuple(Ground(row[:3], float(row[3]), row[4:]) if row.any() else None for row in arrays["grounds"])
-    calibration = Calibration(bool(arrays["rendered"]), photo_rounds=rounds, grounds=grounds, **tensors(_CALIBRATION))
+    flags = {name: bool(arrays[name]) for name in ("rendered", "flash_lit")}
+    calibration = Calibration(photo_rounds=rounds, grounds=grounds, **flags, **tensors(_CALIBRATION))
     shapes = (SurfelShapes if paper else OneSided)(**tensors(_SHAPES))
     bases = Bases(**tensors(_BASES), brdf="paper" if paper else "principled")
     fields: dict[str, Any] = {name: arrays[name].tolist() for name in _FIELDS}

@@ -1,12 +1,13 @@
 """Shadows and bounce light in each photo, which are traced now and then and otherwise treated as given."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..capture.views import Ground
+from ..capture.views import Ground, View
 from ..geometry.camera import Camera
 from ..raster.interface import Rasterizer
 from .model import Model
@@ -26,22 +27,29 @@ def traced_surfels(model: Model, materials: Tensor) -> Tensor:
 
 
 class LightTracer:
-    """Traces the light of a `traced_surfels`. `cameras` are those of the fitted photos, which show the `ground`."""
+    """Traces the light of a `traced_surfels`. `views` are the fitted photos, which show their round's ground."""
 
-    def __init__(self, state: Tensor, ground: Ground | None, cameras: list[Camera], rasterize: Rasterizer) -> None:
+    def __init__(
+        self, state: Tensor, grounds: Sequence[Ground | None], views: list[View], rasterize: Rasterizer
+    ) -> None:
         columns = (column.contiguous() for column in state.split(LIT_COLUMNS, 1))
         means, quats, scales, opacities, self._materials, offsets, watts = columns
         self._shapes = OneSided(means, quats, scales, opacities[:, 0])
         self._flash, self._rasterize = offsets[0], rasterize
-        albedo = None if ground is None else _albedo(ground, cameras, watts[0].item())
-        self._occluders = Occluders(self._shapes, self._materials, ground, albedo)
+        self._occluders = []
+        for number, ground in enumerate(grounds):
+            cameras = [view.camera for view in views if view.round == number]
+            table = (ground, _albedo(ground, cameras, watts[0].item())) if ground and cameras else (None, None)
+            self._occluders.append(Occluders(self._shapes, self._materials, *table))
+        cameras = [view.camera for view in views]
         self._casts_shadows = self._flash.norm() > TRANSPORT.at_the_lens * pixel_width(cameras, np.zeros(3))
 
     @torch.no_grad()
     def trace(self, target: Target, seed: int) -> TracedLight:
         surface = see_surface(self._shapes, self._materials, target.camera, self._rasterize)
-        bounced = bounce(self._occluders, surface, self._flash, BOUNCE_SCALE, 1, seed + target.index)
-        lit = shadow(self._occluders, surface, self._flash) if self._casts_shadows else torch.ones_like(surface.alpha)
+        occluders = self._occluders[target.round]
+        bounced = bounce(occluders, surface, self._flash, BOUNCE_SCALE, 1, seed + target.index)
+        lit = shadow(occluders, surface, self._flash) if self._casts_shadows else torch.ones_like(surface.alpha)
         return TracedLight(bounced.half(), lit[None].half())
 
 

@@ -10,12 +10,14 @@ _HUES = ((14, "Red"), (42, "Orange"), (68, "Yellow"), (160, "Green"), (190, "Tea
 _FINISHES = ((0.37, "glossy"), (0.58, "satin"))
 
 
-def basis_names(bases: Bases) -> list[str]:
+def basis_names(bases: Bases, finish_is_known: bool = True) -> list[str]:
     """One for each basis, all different."""
     names, seen = [], Counter[str]()
     for *color, roughness, metallic in bases.principled_values().tolist():
         hue, saturation, value = colorsys.rgb_to_hsv(*(max(channel, 0.0) ** (1 / 2.2) for channel in color))
-        if metallic > 0.6:
+        if not finish_is_known:
+            name = _color(360 * hue, saturation, value)
+        elif metallic > 0.6:
             name = f"{_metal(360 * hue, saturation, value)} metal"
         else:
             finish = next((word for limit, word in _FINISHES if roughness < limit), "matte")

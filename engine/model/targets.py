@@ -44,6 +44,7 @@ class Target:
     photo: Tensor  # [6, H, W] float16, the planes of a `Photo`
     masked: bool  # if not, the mask plane is 1 and says nothing
     light: TracedLight
+    round: int = 0  # of the view
 
     @property
     def color(self) -> Tensor:
@@ -91,4 +92,4 @@ def make_target(index: int, view: View, reduction: int, outline: np.ndarray, dev
     photo = torch.cat([linear_to_srgb(color), linear_to_srgb(ceiling), mask, valid > 0.999]).to(device, torch.float16)
     light = TracedLight(torch.zeros_like(photo[:3]), torch.ones_like(photo[:1]))
     cropped = camera.cropped(left, top, width, height).resized(width // reduction, height // reduction)
-    return Target(index, cropped, photo, view.mask is not None, light)
+    return Target(index, cropped, photo, view.mask is not None, light, view.round)

@@ -16,6 +16,7 @@ from ..formats.settings import Settings
 from ..geometry.hull import Silhouettes
 from ..geometry.triangles import Mesh
 from ..geometry.volume import Volume
+from ..model.ordinary_light.recognise import is_flash_lit
 from ..model.surface import pixel_width
 from .adjustment import Corrections, adjust_cameras
 from .blur import find_blurred
@@ -36,6 +37,7 @@ _LAYOUT: Layout = {
     "motions": ("f8", "P", 4, 4),
     "zooms": ("f8", "P"),
     "blurred": ("b", "P"),
+    "flash_lit": ("b",),
 }
 
 
@@ -47,6 +49,7 @@ class MeasuredShape:
     trust: np.ndarray  # [V] float32: 1 where stereo has measured a vertex, less in a plain hollow, 0 on the hull
     corrections: Corrections  # of the photos' cameras
     blurred: np.ndarray  # [P] photos to leave out, as sharp ones show the same places
+    flash_lit: bool = True  # whether most of the light moves with the lens, and comes from beside it
 
     def corrected(self, views: list[View], unit: float = 1.0) -> list[View]:
         """The P `views` with better cameras. `unit` is the working frame's, in theirs."""
@@ -95,7 +98,8 @@ def measure_shape(
     mesh, sure = surface()
     progress(0.75)
     trust = sure.astype(np.float32)
-    if options.hollows:
+    flash_lit = capture.light_position is not None or is_flash_lit(capture.views, mesh, sure)
+    if options.hollows and flash_lit:
         exposures = np.array([view.exposure for view in capture.views])
         up = ground.normal if ground else None
         opened = open_hollows(solid, hull, mesh, sure, pictures, exposures, up, options)
@@ -115,21 +119,25 @@ def measure_shape(
         corrections = adjust_cameras(pictures, points, normals, views, not settings.focal_length, options)
         blurred = find_blurred(pictures, points, normals, views, options)
     # As the file has it, so that a resumed job goes on with the same numbers.
-    return MeasuredShape(Mesh(mesh.vertices.astype(np.float32).astype(float), mesh.faces), trust, corrections, blurred)
+    mesh = Mesh(mesh.vertices.astype(np.float32).astype(float), mesh.faces)
+    return MeasuredShape(mesh, trust, corrections, blurred, flash_lit)
 
 
 def shape_bytes(shape: MeasuredShape) -> bytes:
     mesh = {"vertices": shape.mesh.vertices.astype(np.float32), "faces": shape.mesh.faces.astype(np.int32)}
-    return array_bytes(mesh | vars(shape.corrections) | {"trust": shape.trust, "blurred": shape.blurred}, SHAPE_VERSION)
+    rest = {"trust": shape.trust, "blurred": shape.blurred, "flash_lit": shape.flash_lit}
+    return array_bytes(mesh | vars(shape.corrections) | rest, SHAPE_VERSION)
 
 
 def read_shape(path: Path, photos: int) -> MeasuredShape:
     """`photos` is the number of photos that it must have been measured in."""
     with reading_arrays(path, SHAPE_VERSION, "Use --overwrite to start again.") as arrays:
+        arrays.setdefault("flash_lit", np.array(True))  # Earlier files knew no other light.
         check_layout(arrays, _LAYOUT, P=photos)
         mesh = Mesh(arrays["vertices"].astype(float), arrays["faces"].astype(np.int64))
         small = np.abs(arrays["motions"] - np.eye(4)).max() < 1 and np.abs(arrays["zooms"] - 1).max() < 0.5
         small &= np.abs(mesh.vertices).max() < 10  # The subject's radius is 1.
         if not (0 <= mesh.faces.min() <= mesh.faces.max() < len(mesh.vertices) and small) or arrays["blurred"].all():
             raise ValueError("a number is out of range")
-    return MeasuredShape(mesh, arrays["trust"], Corrections(arrays["motions"], arrays["zooms"]), arrays["blurred"])
+    corrections = Corrections(arrays["motions"], arrays["zooms"])
+    return MeasuredShape(mesh, arrays["trust"], corrections, arrays["blurred"], bool(arrays["flash_lit"]))

@@ -1,7 +1,7 @@
 """Solve each texel's normal, finish and colour against the photos."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from .solver.alignment import Alignment
 from .solver.blocks import Blocks
 from .solver.color import ColorPhoto, ColorSolver
 from .solver.guides import GREY
-from .solver.options import ALIGNMENT
+from .solver.options import ALIGNMENT, SOLVER
 from .solver.relief import solve_relief
 from .texels import Texels
 
@@ -60,7 +60,9 @@ class MapSolver:
         """Once only. A texel gets `parts` × `parts` colours."""
         self.align(1 if self.capture.rendered else TEXTURE.alignments, gain=False)
         progress(0.1)
-        if not keep_materials:
+        if not self.photometry.intensity:  # Without a flash, all that the photos tell is colour.
+            self._adopt(replace(self.palette, patterned=np.ones_like(self.palette.patterned)))
+        elif not keep_materials:
             self.settle_materials()
             progress(0.3)
             self.find_variation()
@@ -127,7 +129,8 @@ class MapSolver:
     def solve_colors(self, parts: int, progress: Callable[[float], None]) -> Maps:
         guides, blocks = self.photos.guides, self.blocks
         del self.photos, self.darkest  # The colours need the memory.
-        solver = ColorSolver(guides, blocks, self.texels.steps[self.texels.face], parts)
+        options = SOLVER if guides.intensity else SOLVER._replace(ambient_error=0.0)  # There is no surer light.
+        solver = ColorSolver(guides, blocks, self.texels.steps[self.texels.face], parts, options)
         for photo in stream_colors(self.capture, self.photometry, self.texels.width / parts):
             solver.add(photo)
             progress((photo.number + 1) / len(self.capture.views))

@@ -1,7 +1,7 @@
 """The photos as the texture stage sees them: calibrated, and with the light on the mesh in each."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from ...jit.kernels import in_threads
 from ...materials.palette import Palette
 from ...model.calibrated_view import CalibratedView
 from ...model.calibration import Calibration, undo_tone_curve
+from ...model.ordinary_light.solve import solve_light
 from .measurements import measure
 from .mesh_views import MeshView, see_mesh
 from .options import PHOTOMETRY
@@ -40,7 +41,7 @@ class Photometry:
 
     response: CameraResponse
     flash_offset: np.ndarray  # [3] in the camera's frame
-    intensity: float  # the flash's, which gives the radiance f · cos θ · intensity / d²
+    intensity: float  # the flash's, which gives the radiance f · cos θ · intensity / d²; 0 in ordinary light
     views: list[MeshView]
     ambient: list[np.ndarray]  # [H, W, 3] float16 in each view: a white surface's radiance under all other light
 
@@ -55,6 +56,8 @@ def measure_photometry(
 ) -> Photometry:
     cameras, offset = [camera for camera, _ in bounce], calibration.flash_offset.cpu().numpy().astype(float)
     views = list(in_threads(lambda view, camera: see_mesh(mesh, view, camera, offset), capture.views, cameras))
+    if not calibration.flash_lit:
+        return _in_ordinary_light(capture, mesh, views)
     intensity = calibration.flash.watts / (4 * math.pi)
     traced = Photometry(CameraResponse.neutral(len(views)), offset, intensity, views, [light for _, light in bounce])
     if calibration.rendered:
@@ -77,6 +80,13 @@ def measure_photometry(
     ]
     response = CameraResponse(found.curve, found.local, found.gains - centre @ found.local, surroundings)
     return Photometry(response, offset, intensity, views, ambient)
+
+
+def _in_ordinary_light(capture: Capture, mesh: Mesh, views: list[MeshView]) -> Photometry:
+    light = solve_light(capture, mesh)
+    ambient = [light.shading(own, x.camera).astype(np.float16) for own, x in zip(capture.views, views, strict=True)]
+    response = replace(CameraResponse.neutral(len(views)), gains=-np.log([light.gain(x) for x in capture.views]))
+    return Photometry(response, np.zeros(3), 0.0, views, ambient)
 
 
 def _from_fit(calibration: Calibration, terms: int, bases: int) -> Unknowns:

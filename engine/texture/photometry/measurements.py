@@ -10,11 +10,12 @@ import torch
 from ...capture.views import Capture
 from ...formats.srgb import linear_to_srgb
 from ...geometry.triangles import Mesh, dot, unit_vectors
+from ...geometry.zbuffer import look_up
 from ...jit.kernels import in_threads
 from ...materials.palette import Palette
 from ...model.brdf import split_principled
 from ...model.model import Flash
-from .mesh_views import MeshView, look_up
+from .mesh_views import MeshView
 from .options import PHOTOMETRY
 from .response import Surroundings
 

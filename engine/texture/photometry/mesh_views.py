@@ -8,7 +8,7 @@ import numpy as np
 from ...capture.views import View
 from ...geometry.camera import Camera
 from ...geometry.triangles import Mesh, dot, unit_vectors
-from ...geometry.zbuffer import draw_mesh
+from ...geometry.zbuffer import draw_mesh, look_up
 from .options import PHOTOMETRY
 
 FAR = np.float32(1e6)
@@ -69,17 +69,6 @@ def in_shadow(mesh: Mesh, camera: Camera, offset: np.ndarray, points: np.ndarray
     facing = dot(unit_vectors(flash.position - points), normals)
     in_frame = ((pixels >= 0) & (pixels < (camera.width, camera.height))).all(1)
     return in_frame & (behind * facing > PHOTOMETRY.depth_tolerance * depth / camera.fx)
-
-
-def look_up(picture: np.ndarray, camera: Camera, points: np.ndarray) -> np.ndarray:
-    """[N, ...] the bilinear values of `picture` [H, W, ...] at `points` [N, 3]."""
-    row = 1024  # OpenCV takes no longer ones than 32,767
-    pixels = np.zeros((len(points) // row + 1, row, 2), np.float32)
-    pixels.reshape(-1, 2)[: len(points)] = (camera.project(points)[0] - 0.5).clip(-1, 30_000)
-    values = cv2.remap(
-        np.asarray(picture, np.float32), pixels[..., 0], pixels[..., 1], cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
-    )
-    return values.reshape(-1, *picture.shape[2:])[: len(points)]
 
 
 def reframed(picture: np.ndarray, camera: Camera, wanted: Camera) -> np.ndarray:
