@@ -24,7 +24,8 @@ class CalibrationFit:
 
     def __init__(self, scene: WorkingScene, targets: list[Target], options: FitOptions = FIT) -> None:
         capture, count = scene.capture, len(scene.capture.views)
-        offset = np.zeros(3) if capture.light_position is None else capture.light_position
+        places = capture.light_position, scene.shape and scene.shape.flash, np.zeros(3)
+        offset = next(place for place in places if place is not None)
         watts = capture.flash_watts or _guess_watts(scene, targets, options.brightest_albedo)
         if not capture.flash_lit:  # One that shows each colour as it is.
             watts = 4 * math.pi**2 * max(scene.distance - NEAR_SIDE, 0.1) ** 2

@@ -65,8 +65,8 @@ class WorkingScene:
     def measured(self, shape: MeasuredShape) -> WorkingScene:
         """With stereo's surface and cameras, and without the photos that it found blurred."""
         views = shape.sharp(shape.corrected(self.capture.views))
-        capture = replace(self.capture, views=views, flash_lit=shape.flash_lit)
-        light = None if shape.flash_lit else solve_light(capture, shape.mesh)
+        capture = replace(self.capture, views=views, flash_lit=shape.flash is not None)
+        light = None if capture.flash_lit else solve_light(capture, shape.mesh)
         return replace(self, capture=capture, shape=shape, light=light)
 
     def evenly_lit(self, view: View) -> View:

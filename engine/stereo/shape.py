@@ -16,7 +16,7 @@ from ..formats.settings import Settings
 from ..geometry.hull import Silhouettes
 from ..geometry.triangles import Mesh
 from ..geometry.volume import Volume
-from ..model.ordinary_light.recognise import is_flash_lit
+from ..model.ordinary_light.recognise import find_flash
 from ..model.surface import pixel_width
 from .adjustment import Corrections, adjust_cameras
 from .blur import find_blurred
@@ -37,7 +37,7 @@ _LAYOUT: Layout = {
     "motions": ("f8", "P", 4, 4),
     "zooms": ("f8", "P"),
     "blurred": ("b", "P"),
-    "flash_lit": ("b",),
+    "flashes": ("f8", "L", 3),  # one or none
 }
 
 
@@ -49,7 +49,7 @@ class MeasuredShape:
     trust: np.ndarray  # [V] float32: 1 where stereo has measured a vertex, less in a plain hollow, 0 on the hull
     corrections: Corrections  # of the photos' cameras
     blurred: np.ndarray  # [P] photos to leave out, as sharp ones show the same places
-    flash_lit: bool = True  # whether most of the light moves with the lens, and comes from beside it
+    flash: np.ndarray | None  # [3] about where it is in the camera's frame; None in ordinary light
 
     def corrected(self, views: list[View], unit: float = 1.0) -> list[View]:
         """The P `views` with better cameras. `unit` is the working frame's, in theirs."""
@@ -98,8 +98,8 @@ def measure_shape(
     mesh, sure = surface()
     progress(0.75)
     trust = sure.astype(np.float32)
-    flash_lit = capture.light_position is not None or is_flash_lit(capture.views, mesh, sure)
-    if options.hollows and flash_lit:
+    flash = find_flash(capture.views, mesh, sure) if capture.light_position is None else capture.light_position
+    if options.hollows and flash is not None:
         exposures = np.array([view.exposure for view in capture.views])
         up = ground.normal if ground else None
         opened = open_hollows(solid, hull, mesh, sure, pictures, exposures, up, options)
@@ -120,19 +120,20 @@ def measure_shape(
         blurred = find_blurred(pictures, points, normals, views, options)
     # As the file has it, so that a resumed job goes on with the same numbers.
     mesh = Mesh(mesh.vertices.astype(np.float32).astype(float), mesh.faces)
-    return MeasuredShape(mesh, trust, corrections, blurred, flash_lit)
+    return MeasuredShape(mesh, trust, corrections, blurred, flash)
 
 
 def shape_bytes(shape: MeasuredShape) -> bytes:
     mesh = {"vertices": shape.mesh.vertices.astype(np.float32), "faces": shape.mesh.faces.astype(np.int32)}
-    rest = {"trust": shape.trust, "blurred": shape.blurred, "flash_lit": shape.flash_lit}
+    flashes = np.zeros((0, 3)) if shape.flash is None else np.array([shape.flash], float)
+    rest = {"trust": shape.trust, "blurred": shape.blurred, "flashes": flashes}
     return array_bytes(mesh | vars(shape.corrections) | rest, SHAPE_VERSION)
 
 
 def read_shape(path: Path, photos: int) -> MeasuredShape:
     """`photos` is the number of photos that it must have been measured in."""
     with reading_arrays(path, SHAPE_VERSION, "Use --overwrite to start again.") as arrays:
-        arrays.setdefault("flash_lit", np.array(True))  # Earlier files knew no other light.
+        arrays.setdefault("flashes", np.zeros((1, 3)))  # Earlier files do not tell.
         check_layout(arrays, _LAYOUT, P=photos)
         mesh = Mesh(arrays["vertices"].astype(float), arrays["faces"].astype(np.int64))
         small = np.abs(arrays["motions"] - np.eye(4)).max() < 1 and np.abs(arrays["zooms"] - 1).max() < 0.5
@@ -140,4 +141,4 @@ def read_shape(path: Path, photos: int) -> MeasuredShape:
         if not (0 <= mesh.faces.min() <= mesh.faces.max() < len(mesh.vertices) and small) or arrays["blurred"].all():
             raise ValueError("a number is out of range")
     corrections = Corrections(arrays["motions"], arrays["zooms"])
-    return MeasuredShape(mesh, arrays["trust"], corrections, arrays["blurred"], bool(arrays["flash_lit"]))
+    return MeasuredShape(mesh, arrays["trust"], corrections, arrays["blurred"], next(iter(arrays["flashes"]), None))

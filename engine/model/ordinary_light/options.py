@@ -15,6 +15,7 @@ class OrdinaryLightOptions:
     fewest_sights: int = 200  # with fewer, a flash is taken for granted
     flash_darkening: float = 0.45  # power of the cosine to the lens; 1 under a flash alone, 0 under a light that stays
     flash_lean: float = 0.7  # tangent; a lamp that is further from the lens is no flash
+    sure_lean: float = 0.15  # tangent; a nearer one is left to the fit, which places it better
 
     # What shades a point.
     directions: int = 96  # from which it may be hidden

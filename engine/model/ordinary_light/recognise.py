@@ -1,4 +1,7 @@
-"""Whether a flash lit the photos. EXIF cannot tell: a torch leaves no note, and a fill-in flash hardly counts."""
+"""Whether a flash lit the photos, and from where.
+
+EXIF cannot tell: a torch leaves no note, and a fill-in flash hardly counts.
+"""
 
 import logging
 
@@ -6,37 +9,54 @@ import numpy as np
 
 from ...capture.develop import spread
 from ...capture.views import View
-from ...geometry.triangles import Mesh, dot, unit_vectors
+from ...geometry.triangles import Mesh, dot
 from .options import ORDINARY
 from .sights import sight
 
 log = logging.getLogger(__name__)
 
-_ROUNDS = 4  # of reweighting, which mutes highlights and shadows
+_ROUNDS = 6  # of reweighting, which mutes highlights and shadows
 
 
-def is_flash_lit(views: list[View], mesh: Mesh, measured: np.ndarray) -> bool:
-    """Under a flash a point is brightest in the photos that face it. `measured` [V] marks the mesh's sure vertices."""
+def find_flash(views: list[View], mesh: Mesh, measured: np.ndarray) -> np.ndarray | None:
+    """About where it is [3] in the camera's frame, or None in ordinary light. `measured` [V] marks sure vertices.
+
+    Under a flash, a point is brightest in the photos whose flash it faces.
+    """
     views, candidates = spread(views, ORDINARY.most_photos), np.flatnonzero(measured)
     seen = sight(views, mesh, candidates if len(candidates) >= ORDINARY.fewest_measured else np.arange(len(measured)))
     photo, point = np.nonzero(seen.facing * ((seen.facing > 0).sum(0) > 2))
+    offset = np.zeros(3)
     if len(photo) < ORDINARY.fewest_sights:
-        return True
+        return offset
     lenses, rotations = (np.array([getattr(x.camera, name) for x in views]) for name in ("position", "rotation"))
-    vertex, facing = seen.vertices[point], seen.facing[photo, point]
-    normals, to_lens = mesh.normals[vertex], unit_vectors(lenses[photo] - mesh.vertices[vertex])
-    aslant = normals / facing[:, None] - to_lens
-    sideways = [dot(aslant, rotations[photo, axis]) for axis in range(2)]
-    columns = np.column_stack([np.log(facing), *sideways, seen.logs[photo, point].mean(1)])
-
-    weight = np.ones(len(photo))
+    vertex, brightness = seen.vertices[point], seen.logs[photo, point].mean(1)
+    in_world = mesh.normals[vertex], lenses[photo] - mesh.vertices[vertex]
+    normals, to_lens = (np.einsum("nij,nj->ni", rotations[photo], vectors) for vectors in in_world)
+    distance, weight = np.median(np.linalg.norm(to_lens, axis=1)), np.ones(len(photo))
     for _ in range(_ROUNDS):
-        for group in (point, photo) * 4:  # A point's colour and a photo's exposure explain nothing of the light.
-            totals = np.bincount(group, weight).clip(1e-9)
-            columns -= np.column_stack([np.bincount(group, weight * x) / totals for x in columns.T])[group]
-        rows = columns * np.sqrt(weight)[:, None]
-        slopes = np.linalg.lstsq(rows[:, :3], rows[:, 3], rcond=None)[0]
-        weight = 1 / (1 + ((columns[:, 3] - columns[:, :3] @ slopes) / (2 * ORDINARY.photo_error)) ** 2)
-    darkening, lean = slopes[0], np.hypot(*slopes[1:])
-    log.info("The surface darkens as the cosine to the lens to the power %.2f, and leans by %.2f", darkening, lean)
-    return bool(darkening > ORDINARY.flash_darkening and lean < ORDINARY.flash_lean * darkening)
+        to_flash = to_lens + offset
+        reach = np.linalg.norm(to_flash, axis=1, keepdims=True)
+        cosine = dot(normals, to_flash)[:, None] / reach
+        weight *= cosine[:, 0] > ORDINARY.least_facing
+        by_offset = normals / (cosine.clip(0.1) * reach) - to_flash / reach**2
+        columns = np.column_stack([np.log(cosine.clip(0.1)), by_offset[:, :2], np.log(reach), brightness])
+        slopes, errors = _regress(columns, weight, (point, photo))
+        weight, darkening = 1 / (1 + (errors / (2 * ORDINARY.photo_error)) ** 2), slopes[0]
+        offset[:2] += slopes[1:3] / max(darkening, ORDINARY.flash_darkening)
+        if (lean := np.linalg.norm(offset) / distance) > ORDINARY.flash_lean:
+            break
+    log.info("Surfaces darken as the cosine to the power %.2f, for a light %.2f off the lens", darkening, lean)
+    if darkening < ORDINARY.flash_darkening or lean > ORDINARY.flash_lean:
+        return None
+    return offset * (lean > ORDINARY.sure_lean)
+
+
+def _regress(columns: np.ndarray, weight: np.ndarray, groups: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes [D - 1] and errors [N] of the last of `columns` [N, D], beside a constant for each of the `groups`."""
+    for group in groups * 4:
+        totals = np.bincount(group, weight).clip(1e-9)
+        columns = columns - np.column_stack([np.bincount(group, weight * x) / totals for x in columns.T])[group]
+    rows = columns * np.sqrt(weight)[:, None]
+    slopes = np.linalg.lstsq(rows[:, :-1], rows[:, -1], rcond=None)[0]
+    return slopes, columns[:, -1] - columns[:, :-1] @ slopes
