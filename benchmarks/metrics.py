@@ -61,7 +61,12 @@ def read_passes(path: Path) -> Passes:
         return {name: stored[name].astype(int if name == "basis" else float) for name in stored}
 
 
-def compare(views: list[TrueView], drawn: list[Passes]) -> Figures:
+def compare(views: list[TrueView], drawn: list[Passes], fit_brightness: bool = False) -> Figures:
+    """`fit_brightness` forgives one factor on the light and one on the colours, for a capture that states no power."""
+    if fit_brightness:
+        true, found = _scored_pixels(views, [view.passes for view in views]), _scored_pixels(views, drawn)
+        gains = {key: np.median(true[key].sum(1) / (found[key].sum(1) + 1e-6)) for key in ("rgb", "base_color")}
+        drawn = [passes | {key: passes[key] * gain for key, gain in gains.items()} for passes in drawn]
     pairs = [(view.passes, passes) for view, passes in zip(views, drawn, strict=True)]
     outlines = [(true["alpha"] > 0.5, found["alpha"] > 0.5) for true, found in pairs]
     true, found = _scored_pixels(views, [view.passes for view in views]), _scored_pixels(views, drawn)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from flashscan.engine.formats.result import MODEL_FILE
+from flashscan.engine.formats.result import MODEL_FILE, read_report
 from mathutils.bvhtree import BVHTree
 
 from .metrics import Figures, TrueView, compare, read_passes, read_true_views, subject_size
@@ -29,7 +29,8 @@ def score_asset(capture: Path, result: Path) -> Figures:
     first = views[0]
     studio = Studio(first.passes["alpha"].shape[::-1], first.angle_x, first.watts, SAMPLES)
     bpy.ops.import_scene.gltf(filepath=str(result / MODEL_FILE))
-    figures = compare(views, [studio.shoot(view.pose, view.light_position) for view in views])
+    no_flash = read_report(result).get("light") == "ordinary"
+    figures = compare(views, [studio.shoot(view.pose, view.light_position) for view in views], no_flash)
     return figures | (_distances(views) if "depth" in first.passes else {})
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import torch
 
+from ..capture.checks.advice import FIXED_LIGHT
 from ..capture.views import Capture, View
 from ..fit.run import fit
 from ..fit.working_scene import WorkingScene
@@ -67,7 +68,8 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
     if shape := _stereo(scene, job, tracker):
         scene, training = scene.measured(shape), shape.corrected(training, scene.unit)
         views = sorted([*training, *held_out], key=lambda view: view.name)
-        capture = replace(capture, views=views, warnings=capture.warnings + shape.warnings(training))
+        warnings = [warning for warning in capture.warnings if warning != FIXED_LIGHT]  # Stereo knows better.
+        capture = replace(capture, views=views, warnings=warnings + shape.warnings(training))
 
     if job.redo:
         fitted = read_fit(job.folder / FIT_FILE, len(scene.capture.views), backend.device)

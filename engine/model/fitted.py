@@ -137,7 +137,7 @@ def read_fit(path: Path, photos: int, device: torch.device) -> Fitted:
         ):
             raise ValueError("a number is out of range")
     grounds = tuple(Ground(row[:3], float(row[3]), row[4:]) if row.any() else None for row in arrays["grounds"])
-    flags = {name: bool(arrays[name]) for name in ("rendered", "flash_lit")}
+    flags: dict[str, Any] = {name: bool(arrays[name]) for name in ("rendered", "flash_lit")}
     calibration = Calibration(photo_rounds=rounds, grounds=grounds, **flags, **tensors(_CALIBRATION))
     shapes = (SurfelShapes if paper else OneSided)(**tensors(_SHAPES))
     bases = Bases(**tensors(_BASES), brdf="paper" if paper else "principled")

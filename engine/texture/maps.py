@@ -9,6 +9,8 @@ from ..capture.views import Capture
 from ..geometry.triangles import Mesh, unit_vectors
 from ..materials.merging import Patches
 from ..materials.palette import Palette
+from ..model.brdf import COAT_REFLECTANCE
+from ..model.ordinary_light.light import sheen_of
 from ..model.surface import pixel_width
 from ..stereo.pictures import SUBJECT
 from . import trials, variation
@@ -136,6 +138,8 @@ class MapSolver:
             progress((photo.number + 1) / len(self.capture.views))
         finish = np.column_stack([blocks[b.ROUGHNESS], blocks[b.METALLIC]])
         (color, weight), pixel = solver.colors(), finest_pixel(self.capture) / self.texels.width
+        if not guides.intensity:  # The solver has taken out a whole coat's reflection.
+            color += COAT_REFLECTANCE - sheen_of(color + COAT_REFLECTANCE)
         if self.capture.rendered:
             deblur_colors(self.texels, color, max(pixel * parts, 1))
         normal = deblurred_normals(self.texels, blocks[b.NORMAL], pixel)

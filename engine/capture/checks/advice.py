@@ -18,6 +18,11 @@ from ..pose_files.lens import turn_matrix
 from ..views import View
 from .matching import fit_the_poses, match_spots, partner
 
+FIXED_LIGHT = (
+    "The light does not seem to move with the camera, so gloss and metal cannot be measured. For those, dim the room "
+    "and use the flash, or a torch fixed beside the lens."
+)
+
 
 @dataclass(frozen=True)
 class PhotoQuality:
@@ -99,10 +104,7 @@ def pose_advice(shots: Sequence[Shot], views: dict[Shot, View], light_known: boo
     noted = 2 * sum(bool(shot.photo.exif.flash_fired) for shot in views) > len(views)
     change = None if light_known else shading_change(list(views.values()))
     if change is not None and change < (OPTIONS.fixed_light_with_flash if noted else OPTIONS.fixed_light):
-        advice.append(
-            "The light does not seem to move with the camera: the shading stays the same from photo to photo, "
-            "and would end up in the colours. Dim the room and use the flash, or a torch fixed beside the lens."
-        )
+        advice.append(FIXED_LIGHT)
     return advice
 
 

@@ -11,6 +11,7 @@ from ...capture.views import View
 from ...geometry.camera import Camera
 from ...geometry.triangles import Mesh
 from ...geometry.zbuffer import draw_mesh
+from ..brdf import COAT_REFLECTANCE
 from ..options import VIEWS
 from .options import ORDINARY
 from .transfer import lobes
@@ -19,6 +20,11 @@ from .transfer import lobes
 def irradiance(direct: Any, hidden: Any, albedo: Any) -> Any:
     """Arrays or tensors. What hides a share of the room from a point is taken to be as bright as the point itself."""
     return direct / (1 - hidden * albedo)
+
+
+def sheen_of(color: np.ndarray) -> np.ndarray:
+    """[..., 1] the room's reflection in `color` [..., 3], from which the light has been divided out."""
+    return (ORDINARY.sheen * np.minimum.reduce(np.moveaxis(color, -1, 0))).clip(0, COAT_REFLECTANCE)[..., None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +49,9 @@ class OrdinaryLight:
             return np.ones((*face.shape, 3), np.float32)
         room = lobes(np.eye(3)) @ self.staying[view.round] + lobes(camera.rotation) @ self.turning[view.round]
         hidden = 1 - self.transfer.sum(1, keepdims=True)
-        light = irradiance(self.transfer @ room, hidden, self.albedo).clip(ORDINARY.darkest_shade)
+        light = irradiance(self.transfer @ room, hidden, self.albedo)
+        light *= np.hypot(1, ORDINARY.darkest_shade / light.mean(1, keepdims=True).clip(1e-4))
+        light = light.clip(0.01) / np.hypot(1, np.float32(ORDINARY.darkest_shade))
         nearest = distance_transform_edt(face < 0, return_distances=False, return_indices=True)
         return cv2.GaussianBlur(light[self.mesh.faces].mean(1)[face[tuple(nearest)]], (0, 0), 0.8)
 
@@ -51,5 +59,6 @@ class OrdinaryLight:
         """`view` as if every surface were white-lit and well exposed."""
         color = view.color.astype(np.float32)
         valid = color.max(2) <= VIEWS.clipped  # Once divided, a clipped pixel could not be told.
-        color = (color / (self.shading(view, view.camera) * self.gain(view))).clip(0, 1).astype(np.float16)
+        color /= self.shading(view, view.camera) * self.gain(view)
+        color = (color - sheen_of(color)).clip(0, 1).astype(np.float16)
         return replace(view, color=color, valid=valid if view.valid is None else valid & view.valid, exposure=1.0)

@@ -58,12 +58,13 @@ def _descend(capture: Capture, seen: Sights, transfer: np.ndarray, partners: np.
     log_lobes = torch.zeros(2, len(capture.grounds), ORDINARY.lobes, 3, requires_grad=True)
     log_gains = torch.tensor([[math.log(view.exposure)] * 3 for view in views], requires_grad=True)
     start = torch.tensor([1.0, ORDINARY.turning_start])[:, None, None, None]
-    optimiser = torch.optim.Adam([{"params": [log_lobes]}, {"params": [log_gains], "lr": 0.01}], ORDINARY.rate)
+    rates = zip((log_lobes, log_gains), ORDINARY.rates, strict=True)
+    optimiser = torch.optim.Adam([{"params": [values], "lr": rate} for values, rate in rates])
     for step in range(ORDINARY.steps + 1):
         radiance = start * log_lobes.exp()
         rooms = torch.einsum("vfkl,fvlc->kvc", frames, radiance[:, rounds])
         direct = (reach @ rooms.flatten(1)).unflatten(1, (-1, 3)).transpose(0, 1)
-        shading = irradiance(direct + 0.02 * direct.mean(), hidden, albedo).log()
+        shading = irradiance(direct + ORDINARY.stray * direct.mean(), hidden, albedo).log()
         colors = logs - shading - (log_gains - log_gains.mean(0))[:, None]
         color = (colors * facing).sum(0) / facing.sum(0)
         level = _level(capture, ((shading * facing).sum(0) / facing.sum(0)).detach(), color.detach())
