@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import shutil
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 from ..engine.formats.errors import InputError
@@ -12,7 +12,7 @@ from ..engine.formats.files import json_bytes, read_json, replace_files
 from ..engine.formats.naming import capture_name
 from ..engine.formats.preview import PREVIEW_FILE, Preview, read_preview
 from ..engine.formats.progress import send_request
-from ..engine.formats.result import CHECKPOINT_FILE, JOB_FILE, RESULT_FILE
+from ..engine.formats.result import CHECKPOINT_FILE, FIT_FILE, JOB_FILE, RESULT_FILE, checking, read_result
 from ..engine.formats.settings import Settings
 from .environment import engine_command
 from .job import Job
@@ -76,6 +76,21 @@ def _inherit(folder: Path, capture: Path) -> None:
             return
 
 
+def finished_run(folder: Path, chosen: Path | None) -> Run:
+    """The run that made a result, to make its meshes again. If its capture has moved, the `chosen` one stands in."""
+    result = read_result(folder)
+    if (folder / CHECKPOINT_FILE).exists():
+        raise InputError(folder, "holds a fit that was stopped early", "Click Resume first.")
+    if not (folder / FIT_FILE).exists():
+        raise InputError(folder, "comes from a version that did not keep its fit", "Reconstruct the capture again.")
+    capture = Path(result.capture) if result.capture and Path(result.capture).exists() else chosen
+    if capture is None:
+        raise InputError(result.capture, "does not exist", "Choose the capture's new place at the top of the panel.")
+    known = {setting.name for setting in fields(Settings)}
+    with checking(folder / RESULT_FILE):
+        return Run(capture, folder, Settings(**{key: value for key, value in result.settings.items() if key in known}))
+
+
 def remember(run: Run, home: Path) -> None:
     """Kept outside the .blend file, so that a run can be resumed after a crash or a restart."""
     note = {"capture": str(run.capture), "folder": str(run.folder), "settings": asdict(run.settings)}
@@ -92,7 +107,7 @@ def resumable_run(home: Path) -> Run | None:
 
 
 class Reconstruction(Job):
-    def __init__(self, python: Path, run: Run, resume: bool = False) -> None:
+    def __init__(self, python: Path, run: Run, *flags: str) -> None:
         super().__init__()
         self.run = run
         self.file_changed = False  # another .blend file has been opened since the start
@@ -100,7 +115,7 @@ class Reconstruction(Job):
         self.preview: Preview | None = None
         # A resumed run's folder may hold a killed job's preview, and the result of Stop and Keep.
         self._preview_stamp, self._result_stamp = _stamp(run.folder / PREVIEW_FILE), _stamp(run.folder / RESULT_FILE)
-        options = [*run.settings.arguments(), *(["--resume"] if resume else [])]
+        options = [*run.settings.arguments(), *flags]
         arguments = [run.capture, "-o", run.folder, "--progress-file", self.progress_file, *options, "--preview"]
         self.start("Starting the engine", engine_command(python, "reconstruct", *map(str, arguments)))
 
@@ -131,6 +146,14 @@ class Reconstruction(Job):
             with contextlib.suppress(OSError):
                 return send_request(self.run.folder, "stop")
         super()._ask_to_stop()
+
+
+class Rebuild(Reconstruction):
+    """New meshes or textures from a stored fit. `scan` is the `uid` of the scan whose place the result takes."""
+
+    def __init__(self, python: Path, run: Run, stage: str, scan: str) -> None:
+        super().__init__(python, run, "--redo", stage)
+        self.scan = scan
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

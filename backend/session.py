@@ -7,7 +7,7 @@ from pathlib import Path
 from .environment import Installation
 from .inspection import CaptureCheck, EngineTest
 from .job import Job
-from .reconstruction import Reconstruction, Run
+from .reconstruction import Rebuild, Reconstruction, Run
 
 _QUIT_SECONDS = 5.0  # the engine saves its checkpoint within this time
 
@@ -26,6 +26,7 @@ class Session:
     notice: Notice | None = None
     resumable: Run | None = None
     finished: Path | None = None  # a result that is not in the scene yet
+    replaces: str = ""  # the `uid` of the scan whose place that one takes
     import_when_idle: bool = False
     show_preview: bool = True
     _ended_job: Job | None = None  # kept for its log
@@ -89,8 +90,10 @@ class Session:
     def _keep_outcome(self, job: Reconstruction) -> None:
         run = job.run
         worth_resuming = run.has_checkpoint() if job.state == "failed" else run.is_unfinished()
-        self.resumable = run if worth_resuming else None
+        if not isinstance(job, Rebuild):
+            self.resumable = run if worth_resuming else None
         if job.made_result():  # A job whose meshing failed still leaves its surfels.
+            self.replaces = job.scan if isinstance(job, Rebuild) else ""
             self.finished, self.import_when_idle = run.folder, job.state == "done" and not job.file_changed
         with contextlib.suppress(OSError):
             run.folder.rmdir()  # only if the engine wrote nothing

@@ -6,7 +6,7 @@ from ..scene import scans
 from ..scene.asset import exporting, lighting, panoramas
 from ..scene.parts.cameras import photo_background
 from ..scene.preview import box
-from .layout import Sidebar, paragraph
+from .layout import Sidebar, big_button, paragraph
 
 _LIGHT_ICONS = {"SCENE": "SCENE_DATA", "FLASH": "CAMERA_DATA", "POINT": "LIGHT_POINT", "ENVIRONMENT": "WORLD"}
 
@@ -124,15 +124,18 @@ class ExportPanel(Sidebar, Panel):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        """Extracted objects outlive their scan."""
+        """Extracted objects and assets outlive their scan."""
         selected = context.view_layer.objects.selected
-        return scans.active_scan(context) is not None or any(scans.SOURCE in obj for obj in selected)
+        return scans.active_scan(context) is not None or any(
+            scans.SOURCE in obj or scans.ASSET in obj for obj in selected
+        )
 
     def draw_header_preset(self, context: Context) -> None:
         count = len(exporting.selected_meshes(context))
         self.layout.label(text=f"{count or 'No'} mesh{'es' * (count != 1)} selected")
 
     def draw(self, context: Context) -> None:
+        big_button(self.layout, "flashscan.make_asset", 1.25, text="Make Asset…", icon="ASSET_MANAGER")
         column = self.layout.column(align=True)
         formats = column.row(align=True)
         for key, kind in exporting.FORMATS.items():

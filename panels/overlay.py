@@ -1,4 +1,4 @@
-"""Painting the isolated basis or its weight map over the viewport. Renders and exporters never see this."""
+"""Painting the isolated basis, its weights or the confidence over the viewport, unseen by renders and exporters."""
 
 from functools import partial
 
@@ -9,7 +9,7 @@ from mathutils import Matrix
 
 from ..scene import scans
 from ..scene.blender.cache import remembered
-from ..scene.editing import bases
+from ..scene.editing import bases, confidence
 from ..scene.editing.inspecting import coat
 from ..scene.parts.surfels import clouds
 from ..scene.preview.overlay import vertex_buffer
@@ -31,9 +31,10 @@ def _draw() -> None:
     coats = []
     for layer in scans.scan_layers(context.view_layer.layer_collection):
         scan, about = layer.collection, layer.collection.flashscan
-        if about.view == "ALL" or scans.active_basis(scan) is None:
+        judged = confidence.is_shown(scan)
+        if not judged and (about.view == "ALL" or scans.active_basis(scan) is None):
             continue
-        state = (about.view, about.active_index, bases.heirs(scan).tolist())
+        state = (judged, about.view, about.active_index, bases.heirs(scan).tolist())
         for obj in scans.meshes(scan) + clouds(scan):
             # In Edit Mode the coat would hide the selection.
             if obj.visible_get(viewport=context.space_data) and not obj.data.is_editmode:

@@ -8,11 +8,10 @@ from bpy.types import Context, Panel, UILayout
 
 from ..backend.environment import Installation, find_python
 from ..backend.job import Job
-from ..backend.reconstruction import Reconstruction
+from ..backend.reconstruction import Rebuild, Reconstruction
 from ..backend.session import Notice, session
 from ..engine.formats.progress import format_duration
 from ..engine.formats.settings import Settings
-from ..scene import scans
 from ..scene.materials.swatches import swatches
 from ..scene.preferences import preferences, user_folder
 from ..scene.preview import box
@@ -100,9 +99,9 @@ def _draw_capture(layout: UILayout, context: Context) -> None:
             paragraph(layout.box(), context, check.findings.warnings[0], "ERROR")
         else:
             paragraph(layout, context, check.findings.summary)
-            done = scans.nearest_scan(context) is not None  # The room is then needed for the scan.
-            warnings(layout, context, f"flashscan_capture_warnings_{done}", check.findings.warnings, folded=done)
-            notes(layout, context, "flashscan_capture_notes", check.findings.notes)
+            if not box.latest_scan(context, check.capture):  # Its scan has the warnings, and needs the room.
+                warnings(layout, context, "flashscan_capture_warnings", check.findings.warnings)
+                notes(layout, context, "flashscan_capture_notes", check.findings.notes)
     elif chosen.capture:  # after opening a file, installing or undoing
         layout.operator("flashscan.check_capture", icon="VIEWZOOM")
     layout.prop(chosen, _EVERYDAY_SETTING)
@@ -134,7 +133,7 @@ def _draw_job(layout: UILayout, context: Context, job: Job) -> None:
     if progress.found:
         paragraph(layout, context, progress.found)
     column = layout.column(align=True)
-    if isinstance(job, Reconstruction):
+    if isinstance(job, Reconstruction) and not isinstance(job, Rebuild):
         column.operator("flashscan.stop_and_keep", icon="CHECKMARK")
     column.operator("flashscan.cancel", icon="X")
     latest = (job.output() or [""])[-1] if isinstance(job, Installation) else ""

@@ -6,7 +6,7 @@ from typing import Any
 from bpy.types import Collection, Context, Menu, Panel, UILayout, UIList
 
 from ..scene import scans
-from ..scene.editing import bases
+from ..scene.editing import bases, confidence
 from ..scene.materials.maps import has_pattern
 from ..scene.materials.principled import editable_sockets
 from ..scene.materials.swatches import swatches
@@ -60,15 +60,27 @@ class ScanPanel(Sidebar, Panel):
         row.prop(scan.flashscan, "show", expand=True)
         row.separator()
         row.prop(scan.flashscan, "show_cameras", text="", icon="OUTLINER_OB_CAMERA")
-        if os.path.isdir(scan.flashscan.folder):
-            layout.operator("flashscan.open_report", icon="IMAGE_DATA")
-        else:
-            layout.operator("flashscan.relink_result", text="Relink Moved Result…", icon="LIBRARY_DATA_BROKEN")
+        _draw_result(layout, scan)
         warnings(layout, context, "flashscan_scan_warnings", scan.flashscan.warnings.splitlines(), folded=True)
         header, body = layout.panel("flashscan_materials")
         header.label(text="Materials")
         if body is not None:
             _draw_bases(body, context, scan)
+
+
+def _draw_result(layout: UILayout, scan: Collection) -> None:
+    row = layout.row(align=True)
+    if confidence.is_known(scan) and not scans.shows_surfels(scan):
+        row.prop(scan.flashscan, "show_confidence", toggle=True)
+    if os.path.isdir(scan.flashscan.folder):
+        row.operator("flashscan.open_report", text="Report")
+        row.operator("flashscan.rebuild", text="Rebuild…")
+    else:
+        row.operator("flashscan.relink_result", text="Relink…", icon="LIBRARY_DATA_BROKEN")
+    if confidence.is_shown(scan):
+        column = layout.column(align=True)
+        for _, icon, meaning in confidence.LEGEND:
+            column.label(text=meaning, icon=icon)
 
 
 def _draw_bases(layout: UILayout, context: Context, scan: Collection) -> None:
@@ -88,8 +100,6 @@ def _draw_bases(layout: UILayout, context: Context, scan: Collection) -> None:
     material = scans.active_basis(scan)
     if material is not None:
         _draw_values(layout, about.bases[about.active_index])
-        if has_pattern(material):
-            layout.operator("flashscan.recolor_ground", text="Recolor Ground…", icon="BRUSH_DATA")
     shading = context.space_data.shading
     if shading.type in ("WIREFRAME", "SOLID"):
         layout.prop_enum(shading, "type", "MATERIAL", text="Show Patterns and Gloss")
@@ -116,8 +126,13 @@ def _draw_values(layout: UILayout, entry: Any) -> None:
             column.label(text=f"{name}: your nodes", icon="NODETREE")
         elif socket.node.type == "MATH" and name != "Base Color":
             column.prop(entry, f"{name.lower()}_slider", slider=True)
+        elif name != "Base Color":
+            column.prop(socket, "default_value", text=name, slider=True)
         else:
-            column.prop(socket, "default_value", text="" if name == "Base Color" else name, slider=True)
+            row = column.split(factor=0.4, align=True) if has_pattern(entry.material) else column
+            row.prop(socket, "default_value", text="")
+            if row is not column:
+                row.operator("flashscan.recolor_ground", text="Recolor Ground…")
 
 
 CLASSES = (BasisList, MaterialMenu, ScanPanel)

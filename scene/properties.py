@@ -10,6 +10,7 @@ from bpy import props
 from ..engine.formats.settings import PRESETS, Settings
 from . import handlers, scans
 from .asset.lighting import Lighting
+from .blender.viewports import redraw
 from .editing import assigning, upgrading
 from .materials.principled import editable_sockets
 from .preferences import absolute_path
@@ -197,6 +198,12 @@ class ScanProperties(bpy.types.PropertyGroup):
         options=set(),
         get=lambda self: int(scans.shows_surfels(self.id_data)),
         set=_show,
+    )
+    show_confidence: props.BoolProperty(  # type: ignore[valid-type]
+        name="Confidence",
+        description="Paint over the meshes where the photos confirm their shape, and where it is a guess",
+        options=set(),
+        update=lambda self, context: redraw(context, "WINDOW"),
     )
     show_cameras: props.BoolProperty(  # type: ignore[valid-type]
         name="Cameras",

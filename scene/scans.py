@@ -37,7 +37,11 @@ def source_scan(obj: Object) -> Collection | None:
     source = obj.get(SOURCE)
     if not isinstance(source, str):
         return source  # Up to format 3 it was the scan itself.
-    return next((scan for scan in bpy.data.collections if source and scan.flashscan.uid == source), None)
+    return by_uid(source)
+
+
+def by_uid(uid: str) -> Collection | None:
+    return next((scan for scan in bpy.data.collections if uid and scan.flashscan.uid == uid), None)
 
 
 def active_scan(context: bpy.types.Context) -> Collection | None:

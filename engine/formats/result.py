@@ -35,6 +35,8 @@ _FILES = (RESULT_FILE, SURFELS_FILE, CAMERAS_FILE, MODEL_FILE, REPORT_FILE, SHEE
 SH_DC = 0.28209479177387814  # splat viewers show 0.5 + SH_DC · f_dc as an sRGB colour
 THICKNESS = 0.01  # of a surfel's smaller radius; Blender does not draw a flat splat
 
+FEWEST_PHOTOS = 3  # that can confirm a vertex: one or two always agree with a colour that was fitted to them
+
 CURE = "Reconstruct again, or copy the whole result folder once more."
 _PLY_START = ["ply", "format binary_little_endian 1.0"]
 _MAX_HEADER_BYTES = 16_384

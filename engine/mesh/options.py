@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..formats.result import FEWEST_PHOTOS
+
 
 @dataclass(frozen=True, eq=False)
 class MeshOptions:
@@ -76,7 +78,7 @@ class MeshOptions:
     surer_pattern: float = 0.02  # an anchor of this weight halves a contour's
 
     # Confidence.
-    fewest_photos: int = 3  # one or two always agree with a colour that was fitted to them
+    fewest_photos: int = FEWEST_PHOTOS  # Blender judges the counts in model.glb by it too
     judged_facing: float = 0.3  # cosine; a photo at a flatter angle does not count as seeing a vertex
     brightness_tolerance: float = 0.05  # of a photo's √radiance
     brightness_noise: float = 0.008  # in √radiance, on top of that

@@ -2,6 +2,7 @@
 
 from .export import ExportAsset, ExportMesh
 from .extract import AddExtractBox, BasisChoice, ExtractObject, RemoveExtractBox
+from .make_asset import MakeAsset
 from .relight import LookThrough, Relight, UsePanorama
 from .separate import SeparateObject
 from .set_real_size import SetRealSize
@@ -9,5 +10,5 @@ from .set_real_size import SetRealSize
 CLASSES = (
     *(BasisChoice, ExtractObject, AddExtractBox, RemoveExtractBox, SeparateObject, SetRealSize),
     *(Relight, LookThrough, UsePanorama),
-    *(ExportAsset, ExportMesh),
+    *(MakeAsset, ExportAsset, ExportMesh),
 )

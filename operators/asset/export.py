@@ -13,6 +13,12 @@ from .writing import Exporter
 _PATTERNS = ";".join(f"*{suffix}" for kind in FORMATS.values() for suffix in kind.suffixes)
 
 
+def texture_size_property(default: str) -> Any:
+    sizes = [(str(size), str(size), f"{size} × {size} pixels") for size in (128, 256, 512, 1024, 2048, 4096)]
+    about = "The width and height of the baked textures"
+    return EnumProperty(name="Texture Size", description=about, items=sizes, default=default)
+
+
 class ExportAsset(Exporter):
     bl_idname = "flashscan.export_asset"
     bl_label = "Export Asset"
@@ -33,12 +39,7 @@ class ExportAsset(Exporter):
             ("BAKED", "Baked", "One material with colour, roughness, metallic and normal textures, for game engines"),
         ],
     )
-    texture_size: EnumProperty(  # type: ignore[valid-type]
-        name="Texture Size",
-        description="The width and height of the baked textures",
-        items=[(str(size), str(size), f"{size} × {size} pixels") for size in (128, 256, 512, 1024, 2048, 4096)],
-        default="1024",
-    )
+    texture_size: texture_size_property("1024")  # type: ignore[valid-type]
     at_origin: BoolProperty(  # type: ignore[valid-type]
         name="Move to Origin",
         description="In the file, stand the objects on the world's origin instead of where they are in the scene",
@@ -73,7 +74,9 @@ class ExportAsset(Exporter):
         super().run(context)
 
     def objects(self, context: Context) -> list[Object]:
-        return exporting.selected_meshes(context)
+        selected = exporting.selected_meshes(context)
+        levels = [child for obj in selected for child in obj.children if child.get(scans.ASSET)]  # They are hidden.
+        return list(dict.fromkeys(selected + levels))
 
     def suggested_name(self, context: Context) -> str:
         objects, active = self.objects(context), context.view_layer.objects.active

@@ -6,6 +6,7 @@ from .notice import Dismiss, OpenLog
 from .open_folder import DroppedFile, OpenFolder
 from .open_guide import OpenGuide
 from .preview import FramePreview, TogglePreview
+from .rebuild import RebuildScan
 from .reconstruct import Reconstruct, Resume, TrySample
 from .stop import Cancel, StopAndKeep
 from .subject_box import AddSubjectBox, RemoveSubjectBox
@@ -13,7 +14,7 @@ from .windows import OpenReport
 
 CLASSES = (
     *(CheckCapture, AddSubjectBox, RemoveSubjectBox),
-    *(Reconstruct, TrySample, Resume, Cancel, StopAndKeep, FramePreview, TogglePreview),
+    *(Reconstruct, TrySample, Resume, RebuildScan, Cancel, StopAndKeep, FramePreview, TogglePreview),
     *(ImportResult, RelinkResult, OpenFolder, DroppedFile),
     *(OpenGuide, OpenReport, OpenLog, Dismiss),
 )

@@ -1,12 +1,13 @@
 from bpy.props import BoolProperty, StringProperty
 from bpy.types import Context, Event
 
-from ...backend.session import session
+from ...backend.session import Notice, session
 from ...scene import scans
 from ...scene.asset import lighting
 from ...scene.blender.viewports import viewports
 from ...scene.importing import presenting
-from ...scene.importing.result import import_result, relink
+from ...scene.importing.replacing import replace_scan
+from ...scene.importing.result import check_source, import_result
 from ...scene.parts import root
 from ...scene.preferences import absolute_path, preferences
 from ...scene.preview import box
@@ -51,19 +52,22 @@ class ImportResult(ResultVerb):
 
     def run(self, context: Context) -> None:
         folder = absolute_path(self.directory)
-        scan = import_result(context, folder)
-        if self.place:
+        earlier = scans.by_uid(session.replaces) if folder == session.finished else None
+        replacing = earlier is not None and not scans.refusal(earlier)
+        scan = replace_scan(context, earlier, folder) if replacing else import_result(context, folder)
+        if self.place and not replacing:
             root.land(context, scan)
         presenting.present(context, scan)
         if hidden := presenting.hide_startup_cube(context):
             self.report({"INFO"}, presenting.hidden_text(hidden))
         lighting.carry_over(context, scan)
-        if self.frame:
+        if self.frame and not replacing:
             box.frame_points(viewports(context), root.points_of(scan))
         box.welcome(context.scene, scan)
         if folder == session.finished:
             session.finished, session.import_when_idle = None, False
-        session.notice = None
+        kept = f"{earlier.name} is switched off in the Outliner, with all your edits." if earlier and replacing else ""
+        session.notice = Notice(kept) if kept else None
         live_view.refresh(context)
 
 
@@ -74,5 +78,7 @@ class RelinkResult(ResultVerb):
     requires = (editable_scan,)
 
     def run(self, context: Context) -> None:
-        relink(scans.polled_scan(context), absolute_path(self.directory))
+        scan, folder = scans.polled_scan(context), absolute_path(self.directory)
+        check_source(scan, folder)
+        scan.flashscan.folder = str(folder)
         lighting.refresh_photo(context.scene)

@@ -46,7 +46,7 @@ class Resume(Verb):
 
     def run(self, context: Context) -> None:
         assert session.resumable is not None
-        watch.start(Reconstruction(engine_python(), session.resumable, resume=True))
+        watch.start(Reconstruction(engine_python(), session.resumable, "--resume"))
 
 
 def _start(context: Context, capture: Path) -> None:

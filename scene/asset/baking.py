@@ -1,7 +1,8 @@
-"""Baking any materials into one PBR texture set, on one new atlas. Works on copies, which it changes."""
+"""Baking any materials into one PBR texture set, on their own meshes or another. Works on copies, which it changes."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -9,6 +10,7 @@ from bpy.types import Material, NodeSocket, NodeTree, Object, Scene
 
 from ..blender.images import as_bytes, read_pixels
 from ..blender.nodes import add_node, set_inputs
+from ..blender.workshop import editing, working_on
 from ..materials.principled import UV_MAP, node_material, principled_node, viewport_values
 from .flattening import surface_shader
 from .texture_files import TextureFiles
@@ -19,14 +21,22 @@ _MARGIN = 2  # texels around each chart
 _SPATIAL_NODES = ("OBJECT_INFO", "NEW_GEOMETRY", "AMBIENT_OCCLUSION", "VECT_TRANSFORM", "BUMP", "BEVEL")
 
 
+class Maps(NamedTuple):
+    """Bytes [S, S, 4] each."""
+
+    color: np.ndarray
+    surface: np.ndarray  # roughness in green and metallic in blue, as glTF has them
+    normal: np.ndarray
+
+
 def bake(objects: list[Object], name: str, size: int, files: TextureFiles, for_gltf: bool) -> Material:
     """Give the objects one new material and UV map. Each of their slots must hold a copy of a material."""
-    scene = _baking_scene(objects)
-    with _working_on(scene, objects):
+    scene = baking_scene(objects)
+    with working_on(scene, objects):
         _unwrap(objects, size)
-        targets = [_joined(objects)] if len(objects) > 1 and _can_join(objects) else objects
-    with _working_on(scene, targets):
-        color, surface, normal = (_bake_pass(targets, kind, size) for kind in ("color", "surface", "normal"))
+        targets = [_joined(scene, objects)] if len(objects) > 1 and _can_join(objects) else objects
+    with working_on(scene, targets):
+        color, surface, normal = (_bake_pass(targets, kind, size, targets, uv_layer=_ATLAS) for kind in Maps._fields)
     bpy.data.scenes.remove(scene)
 
     material, shader = node_material(name, {})
@@ -56,14 +66,40 @@ def bake(objects: list[Object], name: str, size: int, files: TextureFiles, for_g
     return material
 
 
-def bakeable_copy(material: Material | None) -> Material:
+def bake_onto(low: Object, sources: list[Object], size: int, reach: float) -> Maps:
+    """What the sources look like within `reach` of a mesh with UVs. All of them are in one `baking_scene`."""
+    (scene,) = low.users_scene
+    sources = [_joined(scene, sources, placed=True)] if len(sources) > 1 and _can_join(sources) else sources
+    low.data.materials.append(node_material("Target", {})[0])
+    # Rays start outside the low mesh, and go as far beyond it.
+    rays = {"use_selected_to_active": True, "cage_extrusion": reach, "max_ray_distance": 3 * reach}
+    with working_on(scene, [low, *sources]):
+        maps = Maps(*(_bake_pass(sources, kind, size, [low], uv_layer=UV_MAP, **rays) for kind in Maps._fields))
+    low.data.materials.clear()
+    return maps
+
+
+def copy_materials(objects: list[Object], fill_gaps: bool) -> dict[Material, Material]:
+    """The copy of each material. With `fill_gaps`, every face gets one that has nodes."""
+    copies: dict[Material, Material] = {}
+    for mesh in (obj.data for obj in objects):
+        if fill_gaps and not mesh.materials:
+            mesh.materials.append(None)
+        for index, own in enumerate(mesh.materials):
+            if own not in copies and (own or fill_gaps):
+                copies[own] = _bakeable_copy(own) if fill_gaps else own.copy()
+            mesh.materials[index] = copies.get(own)
+    return copies
+
+
+def _bakeable_copy(material: Material | None) -> Material:
     """Baking needs nodes, also for an empty slot or a material that has none."""
     if material and material.node_tree and (bpy.app.version >= (5, 0) or material.use_nodes):
         return material.copy()
     return node_material("Plain", viewport_values(material) if material else {})[0]
 
 
-def _baking_scene(objects: list[Object]) -> Scene:
+def baking_scene(objects: list[Object]) -> Scene:
     scene = bpy.data.scenes.new("Baking")
     scene.render.engine = "CYCLES"
     own = bpy.context.scene.render
@@ -75,39 +111,15 @@ def _baking_scene(objects: list[Object]) -> Scene:
     return scene
 
 
-@contextmanager
-def _working_on(scene: Scene, objects: list[Object]) -> Iterator[None]:
-    layer, first = scene.view_layers[0], objects[0]
-    layer.update()
-    for obj in scene.objects:
-        obj.select_set(obj in objects, view_layer=layer)
-    layer.objects.active = first
-    chosen = {"selected_objects": objects, "selected_editable_objects": objects}
-    with bpy.context.temp_override(scene=scene, view_layer=layer, active_object=first, object=first, **chosen):
-        yield
-
-
-@contextmanager
-def _editing(obj: Object) -> Iterator[None]:
-    bpy.ops.object.editmode_toggle()
-    try:
-        with bpy.context.temp_override(edit_object=obj):
-            bpy.ops.mesh.reveal()
-            bpy.ops.mesh.select_all(action="SELECT")
-            yield
-    finally:
-        bpy.ops.object.editmode_toggle()
-
-
 def _unwrap(objects: list[Object], size: int) -> None:
     """Pack the charts anew: an extracted object uses little of its scan's atlas, and two scans would overlap."""
     bare = [obj for obj in objects if not obj.data.uv_layers]
     for mesh in (obj.data for obj in objects):
         mesh.uv_layers.active = mesh.uv_layers.new(name=_ATLAS)  # a copy of the active one
     if bare:
-        with _working_on(bpy.context.scene, bare), _editing(bare[0]):
+        with working_on(bpy.context.scene, bare), editing(bare[0]):
             bpy.ops.uv.smart_project(island_margin=0.01)
-    with _working_on(bpy.context.scene, objects), _editing(objects[0]):
+    with working_on(bpy.context.scene, objects), editing(objects[0]):
         bpy.ops.uv.average_islands_scale()
         margin = {"margin_method": "FRACTION", "margin": _MARGIN / size}
         bpy.ops.uv.pack_islands(udim_source="ACTIVE_UDIM", rotate=False, shape_method="AABB", **margin)
@@ -126,30 +138,30 @@ def _knows_place(tree: NodeTree | None) -> bool:
     return tree is not None and any(_knows_place(node.node_tree) for node in tree.nodes if node.type == "GROUP")
 
 
-def _joined(objects: list[Object]) -> Object:
-    """Without their transforms, which tangent space ignores."""
-    scene = bpy.context.scene
+def _joined(scene: Scene, objects: list[Object], placed: bool = False) -> Object:
+    """Unless `placed`, without their transforms, which tangent space ignores."""
     parts = [bpy.data.objects.new("Part", obj.data.copy()) for obj in objects]
     for obj, part in zip(objects, parts, strict=True):
         scene.collection.objects.unlink(obj)
         scene.collection.objects.link(part)
-    with _working_on(scene, parts):
+        if placed:
+            part.matrix_world = obj.matrix_world
+    with working_on(scene, parts):
         bpy.ops.object.join()
     return parts[0]
 
 
-def _bake_pass(objects: list[Object], kind: str, size: int) -> np.ndarray:
+def _bake_pass(objects: list[Object], kind: str, size: int, targets: list[Object], **options: object) -> np.ndarray:
     """Bytes [size, size, 4]. Emission and normals need no light paths, so one sample is exact."""
     image = bpy.data.images.new(kind, size, size, alpha=True, is_data=kind != "color")
     image.generated_color = (0, 0, 0, 0)
+    for tree in {material.node_tree for obj in targets for material in obj.data.materials}:
+        target = add_node(tree, "ShaderNodeTexImage", {}, image=image)
+        tree.nodes.active, target.select = target, True
     with ExitStack() as stack:
-        for material in {material for obj in objects for material in obj.data.materials}:
-            tree = material.node_tree
-            target = add_node(tree, "ShaderNodeTexImage", {}, image=image)
-            tree.nodes.active, target.select = target, True
-            if kind != "normal":
-                stack.enter_context(_emitting(material, kind))
-        bpy.ops.object.bake(type="NORMAL" if kind == "normal" else "EMIT", margin=0, use_clear=False, uv_layer=_ATLAS)
+        for material in {material for obj in objects for material in obj.data.materials} if kind != "normal" else ():
+            stack.enter_context(_emitting(material, kind))
+        bpy.ops.object.bake(type="NORMAL" if kind == "normal" else "EMIT", margin=0, use_clear=False, **options)
     pixels = read_pixels(image)
     bpy.data.images.remove(image)
     return as_bytes(_padded(pixels))

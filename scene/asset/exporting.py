@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import bpy
-from bpy.types import ID, Context, Material, Object
+from bpy.types import ID, Context, Object
 from mathutils import Matrix, Vector
 
 from ...engine.formats.errors import InputError
@@ -167,7 +167,7 @@ def _draft(context: Context, objects: list[Object], path: Path, files: TextureFi
         copies = _copy_objects(context, objects, options.at_origin, lent)
         if not copies:
             raise InputError(objects[0].name, "has no faces", "Select another object.")
-        materials = _copy_materials(copies, fill_gaps=bool(bake_size))
+        materials = baking.copy_materials(copies, fill_gaps=bool(bake_size))
         if bake_size:
             approximated = [own.name for own, copy in materials.items() if own and not surface_shader(copy)]
             baking.bake(copies, path.stem, bake_size, files, for_gltf=key == "GLTF")
@@ -207,19 +207,6 @@ def _copy_objects(context: Context, objects: list[Object], at_origin: bool, lent
         if (namesake := bpy.data.meshes.get((copies[-1].name, None))) not in (None, mesh):
             _lend_name(namesake, mesh, lent)
         mesh.name = copies[-1].name  # USD's readers may take this name for the object's.
-    return copies
-
-
-def _copy_materials(objects: list[Object], fill_gaps: bool) -> dict[Material, Material]:
-    """The copy of each material. With `fill_gaps`, every face gets one that has nodes."""
-    copies: dict[Material, Material] = {}
-    for mesh in (obj.data for obj in objects):
-        if fill_gaps and not mesh.materials:
-            mesh.materials.append(None)
-        for index, own in enumerate(mesh.materials):
-            if own not in copies and (own or fill_gaps):
-                copies[own] = baking.bakeable_copy(own) if fill_gaps else own.copy()
-            mesh.materials[index] = copies.get(own)
     return copies
 
 

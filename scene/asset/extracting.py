@@ -1,15 +1,13 @@
 """Taking one object out of a scan's meshes: by what is selected, by materials, by a box, or by all of them."""
 
-import numpy as np
 from bpy.types import Collection, Context, Material, Object
 from mathutils import Matrix
 
 from ...engine.formats.errors import InputError
 from .. import scans
-from ..blender.attributes import gather
 from ..blender.names import give_name, plain_name
-from ..blender.objects import scratch_data, snapshots
-from ..parts.root import occupants
+from ..blender.objects import scratch_data, snapshots, world_points
+from ..parts.root import next_to, occupants
 from .cutting import Part
 
 
@@ -60,5 +58,4 @@ def extract(
 
 def put_beside(context: Context, obj: Object) -> None:
     """Along +X, clear of the scans and of what was extracted before."""
-    end = max((points[:, 0].max() for points in occupants(context).values()), default=0.0)
-    obj.location.x = end + 0.75 * float(np.ptp(gather(obj.data.vertices, "co", 3)[:, 0]))
+    obj.location.x += next_to(world_points([obj]), list(occupants(context).values()))

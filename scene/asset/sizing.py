@@ -15,7 +15,7 @@ def members(context: Context, scan: Collection) -> set[Object]:
     return {*scan.all_objects, *(obj for obj in context.scene.objects if scans.source_scan(obj) == scan)}
 
 
-def resize(context: Context, scan: Collection, factor: float) -> None:
+def resize(context: Context, scan: Collection, factor: float, views: bool = True) -> None:
     """Scale the scan where it stands. Its cameras and lights follow, so that its renders stay the same."""
     objects = members(context, scan)
     pivot = base_of(*bounds(context, scans.meshes(scan) or scans.parts(scan, "surfels")))
@@ -29,7 +29,7 @@ def resize(context: Context, scan: Collection, factor: float) -> None:
         light.energy *= factor**2
         light.shadow_soft_size *= factor
         light.cutoff_distance *= factor
-    for viewport in viewports(context):
+    for viewport in viewports(context) if views else ():
         view = viewport.region_3d
         view.view_location = pivot + factor * (view.view_location - pivot)
         view.view_distance *= factor

@@ -10,8 +10,9 @@ _CREASE = 25.0  # the concave curvature, times the root of the whole area, that 
 _DEEPEST = 0.02  # what is left of it in the sharpest crease
 _BORDER = 0.4  # what is left of it between two materials
 _SMALLEST = 0.015  # of the whole area: less is no object
-_SOLID = 0.35  # A firmer joint lies within one object. The two halves of a ball have 2.5.
-_ALIKE = 2.5  # Joints up to this many times as firm as the weakest are cut with it.
+_LARGE, _SMALL_BIAS = 0.25, 0.75  # The further below this share, the more likely a part, such as a handle.
+_SOLID = 0.7  # A firmer joint lies within one object. The two halves of a ball have 2.5.
+_ALIKE, _LOOSE = 2.5, 0.2  # Joints that many times as firm as the weakest are cut with it, if they are this loose.
 _ONE_BY_ONE = 200  # regions, below which only the firmest joint is closed in each round
 
 
@@ -27,6 +28,7 @@ def object_at(corners: np.ndarray, materials: np.ndarray, start: int) -> np.ndar
         if len(np.unique(pairs)) > _ONE_BY_ONE:
             heirs = _join_many(pairs, firmness, heirs, random)
         else:
+            firmness *= (_LARGE * areas.sum() / smaller.clip(1e-30)).clip(1) ** _SMALL_BIAS
             crumbs = smaller < _SMALLEST * areas.sum()
             best = np.where(crumbs, firmness, -1).argmax() if crumbs.any() else firmness.argmax()
             if not crumbs.any():
@@ -39,8 +41,9 @@ def object_at(corners: np.ndarray, materials: np.ndarray, start: int) -> np.ndar
     loose = regions == regions[start]
     if areas[regions[start]] < (1 - _SMALLEST) * areas.sum():
         return loose  # It touches nothing.
-    limit = min(_SOLID, _ALIKE * min((firmness for firmness, _ in history), default=0.0))
-    return next((region for firmness, region in history if firmness < limit), np.ones_like(loose))
+    weakest = min((firmness for firmness, _ in history), default=_SOLID)
+    limit = min(max(weakest, min(_ALIKE * weakest, _LOOSE)), _SOLID)
+    return next((region for firmness, region in history if firmness <= limit), np.ones_like(loose))
 
 
 def _join_many(pairs: np.ndarray, firmness: np.ndarray, heirs: np.ndarray, random: np.random.Generator) -> np.ndarray:

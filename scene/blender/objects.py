@@ -19,13 +19,13 @@ def datablocks() -> set[ID]:
 
 
 @contextmanager
-def scratch_data() -> Iterator[None]:
-    """Whatever is made inside is deleted at the end."""
-    before = datablocks()
+def scratch_data() -> Iterator[set[ID]]:
+    """Whatever is made inside is deleted at the end, unless it is added to the set."""
+    kept = datablocks()
     try:
-        yield
+        yield kept
     finally:
-        bpy.data.batch_remove(datablocks() - before)
+        bpy.data.batch_remove(datablocks() - kept)
 
 
 @contextmanager

@@ -85,6 +85,16 @@ def reset_values(scan: Collection, index: int) -> list[str]:
     return [name for name, socket in sockets.items() if socket is None]
 
 
+def edited_values(entry: Any) -> dict[str, Any]:
+    """Those of its material's values that are no longer the ones to reset to."""
+    found: dict[str, Any] = {}
+    for name, socket in editable_sockets(entry.material).items():
+        first = getattr(entry, _STORED_AS[name])
+        if socket is not None and np.shape(socket.default_value) == np.shape(first):
+            found |= {} if np.allclose(socket.default_value, first) else {name: socket.default_value}
+    return found
+
+
 def listed(scan: Collection) -> dict[int, Material]:
     """The rows that the list shows."""
     return {index: entry.material for index, entry in enumerate(scan.flashscan.bases) if entry.is_listed()}

@@ -1,4 +1,4 @@
-"""Isolating a basis and showing its weights. Both are painted over the viewport and change no data."""
+"""Isolating a basis, its weights, and the confidence. All are painted over the viewport and change no data."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from ..blender.attributes import read, triangles
 from ..blender.cache import remembered
 from ..parts.surfel_nodes import RIM_OPACITY
 from ..parts.surfels import clouds, disc_axes, fitted_weights
-from . import bases
+from . import bases, confidence
 
 # Weight Paint's colours, at even steps from 0 to 1.
 _RAMP = np.array([[0, 0, 0.7], [0, 0.8, 0.8], [0, 0.8, 0], [0.9, 0.9, 0], [1, 0, 0]], np.float32)
@@ -31,6 +31,10 @@ class Coat(NamedTuple):
 
 def coat(scan: Collection, evaluated: Object) -> Coat:
     """What the scan's `view` paints over one of its meshes or over its surfels."""
+    if confidence.is_shown(scan):
+        vertices = triangles(evaluated.data)[0]
+        hue = confidence.vertex_colors(evaluated.data)[vertices]
+        return _shaded(read(evaluated.data, "position")[vertices], _FAN[:1], hue, 1)
     obj, index, isolate = evaluated.original, scan.flashscan.active_index, scan.flashscan.view == "ISOLATE"
     if scans.PART in obj:
         first, second = (axis * _AROUND for axis in disc_axes(obj.data))
@@ -45,14 +49,18 @@ def coat(scan: Collection, evaluated: Object) -> Coat:
         if weights is not None:
             values = np.where(bases.fitted_face_bases(evaluated.data)[faces, None] < 0, values, weights[vertices])
 
-    colors = np.empty((*corners.shape[:2], 4), np.float32)
     steps = np.linspace(0, 1, len(_RAMP))
     hue = _VEIL if isolate else np.stack([np.interp(values, steps, channel) for channel in _RAMP.T], -1)
-    # A little light from above, so that the shape still reads.
+    return _shaded(corners, fan, hue, ~values if isolate else 1)
+
+
+def _shaded(corners: np.ndarray, fan: np.ndarray, hue: np.ndarray, opacity: np.ndarray | float) -> Coat:
+    """Polygons [P, C, 3] with a little light from above, so that the shape still reads."""
+    colors = np.empty((*corners.shape[:2], 4), np.float32)
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     shade = 0.65 + 0.35 * np.abs(normals[:, 2]) / np.linalg.norm(normals, axis=1).clip(1e-30)
     colors[..., :3] = hue * shade[:, None, None]
-    colors[..., 3] = ~values if isolate else 1
+    colors[..., 3] = opacity
     indices = fan + corners.shape[1] * np.arange(len(corners), dtype=np.int32)[:, None, None]
     return Coat(corners.reshape(-1, 3), colors.reshape(-1, 4), indices.reshape(-1, 3))
 

@@ -27,7 +27,7 @@ _COMPONENTS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4}
 
 # A dict lists the keys that are kept, and a list holds any number of its item. An int is a count or an index.
 _TEXTURE = {"index": int}
-_ATTRIBUTES = {"POSITION": int, "NORMAL": int, "TEXCOORD_0": int}
+_ATTRIBUTES = {"POSITION": int, "NORMAL": int, "TEXCOORD_0": int, "_CONFIDENCE": int, "_SEEN_BY": int}
 _PBR = {
     "baseColorFactor": [float],
     "baseColorTexture": _TEXTURE,

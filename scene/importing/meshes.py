@@ -10,6 +10,7 @@ from mathutils import Matrix
 from ...engine.formats.errors import InputError
 from ...engine.formats.result import CURE
 from ..blender.objects import put_origin_at_base, unit_of_one_metre
+from ..editing.confidence import keep_verdicts
 from .glb import checked_glb
 
 
@@ -33,5 +34,6 @@ def import_model(path: Path) -> list[Object]:
             collection.objects.unlink(obj)
         obj.rotation_mode = "XYZ"
         if obj.type == "MESH" and obj.data.vertices and obj.data.users == 1:
+            keep_verdicts(obj.data)
             obj.matrix_basis @= Matrix.Translation(put_origin_at_base(obj.data))
     return objects

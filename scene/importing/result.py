@@ -24,12 +24,12 @@ from .materials import basis_materials
 from .meshes import import_model
 
 
-def import_result(context: Context, folder: Path) -> Collection:
-    """In the result's coordinates. A failure leaves the scene as it was."""
+def import_result(context: Context, folder: Path, name: str = "") -> Collection:
+    """In the result's coordinates, and by default named after its capture. A failure leaves the scene as it was."""
     result, surfels, photos = stored.read_result(folder), stored.read_surfels(folder), stored.read_cameras(folder)
     report = stored.read_report(folder) if (folder / stored.REPORT_FILE).exists() else {}
     result = replace(result, bases=[replace(basis, name=_printable(basis.name)) for basis in result.bases])
-    name = _printable(capture_name(result.capture) or folder.name)
+    name = name or _printable(capture_name(result.capture) or folder.name)
 
     with _undone_on_failure(context) as before:
         objects = import_model(folder / stored.MODEL_FILE) if (folder / stored.MODEL_FILE).exists() else []
@@ -53,12 +53,11 @@ def import_result(context: Context, folder: Path) -> Collection:
     return scan
 
 
-def relink(scan: Collection, folder: Path) -> None:
-    """Refuses another run's folder, whose photos and report would not be this scan's."""
+def check_source(scan: Collection, folder: Path) -> None:
+    """Refuses another run's folder, whose photos, report and fit would not be this scan's."""
     stored.read_result(folder)
     if not belong_to(scans.cameras(scan), stored.read_cameras(folder)):
         raise InputError(folder, f"is not the result that {scan.name} came from", "Choose that one, or import this.")
-    scan.flashscan.folder = str(folder)
 
 
 def _name_parts(scan: Collection, made: set[ID]) -> None:

@@ -17,17 +17,21 @@ _LIGHT = np.array([-1, 1, 2]) / 6**0.5
 _HALFWAY = (_LIGHT + (0, 0, 1)) / np.linalg.norm(_LIGHT + (0, 0, 1))
 
 
-def ball(basis: Basis) -> np.ndarray:
-    """Premultiplied sRGB and alpha [size, size, 4], rows from the bottom. A likeness, not the fit's BRDF."""
-    x, y = np.meshgrid(*[np.linspace(-1.03, 1.03, _SIZE)] * 2)
+def ball(basis: Basis, size: int = _SIZE) -> np.ndarray:
+    """Premultiplied sRGB and alpha [size, size, 4], rows from the bottom."""
+    x, y = np.meshgrid(*[np.linspace(-1.03, 1.03, size)] * 2)
     normals = np.dstack([x, y, np.sqrt((1 - x * x - y * y).clip(0))])
-    color, metallic = np.array(basis.color), basis.metallic
+    rgb = shaded(normals, np.array(basis.color), np.array([basis.roughness]), np.array([basis.metallic]))
+    alpha = ((1 - np.hypot(x, y)) * size / 2 + 0.5).clip(0, 1)
+    return np.dstack([rgb * alpha[..., None], alpha]).astype(np.float32)
+
+
+def shaded(normals: np.ndarray, color: np.ndarray, roughness: np.ndarray, metallic: np.ndarray) -> np.ndarray:
+    """sRGB [..., 3] of a surface seen along -z; roughness and metallic are [..., 1]. A likeness, not the fit's BRDF."""
     diffuse = (0.25 + 0.75 * (normals @ _LIGHT).clip(0))[..., None] * color * (1 - 0.6 * metallic)
-    width = max(basis.roughness, 0.25) ** 2  # A narrower highlight would fall between the pixels.
-    highlight = np.exp(((normals @ _HALFWAY).clip(max=1) ** 2 - 1) / (2 * width**2)) * (1 - basis.roughness) ** 2
-    rgb = diffuse + highlight[..., None] * (1 - metallic + 2 * metallic * color)
-    alpha = ((1 - np.hypot(x, y)) * _SIZE / 2 + 0.5).clip(0, 1)
-    return np.dstack([linear_to_srgb(rgb.clip(0, 1)) * alpha[..., None], alpha]).astype(np.float32)
+    width = np.maximum(roughness, 0.25) ** 2  # A narrower highlight would fall between the pixels.
+    highlight = np.exp(((normals @ _HALFWAY).clip(0, 1)[..., None] ** 2 - 1) / (2 * width**2)) * (1 - roughness) ** 2
+    return linear_to_srgb((diffuse + highlight * (1 - metallic + 2 * metallic * color)).clip(0, 1))
 
 
 class Swatches:

@@ -27,7 +27,8 @@ def give_root(scan: Collection) -> Object:
     give_name(root, f"{scan.name} Root")
     root[scans.PART] = "root"
     root.location = base_of(Vector(points.min(0)), Vector(points.max(0)))
-    root.empty_display_size = 0.65 * float(np.ptp(points, axis=0)[:2].max()) or 1.0  # It sticks out, to be clicked.
+    root.empty_display_size = 0.06 * float(np.ptp(points, axis=0).max()) or 1.0
+    root.show_in_front = True  # to be clicked, though a mesh stands on it
     for obj in [obj for obj in scan.all_objects if obj.parent is None and obj.is_editable]:
         adopt(root, obj)
     scan.objects.link(root)
@@ -46,9 +47,14 @@ def landing(points: np.ndarray, others: list[np.ndarray]) -> Vector:
     """The move that stands `points` [N, 3] on the floor: on the origin if that is free, else at the end of the row."""
     shift = -base_of(Vector(points.min(0)), Vector(points.max(0)))
     if any(overlap(points + shift, other) for other in others):
-        gap = _GAP * np.ptp(points, axis=0).max()
-        shift.x = max(other[:, 0].max() for other in others) + gap - points[:, 0].min()
+        shift.x = next_to(points, others)
     return shift
+
+
+def next_to(points: np.ndarray, others: list[np.ndarray]) -> float:
+    """The move along X to the end of the row."""
+    gap = _GAP * np.ptp(points, axis=0).max()
+    return float(max((other[:, 0].max() for other in others), default=0.0) + gap - points[:, 0].min())
 
 
 def overlap(first: np.ndarray, second: np.ndarray) -> bool:

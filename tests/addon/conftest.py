@@ -174,10 +174,11 @@ def _png(pixels):
     return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", zlib.compress(rows)) + chunk(b"IEND", b"")
 
 
-def _tile_glb(bases, normal, white_marks=False, atlas=False, faint=False, finish=()):
+def _tile_glb(bases, normal, white_marks=False, atlas=False, faint=False, finish=(), counts=False):
     """`white_marks`: the red tile's top is white, not dark. `atlas`: no shared texels. `faint`: half a green highlight.
 
     `finish` lists the tiles whose top has half their roughness and no metal. The top is the upper 7 of 16 rows.
+    `counts`: five photos see all but each tile's upper left corner, and confirm only the left tile.
     """
     square = np.array([[0, -0.5, 0], [1, -0.5, 0], [1, 0.5, 0], [0, -0.5, 0], [1, 0.5, 0], [0, 0.5, 0]])  # y up
     arrays = [square - [1, 0, 0], square, np.tile([0, 0, 1], (6, 1)), square[:, :2] * [1, -1] + [0, 0.5]]
@@ -188,6 +189,9 @@ def _tile_glb(bases, normal, white_marks=False, atlas=False, faint=False, finish
     if atlas:
         pattern[:, 8:] = 255  # as the engine leaves a plain material's texels
         arrays[3:] = [arrays[3] * [0.4, 1] + [left, 0] for left in (0.05, 0.55)]
+    if counts:
+        seen = np.array([[5], [5], [5], [5], [5], [2]])
+        arrays += [seen, 5 * (seen > 2), 0 * seen]
     images = {"Detail": pattern, "Normal": np.full((4, 4, 3), normal)}
     if finish:
         images["Finish"] = np.full((32, 32, 3), 255)
@@ -219,6 +223,9 @@ def _tile_glb(bases, normal, white_marks=False, atlas=False, faint=False, finish
     if white_marks:
         materials[0]["pbrMetallicRoughness"]["baseColorFactor"] = [0.9, 0.9, 0.9, 1]
     attributes = [{"POSITION": tile, "NORMAL": 2, "TEXCOORD_0": 3 + tile * atlas} for tile in (0, 1)]
+    for tile in (0, 1) if counts else ():
+        attributes[tile] |= {"_SEEN_BY": len(arrays) - 3, "_CONFIDENCE": len(arrays) - 2 + tile}
+    kinds = {1: "SCALAR", 2: "VEC2", 3: "VEC3"}
     gltf = {
         "asset": {"version": "2.0"},
         "extensionsUsed": ["KHR_materials_specular"],
@@ -232,7 +239,7 @@ def _tile_glb(bases, normal, white_marks=False, atlas=False, faint=False, finish
             {"name": name, "bufferView": view, "mimeType": "image/png"} for view, name in enumerate(images, len(arrays))
         ],
         "accessors": [
-            {"bufferView": view, "componentType": 5126, "count": 6, "type": f"VEC{array.shape[1]}"}
+            {"bufferView": view, "componentType": 5126, "count": 6, "type": kinds[array.shape[1]]}
             for view, array in enumerate(arrays)
         ],
         "bufferViews": views,

@@ -1,4 +1,5 @@
 import bpy
+import numpy as np
 import pytest
 
 
@@ -44,3 +45,16 @@ def test_a_view_is_undone_and_saved_but_reaches_no_export(tiles, tmp_path, view)
     assert tiles.scan.flashscan.view == "ALL"
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "view.blend"))
     assert tiles.scan.flashscan.view == view
+
+
+def test_the_confidence_is_painted_in_the_colours_of_the_report(addon, write_result, found):
+    confidence = addon("scene.editing.confidence")
+    assert not confidence.is_known(addon.load(write_result("older")))
+    bpy.ops.wm.read_homefile(use_empty=True)
+    addon.load(write_result(counts=True)).flashscan.show_confidence = True
+    grey, orange, blue = (0.65 * np.array(color) for color, _, _ in confidence.LEGEND)
+    for name, usual in (("Left", grey), ("Right", orange)):
+        positions, colors, _ = coat(addon, found, name)
+        unseen = (positions[:, 0] < 0) & (positions[:, 2] > 0.5)
+        assert unseen.sum() == 1 and colors[:, :3] == pytest.approx(np.where(unseen[:, None], blue, usual), abs=1e-5)
+        assert not any(each.name.startswith("_") for each in bpy.data.objects[name].data.attributes)
