@@ -86,6 +86,7 @@ class ExtractObject(Verb):
         max=100,
         precision=0,
         subtype="PERCENTAGE",
+        options={"SKIP_SAVE"},
     )
     beside: BoolProperty(  # type: ignore[valid-type]
         name="Place Beside the Scan", description="Stand the copy next to the scan, not on the original", default=True
@@ -138,7 +139,10 @@ class ExtractObject(Verb):
         scan = scans.polled_scan(context)
         if not self.properties.is_property_set("selected"):
             self.selected = bool(extracting.selection(scan))
-        by_place = self.selected or (self.use_box and _box(context))
+        boxed = self.use_box and _box(context) is not None
+        if self.selected and not boxed and not self.properties.is_property_set("crumbs"):
+            self.crumbs = 0  # What was selected is wanted, however small.
+        by_place = self.selected or boxed
         highlighted = None if by_place else scans.active_basis(scan)
         present = {slot.material for obj in extracting.selection(scan) for slot in obj.material_slots}
         for material in scans.materials(scan):

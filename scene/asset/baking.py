@@ -69,7 +69,9 @@ def bake(objects: list[Object], name: str, size: int, files: TextureFiles, for_g
 def bake_onto(low: Object, sources: list[Object], size: int, reach: float) -> Maps:
     """What the sources look like within `reach` of a mesh with UVs. All of them are in one `baking_scene`."""
     (scene,) = low.users_scene
-    sources = [_joined(scene, sources, placed=True)] if len(sources) > 1 and _can_join(sources) else sources
+    mirrored = any(obj.matrix_world.is_negative for obj in sources)  # Joining would turn it inside out.
+    if len(sources) > 1 and not mirrored and _can_join(sources):
+        sources = [_joined(scene, sources, placed=True)]
     low.data.materials.append(node_material("Target", {})[0])
     # Rays start outside the low mesh, and go as far beyond it.
     rays = {"use_selected_to_active": True, "cage_extrusion": reach, "max_ray_distance": 3 * reach}

@@ -118,8 +118,8 @@ def test_any_box_and_bases_give_a_closed_mesh_inside_the_box(scan, seed):
 def test_what_is_selected_is_taken(addon, scan):
     select = addon("scene.blender.viewports").select_only
     ball = scan.objects["Ball"]
-    select(bpy.context, [ball])
-    assert closed_volume(extract()) == pytest.approx(closed_volume(ball))  # both its materials, and not the ring
+    select(bpy.context, [ball, scan.objects["Crumb"]])  # Both of the ball's materials, and not the ring.
+    assert closed_volume(extract()) == pytest.approx(closed_volume(ball) + closed_volume(scan.objects["Crumb"]))
 
     select(bpy.context, [ball])
     bpy.context.tool_settings.mesh_select_mode = (False, False, True)

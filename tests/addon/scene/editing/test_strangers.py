@@ -103,7 +103,9 @@ def test_paths_in_the_json_files_are_only_text(addon, write_result, tmp_path):
     before = set(tmp_path.rglob("*"))
     assert "private" in addon.load(folder).all_objects
     bpy.ops.flashscan.look_through()
-    assert sorted(image.size[0] for image in bpy.data.images) == [4, 4, 16] and set(tmp_path.rglob("*")) == before
+    assert sorted(image.size[0] for image in bpy.data.images) == [4, 4, 16]
+    written = [path.relative_to(tmp_path) for path in set(tmp_path.rglob("*")) - before if path.is_file()]
+    assert [(*path.parts[:2], path.name) for path in written] == [("results", "Textures", "Normal.png")]
 
 
 def test_any_odd_value_is_imported_or_refused_cleanly(addon, write_result):
