@@ -14,6 +14,7 @@ from ..blender.workshop import working_on
 
 _WORKING_SIZE = 10.0  # Both tools have absolute tolerances.
 _BEFORE_QUADS = 20_000  # triangles; QuadriFlow is slow on more
+_NEAR_ENOUGH = 0.85  # of the budget, for quads
 _SAMPLES = 4000  # points that measure the distance between the two meshes
 _HALVINGS = 6  # of an edge, to find where a border crosses it
 
@@ -125,16 +126,19 @@ def _weld(mesh: Mesh) -> None:
 
 def _make_quads(obj: Object, budget: int) -> None:
     """QuadriFlow takes its target as a hint, so it may have to try again."""
-    source, target = obj.data, budget // 2
+    source, target, fitting = obj.data, budget // 2, []
     for seed in range(4):
         obj.data = source.copy()
         with working_on(obj.users_scene[0], [obj]):
             options = {"use_mesh_symmetry": False, "use_preserve_boundary": True, "smooth_normals": False}
             done = bpy.ops.object.quadriflow_remesh(mode="FACES", target_faces=target, seed=seed, **options)
-        count = len(obj.data.loop_triangles)
-        if done != {"FINISHED"} or count != 2 * len(obj.data.polygons):
+        share = len(obj.data.loop_triangles) / budget
+        if done != {"FINISHED"} or not share or len(obj.data.loop_triangles) != 2 * len(obj.data.polygons):
             break
-        if count <= budget:
-            return
-        target = int(0.96 * target * budget / count)
-    raise InputError("Quads", "QuadriFlow found none for this mesh", "Allow more triangles, or untick Quads.")
+        fitting += [obj.data] if share <= 1 else []
+        if _NEAR_ENOUGH <= share <= 1:
+            break
+        target = int(target * (1 + _NEAR_ENOUGH) / 2 / share)
+    if not fitting:
+        raise InputError("Quads", "QuadriFlow found none for this mesh", "Allow more triangles, or untick Quads.")
+    obj.data = max(fitting, key=lambda mesh: len(mesh.polygons))

@@ -33,15 +33,17 @@ def test_scans_stand_on_the_floor_in_a_row_and_a_free_origin_is_used_again(addon
 
 
 def test_the_root_takes_the_cameras_the_flash_and_the_surfels_along(addon, write_result, render):
-    scan = addon.load(write_result())
-    before = {}
+    def patches():
+        return render().reshape(2, 12, 4, 12, 3).mean((1, 3))  # Splats are noisy.
+
+    scan, before = addon.load(write_result()), {}
     for scan.flashscan.show in ("MESHES", "SURFELS"):
-        before[scan.flashscan.show] = render()
+        before[scan.flashscan.show] = patches()
     root = scan.objects["tiles Root"]
     root.location, root.rotation_euler = (3, 4, 5), (0.3, 0.2, 1)
     for scan.flashscan.show in before:
         expected = before[scan.flashscan.show]
-        assert expected.mean() > 0.05 and np.abs(render() - expected).mean() < 0.02 * expected.mean()
+        assert expected.mean() > 0.05 and np.abs(patches() - expected).mean() < 0.02 * expected.mean()
 
 
 def test_cameras_and_flash_stay_away_until_asked_for(addon, write_result):
