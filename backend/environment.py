@@ -6,7 +6,7 @@ import hashlib
 import os
 import subprocess
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -69,6 +69,7 @@ class Receipt:
     requirements: list[str]
     card: str = ""
     reason: str = ""  # why the engine runs on the CPU; empty if it runs on the card
+    lack: str = ""  # why it has no pretrained segmenter; empty if it has
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,7 @@ class Order:
     requirements: list[str]
     gsplat: str
     test_arguments: list[str]  # for the new environment's Python
+    segmenter_arguments: list[str] = field(default_factory=list)  # likewise
 
 
 class Installation(Job):
@@ -146,11 +148,14 @@ class Installation(Job):
 
     _verb = "install"
 
-    def __init__(self, environment: Environment, use_card: bool = True) -> None:
+    def __init__(self, environment: Environment, use_card: bool = True, segmenter_folder: Path | None = None) -> None:
         super().__init__()
         self.environment = environment
         test = [str(word) for word in engine_command(environment.python, "doctor")[1:]]
         order = Order(str(environment.home), str(self.progress_file), use_card, [*requirements()], _gsplat(), test)
+        source = ["--from", str(segmenter_folder)] if segmenter_folder else []
+        segmenter = engine_command(environment.python, "install-segmenter", *source)[1:]
+        order = replace(order, segmenter_arguments=[str(word) for word in segmenter])
         (self.scratch / "order.json").write_bytes(json_bytes(asdict(order)))
         self.start("Looking at this computer", installer_command(self._verb, self.scratch / "order.json"))
 
@@ -158,7 +163,8 @@ class Installation(Job):
         """The notice for a job that has ended well."""
         receipt = self.environment.receipt()
         device = receipt.card if receipt and not receipt.reason else "CPU"
-        return f"The engine is installed, and runs on the {device}."
+        lack = f" {receipt.lack}" if receipt and receipt.lack else ""
+        return f"The engine is installed, and runs on the {device}.{lack}"
 
     def failure(self) -> str:
         return self.progress.message or f"The installer stopped unexpectedly. {super().failure()}"

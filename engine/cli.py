@@ -76,6 +76,9 @@ def build_parser() -> argparse.ArgumentParser:
     check.add_argument("--json", action="store_true", help="Print the findings as JSON")
 
     command("doctor", _doctor, "Say which device will be used, and why the others will not")
+    segmenter = command("install-segmenter", _install_segmenter, "Get the model that finds a turned or flipped subject")
+    from_help = "Copy its model.safetensors from here, in place of downloading it from the Hugging Face hub"
+    segmenter.add_argument("--from", type=Path, dest="folder", metavar="FOLDER", help=from_help)
     return parser
 
 
@@ -145,6 +148,12 @@ def _check(options: argparse.Namespace) -> None:
     lines = ["{photos} photos, {posed} posed, {masked} masked".format(**found)]
     lines += [f"Warning: {warning}" for warning in found["warnings"]] + found["notes"]
     print(json.dumps(found, indent=1) if options.json else "\n".join(lines))
+
+
+def _install_segmenter(options: argparse.Namespace) -> None:
+    from .segmentation.weights import install_weights
+
+    print(f"The segmenter is installed: {install_weights(options.folder)}")
 
 
 def _doctor(options: argparse.Namespace) -> int:

@@ -6,7 +6,7 @@ from bpy.types import Context, Event
 from ..backend.environment import Environment, Installation, Removal
 from ..backend.inspection import EngineTest
 from ..backend.session import session
-from ..scene.preferences import preferences, user_folder
+from ..scene.preferences import absolute_path, preferences, user_folder
 from . import watch
 from .base import Verb, engine_python
 from .requirements import engine, needs, no_job
@@ -16,13 +16,14 @@ class InstallEngine(Verb):
     bl_idname = "flashscan.install_engine"
     bl_label = "Install Engine"
     bl_description = (
-        "Download PyTorch and the engine's other packages into a private folder. Blender's own stay as they are"
+        "Download PyTorch, the engine's other packages and a pretrained segmenter. Blender's own stay as they are"
     )
     requires = (needs(lambda _: bpy.app.online_access, "Allow online access in Preferences > System > Network"), no_job)
 
     def run(self, context: Context) -> None:
         session.start_check(None)  # It may be running in the environment that is about to be replaced.
-        watch.start(Installation(Environment(user_folder()), preferences().use_card))
+        folder = absolute_path(preferences().segmenter) if preferences().segmenter else None
+        watch.start(Installation(Environment(user_folder()), preferences().use_card, folder))
 
 
 def _something_installed(context: Context) -> str | None:

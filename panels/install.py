@@ -46,6 +46,8 @@ def draw_engine_status(layout: UILayout, context: Context) -> None:
         return
     environment = Environment(user_folder())
     receipt = environment.receipt()
+    if receipt and receipt.lack:
+        paragraph(layout, context, f"{receipt.lack} Advanced > Reinstall Engine tries again.", "INFO")
     if receipt is None or not receipt.reason:
         return
     header, body = layout.panel("flashscan_engine_status", default_closed=not receipt.card)

@@ -22,6 +22,11 @@ class Preferences(bpy.types.AddonPreferences):
         description="Let Install Engine set up an NVIDIA card, if there is one. The download is several times as large",
         default=True,
     )
+    segmenter: StringProperty(  # type: ignore[valid-type]
+        name="Segmenter Folder",
+        description="Install Engine copies model.safetensors of SAM 2.1 Hiera Tiny from here. Empty downloads it",
+        subtype="DIR_PATH",
+    )
     results: StringProperty(  # type: ignore[valid-type]
         name="Results Folder",
         description="Each run gets a new folder in here. Empty uses “Flash Scan” in your home folder",
@@ -32,6 +37,7 @@ class Preferences(bpy.types.AddonPreferences):
         self.layout.use_property_split = True
         self.layout.prop(self, "results", placeholder=str(self.results_folder()))
         self.layout.prop(self, "python", placeholder="None: use the installed engine")
+        self.layout.prop(self, "segmenter", placeholder="None: download it from Hugging Face")
         self.layout.prop(self, "use_card")
         self.layout.operator("flashscan.remove_engine", icon="TRASH")
         self.layout.label(text="Flash Scan is in the 3D Viewport's sidebar (N).", icon="INFO")

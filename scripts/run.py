@@ -36,6 +36,7 @@ def test(options: list[str], with_lint: bool = False) -> None:
     python = environments.development_environment(base)
     if "GLTF_VALIDATOR" not in os.environ and (validator := environments.gltf_validator()):
         os.environ["GLTF_VALIDATOR"] = str(validator)
+    _quietly(python, "-m", "flashscan", "install-segmenter")  # Where it cannot be had, its tests say that they skip.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # Spinning threads would starve the other process.
     named = ((ROOT / option.split("::")[0]).resolve() for option in options)
     paths = [path for path in named if path.is_relative_to(ROOT / "tests")]

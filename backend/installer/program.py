@@ -7,7 +7,7 @@ import shutil
 import signal
 import sys
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from ..environment import Environment, Order, Receipt, Site
@@ -53,8 +53,9 @@ def install(order: Order, machine: Machine, meter: Meter) -> None:
         receipt = environment.receipt()
         folder = next(slot for slot in site.slots if receipt is None or slot != Path(receipt.folder))
         try:
-            verdict = _build(Recipe(route, machine, order, site, folder), meter)
-            environment.keep(_receipt(order, machine, folder, verdict and (reason or verdict)))
+            recipe = Recipe(route, machine, order, site, folder)
+            verdict, lack = _build(recipe, meter), _get_segmenter(recipe, meter)
+            environment.keep(replace(_receipt(order, machine, folder, verdict and (reason or verdict)), lack=lack))
             _keep_card_log(environment, troubles)
             break
         except Failure as failure:
@@ -107,6 +108,17 @@ def _build(recipe: Recipe, meter: Meter) -> str:
     if route.kind == "source":
         run(recipe.compiling(), site, meter)
     return read_verdict(run(recipe.testing(), site, meter))
+
+
+def _get_segmenter(recipe: Recipe, meter: Meter) -> str:
+    """What went wrong, if anything. The engine works without it, so that is no reason to give up."""
+    try:
+        if recipe.order.segmenter_arguments:
+            run(recipe.getting_segmenter(), recipe.site, meter)
+    except Failure as failure:
+        print(failure)
+        return f"{failure} Without it, turntables and flipped subjects get rougher masks.".replace("flashscan: ", "")
+    return ""
 
 
 def _receipt(order: Order, machine: Machine, folder: Path, reason: str) -> Receipt:

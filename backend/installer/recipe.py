@@ -65,6 +65,9 @@ class Recipe:
     def testing(self) -> Command:
         return Command("Testing the engine", [self.python, *self.order.test_arguments])
 
+    def getting_segmenter(self) -> Command:
+        return Command("Getting the segmenter", [self.python, *self.order.segmenter_arguments])
+
     def _empty_environment(self) -> list[Command]:
         stage, version = "Creating the environment", self.route.python
         if not version:

@@ -30,21 +30,21 @@ class Plan:
 
 
 _CPU = {
-    "linux": Route("cpu", TESTED_TORCH, 500, 1800, _TORCH_INDEX + "cpu"),  # PyPI's brings gigabytes of CUDA
-    "win32": Route("cpu", TESTED_TORCH, 370, 1500),
-    "darwin": Route("cpu", TESTED_TORCH, 330, 1400),
+    "linux": Route("cpu", TESTED_TORCH, 680, 2000, _TORCH_INDEX + "cpu"),  # PyPI's brings gigabytes of CUDA
+    "win32": Route("cpu", TESTED_TORCH, 550, 1700),
+    "darwin": Route("cpu", TESTED_TORCH, 510, 1600),
 }
 # gsplat's own builds exist for this Python and this torch only.
 _WHEEL = {
-    "linux": Route("wheel", "2.4.1", 3200, 6200, "", _GSPLAT_INDEX + "pt24cu121", "3.10"),
-    "win32": Route("wheel", "2.4.1", 2800, 5500, _TORCH_INDEX + "cu124", _GSPLAT_INDEX + "pt24cu124", "3.10"),
+    "linux": Route("wheel", "2.4.1", 3400, 6400, "", _GSPLAT_INDEX + "pt24cu121", "3.10"),
+    "win32": Route("wheel", "2.4.1", 3000, 5700, _TORCH_INDEX + "cu124", _GSPLAT_INDEX + "pt24cu124", "3.10"),
 }
 # By the toolkit's major version, which torch's must equal. torch 2.14 needs C++20, but gsplat asks nvcc for C++17.
 _SOURCE = {
-    ("linux", 12): Route("source", "2.9.1", 4400, 7800),
-    ("win32", 12): Route("source", "2.9.1", 3200, 5500, _TORCH_INDEX + "cu128"),
-    ("linux", 13): Route("source", "2.14.1", 3400, 6400, nvcc_flags="-std=c++20"),
-    ("win32", 13): Route("source", "2.14.1", 2300, 4000, _TORCH_INDEX + "cu130", nvcc_flags="-std=c++20"),
+    ("linux", 12): Route("source", "2.9.1", 4600, 8000),
+    ("win32", 12): Route("source", "2.9.1", 3400, 5700, _TORCH_INDEX + "cu128"),
+    ("linux", 13): Route("source", "2.14.1", 3600, 6600, nvcc_flags="-std=c++20"),
+    ("win32", 13): Route("source", "2.14.1", 2500, 4200, _TORCH_INDEX + "cu130", nvcc_flags="-std=c++20"),
 }
 _OLDEST_DRIVER = {12: (528,), 13: (580,)}
 _OLDEST_CARD = {12: (7, 0), 13: (7, 5)}

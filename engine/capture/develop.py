@@ -116,7 +116,9 @@ def develop(shot: Shot, size: tuple[int, int]) -> View:
             mask = None if mask is None else mask * valid
             valid = valid.copy()
     mask = None if mask is None else mask.astype(np.float16)
-    return View(shot.photo.name, camera, color.astype(np.float16), mask, valid)
+    return View(
+        shot.photo.name, camera, color.astype(np.float16), mask, valid, axis=shot.pose.axis if shot.pose else None
+    )
 
 
 def sensor_camera(shot: Shot, size: tuple[int, int]) -> tuple[Lens, Camera]:

@@ -45,8 +45,8 @@ def light_from_offset(offset: Sequence[float], views: Sequence[View], first: Sho
 def measure_color(capture: Capture, card: Card, shots: Sequence[Shot], steady_light: bool) -> None:
     for view in capture.views:
         view.color = card.corrected(view.color, view.mask)
-    if capture.ground is not None:
-        capture.ground = replace(capture.ground, color=(card.matrix @ capture.ground.color).clip(0))
+    corrected = capture.with_grounds(lambda ground: replace(ground, color=(card.matrix @ ground.color).clip(0)))
+    capture.ground, capture.round_grounds = corrected.ground, corrected.round_grounds
     *others, own = exposures([*(shot.photo for shot in shots), card.photo], steady_light)
     white = card.white * float(np.median(others)) / own
     # A white card that faces the flash shows watts / (4π d²) / π.

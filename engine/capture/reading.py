@@ -4,7 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from ..formats.errors import InputError
+from ..geometry.rounds import find_rounds
 from .archive import unpack
 from .cache import claim
 from .checks.advice import PhotoQuality, is_black, measure, photo_advice, pose_advice
@@ -81,8 +84,18 @@ def read_capture(
     capture = Capture(list(views.values()), inventory.points, light, watts, warnings=inventory.warnings)
     capture.left_out = left_out
     capture.rendered, capture.rendered_reason = judge_pictures([shot.photo for shot in shots], pictures)
+    if inventory.pose_file.subject_moves or not capture.rendered:  # a render's cameras are often scattered
+        _mark_rounds(capture, inventory.pose_file.subject_moves)
     capture.photos = PhotoPyramid(shots, card, cache_folder)
     return capture
+
+
+def _mark_rounds(capture: Capture, known_to_move: bool) -> None:
+    cameras, ups = [view.camera for view in capture.views], np.array([view.up for view in capture.views])
+    numbers, capture.subject_moves = find_rounds(cameras, ups, capture.points, known_to_move)
+    for view, number in zip(capture.views, numbers.tolist(), strict=True):
+        view.round = number
+    capture.round_grounds = (None,) * (numbers.max() + 1) if numbers.any() else ()
 
 
 def read_shots(

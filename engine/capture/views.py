@@ -11,6 +11,7 @@ import numpy as np
 
 from ..geometry.camera import Camera
 from ..geometry.layout import Plane
+from ..geometry.turntable import Axis
 from .options import OPTIONS
 
 Window = tuple[int, int, int, int]  # left, top, width and height, in pixels
@@ -28,6 +29,7 @@ class View:
     exposure: float = 1.0  # what EXIF predicts for this photo's brightness, relative to the capture's median
     up: tuple[float, float] = (0.0, -1.0)  # where EXIF says the sky is: x right and y down on the sensor
     round: int = 0  # photos of one round show the subject standing the same way on its table
+    axis: Axis | None = None  # of the turntable, while the angle about it is only a guess; None once loading is done
 
     @property
     def silhouette(self) -> np.ndarray:
@@ -93,6 +95,7 @@ class Capture:
     flash_lit: bool = True  # False once stereo has found that most of the light came from elsewhere
     round_grounds: tuple[Ground | None, ...] = ()  # if it was flipped or moved instead, the table of each `View.round`
     left_out: int = 0  # photos that have no view, for want of a pose or a usable mask
+    subject_moves: bool = False  # it turned on a turntable, or was flipped or moved: the room is not fixed in its world
 
     @property
     def grounds(self) -> tuple[Ground | None, ...]:

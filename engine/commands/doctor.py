@@ -24,9 +24,12 @@ def doctor() -> bool:
         return False
 
     from ..raster.select import choose_backend
+    from ..segmentation.weights import HOW_TO_INSTALL, find_weights
 
     backend = choose_backend("auto")
     print(f"Device: {backend.name}", *backend.notes, sep="\n")
+    weights = find_weights()
+    print(f"Segmenter: {weights}" if weights else f"Segmenter: not installed. {HOW_TO_INSTALL}")
     return True
 
 

@@ -42,6 +42,10 @@ def load_capture(
 
         keep_ground = settings.keep_ground
         capture = find_subject(capture, claim(cache_folder), keep_ground=keep_ground, box=box, progress=progress)
+    if any(view.axis for view in capture.views):  # only beside masks that came with the capture
+        from ..segmentation.angles import confirm_angles
+
+        capture = confirm_angles(capture)
 
     if settings.flash_offset is not None:
         capture.light_position = light_from_offset(settings.flash_offset, capture.views, inventory.shots[0])

@@ -38,8 +38,13 @@ def meeting_point(positions: np.ndarray, axes: np.ndarray, rounds: int = 5) -> n
     return centre
 
 
-def find_table(cameras: list[Camera], points: np.ndarray | None) -> Plane | None:
-    """The plane that holds many points, with the cameras above it and next to nothing beneath."""
+def find_table(
+    cameras: list[Camera], points: np.ndarray | None, *, up: np.ndarray | None = None, any_width: bool = False
+) -> Plane | None:
+    """The plane that holds many points, with the cameras above it and next to nothing beneath.
+
+    It faces about `up` [3], if that is given. With `any_width`, a scale bar that lies there is enough.
+    """
     centre, radius = framed_sphere(cameras)
     if points is None:
         return None
@@ -51,7 +56,9 @@ def find_table(cameras: list[Camera], points: np.ndarray | None) -> Plane | None
     positions = np.array([c.position for c in cameras])
     tolerance = OPTIONS.table_tolerance * radius
 
-    corners = points[rng.integers(len(points), size=(3, OPTIONS.table_trials))]  # [3, trials, 3]
+    lowest = np.argsort(points @ (positions.mean(0) - centre if up is None else up))[: len(points) // 5]
+    likely = points[lowest] if any_width else points  # a card has too few for three of them to be drawn from all
+    corners = likely[rng.integers(len(likely), size=(3, OPTIONS.table_trials))]  # [3, trials, 3]
     normals = np.cross(corners[1] - corners[0], corners[2] - corners[0])
     lengths = np.linalg.norm(normals, axis=1)
     normals, anchors = normals[lengths > 0] / lengths[lengths > 0, None], corners[0, lengths > 0]
@@ -61,6 +68,8 @@ def find_table(cameras: list[Camera], points: np.ndarray | None) -> Plane | None
     depth, cost = OPTIONS.table_beneath
     support = (np.abs(above) < tolerance).sum(0) - cost * (above < -depth * tolerance).sum(0)
     support[(positions @ normals.T > heights).mean(0) < OPTIONS.table_cameras] = 0
+    if up is not None:
+        support[normals @ up < np.cos(np.radians(OPTIONS.round_tilt))] = 0
     if support.max(initial=0) < max(OPTIONS.table_inliers, OPTIONS.table_support * len(points)):
         return None
 
@@ -71,7 +80,7 @@ def find_table(cameras: list[Camera], points: np.ndarray | None) -> Plane | None
         normal = directions[:, 0] * np.sign(directions[:, 0] @ plane.normal)
         plane = Plane(normal, float(normal @ inliers.mean(0)))
         tolerance = min(tolerance, 4 * np.sqrt(max(spread[0], 0)) + 1e-6 * radius)
-    return plane if np.sqrt(max(spread[1], 0)) > OPTIONS.table_extent * radius else None
+    return plane if any_width or np.sqrt(max(spread[1], 0)) > OPTIONS.table_extent * radius else None
 
 
 def find_up(cameras: list[Camera], photo_ups: np.ndarray, table: Plane | None) -> np.ndarray:
@@ -93,15 +102,16 @@ def find_up(cameras: list[Camera], photo_ups: np.ndarray, table: Plane | None) -
 
 
 def upright_frame(
-    cameras: list[Camera], photo_ups: np.ndarray, points: np.ndarray
+    cameras: list[Camera], photo_ups: np.ndarray, points: np.ndarray, up: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Rotation, origin and unit such that rotation @ (p - origin) / unit stands the subject up at the origin.
 
-    The origin lies on the table if there is one. The first camera looks at the front, along +Y.
+    The origin lies on the table if there is one. The first camera looks at the front, along +Y. `up` [3] is given
+    where a table is not to decide it.
     """
     centre, radius = framed_sphere(cameras)
-    table = find_table(cameras, points)
-    up = find_up(cameras, photo_ups, table)
+    table = find_table(cameras, points, up=up)
+    up = find_up(cameras, photo_ups, table) if up is None else up
     if table is not None and table.normal @ up > 0.999:
         centre = centre - table.above(centre) * up
     away = centre - cameras[0].position

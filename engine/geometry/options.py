@@ -25,5 +25,12 @@ class GeometryOptions:
     camera_roll: float = 0.1  # sine; a photo that is rolled more counts ever less towards up
     mean_up_weight: float = 0.01  # against the horizontals; it decides where the photos all face one way
 
+    circle_photos: int = 6  # fewer lie on one circle by chance
+    circle_tolerance: float = 0.4  # degrees: the error of a pose and the wobble of a turntable; a hand strays more
+    circle_turn: float = 60.0  # degrees; a shorter arc does not tell its axis
+    round_tilt: float = 20.0  # degrees between two rounds' ups; a hand's roll explains less
+    round_change: float = 3.0  # photos that must speak for a new round, and half as many after a jump of the camera
+    round_photos: int = 5  # fewest in a round
+
 
 OPTIONS = GeometryOptions()

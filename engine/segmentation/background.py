@@ -21,6 +21,7 @@ class Picture:
     camera: Camera
     color: np.ndarray  # [H, W, 3] float32, log of linear colour, so that light and exposure add to the pattern
     valid: np.ndarray  # [H, W] bool
+    round: int = 0
 
 
 def blur(values: np.ndarray, sigma: float) -> np.ndarray:

@@ -48,5 +48,24 @@ class SegmentationOptions:
     point_slack: float = 1.5  # pixels by which a sparse point of the subject may miss a mask
     point_forgiven: float = 0.1  # the share of the masks that it may miss by more
 
+    pretrained_side: int = 512  # pixels of a crop to the subject; the network's own 1,024 take six times as long
+    prompt_margin: float = 0.15  # of the sparse points' span: the crop's room for plain parts, which have none
+    clicks: int = 5  # on the subject; one often picks only a part
+    readings: int = 3  # the best of its eight answers to a prompt, whose mean is taken
+    prompt_dissent: float = 0.15  # as `forgiven`, for the hull of its first answers
+    least_agreement: float = 0.6  # IoU of the typical answer with that hull; with less, they show different things
+    hull_trust: float = 1.5  # log odds for lying well within that hull
+    shadow_width: float = 0.012  # of the frame, at most, for the flash's shadow beside the subject
+    shadow_darkness: float = 0.6  # of the darker of its two sides, at most
+    rough_sides: tuple[int, int] = 50, 100  # voxels, for a hull that only guides
+    point_cell: float = 0.04  # sparse points so near each other belong to one object
+    smallest_object: float = 0.1  # of the largest one's points
+
+    angle_reach: int = 20  # degrees by which a turntable's guessed angle may be off
+    guess_slack: float = 12.0  # pixels by which its outline may then be
+    outline_error: float = 0.7  # pixels of the view; outlines that miss by more count ever less
+    outline_miss: float = 0.004  # of the frame; if they typically miss by more, no angle fits the photo
+    fewest_tangents: int = 10  # fewer agree by chance
+
 
 OPTIONS = SegmentationOptions()

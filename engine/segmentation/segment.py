@@ -21,8 +21,13 @@ from .voxels import Voxels, main_parts
 class Region:
     """Where the subject may be, in a world where the cameras aim at the origin and frame about a unit sphere."""
 
-    table: Plane | None
+    tables: tuple[Plane | None, ...]  # of each round, where sparse points show it
     box: np.ndarray | None  # [2, 3], the user's lowest and highest corner
+
+    @property
+    def table(self) -> Plane | None:
+        """The one that all photos share."""
+        return self.tables[0] if len(self.tables) == 1 else None
 
     def in_box(self, points: np.ndarray) -> np.ndarray:
         if self.box is None:
@@ -36,24 +41,27 @@ class Segmenter:
 
     hull: Voxels
     generous_hull: Voxels
-    table_map: TableMap | None
+    table_maps: dict[int, TableMap]  # by round
     classifier: PixelClassifier
 
-    def log_odds(self, picture: Picture) -> np.ndarray:
-        """[H, W], above 0 for the subject. The pixels place the outline; the hull settles what they leave open."""
+    def log_odds(self, picture: Picture, slack: float = 0.0) -> np.ndarray:
+        """[H, W], above 0 for the subject. The pixels place the outline; the hull settles what they leave open.
+
+        `slack` is how many pixels the camera may be off.
+        """
         inside = signed_distance(self.hull.silhouette(picture.camera))
         clear = _clear_of(self.generous_hull, picture)
-        own = self.classifier.log_odds(pixel_features(picture, clear, self.table_map))
-        prior = _deep(inside + 1) + OPTIONS.hull_penalty * np.minimum(inside + 1, 0)
+        own = self.classifier.log_odds(pixel_features(picture, clear, self.table_maps.get(picture.round)))
+        prior = _deep(inside + 1 - slack) + OPTIONS.hull_penalty * np.minimum(inside + 1 + slack, 0)
         return spread_to_edges((own + prior).clip(-3, 3), picture.color)
 
 
 def learn_subject(pictures: list[Picture], region: Region, report: Callable[[float], None]) -> Segmenter | None:
     """None if the photos agree on no subject."""
     cameras = [picture.camera for picture in pictures]
-    features, subject, background = _examples_from_aim(pictures, region.table)
+    features, subject, background = _examples_from_aim(pictures, region)
     distances = [np.zeros(picture.valid.shape, np.float32) for picture in pictures]
-    generous = table_map = None
+    generous, table_maps = None, dict[int, TableMap]()
     for done, side in enumerate(OPTIONS.grid_sides):
         report(done / len(OPTIONS.grid_sides))
         if not (any(weight.any() for weight in subject) and any(weight.any() for weight in background)):
@@ -74,29 +82,31 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
         # A part of the subject that is taken for background confirms itself in the next round, so in doubt it is not.
         clear = [_clear_of(generous, picture) for picture in pictures]
         # Least of all its foot, which stays in place from photo to photo as the table's own pattern does.
-        footed = generous.under(hull, region.table) if region.table else hull
+        footed = [generous.under(hull, table) if table else hull for table in region.tables]
         subject, background, table_weights = [], [], []
         for picture, doubt, inside, sure in zip(pictures, doubts, distances, clear, strict=True):
             # Drawn to the photo's edges, the labels cannot drift with the hull from round to round.
             label = spread_to_edges(np.sign(inside), picture.color)
             weight = (0.1 + np.exp(-np.abs(inside) / OPTIONS.example_reach)) * picture.valid
             subject.append(weight * (label > OPTIONS.sure_label))
-            foot = (signed_distance(footed.silhouette(picture.camera)) > -1) & (inside < -1)
+            foot = (signed_distance(footed[picture.round].silhouette(picture.camera)) > -1) & (inside < -1)
             weight = weight * ~foot
             background.append(weight * ((label < -OPTIONS.sure_label) & ((done > 1) | (doubt > 0.5) | (sure > 0))))
             table_weights.append(doubt * np.where(inside < 0, 1, 0.1) + 0.02 * ((inside < 4) & picture.valid))
-        if region.table is not None and done < OPTIONS.table_map_rounds:
-            table_map = TableMap(region.table, pictures, clear, table_weights, table_map)
-            table_map.level_under(generous.centres())
-        features = [pixel_features(picture, sure, table_map) for picture, sure in zip(pictures, clear, strict=True)]
+        if done < OPTIONS.table_map_rounds:
+            table_maps = _table_maps(region, pictures, clear, table_weights, table_maps)
+            for table_map in table_maps.values():
+                table_map.level_under(generous.centres())
+        features = [pixel_features(p, sure, table_maps.get(p.round)) for p, sure in zip(pictures, clear, strict=True)]
     assert generous is not None
-    return Segmenter(hull, generous, table_map, classifier)
+    return Segmenter(hull, generous, table_maps, classifier)
 
 
 def carve(
-    cameras: list[Camera], doubts: Maps, region: Region, side: int, earlier: Voxels | None
+    cameras: list[Camera], doubts: Maps, region: Region, side: int, earlier: Voxels | None, forgiven: float = 0
 ) -> tuple[Voxels, Voxels]:
     """What nearly all photos take for the subject, and what most do. `doubts` [H, W] are 1 on the background."""
+    forgiven = forgiven or OPTIONS.forgiven
     low, high = np.full(3, -OPTIONS.search_radius), np.full(3, OPTIONS.search_radius)
     if earlier is not None:
         low, high = earlier.bounds(0.05 + earlier.step)
@@ -109,11 +119,23 @@ def carve(
     framed /= max(framed.max(), 1e-9)
     boxed = region.in_box(points)
     possible = framed >= np.where(boxed, OPTIONS.framed / 2, OPTIONS.framed)
-    if region.table is not None:
-        possible &= region.table.above(points) > -voxels.step / 2
-    wanted = (boxed | (framed >= OPTIONS.central)) & (doubt < OPTIONS.forgiven)
-    strict, generous = possible & (doubt < OPTIONS.forgiven), possible & (doubt < OPTIONS.generous)
+    for table in filter(None, region.tables):
+        possible &= table.above(points) > -voxels.step / 2
+    wanted = (boxed | (framed >= OPTIONS.central)) & (doubt < forgiven)
+    strict, generous = possible & (doubt < forgiven), possible & (doubt < OPTIONS.generous)
     return main_parts(voxels.where(strict), wanted[strict]), main_parts(voxels.where(generous), wanted[generous])
+
+
+def _table_maps(
+    region: Region, pictures: list[Picture], clear: Maps, weights: Maps, earlier: dict[int, TableMap]
+) -> dict[int, TableMap]:
+    maps = {}
+    for number, table in enumerate(region.tables):
+        own = [index for index, picture in enumerate(pictures) if picture.round == number]
+        if table is not None and own:
+            chosen = [clear[index] for index in own], [weights[index] for index in own]
+            maps[number] = TableMap(table, [pictures[index] for index in own], *chosen, earlier.get(number))
+    return maps
 
 
 def _deep(inside: np.ndarray) -> np.ndarray:
@@ -125,7 +147,7 @@ def _clear_of(hull: Voxels, picture: Picture) -> np.ndarray:
     return ((signed_distance(hull.silhouette(picture.camera)) < -OPTIONS.hull_error) & picture.valid).astype(np.float32)
 
 
-def _examples_from_aim(pictures: list[Picture], table: Plane | None) -> tuple[list[PixelFeatures], Maps, Maps]:
+def _examples_from_aim(pictures: list[Picture], region: Region) -> tuple[list[PixelFeatures], Maps, Maps]:
     """Features, and weights as subject and as background: the middle holds the subject, unless it shows the table."""
     cameras = [picture.camera for picture in pictures]
     half_side = np.median([np.linalg.norm(c.position) * min(c.width / c.fx, c.height / c.fy) / 2 for c in cameras])
@@ -135,8 +157,8 @@ def _examples_from_aim(pictures: list[Picture], table: Plane | None) -> tuple[li
         along = (rays @ position) ** 2 / (3 * cv2.transform(rays * rays, np.full((1, 3), 1 / 3)))
         misses.append(np.sqrt(np.maximum(position @ position - along, 0)) / float(half_side))
     outer = [(miss.clip(0.3, 1) ** 2 * p.valid).astype(np.float32) for miss, p in zip(misses, pictures, strict=True)]
-    table_map = TableMap(table, pictures, outer, outer) if table else None
-    features = [first_features(picture, table_map) for picture in pictures]
+    table_maps = _table_maps(region, pictures, outer, outer, {})
+    features = [first_features(picture, table_maps.get(picture.round)) for picture in pictures]
     subject, background = [], []
     for own, miss, picture in zip(features, misses, pictures, strict=True):
         on_table = own.values[..., TABLE_MATCH] > OPTIONS.table_match

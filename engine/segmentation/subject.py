@@ -12,14 +12,27 @@ from ..capture.develop import spread
 from ..capture.reading import Progress
 from ..capture.views import Capture, View
 from ..formats.errors import InputError
+from .angles import confirm_angles
 from .mask_files import MaskFile
 from .options import OPTIONS
 from .outline import fitted_mask
 from .segment import learn_subject
+from .tables import round_tables
 from .unit_scene import Selection, UnitScene
+from .voxels import Voxels
+from .weights import HOW_TO_INSTALL, find_weights
 
 _METHOD_VERSION = 2  # Saved masks of another are derived again, and a stored job then cannot resume.
 _PROGRESS_LABEL = "Finding the subject"
+_NO_TABLE = "No table was found, so none is kept. Stand the subject on a patterned surface."
+_NO_COMMON_TABLE = "The subject was flipped, so it has no one table to keep."
+_NO_SEGMENTER = (
+    "The subject turned or was flipped, and the pretrained segmenter is not installed, so its masks were found by "
+    "colour and geometry alone. They may miss parts that look like the background: check them in {}. " + HOW_TO_INSTALL
+)
+
+Report = Callable[[float], None]
+Answer = tuple[Voxels, Callable[[int], np.ndarray]]  # the hull, and what gives the mask [H, W] of each view by number
 
 
 def find_subject(
@@ -31,42 +44,86 @@ def find_subject(
     """
     progress(_PROGRESS_LABEL, 0.0)
     scene = UnitScene(capture, box)
-    ground, warnings = capture.ground, list(capture.warnings)
     if any(view.mask is not None for view in capture.views):
         selection = Selection(scene, scene.hull_of(capture.views), keep_ground=False)
-        views = [_cut(view, selection) for view in capture.views]
+        found = replace(capture, views=[_cut(view, selection) for view in capture.views])
     else:
-        views = _derive(capture, scene, cache_folder / "masks", keep_ground, partial(progress, _PROGRESS_LABEL))
-        ground = scene.ground(capture.views, views)
-        warnings += _doubts(views, cache_folder / "masks", keep_ground)
-        if keep_ground and ground is None:
-            warnings.append("No table was found, so none is kept. Stand the subject on a patterned surface.")
+        folder, weights = cache_folder / "masks", find_weights() if capture.subject_moves else None
+        views = _derive(capture, scene, folder, keep_ground, weights, partial(progress, _PROGRESS_LABEL))
+        found = confirm_angles(
+            replace(capture, views=views, warnings=capture.warnings + _doubts(views, folder, keep_ground))
+        )
+        whole = {view.name: view for view in capture.views}
+        grounds = round_tables(scene, [replace(whole[v.name], camera=v.camera) for v in found.views], found.views)
+        if keep_ground and scene.region.table is None:
+            grounds = grounds if len(grounds) > 1 else [None]
+            found.warnings.append(_NO_COMMON_TABLE if len(grounds) > 1 else _NO_TABLE)
+        found.ground, found.round_grounds = (grounds[0], ()) if len(grounds) == 1 else (None, tuple(grounds))
+        if capture.subject_moves and weights is None:
+            found.warnings.append(_NO_SEGMENTER.format(folder))
     progress(_PROGRESS_LABEL, 1.0)
-    return replace(capture, views=views, points=scene.points_in(views, keep_ground), ground=ground, warnings=warnings)
+    return replace(found, points=scene.points_in(found.views, keep_ground))
 
 
 def _derive(
-    capture: Capture, scene: UnitScene, folder: Path, keep_ground: bool, report: Callable[[float], None]
+    capture: Capture, scene: UnitScene, folder: Path, keep_ground: bool, weights: Path | None, report: Report
 ) -> list[View]:
-    files = [MaskFile(folder, view) for view in capture.views]
+    views, box = capture.views, scene.region.box
+    files = [MaskFile(folder, view) for view in views]
     edited = [file.is_edited() for file in files]
-    source = _fingerprint(capture, scene, keep_ground)
-    stale = [not own and file.source() != source for file, own in zip(files, edited, strict=True)]
+    method = ascii((_METHOD_VERSION, keep_ground, None if box is None else box.tolist()))
+    sources, released = (
+        [_fingerprint(view, method, weights is not None) for view in views],
+        _whole_fingerprint(views, method),
+    )
+    stale = [
+        not own and file.source() not in (s, released) for file, s, own in zip(files, sources, edited, strict=True)
+    ]
+    if box is not None:  # what hides a boxed subject is not in the files
+        stale = [not own for own in edited]
     hidden: list[np.ndarray | None] = [None] * len(files)
-    if any(stale) or scene.region.box is not None:  # what hides a boxed subject is not in the files
-        pictures = [scene.picture(view) for view in spread(capture.views, OPTIONS.teaching_views)]
-        segmenter = learn_subject(pictures, scene.region, lambda done: report(0.7 * done))
-        if segmenter is None:
+    if any(stale):
+        ask = partial(_prompted, views, [None if new else file for file, new in zip(files, stale, strict=True)], scene)
+        answer = ask(weights, report) or _learnt(views, scene, report)
+        if answer is None and not capture.subject_moves and scene.points is not None:
+            answer = ask(find_weights(), report)  # In a still scene geometry does best, so this is the last resort.
+        if answer is None:
             cure = "Keep the subject in the middle of every photo, against a background that differs, or add masks."
             raise InputError(scene.label, "no subject could be told from the background", cure)
-        selection = Selection(scene, segmenter.hull, keep_ground)
-        for index, (view, file) in enumerate(zip(capture.views, files, strict=True)):
-            report(0.7 + 0.3 * index / len(files))
-            if not edited[index]:
-                mask = fitted_mask(segmenter.log_odds(scene.picture(view)), view.color)
-                mask, hidden[index] = selection.apply(view, mask)
-                file.write(mask, source)
-    return [_masked(view, file.read(), out) for view, file, out in zip(capture.views, files, hidden, strict=True)]
+        hull, mask_of = answer
+        selection = Selection(scene, hull, keep_ground)
+        for index in np.flatnonzero(stale):
+            report(0.8 + 0.2 * index / len(files))
+            mask, hidden[index] = selection.apply(views[index], mask_of(index))
+            files[index].write(mask, sources[index])
+    return [_masked(view, file.read(), out) for view, file, out in zip(views, files, hidden, strict=True)]
+
+
+def _prompted(
+    views: list[View], kept: list[MaskFile | None], scene: UnitScene, weights: Path | None, report: Report
+) -> Answer | None:
+    if weights is None:
+        return None
+    from .pretrained import PretrainedSegmenter
+    from .prompted import prompted_masks
+
+    known = [file.read() if file else None for file in kept]
+    return prompted_masks(PretrainedSegmenter(weights), views, known, scene, lambda done: report(0.8 * done))
+
+
+def _learnt(views: list[View], scene: UnitScene, report: Report) -> Answer | None:
+    teaching = spread([view for view in views if view.axis is None], OPTIONS.teaching_views)
+    segmenter = learn_subject([scene.picture(view) for view in teaching], scene.region, lambda done: report(0.8 * done))
+    if segmenter is None:
+        return None
+
+    def mask_of(view: View, slack: float = 0.0) -> np.ndarray:
+        return fitted_mask(segmenter.log_odds(scene.picture(view), slack), view.color)
+
+    if any(view.axis for view in views):  # The hull must not draw their outlines before those have placed them.
+        masks = [mask_of(view, OPTIONS.guess_slack if view.axis else 0) for view in views]
+        return segmenter.hull, masks.__getitem__
+    return segmenter.hull, lambda index: mask_of(views[index])
 
 
 def _doubts(views: list[View], folder: Path, keep_ground: bool) -> list[str]:
@@ -97,10 +154,17 @@ def _masked(view: View, mask: np.ndarray, hidden: np.ndarray | None) -> View:
     return replace(view, color=color, mask=mask.astype(np.float16), valid=valid)
 
 
-def _fingerprint(capture: Capture, scene: UnitScene, keep_ground: bool) -> str:
-    box = scene.region.box
-    digest = hashlib.sha256(ascii((_METHOD_VERSION, keep_ground, None if box is None else box.tolist())).encode())
-    for view in capture.views:
+def _fingerprint(view: View, method: str, pretrained: bool) -> str:
+    """Of one photo alone, so that its mask outlasts the adding of others."""
+    digest = hashlib.sha256(ascii((method, pretrained, view.name, view.color.shape)).encode())
+    digest.update(view.color[::8, ::8].tobytes() + (view.camera.world_to_camera.round(5) + 0.0).tobytes())
+    return digest.hexdigest()
+
+
+def _whole_fingerprint(views: list[View], method: str) -> str:
+    """What release 0.1.0 wrote into its masks."""
+    digest = hashlib.sha256(method.encode())
+    for view in views:
         digest.update(ascii((view.name, view.color.shape)).encode() + view.color[::8, ::8].tobytes())
         digest.update(view.camera.world_to_camera.astype(np.float32).tobytes())
     return digest.hexdigest()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from ..capture.develop import spread
 from ..capture.images.pixels import resize, within
@@ -11,6 +12,7 @@ from ..formats.errors import InputError
 from ..geometry.camera import Camera
 from ..geometry.hull import Silhouettes, signed_distance, votes
 from ..geometry.layout import Plane, find_table, framed_sphere
+from ..geometry.rounds import round_up
 from .background import Picture, blur, fill_smoothly, table_hits
 from .options import OPTIONS
 from .segment import Region, carve
@@ -28,11 +30,16 @@ class UnitScene:
             cure = "Walk around the subject and aim at it from every side, or add masks."
             raise InputError(self.label, "the photos do not look at a common subject", cure)
         self.points = capture.points
-        table = find_table(cameras, capture.points)
-        if table is not None:
-            table = Plane(table.normal, -float(table.above(self.origin)) / self.unit)
+        rounds = range(max(view.round for view in capture.views) + 1)
+        self.ups: list[np.ndarray | None] = []  # of each round, if the subject moves
+        tables = []
+        for own in ([view for view in capture.views if view.round == number] for number in rounds):
+            cameras, ups = [view.camera for view in own], np.array([view.up for view in own])
+            self.ups.append(round_up(cameras, ups, self.points) if capture.subject_moves else None)
+            table = find_table(cameras, self.points, up=self.ups[-1], any_width=capture.subject_moves)
+            tables.append(table and Plane(table.normal, -float(table.above(self.origin)) / self.unit))
         corners = None if box is None else (np.sort(np.reshape(box, (2, 3)), axis=0) - self.origin) / self.unit
-        self.region = Region(table, corners)
+        self.region = Region(tuple(tables), corners)
         levels = [np.percentile(v.color[::8, ::8].astype(np.float32), 95) / v.exposure for v in capture.views]
         self.brightness = max(float(np.median(levels)), 1e-4)
 
@@ -48,12 +55,29 @@ class UnitScene:
         valid = np.ones(size[::-1], bool) if view.valid is None else resize(view.valid.astype(np.float32), size) > 0.99
         if not valid.all():
             color[~valid] = fill_smoothly(color, valid, 1)[~valid]
-        return Picture(camera, np.log(np.maximum(color, 0) + OPTIONS.log_offset) + 1.5, valid)
+        return Picture(camera, np.log(np.maximum(color, 0) + OPTIONS.log_offset) + 1.5, valid, view.round)
 
-    def hull_of(self, views: list[View]) -> Voxels:
-        cameras, doubts = self._doubts(views)
-        coarse = carve(cameras, doubts, self.region, OPTIONS.grid_sides[0], None)[1]
-        return carve(cameras, doubts, self.region, OPTIONS.grid_sides[-1], coarse)[0] if coarse.filled.any() else coarse
+    def hull_of(self, views: list[View], forgiven: float = 0, sides: Sequence[int] = ()) -> Voxels:
+        """`sides` are the voxels of a first grid that finds it and of the last."""
+        (cameras, doubts), sides = self._doubts(views), sides or OPTIONS.grid_sides
+        coarse = carve(cameras, doubts, self.region, sides[0], None)[1]
+        return carve(cameras, doubts, self.region, sides[-1], coarse, forgiven)[0] if coarse.filled.any() else coarse
+
+    def subject_points(self) -> np.ndarray | None:
+        """[P, 3] in the capture's world: the large clusters of sparse points that stand on the tables."""
+        if self.points is None:
+            return None
+        points = (self.points - self.origin) / self.unit
+        keep = np.linalg.norm(points, axis=1) < OPTIONS.search_radius
+        for table in filter(None, self.region.tables):
+            keep &= table.above(points) > 3 * OPTIONS.table_clearance
+        cells = ((points[keep] + OPTIONS.search_radius) / OPTIONS.point_cell).astype(int)
+        filled = np.zeros(cells.max(0, initial=0) + 1, bool)
+        filled[tuple(cells.T)] = True
+        parts = ndimage.label(filled, np.ones((3, 3, 3)))[0][tuple(cells.T)]
+        sizes = np.bincount(parts, minlength=1)
+        keep[keep] = (sizes > OPTIONS.smallest_object * sizes.max())[parts]
+        return self.points[keep]
 
     def points_in(self, views: list[View], keep_ground: bool) -> np.ndarray | None:
         """The sparse points that lie inside the masks."""
@@ -62,17 +86,14 @@ class UnitScene:
         points = (self.points - self.origin) / self.unit
         framed, doubt = votes(points, *self._doubts(views, slack=OPTIONS.point_slack))
         keep = (framed > OPTIONS.point_framed * framed.max(initial=0)) & (doubt < OPTIONS.point_forgiven)
-        if self.region.table is not None:
-            keep &= self.region.table.above(points) > (-1 if keep_ground else 1) * OPTIONS.table_clearance
+        for table in filter(None, self.region.tables):
+            keep &= table.above(points) > (-1 if keep_ground else 1) * OPTIONS.table_clearance
         if self.region.box is not None:
             keep &= self.region.in_box(points)
         return self.points[keep] if keep.any() else None
 
-    def ground(self, whole: list[View], masked: list[View]) -> Ground | None:
+    def ground(self, table: Plane, whole: list[View], masked: list[View]) -> Ground | None:
         """From the views before and after masking."""
-        table = self.region.table
-        if table is None:
-            return None
         near, covered = [], []
         for view, cut in spread(list(zip(whole, masked, strict=True)), OPTIONS.teaching_views):
             assert cut.mask is not None

@@ -1,11 +1,13 @@
 """SIFT features, and which photos are worth matching."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 from scipy.cluster.vq import vq
 
+from ..capture.images.pixels import within
 from .options import OPTIONS
 
 
@@ -28,16 +30,17 @@ class Features:
     positions: np.ndarray  # [N, 2] float32, in the reduced photo, pixel centres at +0.5
     descriptors: np.ndarray  # [N, 128] uint8, RootSIFT times 512
     size: tuple[int, int]  # width and height of the reduced photo
+    cropped: bool = False  # found on the subject alone
 
     def unit_descriptors(self, count: int | None = None) -> np.ndarray:
         descriptors = self.descriptors[:count].astype(np.float32)
         return descriptors / np.maximum(np.linalg.norm(descriptors, axis=1, keepdims=True), 1.0)
 
 
-def detect(photo: np.ndarray) -> Features:
-    """Features of an sRGB photo [H, W, 3]."""
+def detect(photo: np.ndarray, count: int = OPTIONS.feature_count) -> Features:
+    """The strongest features of an sRGB photo [H, W, 3]; all if `count` is 0."""
     grey = cv2.cvtColor(np.ascontiguousarray(photo), cv2.COLOR_RGB2GRAY)
-    sift = cv2.SIFT.create(OPTIONS.feature_count, contrastThreshold=OPTIONS.least_contrast, enable_precise_upscale=True)
+    sift = cv2.SIFT.create(count, contrastThreshold=OPTIONS.least_contrast, enable_precise_upscale=True)
     keypoints, descriptors = sift.detectAndCompute(grey, None)  # type: ignore[call-overload]
     size = (grey.shape[1], grey.shape[0])
     if not keypoints:
@@ -48,17 +51,36 @@ def detect(photo: np.ndarray) -> Features:
     return Features(table[order, :2] + 0.5, np.clip(rooted[order] * 512 + 0.5, 0, 255).astype(np.uint8), size)
 
 
-def match(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Index pairs [M, 2] of unit descriptors that are each other's clear best match."""
+def detect_in(region: np.ndarray, read: Callable[[int], np.ndarray], full_size: tuple[int, int]) -> Features:
+    """Features inside `region` [h, w] bool, found on a finer crop but placed as `detect` at `feature_side` would."""
+    left, top, width, height = cv2.boundingRect(region.astype(np.uint8) if region.any() else np.ones_like(region, "B"))
+    photo = read(min(max(full_size), round(OPTIONS.crop_side * max(region.shape) / max(width, height))))
+    size = np.array(photo.shape[1::-1])
+    zoom = size / region.shape[::-1]
+    low, high = (np.rint(zoom * corner).astype(int) for corner in ((left, top), (left + width, top + height)))
+    found = detect(photo[low[1] : high[1], low[0] : high[0]], 0)
+    positions = found.positions + low
+    columns, rows = np.minimum(positions / zoom, np.subtract(region.shape[::-1], 1)).astype(int).T
+    kept = np.flatnonzero(region[rows, columns])[: OPTIONS.feature_count]
+    reduced = within(full_size, OPTIONS.feature_side)
+    return Features((positions[kept] * reduced / size).astype(np.float32), found.descriptors[kept], reduced, True)
+
+
+def match(first: np.ndarray, second: np.ndarray, possible: np.ndarray | None = None) -> np.ndarray:
+    """Index pairs [M, 2] of unit descriptors that are each other's clear best match among the `possible` [N, K]."""
     if min(len(first), len(second)) < 2:
         return np.zeros((0, 2), np.uint32)
     similarity = first @ second.T
+    if possible is not None:
+        similarity *= possible
     rows = np.arange(len(first))
     columns = similarity.argmax(1)
     best = similarity[rows, columns]
     mutual = best >= similarity.max(0)[columns]
     similarity[rows, columns] = -1
     clear = 1 - best < OPTIONS.match_ratio**2 * (1 - similarity.max(1))
+    if possible is not None:  # with so few rivals, any would be clear
+        clear &= best > OPTIONS.least_similarity
     return np.stack([rows, columns], 1)[mutual & clear].astype(np.uint32)
 
 

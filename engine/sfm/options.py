@@ -9,6 +9,7 @@ class SfmOptions:
     feature_count: int = 3000  # of a photo; matching takes time with its square
     least_contrast: float = 0.006  # SIFT's: so low that the count decides, and smooth or dim subjects get their share
     match_ratio: float = 0.85  # Lowe's; lenient, since a match must also be mutual
+    least_similarity: float = 0.93  # cosine between descriptors, for a match that is sought along an epipolar line
 
     words: int = 32  # of the vocabulary by which photos are shortlisted
     shortlist: int = 40  # photos that look most like each one
@@ -30,6 +31,37 @@ class SfmOptions:
     point_error: float = 2.0  # pixels; sparse points that miss by more are dropped
     point_angle: float = 2.0  # degrees; those seen under less have no sure depth
     least_posed: float = 0.5  # of the photos; a smaller model is a fragment
+
+    room_side: int = 400  # pixels, at which photos are compared to tell a room that stands still
+    room_count: int = 500  # features that align two of those
+    room_gap: tuple[int, float] = 3, 1 / 12  # photos between the two: at least, and as a share of all
+    room_samples: int = 10  # such pairs that decide
+    room_votes: float = 0.4  # the share of them that must agree; some span a move of the tripod
+    room_share: float = 0.03  # of the frame must show a pattern that stays
+    room_shift: float = 0.15  # of the frame: how far a camera that is held in place may stray
+    room_parallax: float = 4.0  # pixels of `room_side` that near and far things then differ by
+    room_window: int = 11  # pixels of `room_side`, over which patterns are compared
+    room_match: float = 0.7  # the correlation above which they are the same
+    room_noise: float = 0.4  # of 255; a fainter pattern is none
+    crop_side: int = 1100  # pixels across the subject, when features are found on it alone
+    weak_pose: int = 60  # points; with fewer, a pose that is off its turntable's circle is wrong
+    stray_tilt: float = 8.0  # degrees; so is one this far off, if it shares no more points with those on the circle
+    loose_pose: float = 1.5  # degrees; a photo that misses the circle of those around it by less belongs on it
+    circle_misfit: float = 1.15  # the factor by which the matches' cost may grow when cameras are held on circles
+
+    card_height: float = 0.03  # framed radii; lower points belong to the table, or to what lies flat on it
+    core_reach: float = 0.6  # framed radii; farther points may be props that were not moved with the subject
+    telling_points: int = 30  # of the subject, for a photo to tell where that is
+    linking_share: float = 0.12  # of those points, which two photos share if the subject has not moved between them
+    smallest_placing: int = 4  # photos; fewer give no points to join by, and are posed one by one
+    alike_angle: float = 20.0  # degrees; photos so near each other always share points of a patterned subject
+    same_place: float = 0.03  # of the cameras' mean distance from each other; a join that moves none more found no move
+    join_cloud: int = 12_000  # points of a placing, for time
+    join_pairs: int = 800  # the clearest pairs of them; more add mostly false ones
+    join_trials: int = 300_000  # of RANSAC: enough if one pair in 40 is right
+    join_error: float = 0.03  # of the subject's typical radius
+    centre_shift: tuple[float, float] = 0.007, 0.05  # of the frame: the least and most by which a lens is off centre
+    join_points: int = 12  # fewer spots agree by chance
 
 
 OPTIONS = SfmOptions()

@@ -20,10 +20,12 @@ from pathlib import Path
 import numpy as np
 
 from .features import Features, Sensor
+from .sparse import Sparse
 
 MODEL_FOLDER = "model"
 
 _PHOTOS_FILE, _FEATURES_FILE, _PROGRESS_FILE, _LOG_FILE = "photos.json", "features.npz", "progress.txt", "log.txt"
+_ARRAYS_FILE = "arrays.npz"
 _SECONDS_BETWEEN_REPORTS = 0.1
 _PR_SET_PDEATHSIG = 1
 # The package may be on no path, and under any name: its __main__.py loads it as `flashscan`.
@@ -37,10 +39,15 @@ serve()
 """
 
 
-def map_photos(sensors: list[Sensor], features: list[Features], folder: Path, report: Callable[[float], None]) -> Path:
-    """The folder of the largest COLMAP model, inside the empty `folder`. Its cameras are at full size."""
+def map_photos(
+    sensors: list[Sensor], features: list[Features], start: Sparse, folder: Path, report: Callable[[float], None]
+) -> tuple[Path, Sparse]:
+    """The folder of the largest COLMAP model, with cameras at full size, inside the new `folder`; and its arrays."""
+    folder.mkdir()
     (folder / _PHOTOS_FILE).write_text(json.dumps([asdict(sensor) for sensor in sensors]), "ascii")
-    np.savez(folder / _FEATURES_FILE, *(part for f in features for part in (f.positions, f.descriptors, f.size)))
+    parts = (part for f in features for part in (f.positions, f.descriptors, f.size, f.cropped))
+    np.savez(folder / _FEATURES_FILE, *parts)
+    start.write(folder / _ARRAYS_FILE)
     main = Path(__file__).resolve().parents[2] / "__main__.py"
     flags = ["-E"] * sys.flags.ignore_environment + ["-B"] * sys.dont_write_bytecode
     command = [sys.executable, *flags, "-c", _START, str(main), *map(os.path.abspath, sys.path)]
@@ -64,7 +71,7 @@ def map_photos(sensors: list[Sensor], features: list[Features], folder: Path, re
     if child.returncode:
         output = (folder / _LOG_FILE).read_text("utf-8", "replace").strip()
         raise RuntimeError(f"The pose solver ended with status {child.returncode}: {output[-2000:]}")
-    return folder / MODEL_FOLDER
+    return folder / MODEL_FOLDER, Sparse.read(folder / _ARRAYS_FILE)
 
 
 def serve() -> None:
@@ -77,14 +84,15 @@ def serve() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     sensors = [Sensor(**entry) for entry in json.loads(Path(_PHOTOS_FILE).read_bytes())]
     with np.load(_FEATURES_FILE) as archive:
-        parts = [archive[f"arr_{index}"] for index in range(3 * len(sensors))]
-    features = [Features(parts[i], parts[i + 1], tuple(parts[i + 2].tolist())) for i in range(0, len(parts), 3)]
+        parts = [[archive[f"arr_{4 * photo + part}"] for part in range(4)] for photo in range(len(sensors))]
+    features = [Features(where, what, tuple(size.tolist()), bool(cropped)) for where, what, size, cropped in parts]
     with open(_PROGRESS_FILE, "ab", buffering=0) as progress:  # a byte for each report, in per cent
 
         def report(done: float) -> None:
             progress.write(bytes([int(100 * done)]))
 
-        model = reconstruct(sensors, features, report)
+        model, arrays = reconstruct(sensors, features, Sparse.read(Path(_ARRAYS_FILE)), report)
+    arrays.write(Path(_ARRAYS_FILE))
     os.mkdir(MODEL_FOLDER)
     model.write(MODEL_FOLDER)
     os._exit(0)  # without waiting for the thread

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...formats.errors import InputError, LimitError, Limits
+from ...geometry.turntable import Axis
 from .lens import Lens
 
 _LARGEST = 1e12  # above any size or coordinate, and far from overflowing
@@ -26,6 +27,7 @@ class Pose:
     lens: Lens | Callable[[int, int], Lens]  # a function of the photo's size where the file gives none
     world_to_camera: np.ndarray  # [4, 4], rigid, in the axes of `Camera`
     mask: str | None = None
+    axis: Axis | None = None  # of the turntable, if the angle about it is only a guess
 
     def lens_for(self, size: tuple[int, int]) -> Lens:
         return self.lens.resized(*size) if isinstance(self.lens, Lens) else self.lens(*size)
@@ -41,6 +43,7 @@ class PoseFile:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # for the log; the user need not act on them
     geocentric: bool = False  # the origin is the Earth's centre
+    subject_moves: bool = False  # the poses follow a subject that turned, was flipped or moved, and not its background
 
     def points(self) -> np.ndarray | None:
         """[P, 3], or None if there are none. Raises `InputError`."""

@@ -87,9 +87,9 @@ def test_the_panel_draws_while_nvidia_smi_is_slow_and_then_names_the_download(ad
     assert addon("backend.inspection").machine_probe().state == "running"
     rtx.touch()
     addon.wait(lambda: "RTX 3060" in drawn(addon, "draw_install"))
-    assert "Install Engine (3.2 GB)" in drawn(addon, "draw_install")
+    assert "Install Engine (3.4 GB)" in drawn(addon, "draw_install")
     addon.preferences.use_card = False
-    assert "Install Engine (500 MB)" in drawn(addon, "draw_install")
+    assert "Install Engine (680 MB)" in drawn(addon, "draw_install")
     addon.preferences.use_card = True
 
 

@@ -1,0 +1,139 @@
+"""Masks from the pretrained segmenter: prompted by the sparse points first, then by the hull of its own answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import cv2
+import numpy as np
+from scipy import ndimage
+from scipy.cluster.vq import kmeans2, vq
+
+from ..capture.color.spaces import to_srgb8
+from ..capture.views import View
+from ..geometry.hull import signed_distance
+from .angles import settle_angles
+from .options import OPTIONS
+from .outline import fitted_mask
+from .pretrained import Embedding, PretrainedSegmenter
+from .shadows import without_shadows
+from .unit_scene import UnitScene
+from .voxels import Voxels
+
+
+@dataclass(frozen=True, eq=False)
+class _Crop:
+    """The part of a view that the segmenter looks at."""
+
+    segmenter: PretrainedSegmenter
+    embedding: Embedding
+    corner: np.ndarray  # [2], left and top
+    shape: tuple[int, ...]  # of the view
+
+    @classmethod
+    def around(cls, box: np.ndarray, view: View, segmenter: PretrainedSegmenter) -> "_Crop":
+        margin, shape = OPTIONS.prompt_margin * np.ptp(box, axis=0).max(), view.color.shape[:2]
+        low = np.clip(box[0] - margin, 0, np.subtract(shape[::-1], 2)).astype(int)
+        high = np.clip(box[1] + margin, low + 2, shape[::-1]).astype(int)
+        color = view.color[low[1] : high[1], low[0] : high[0]].astype(np.float32)
+        gain = np.clip(0.8 / max(float(np.percentile(color[::4, ::4], 99)), 1e-6), 1, 8)  # flash photos are dark
+        return cls(segmenter, segmenter.embed(to_srgb8(color * gain)), low, shape)
+
+    def log_odds(self, box: np.ndarray, clicks: np.ndarray, score: Callable[[np.ndarray], float]) -> np.ndarray:
+        """[H, W] of the view, from the readings of a `box` [2, 2] and `clicks` [N, 2] that `score` highest."""
+        (left, top), (width, height) = self.corner, self.embedding.size
+        corners, readings = (box - self.corner).clip(0, self.embedding.size).ravel().tolist(), []
+        # Clicks keep it from choosing a part, but may make it drop a part of another colour that has none.
+        for positive in (clicks - self.corner, ()):
+            for answer in self.segmenter.readings(self.embedding, positive, (), corners):
+                readings.append(np.full(self.shape, -10, np.float32))
+                readings[-1][top : top + height, left : left + width] = answer
+        return np.mean(sorted(readings, key=score)[-OPTIONS.readings :], axis=0)
+
+
+def prompted_masks(
+    segmenter: PretrainedSegmenter,
+    views: list[View],
+    known: list[np.ndarray | None],
+    scene: UnitScene,
+    report: Callable[[float], None],
+) -> tuple[Voxels, Callable[[int], np.ndarray]] | None:
+    """The hull, and each view's mask [H, W] by number; those `known` stay. None if the answers agree on no subject."""
+    points, crops, masks = scene.subject_points(), {}, []
+    for index, (view, mask) in enumerate(zip(views, known, strict=True)):
+        report(0.7 * index / len(views))
+        if mask is None:
+            pixels = _framed(view, points)
+            box, clicks = _first_prompt(view, pixels, scene)
+            crops[index] = _Crop.around(box, view, segmenter)
+            mask = (crops[index].log_odds(box, clicks, partial(_holds, pixels)) > 0).astype(np.float32)
+        masks.append(mask)
+
+    cameras = settle_angles(views, masks)[0]
+    answers = [replace(view, camera=c, mask=mask) for view, c, mask in zip(views, cameras, masks, strict=True)]
+    hull = scene.hull_of(answers, OPTIONS.prompt_dissent, OPTIONS.rough_sides)
+    if not hull.filled.any():
+        return None
+    agreements = []
+    for index, crop in crops.items():
+        report(0.7 + 0.3 * index / len(views))
+        silhouette = hull.silhouette(cameras[index].in_frame(scene.origin, scene.unit))
+        agreements.append(_overlap(masks[index] > 0.5, silhouette))
+        masks[index] = _corrected(crop, views[index], signed_distance(silhouette))
+    if np.median(agreements) < OPTIONS.least_agreement:
+        return None
+    return hull, without_shadows(views, masks).__getitem__
+
+
+def _framed(view: View, points: np.ndarray | None) -> np.ndarray:
+    """[N, 2] pixels. Seen or hidden, a point of the subject lies inside its outline."""
+    pixels = np.zeros((0, 2)) if points is None else view.camera.project(points)[0]
+    return pixels[((pixels > 0) & (pixels < (view.camera.width, view.camera.height))).all(1)]
+
+
+def _first_prompt(view: View, pixels: np.ndarray, scene: UnitScene) -> tuple[np.ndarray, np.ndarray]:
+    """A box [2, 2] and clicks [N, 2]."""
+    frame = np.array([view.camera.width, view.camera.height])
+    if len(pixels) < OPTIONS.clicks:
+        return np.outer([0.1, 0.9], frame), view.camera.project(scene.origin[None])[0].clip(0, frame)
+    return np.array([pixels.min(0), pixels.max(0)]), _spread_over(pixels, OPTIONS.clicks)
+
+
+def _holds(pixels: np.ndarray, odds: np.ndarray) -> float:
+    """High for a reading that covers the `pixels` [N, 2] and leaves little in doubt."""
+    covered = odds[tuple(pixels.astype(int).T[::-1])] > 0
+    return 3 * covered.sum() / max(len(covered), 1) + _overlap(odds > 1, odds > -1)
+
+
+def _overlap(first: np.ndarray, second: np.ndarray) -> float:
+    return np.count_nonzero(first & second) / max(np.count_nonzero(first | second), 1)
+
+
+def _spread_over(pixels: np.ndarray, count: int) -> np.ndarray:
+    """Of `pixels` [N, 2], one from the middle of each of `count` even parts of the area that they cover."""
+    cell = max(float(np.ptp(pixels, axis=0).max()) / 50, 1.0)
+    pixels = pixels[np.unique((pixels // cell) @ [1, 1e5], return_index=True)[1]].astype(float)
+    if len(pixels) <= 4 * count:
+        return pixels[[len(pixels) // 2]]
+    middles = kmeans2(pixels, pixels[np.linspace(0, len(pixels) - 1, count).astype(int)], 5, minit="matrix")[0]
+    return pixels[vq(middles, pixels)[0]]
+
+
+def _corrected(crop: _Crop, view: View, inside: np.ndarray) -> np.ndarray:
+    """Asks again, for each object that the other photos agree on. `inside` [H, W] is pixels within their hull."""
+    slack = OPTIONS.hull_error * max(inside.shape) / OPTIONS.analysis_side
+    odds = np.full(inside.shape, -10, np.float32)
+    parts = ndimage.label(inside > 0)[0]
+    for number, (rows, columns) in enumerate(ndimage.find_objects(parts), 1):
+        if len(core := np.argwhere((parts == number) & (inside > slack))[:, ::-1]):
+            box = np.array([[columns.start, rows.start], [columns.stop, rows.stop]])
+            found = crop.log_odds(box, _spread_over(core, OPTIONS.clicks), partial(_fits, parts == number))
+            odds = np.maximum(odds, found)
+    # The hull is too large where few photos show a gap or a flat side, so within it it only settles doubt.
+    odds += OPTIONS.hull_penalty * np.minimum(inside + slack, 0) + OPTIONS.hull_trust * (inside / slack - 1).clip(0, 1)
+    height, width = odds.shape
+    return fitted_mask(cv2.resize(odds, (width // 2, height // 2), interpolation=cv2.INTER_AREA), view.color)
+
+
+def _fits(silhouette: np.ndarray, odds: np.ndarray) -> float:
+    return _overlap(odds > 1, silhouette) + _overlap(odds > -1, silhouette)

@@ -1,0 +1,66 @@
+"""Finds flips and moves: the photos before and after one share points of the table, but not of the subject."""
+
+import cv2
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from ..geometry.layout import find_table, framed_sphere
+from .options import OPTIONS
+from .sparse import Sparse
+
+
+def subject_points(model: Sparse, photos: np.ndarray, reach: float = 1.0) -> np.ndarray:
+    """[P] bool: what these photos show within `reach` framed radii of their aim, above the table and its cards."""
+    cameras, seen = [model.camera(photo) for photo in photos], model.seen_by(photos)
+    centre, radius = framed_sphere(cameras)
+    table = find_table(cameras, model.points[seen], any_width=True)
+    seen &= np.linalg.norm(model.points - centre, axis=1) < reach * radius
+    return seen if table is None else seen & (table.above(model.points) > OPTIONS.card_height * radius)
+
+
+def placings(model: Sparse) -> np.ndarray:
+    """[N]: the same number, from 0, for photos that agree on where the subject is; -1 for those that cannot tell."""
+    posed, count = model.posed, len(model.groups)
+    point, photo, _ = model.observations[subject_points(model, posed, OPTIONS.core_reach)[model.observations[:, 0]]].T
+    sees = coo_matrix((np.ones(len(point)), (photo, point)), (count, len(model.points))).tocsr()
+    shared = (sees @ sees.T).toarray()
+    own = shared.diagonal().copy()
+    telling = own >= OPTIONS.telling_points
+    linked = (shared >= OPTIONS.linking_share * np.sqrt(np.outer(own, own))) & np.outer(telling, telling)
+    parts = connected_components(linked | np.outer(model.fixed, model.fixed))[1]
+    large = [part for part in dict.fromkeys(parts[posed]) if (parts == part).sum() >= OPTIONS.smallest_placing]
+    if len(large) < 2:
+        return np.minimum(model.groups, 0)
+    groups = np.array([large.index(part) if part in large else -1 for part in parts])
+    known = np.flatnonzero(groups >= 0)
+    for index in posed[(groups[posed] < 0) & ~telling[posed]]:  # a plain side, posed by the table
+        around = known[np.clip(np.searchsorted(known, index) + np.array([-1, 0]), 0, len(known) - 1)]
+        if groups[around[0]] == groups[around[1]]:
+            groups[index] = groups[around[0]]
+    return groups
+
+
+def look_alike(model: Sparse, first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether the two sets of photos look from so nearly the same side that they should share the subject's points."""
+    cosines = model.poses[first, 2, :3] @ model.poses[second, 2, :3].T
+    return bool((cosines.max(1) > np.cos(np.radians(OPTIONS.alike_angle))).mean() > 0.5)
+
+
+def subject_regions(model: Sparse, photos: np.ndarray) -> list[np.ndarray]:
+    """For each of these photos of one placing [h, w] bool: around the subject's points."""
+    points = model.points[subject_points(model, photos)]
+    if len(points) > OPTIONS.telling_points:  # without the lone ones, which are false matches
+        gaps = KDTree(points).query(points, 6)[0][:, -1]
+        points = points[gaps < 4 * np.median(gaps)]
+    regions = []
+    for photo in photos:
+        camera = model.camera(photo)
+        zoom = OPTIONS.room_side / max(camera.width, camera.height)
+        region = np.zeros((round(zoom * camera.height), round(zoom * camera.width)), np.uint8)
+        if len(points) > 2:
+            pixels = (zoom * camera.project(points)[0]).clip(-1e4, 1e4).astype(np.int32)
+            cv2.fillConvexPoly(region, cv2.convexHull(pixels), (1,))
+        regions.append(cv2.dilate(region, np.ones((9, 9), np.uint8)) > 0)
+    return regions

@@ -1,0 +1,124 @@
+"""Decides what to solve poses from: the whole frame, or the subject alone where it turned, was flipped or moved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..capture.checks.faults import FEWEST_TO_SOLVE
+from ..geometry.turntable import guess_poses
+from .features import Features, Sensor, detect, detect_in
+from .options import OPTIONS
+from .placings import look_alike, placings, subject_regions
+from .process import map_photos
+from .room import Room
+from .sparse import Sparse
+
+Read = Callable[[int], np.ndarray]
+Report = Callable[[float], None]
+
+
+@dataclass(eq=False)
+class Solution:
+    folder: Path  # of the COLMAP model
+    model: Sparse
+    subject_moves: bool  # against what is behind it
+    unjoined: list[np.ndarray] = field(default_factory=list)  # the photos of each round that had to be left out
+
+
+def solve(sensors: list[Sensor], reads: list[Read], start: Sparse, scratch: Path, report: Report) -> Solution:
+    """For photos in the order of shooting. The fixed photos of `start` keep their poses."""
+    room = Room(reads)
+    regions = room.subject_regions() if (turntable := room.stands_still()) else None
+    features = []
+    for index, (sensor, read) in enumerate(zip(sensors, reads, strict=True)):
+        report(0.25 * index / len(reads))
+        if regions is None:
+            features.append(detect(read(min(OPTIONS.feature_side, max(sensor.width, sensor.height)))))
+        else:
+            features.append(detect_in(regions[index], read, (sensor.width, sensor.height)))
+    first = Solution(
+        *map_photos(sensors, features, start, scratch / "all", lambda d: report(0.25 + 0.5 * d)), turntable
+    )
+    if len(first.model.posed) < OPTIONS.smallest_placing:
+        return first
+
+    own = replace(first.model, groups=placings(first.model))
+    parts = [own, *_left_out(sensors, features, first.model, scratch, lambda _: report(0.75))]
+    groups = [(part, np.flatnonzero(part.groups == group)) for part in parts for group in range(part.groups.max() + 1)]
+    if len(groups) == 1:
+        return first
+    start = replace(Sparse.unposed(len(reads)), fixed=start.fixed)
+    for number, (part, photos) in enumerate(groups):
+        start.groups[photos], start.poses[photos], start.lenses[photos] = (
+            number,
+            part.poses[photos],
+            part.lenses[photos],
+        )
+    if not turntable:
+        features = _on_subject(sensors, reads, features, groups, lambda done: report(0.75 + 0.1 * done))
+    folder, model = map_photos(sensors, features, start, scratch / "joined", lambda done: report(0.85 + 0.15 * done))
+
+    unjoined = [photos for _, photos in groups if not np.isin(photos, model.posed).any()]
+    kept = np.intersect1d(model.posed, first.model.posed)
+    # A subject with plain sides falls apart into placings too, though it never moved.
+    lost = [photos for photos in unjoined if np.isin(photos, first.model.posed).all()]
+    moved = not _same_poses(first.model, model, kept) or any(look_alike(first.model, each, kept) for each in lost)
+    if not moved and len(np.setdiff1d(model.posed, first.model.posed)) < OPTIONS.smallest_placing:
+        return replace(first, unjoined=[photos for photos in unjoined if not np.isin(photos, first.model.posed).any()])
+    return Solution(folder, model, turntable or moved, unjoined)
+
+
+def _left_out(
+    sensors: list[Sensor], features: list[Features], model: Sparse, scratch: Path, report: Report
+) -> list[Sparse]:
+    """Models of the photos that `model` lacks: a round may share too little with it, and plenty with itself."""
+    guessed = guess_poses(model.known_poses(), len(sensors))
+    photos, parts = np.setdiff1d(np.flatnonzero(model.groups < 0), list(guessed)), list[Sparse]()
+    while len(photos) >= FEWEST_TO_SOLVE:
+        chosen = [sensors[photo] for photo in photos], [features[photo] for photo in photos]
+        found = map_photos(*chosen, Sparse.unposed(len(photos)), scratch / f"rest-{len(parts)}", report)[1]
+        if len(found.posed) < OPTIONS.smallest_placing:
+            break
+        part = replace(Sparse.unposed(len(sensors)), points=found.points, observations=found.observations)
+        part.groups[photos], part.poses[photos], part.lenses[photos] = placings(found), found.poses, found.lenses
+        part.observations[:, 1] = photos[found.observations[:, 1]]
+        parts.append(part)
+        photos = photos[found.groups < 0]
+    return parts
+
+
+def _on_subject(
+    sensors: list[Sensor],
+    reads: list[Read],
+    features: list[Features],
+    groups: list[tuple[Sparse, np.ndarray]],
+    report: Report,
+) -> list[Features]:
+    """Finer features of the subject. Those of the table that proved true stay, to pose its plain sides."""
+    found: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+    for part, photos in groups:
+        for photo, region in zip(photos.tolist(), subject_regions(part, photos), strict=True):
+            found[photo] = region, np.sort(part.observations[part.observations[:, 1] == photo, 2])
+    result = []
+    for photo, (sensor, read, whole) in enumerate(zip(sensors, reads, features, strict=True)):
+        report(photo / len(reads))
+        nearest = min(found, key=lambda other: abs(other - photo))
+        region, proven = found[nearest][0], found[photo][1] if nearest == photo else np.zeros(0, int)
+        fine = detect_in(region, read, (sensor.width, sensor.height))
+        columns, rows = (whole.positions[proven] / whole.size * np.subtract(region.shape[::-1], 1)).astype(int).T
+        table = proven[~region[rows, columns]][: OPTIONS.feature_count // 3]
+        positions = np.r_[fine.positions, whole.positions[table] * np.divide(fine.size, whole.size, dtype=np.float32)]
+        result.append(replace(fine, positions=positions, descriptors=np.r_[fine.descriptors, whole.descriptors[table]]))
+    return result
+
+
+def _same_poses(first: Sparse, second: Sparse, photos: np.ndarray) -> bool:
+    """Whether the cameras stand alike in both, whatever their frames."""
+    shapes = []
+    for model in (first, second):
+        places = np.array([model.camera(photo).position for photo in photos]).reshape(-1, 3)
+        distances = np.linalg.norm(places[:, None] - places, axis=-1)
+        shapes.append(distances * distances.size / max(distances.sum(), 1e-30))
+    return bool(np.abs(shapes[0] - shapes[1]).max(initial=0) < OPTIONS.same_place)
