@@ -40,6 +40,7 @@ def test_terminate_resume_and_render(tmp_path, monkeypatch, capsys):
         patch.setattr("flashscan.engine.commands.reconstruct.build_mesh", Mock(side_effect=NoSurface))
         assert main([*command, "--resume"]) == 2
     assert len(read_surfels(out).positions) and not (out / "model.glb").exists()
+    assert read_report(out)["verdict"]["grade"] == "failed"
 
     capsys.readouterr()
     assert main([*command, "--resume", "--progress", "json"]) == 0

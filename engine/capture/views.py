@@ -90,6 +90,7 @@ class Capture:
     rendered: bool = False  # synthetic pictures: one exposure, no vignetting, no room light, exact masks
     ground: Ground | None = None  # the table, if the subject stood on it in the same way throughout
     warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # warnings that keep any result from being called good
     rendered_reason: str = ""  # why `rendered` is as it is, for the report
     photos: PhotoSource = field(default_factory=PhotoSource)
     flash_lit: bool = True  # False once stereo has found that most of the light came from elsewhere

@@ -68,4 +68,6 @@ def summary(report: dict[str, Any], folder: Path) -> str:
         lines.append("  {share:4.0%}  {name:<24}roughness {roughness:.2f}, metallic {metallic:.2f}".format(**material))
     if "holdout_psnr_object" in report:
         lines.append(f"The held-out photos are predicted to {report['holdout_psnr_object']:.1f} dB.")
-    return "\n".join([*lines, f"Meshes: {folder / MODEL_FILE}", f"Overview: {folder / SHEET_FILE}"])
+    return "\n".join(
+        [*lines, report["verdict"]["text"], f"Meshes: {folder / MODEL_FILE}", f"Overview: {folder / SHEET_FILE}"]
+    )

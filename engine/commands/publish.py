@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import torch
@@ -35,10 +35,12 @@ from ..model.targets import make_target
 from ..raster.select import Backend
 from ..texture.asset import Asset
 from ..texture.gltf import glb_bytes
+from ..texture.judging.comparison import Comparison
+from ..texture.judging.verdict import NO_ASSET, judge
 from ..texture.surfels import repainted
 from .job import Job
 from .photos import photo_files, remove_surplus_photos
-from .sheet import draw_fit, draw_materials, draw_shape, earlier_fit_part, sheet_bytes
+from .sheet import draw_comparisons, draw_materials, draw_shape, sheet_bytes
 from .tracker import Tracker
 
 
@@ -49,6 +51,7 @@ class Outcome:
     fitted: Fitted
     mesh: ScanMesh | None = None
     asset: Asset | None = None
+    comparisons: list[Comparison] = field(default_factory=list)  # of the asset
 
 
 @contextmanager
@@ -88,9 +91,12 @@ def publish(outcome: Outcome, job: Job, tracker: Tracker) -> dict[str, Any]:
         parts.append(draw_shape(scan, viewpoints, warnings))
     cameras = [make_target(0, view, 1, fitted.outline, torch.device("cpu")).camera for view in spread(framed, 4)]
     parts.append(draw_materials(shown, cameras, rasterize, report["materials"]))
-    # A stored fit no longer has its renders of the photos, so a redo keeps those of the earlier sheet.
-    fit_part = earlier_fit_part(job.folder / SHEET_FILE) if job.redo else None
-    files[SHEET_FILE] = sheet_bytes(report, [*parts, fit_part or draw_fit(fitted, rasterize)])
+    verdict = NO_ASSET
+    if outcome.comparisons:
+        verdict = judge(outcome.comparisons, report["shape"], outcome.capture)
+        parts.append(draw_comparisons(outcome.comparisons))
+    report = {"verdict": asdict(verdict)} | report
+    files[SHEET_FILE] = sheet_bytes(report, parts)
     if asset := outcome.asset:
         files[MODEL_FILE] = glb_bytes(asset, [basis.name for basis in result.bases], fitted.origin, fitted.unit)
     files |= result_files(result, surfels, [_photo_camera(view) for view in views])

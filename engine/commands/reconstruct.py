@@ -22,6 +22,7 @@ from ..raster.select import Backend, choose_backend
 from ..stereo.pictures import Pictures
 from ..stereo.shape import MeasuredShape, measure_shape, read_shape, shape_bytes
 from ..texture.asset import build_asset
+from ..texture.judging.comparison import compare_with_photos
 from ..texture.photometry.lighting import BounceLight
 from .displays import placed_photos
 from .job import Job
@@ -89,9 +90,10 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
             outcome.mesh = build_mesh(model, packed, quality.faces, fitted.ground, settings.keep_ground, on_mesh, fine)
         bounce = [BounceLight.of(view) for view in packed.calibrated]
         del packed, calibrated
-        outcome.asset = build_asset(
+        asset = build_asset(
             model, outcome.mesh, scene.capture, fitted.calibration, bounce, quality.texture_size, on_textures
         )
+        outcome.asset, outcome.comparisons = asset, compare_with_photos(asset, scene.capture, scene.light)
 
     report = publish(outcome, job, tracker)
     job.end(finished=fitted.done == 1)

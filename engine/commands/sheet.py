@@ -1,4 +1,4 @@
-"""report.png: where the shape is a guess; a card for each material; photos beside the fit's renders."""
+"""report.png: the verdict; where the shape is a guess; a card for each material; photos beside the asset."""
 
 import io
 import itertools
@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import torch
 from PIL import Image, ImageDraw, ImageFont, ImageOps
-from PIL.PngImagePlugin import PngInfo
 from torch import Tensor
 
+from ..capture.develop import spread
 from ..formats.srgb import linear_to_srgb
 from ..geometry.camera import Camera
 from ..geometry.triangles import Mesh, unit_vectors
@@ -20,17 +20,17 @@ from ..geometry.zbuffer import draw_mesh
 from ..mesh.build import ScanMesh
 from ..mesh.confidence import Verdict
 from ..mesh.viewpoints import Viewpoints
-from ..model.fitted import Comparison, Fitted
 from ..model.model import BrdfName, Model
-from ..model.render import Picture, Renderer
 from ..model.shading import shade
 from ..model.surface import Surface, pixel_rays, see_surface
 from ..raster.interface import Rasterizer
+from ..texture.judging.comparison import Comparison
 from .displays import counted
 
 TILE, GAP, LINE = 320, 12, 24  # pixels
 HALF_TILE = (TILE - GAP) // 2
-WIDTH, HEADLINE = 4 * (TILE + GAP) + GAP, GAP + LINE
+WIDTH = 4 * (TILE + GAP) + GAP
+SHOWN_PHOTOS = 3
 COLUMNS = [GAP + column * (TILE + GAP) for column in range(4)]
 PAPER, INK = (32, 33, 36), (225, 225, 225)
 WORST_ERROR = 0.25  # in sRGB; shown white
@@ -41,34 +41,21 @@ _LEGEND = {  # The warnings name these colours, which the colour-blind can tell 
     Verdict.UNEXPLAINED: ((255, 130, 20), "The photos do not match: may be wrong"),
     Verdict.UNSEEN: ((60, 130, 255), "Too few photos show it: a guess"),
 }
+_GRADES = {"good": (130, 220, 140), "usable": (255, 205, 90), "failed": (255, 120, 110)}
 _SIDES = (0, 25), (120, 25), (240, 25), (0, 90), (0, -90)  # bearing and height in degrees
-_FIT_TOP = "flashscan_fit_top"  # the PNG's note of the row at which the fit's part begins
 
 
 def sheet_bytes(report: dict[str, Any], parts: list[Image.Image]) -> bytes:
-    """The last of the `parts` is the fit's."""
-    *tops, bottom = itertools.accumulate([HEADLINE, *(part.height for part in parts)])
-    sheet, fit_top = Image.new("RGB", (WIDTH, bottom), PAPER), tops[-1]
-    ImageDraw.Draw(sheet).text((GAP, GAP), _headline(report), INK, ImageFont.load_default(16))
+    lines = [*textwrap.wrap(report["verdict"]["text"], 160), _headline(report)]
+    *tops, bottom = itertools.accumulate([2 * GAP + len(lines) * LINE, *(part.height for part in parts)])
+    sheet = Image.new("RGB", (WIDTH, bottom), PAPER)
+    for row, line in enumerate(lines):
+        ink = INK if row + 1 == len(lines) else _GRADES[report["verdict"]["grade"]]
+        ImageDraw.Draw(sheet).text((GAP, GAP + row * LINE), line, ink, ImageFont.load_default(16))
     for top, part in zip(tops, parts, strict=True):
         sheet.paste(part, (0, top))
-    file, notes = io.BytesIO(), PngInfo()
-    notes.add_text(_FIT_TOP, str(fit_top))
-    sheet.save(file, "PNG", pnginfo=notes)
+    sheet.save(file := io.BytesIO(), "PNG")
     return file.getvalue()
-
-
-def earlier_fit_part(path: Path) -> Image.Image | None:
-    """What `draw_fit` gave for the sheet at `path`. None if that is gone, or is not ours."""
-    if path.is_symlink() or not path.is_file():
-        return None
-    try:
-        with Image.open(path, formats=["PNG"]) as sheet:
-            top = int(sheet.info.get(_FIT_TOP, HEADLINE))
-            ours = sheet.width == WIDTH and 0 < top < sheet.height < 10 * WIDTH
-            return sheet.crop((0, top, WIDTH, sheet.height)).convert("RGB") if ours else None
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):  # Pillow's word for a broken chunk
-        return None
 
 
 def draw_shape(scan: ScanMesh, viewpoints: Viewpoints, warnings: list[str]) -> Image.Image:
@@ -95,17 +82,16 @@ def draw_shape(scan: ScanMesh, viewpoints: Viewpoints, warnings: list[str]) -> I
     return part
 
 
-@torch.no_grad()
-def draw_fit(fitted: Fitted, rasterize: Rasterizer) -> Image.Image:
-    renderer = Renderer(fitted.model, rasterize)
-    pictures = [renderer.draw(comparison.camera, None) for comparison in fitted.comparisons]
-    sheet = Image.new("RGB", (WIDTH, LINE + len(pictures) * (TILE + GAP)), PAPER)
+def draw_comparisons(comparisons: list[Comparison]) -> Image.Image:
+    """From the best match to the worst."""
+    comparisons = spread(sorted(comparisons, key=lambda x: x.wrong_outline + x.wrong_look), SHOWN_PHOTOS)
+    sheet = Image.new("RGB", (WIDTH, LINE + len(comparisons) * (TILE + GAP)), PAPER)
     pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)
-    for left, title in zip(COLUMNS, ("Photo", "Render", "Normals", f"Error (white is {WORST_ERROR:.0%})"), strict=True):
+    for left, title in zip(COLUMNS, ("Photo", "Asset", "Normals", f"Error (white is {WORST_ERROR:.0%})"), strict=True):
         pen.text((left, 0), title, INK, font)
-    for row, (comparison, picture) in enumerate(zip(fitted.comparisons, pictures, strict=True)):
+    for row, comparison in enumerate(comparisons):
         top = LINE + row * (TILE + GAP)
-        for left, planes in zip(COLUMNS, _compare(comparison, picture), strict=True):
+        for left, planes in zip(COLUMNS, _compare(comparison), strict=True):
             sheet.paste(_tile(planes, TILE), (left, top))
         pen.text((GAP + 6, top + 4), comparison.name[-32:], INK, font, stroke_width=2, stroke_fill="black")
     return sheet
@@ -148,13 +134,13 @@ def _painted(mesh: Mesh, colors: np.ndarray, camera: Camera) -> np.ndarray:
     return (shaded[face] * (face >= 0)[..., None]).transpose(2, 0, 1)
 
 
-def _compare(comparison: Comparison, picture: Picture) -> list[np.ndarray]:
+def _compare(comparison: Comparison) -> list[np.ndarray]:
     """Four sRGB pictures [3, H, W]."""
-    photo, render = (linear_to_srgb(_array(planes).clip(0, 1)) for planes in (comparison.photo, comparison.render))
-    normal = np.einsum("ij,jhw->ihw", comparison.camera.blender_pose[:3, :3].T, _array(picture.normal))
+    normal = comparison.normal @ comparison.camera.blender_pose[:3, :3]
+    photo, render, normal = (x.transpose(2, 0, 1) for x in (comparison.photo, comparison.render, normal))
     error = np.abs(photo - render).mean(0) / WORST_ERROR
     heat = np.stack([np.interp(error, np.linspace(0, 1, len(HEAT)), channel) for channel in HEAT.T])
-    return [photo, render, (0.5 + 0.5 * normal) * _array(picture.alpha), heat]
+    return [photo, render, (0.5 + 0.5 * normal) * normal.any(0), heat]
 
 
 def _weight_map(surfaces: list[Surface], index: int) -> np.ndarray:

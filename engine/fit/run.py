@@ -6,13 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import torch
 
 from ..capture.views import View
 from ..formats.settings import Settings
-from ..formats.srgb import srgb_to_linear
-from ..model.fitted import Comparison, Fitted
+from ..model.fitted import Fitted
 from ..model.indirect_light import LIT_COLUMNS
 from .allocator import keep_freed_memory
 from .checkpoint import Checkpoint
@@ -26,7 +24,6 @@ from .working_scene import WorkingScene
 
 log = logging.getLogger(__name__)
 
-COMPARISONS = 3
 ATTEMPTS = 3
 RESTARTED = (
     "This job was begun by a version of Flash Scan that fits differently. Its poses and masks were kept, and the fit "
@@ -77,7 +74,6 @@ def fit(scene: WorkingScene, held_out: list[View], settings: Settings, hooks: Fi
         warnings=recipe.calibration.warnings() + warnings + ([RESTARTED] if checkpoint.restarted else []),
         holdout_psnr_object=holdout_psnr(recipe, held_out) if held_out else None,
         traced_light=[target.light for target in recipe.targets],
-        comparisons=_comparisons(recipe),
         seconds={"start": set_up - started, "steps": trained - set_up, "evaluation": time.monotonic() - trained},
     )
 
@@ -103,13 +99,3 @@ def _train_past_failures(checkpoint: Checkpoint, seed: int, hooks: FitHooks) -> 
         f"The fit broke down at {checkpoint.step / recipe.quality.steps:.0%}, with numbers that are not finite, so "
         "this result shows it as it was then. Try another --seed, and look for photos with a wrong pose."
     ]
-
-
-@torch.no_grad()
-def _comparisons(recipe: Recipe) -> list[Comparison]:
-    comparisons = []
-    for index in np.unique(np.linspace(0, len(recipe.targets), COMPARISONS, endpoint=False).astype(int)):
-        target, name = recipe.targets[index], recipe.scene.capture.views[index].name
-        render = recipe.predict(target, recipe.calibration.lighting(target))
-        comparisons.append(Comparison(name, target.camera, srgb_to_linear(target.color), srgb_to_linear(render)))
-    return comparisons

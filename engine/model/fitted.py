@@ -10,7 +10,6 @@ from torch import Tensor
 
 from ..capture.views import Ground, View
 from ..formats.arrays import Layout, array_bytes, check_layout, reading_arrays
-from ..geometry.camera import Camera
 from ..raster.interface import Rasterizer, SurfelShapes
 from ..raster.rules import MAX_FEATURES
 from .calibrated_view import CalibratedView, calibrated_view
@@ -50,14 +49,6 @@ _REST: Layout = {
 }
 
 
-@dataclass(eq=False)
-class Comparison:
-    name: str
-    camera: Camera
-    photo: Tensor  # [3, H, W] linear
-    render: Tensor  # [3, H, W] linear, with the photo's exposure
-
-
 @dataclass(frozen=True, eq=False)
 class Fitted:
     """In the working frame: its point p lies at p · unit + origin in the capture's own."""
@@ -75,7 +66,6 @@ class Fitted:
     holdout_psnr_object: float | None
     # By-products, which only a fit that has just run has.
     traced_light: list[TracedLight] = field(default_factory=list)  # of `lit`, for each photo
-    comparisons: list[Comparison] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
 
     @property

@@ -9,8 +9,17 @@ import pytest
 
 
 @pytest.fixture(scope="module")
-def asset(reconstruct_and_score):
-    return reconstruct_and_score(Path(__file__).parent / "hollows", "--only", "asset", preset="draft")["asset"]
+def scored(reconstruct_and_score):
+    return reconstruct_and_score(Path(__file__).parent / "hollows", "--only", "asset", preset="draft")
+
+
+@pytest.fixture(scope="module")
+def asset(scored):
+    return scored["asset"]
+
+
+def test_it_is_called_good(scored):
+    assert scored["report"]["verdict"]["grade"] == "good" and scored["report"]["light"] == "flash"
 
 
 def test_both_are_hollow_to_their_floors(asset):

@@ -4,6 +4,16 @@ import numpy as np
 import pytest
 import torch
 from flashscan.engine.formats.errors import InputError
+from flashscan.engine.model.shading import shade
+from flashscan.engine.model.surface import see_surface
+from flashscan.engine.raster.cpu import rasterize
+
+
+def shown(fitted, view):
+    model = fitted.model
+    materials = model.weights @ torch.column_stack([model.bases.color, model.bases.roughness, model.bases.metallic])
+    surface = see_surface(model.shapes, materials, view.camera.in_frame(fitted.origin, fitted.unit), rasterize)
+    return (shade(surface, model.flash.offset, model.flash.watts, model.bases.brdf) * surface.alpha).clamp(0, 1)
 
 
 def test_normals_and_materials_are_recovered(balls, run):
@@ -43,7 +53,13 @@ def test_units_and_origin_do_not_matter(balls, run, preset):
     capture, outcomes = balls.capture(12), []
     for origin, unit in (([0, 0, 0], 1.0), ([30, -7, 2], 100.0), ([-500, 40, 900], 0.01)):
         fitted = run(balls.moved(capture, origin, unit), steps=40, preset=preset)
-        outcomes.append((fitted.origin * unit + origin, fitted.unit * unit, fitted.comparisons[0].render))
+        outcomes.append(
+            (
+                fitted.origin * unit + origin,
+                fitted.unit * unit,
+                shown(fitted, balls.moved(capture, origin, unit).views[0]),
+            )
+        )
     for origin, unit, render in outcomes[1:]:
         np.testing.assert_allclose([*origin, unit], [*outcomes[0][0], outcomes[0][1]], atol=1e-6)
         assert (render - outcomes[0][2]).abs().mean() < 0.02 * outcomes[0][2].mean()
@@ -51,7 +67,8 @@ def test_units_and_origin_do_not_matter(balls, run, preset):
 
 def test_the_paper_preset_learns_shape_and_sparse_weights(balls, run):
     fitted = run(balls.capture(), preset="paper", steps=500)
-    photo, render = fitted.comparisons[1].photo, fitted.comparisons[1].render
+    view = balls.capture().views[12]
+    photo, render = torch.from_numpy(view.color).float().permute(2, 0, 1), shown(fitted, view)
     assert (photo - render).abs().mean() < 0.35 * photo.mean()
     assert fitted.model.bases.brdf == "paper"
     assert len(fitted.model.bases) < 12

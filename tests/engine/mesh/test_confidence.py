@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from flashscan.engine.capture.views import Ground, View
-from flashscan.engine.commands.sheet import WIDTH, draw_shape, earlier_fit_part, sheet_bytes
+from flashscan.engine.commands.sheet import draw_shape
 from flashscan.engine.formats.errors import InputError
 from flashscan.engine.geometry.triangles import unit_vectors
 from flashscan.engine.materials.refit import PackedViews
@@ -16,7 +16,6 @@ from flashscan.engine.mesh.build import build_mesh, mesh_bytes, read_mesh
 from flashscan.engine.mesh.confidence import Confidence, Verdict, measure_confidence
 from flashscan.engine.mesh.viewpoints import Viewpoints, shape_warnings
 from flashscan.engine.raster.cpu import rasterize
-from PIL import Image
 from scipy.spatial.transform import Rotation
 
 UP = np.array([0.0, 0.0, 1.0])
@@ -131,14 +130,3 @@ def test_the_sheet_shows_the_unseen_underside_in_blue(scan, calibrated):
     part = np.asarray(draw_shape(scan, viewpoints_of(scan, calibrated), []), int)[30:270]
     *_, above, below = np.array_split(part[..., 2] - part[..., 0] > 60, 5, axis=1)
     assert below.mean() > 0.05 > 10 * above.mean()
-
-
-def test_a_new_sheet_can_keep_the_fits_part_of_an_earlier_one(tmp_path):
-    path, report = tmp_path / "report.png", {"photos": 3, "surfels": 9, "bases": 1, "warnings": []}
-    fit_part = Image.fromarray(np.random.default_rng(0).integers(0, 255, (50, WIDTH, 3), np.uint8))
-    assert earlier_fit_part(path) is None
-    for shape_part in (None, Image.new("RGB", (WIDTH, 70))):
-        path.write_bytes(sheet_bytes(report, [*filter(None, [shape_part]), fit_part]))
-        assert earlier_fit_part(path).tobytes() == fit_part.tobytes()
-    path.write_bytes(path.read_bytes()[:5000])
-    assert earlier_fit_part(path) is None

@@ -68,6 +68,7 @@ class Solved:
 
     model: Model
     asset: object
+    capture: Capture
     points: np.ndarray
     true: np.ndarray  # [N, 5]
     true_normal: np.ndarray
@@ -116,7 +117,7 @@ def solve(textured):
         weights = torch.eye(len(values))[face_basis]
         model = Model(shapes, weights, torch.ones(count, 3), palette, Flash(tensor(flash), WATTS))
         scan = ScanMesh(mesh, face_basis, Confidence(*np.zeros((2, len(mesh.vertices)), np.int32)))
-        asset = textured(model, scan, Capture(views, photos=FinePhotos(fine), **known), 1024)
-        return Solved(model, asset, points, *surface(points))
+        capture = Capture(views, photos=FinePhotos(fine), **known)
+        return Solved(model, textured(model, scan, capture, 1024), capture, points, *surface(points))
 
     return solve
