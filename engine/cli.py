@@ -41,9 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"flashscan: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        hint = " To continue, run the same command with --resume." if "resume" in options and not options.redo else ""
-        print(f"flashscan: Stopped.{hint}", file=sys.stderr)
+    except KeyboardInterrupt as stop:
+        print(f"flashscan: Stopped. {stop}".rstrip(), file=sys.stderr)
         return 1
 
 
@@ -125,12 +124,15 @@ def _reconstruct(options: argparse.Namespace) -> None:
     file, as_json = options.progress_file, options.progress == "json"
     if file and file.resolve().is_relative_to(options.capture.resolve()):
         raise InputError(file, "lies inside the capture, which is only ever read", "Choose a place beside it.")
-    # `stoppable` again, so that the tracker too sees a renamed interrupt as a stop.
-    with Tracker(file, listener=print_json if as_json else TextDisplay()) as tracker, stoppable():
-        settings = Settings(**{name: getattr(options, name) for name in SETTINGS})
-        earlier = {"resume": options.resume, "overwrite": options.overwrite, "redo": options.redo}
-        job = Job(options.capture, options.output, settings, preview=options.preview, **earlier)
-        report = run_job(job, tracker)
+    tracker, job = Tracker(file, listener=print_json if as_json else TextDisplay()), None
+    try:
+        with tracker, stoppable():  # again, so that the tracker too sees a renamed interrupt as a stop
+            settings = Settings(**{name: getattr(options, name) for name in SETTINGS})
+            earlier = {"resume": options.resume, "overwrite": options.overwrite, "redo": options.redo}
+            job = Job(options.capture, options.output, settings, preview=options.preview, **earlier)
+            report = run_job(job, tracker)
+    except KeyboardInterrupt as stop:
+        raise KeyboardInterrupt(f"To continue, {job.again(tracker.has_capture)}." if job else "") from stop
     outcome = summary(report, job.folder) if report else f"{job.folder} is already finished."
     print(outcome, file=sys.stderr if as_json else sys.stdout)
 

@@ -2,6 +2,7 @@
 
 import json
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,12 @@ class Job:
         """A job that was stopped before its first checkpoint simply starts again."""
         return self.resume and self.checkpoint.exists()
 
+    def again(self, begun: bool) -> str:
+        """What takes this job up again. Until it has `begun`, `--resume` would take up the one that it replaces."""
+        if self.redo or self.resume or not begun:
+            return "run the same command again"
+        return "run the same command with --resume" + " in place of --overwrite" * self.overwrite
+
     def begin(self, views: list[View]) -> None:
         """Call once the capture has loaded: until then, an earlier job's checkpoint is safe."""
         photos = {view.name: _fingerprint(view) for view in views}
@@ -64,7 +71,8 @@ class Job:
         """Call once the result is written. Unless the fit has `finished`, the job can still be resumed."""
         self._write_record(self._read_record().get("photos", {}), finished)
         if finished:
-            self.checkpoint.unlink(missing_ok=True)
+            with suppress(PermissionError):  # It is open elsewhere. The next job in this folder removes it.
+                self.checkpoint.unlink(missing_ok=True)
 
     def check_places(self, progress_file: Path | None) -> None:
         if not self.capture.exists():

@@ -1,5 +1,7 @@
 """Writing the result folder, all of it at once."""
 
+import itertools
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -12,11 +14,12 @@ import torch
 from ..capture.develop import spread
 from ..capture.views import Capture, View
 from ..formats.errors import InputError
-from ..formats.files import json_bytes, replace_files
+from ..formats.files import FileInUse, json_bytes, replace_files
 from ..formats.result import (
     FIT_FILE,
     MESH_FILE,
     MODEL_FILE,
+    PHOTOS_FOLDER,
     REPORT_FILE,
     SHEET_FILE,
     PhotoCamera,
@@ -102,9 +105,21 @@ def publish(outcome: Outcome, job: Job, tracker: Tracker) -> dict[str, Any]:
     files |= result_files(result, surfels, [_photo_camera(view) for view in views])
     advance(0.9)
     report |= _costs(job, tracker, fitted)
-    replace_files(job.folder, {REPORT_FILE: json_bytes(report), **files})
+    write_result(job, {REPORT_FILE: json_bytes(report), **files})
     remove_surplus_photos(job.folder, len(views))
     return report
+
+
+def write_result(job: Job, files: dict[str, bytes]) -> None:
+    """If a file of the old result is in use, that result stays whole, and the new one goes into a folder of its own."""
+    try:
+        replace_files(job.folder, files)
+    except FileInUse as error:
+        beside = next(x for n in itertools.count(1) if not os.path.lexists(x := job.folder / f"new-result-{n}"))
+        (beside / PHOTOS_FOLDER).mkdir(parents=True)
+        replace_files(beside, files)
+        cause = f"is open in another program, so the old result stays, and the new one is in {beside}"
+        raise InputError(error.filename, cause, f"Use that, or close the program and {job.again(True)}.") from error
 
 
 def _described(fitted: Fitted, asset: Asset | None) -> tuple[Model, Result, Surfels]:

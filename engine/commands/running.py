@@ -1,6 +1,7 @@
 """What surrounds the pipeline while a job runs: its lock, its log, and requests to stop."""
 
 import logging
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -37,7 +38,7 @@ def run_job(job: Job, tracker: Tracker) -> dict[str, Any] | None:
                     # torch has no type for it.
                     if isinstance(error, RuntimeError) and "DefaultCPUAllocator" not in str(error):
                         raise
-                    cure = "Close other programs and use --resume, or choose a lower --preset."
+                    cure = f"Close other programs and {job.again(tracker.has_capture)}, or choose a lower --preset."
                     raise InputError(job.capture, "needs more memory than is free", cure) from error
 
 
@@ -78,10 +79,17 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
 
 
+class _LogFile(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """A full disk gets one message when the result is written, not a traceback for each line that is lost."""
+        if not isinstance(sys.exc_info()[1], OSError):
+            super().handleError(record)
+
+
 @contextmanager
 def _logging_to(path: Path) -> Iterator[None]:
     refuse_link(path)
-    handler = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
+    handler = _LogFile(path, encoding="utf-8", errors="backslashreplace")
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     logging.getLogger(__name__.rpartition(".commands")[0]).setLevel(logging.INFO)
     logging.getLogger().addHandler(handler)
@@ -97,4 +105,5 @@ def _logging_to(path: Path) -> Iterator[None]:
     finally:
         logging.captureWarnings(False)
         logging.getLogger().removeHandler(handler)
-        handler.close()
+        with suppress(OSError):
+            handler.close()

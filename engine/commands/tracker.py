@@ -91,6 +91,11 @@ class Tracker:
         advance(0.0)
         return advance
 
+    @property
+    def has_capture(self) -> bool:
+        """It is announced once the job has taken the folder over."""
+        return bool(self.progress.found)
+
     def announce(self, found: str) -> None:
         """Every message from now on carries it."""
         self.progress = replace(self.progress, found=found)

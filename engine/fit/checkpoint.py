@@ -1,5 +1,6 @@
 """A fit's state between two steps: copied often in memory, and written now and then."""
 
+import logging
 import time
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from ..formats.files import replace_files
 from .loop import Recipe, parameter_groups
 from .parameters import Parameters
 
+log = logging.getLogger(__name__)
+
 CHECKPOINT_VERSION = 1
 # A step can be interrupted half-way, so what gets written is the latest copy.
 COPY_SECONDS, WRITE_SECONDS = 1.0, 20.0
@@ -25,6 +28,7 @@ class Checkpoint:
     def __init__(self, path: Path, recipe: Recipe) -> None:
         self.path, self.recipe = path, recipe
         self.restarted = False  # whether the fit began again because the file was of another revision of the recipe
+        self.warnings: list[str] = []
         self._views = np.array([view.name for view in recipe.scene.capture.views])
         self._frame = np.r_[recipe.scene.origin, recipe.scene.unit]
         self.copy(0)
@@ -51,8 +55,15 @@ class Checkpoint:
         if self.step != self._written_step:
             about = {"views": self._views, "frame": self._frame, "revision": self.recipe.revision}
             arrays = about | {"restarted": self.restarted} | self._copy
-            replace_files(self.path.parent, {self.path.name: array_bytes(arrays, CHECKPOINT_VERSION)})
-        self._written_step, self._written_at = self.step, time.monotonic()
+            try:
+                replace_files(self.path.parent, {self.path.name: array_bytes(arrays, CHECKPOINT_VERSION)})
+                self._written_step = self.step
+            except OSError as error:  # The fit in memory is worth more than its copy.
+                if not self.warnings:
+                    cause = f"{self.path.name} could not always be written ({error.strerror})"
+                    self.warnings.append(f"{cause}, so an interrupted fit would have lost its progress.")
+                    log.warning(self.warnings[0])
+        self._written_at = time.monotonic()
 
     def read(self) -> None:
         """Put the recipe where the file has it, or leave it at its start if the file is of another revision."""

@@ -57,6 +57,7 @@ def fit(scene: WorkingScene, held_out: list[View], settings: Settings, hooks: Fi
         warnings = _train_past_failures(checkpoint, settings.seed, hooks)
     finally:
         checkpoint.write()
+    warnings += checkpoint.warnings
     if checkpoint.step < recipe.quality.steps:
         recipe.cut_short(checkpoint.step)
     trained = time.monotonic()

@@ -1,5 +1,8 @@
 """Balls on a table, ray traced under a flash beside the lens, with their true masks."""
 
+import errno
+import os
+
 import cv2
 import numpy as np
 import pytest
@@ -111,3 +114,18 @@ def textured():
         return build_asset(model, scan, capture, calibration, bounce, size)
 
     return build
+
+
+@pytest.fixture
+def in_use(monkeypatch):
+    """The files in this set cannot be replaced, as on Windows while another program has them open."""
+    paths, replace = set(), os.replace
+
+    def refusing(source, target):
+        if target in paths:
+            raise PermissionError(errno.EACCES, "Access is denied", str(source))
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", refusing)
+    monkeypatch.setattr("flashscan.engine.formats.files._PAUSES", (0.0, 0.0))
+    return paths

@@ -1,14 +1,20 @@
 """What happens to an output folder, with the long work replaced by a few writes."""
 
+import errno
+import logging
+import re
 import sys
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from filelock import FileLock
 from flashscan.engine.capture.views import View
+from flashscan.engine.cli import main
 from flashscan.engine.commands.job import Job
+from flashscan.engine.commands.publish import write_result
 from flashscan.engine.commands.running import run_job
 from flashscan.engine.commands.tracker import Tracker
 from flashscan.engine.formats.errors import InputError
@@ -23,13 +29,18 @@ def photo(name, grey=0.5, x=0.0, turn=(1, 1, 1), focal=8):
 
 
 class Work:
+    stop_loading = False
+
     def __init__(self):
         self.views, self.interrupt, self.resumed = [photo("a"), photo("b")], False, []
 
     def __call__(self, job, tracker):
         if not self.views:
             raise InputError(job.capture, "holds no photos", "Add some.")
+        if self.stop_loading:
+            raise KeyboardInterrupt
         job.begin(self.views)
+        tracker.announce("2 photos")
         self.resumed.append(job.resuming)
         job.checkpoint.write_text("half")
         if self.interrupt:
@@ -214,3 +225,35 @@ def test_only_a_resumed_job_keeps_the_resolution_that_memory_allowed(interrupted
     assert kept.exists()
     run(interrupted, overwrite=True)
     assert not kept.exists()
+
+
+@pytest.mark.parametrize("stop", ["stop_loading", "interrupt"])
+@pytest.mark.parametrize("flags", [[], ["--resume"], ["--overwrite"], ["--redo", "mesh"]])
+def test_the_hint_after_a_stop_works_as_typed(job, work, capsys, flags, stop):
+    command, result = ["reconstruct", str(job.capture), "-o", str(job.folder)], job.folder / "result.json"
+    if flags not in ([], ["--resume"]):
+        assert main(command) == 0
+        result.write_text("old")
+    setattr(work, stop, KeyboardInterrupt)
+    assert main([*command, *flags]) == 1
+    setattr(work, stop, False)
+    hint = re.search(r"same command (?:again|with (--\w+)(?: in place of (--\w+))?)\.", capsys.readouterr().err)
+    assert main([*command, *(flag for flag in (*flags, hint[1]) if flag not in (None, hint[2]))]) == 0
+    assert result.read_text() != "old"
+
+
+def test_a_result_in_use_stays_whole_with_the_new_one_beside_it(job, in_use):
+    names = "report.json", "photos/0000.jpg", "model.glb", "result.json"
+    (job.folder / "photos").mkdir(parents=True)
+    write_result(job, dict.fromkeys(names, b"old"))
+    in_use.add(job.folder / "model.glb")
+    with pytest.raises(InputError, match="model.glb: is open.*new-result-1"):
+        write_result(job, dict.fromkeys(names, b"new"))
+    for folder, content in ((job.folder, b"old"), (job.folder / "new-result-1", b"new")):
+        assert [(folder / name).read_bytes() for name in names] == [content] * len(names)
+
+
+def test_a_log_on_a_full_disk_prints_nothing_and_stops_nothing(job, work, monkeypatch, capsys):
+    monkeypatch.setattr(logging.FileHandler, "flush", Mock(side_effect=OSError(errno.ENOSPC, "No space left")))
+    run(job)
+    assert (job.folder / "result.json").exists() and not capsys.readouterr().err

@@ -84,3 +84,9 @@ def test_sparse_points_are_enough_to_start_from(balls, run):
         run(capture)
     fitted = run(replace(capture, points=points.reshape(-1, 3)), steps=200)
     assert balls.compare(fitted.model, fitted.origin, fitted.unit)[0].median() < 10
+
+
+def test_a_checkpoint_that_cannot_be_written_costs_only_a_warning(balls, run, in_use, tmp_path):
+    in_use.add(tmp_path / "checkpoint.npz")
+    fitted = run(balls.capture(12), steps=20)
+    assert fitted.done == 1 and ["checkpoint.npz" in warning for warning in fitted.warnings] == [True]
