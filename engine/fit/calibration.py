@@ -75,6 +75,7 @@ class CalibrationFit:
             room_slopes=slopes.reshape(-1, 3, 3),
             grounds=capture.grounds,
             flash_lit=capture.flash_lit,
+            room_turns=capture.subject_moves,
         )
 
     @torch.no_grad()

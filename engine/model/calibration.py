@@ -56,6 +56,7 @@ class Calibration:
     grounds: tuple[Ground | None, ...]  # [R]
     # Without a flash, the photos have had their light divided out, and the flash above only serves to show the model.
     flash_lit: bool = True
+    room_turns: bool = False  # with the camera, as around a turntable: its slopes are then along the camera's axes
 
     @property
     def flash(self) -> Flash:
@@ -73,7 +74,9 @@ class Calibration:
         if self.rendered:
             return Lighting(self.flash_offset, self.flash_watts, None)
         room = 0 if photo is None else int(self.photo_rounds[photo])
-        light, slope = self.room_lights[room], self.room_slopes[room] @ self.flash_offset.new_tensor(camera.rotation.T)
+        light, slope = self.room_lights[room], self.room_slopes[room]
+        if not self.room_turns:
+            slope = slope @ self.flash_offset.new_tensor(camera.rotation.T)
         if photo is None:
             log_gain = self.log_exposures.mean() + self.log_white_balances.mean(0)
         else:

@@ -41,7 +41,7 @@ _FIELDS: Layout = {
     "warnings": ("U", "W"),
 }
 _REST: Layout = {
-    **dict.fromkeys(["rendered", "paper", "flash_lit"], ("b",)),
+    **dict.fromkeys(["rendered", "paper", "flash_lit", "room_turns"], ("b",)),
     "photo_rounds": ("i8", "V"),
     "grounds": ("f8", "R", 7),  # normal, height and colour; zeros for none
     "lit": ("f4", "L", sum(LIT_COLUMNS)),
@@ -99,6 +99,7 @@ def fit_bytes(fitted: Fitted) -> bytes:
     arrays |= {
         "rendered": calibration.rendered,
         "flash_lit": calibration.flash_lit,
+        "room_turns": calibration.room_turns,
         "paper": model.bases.brdf == "paper",
         "photo_rounds": calibration.photo_rounds,
         "grounds": [np.r_[x.normal, x.height, x.color] if x else np.zeros(7) for x in calibration.grounds],
@@ -115,7 +116,7 @@ def read_fit(path: Path, photos: int, device: torch.device) -> Fitted:
         return {name: torch.tensor(arrays[name], device=device) for name in layout}
 
     with reading_arrays(path, FIT_VERSION, "Use --overwrite to fit again.") as arrays:
-        arrays.setdefault("flash_lit", np.array(True))  # Earlier files knew no other light.
+        arrays = {"flash_lit": np.array(True), "room_turns": np.array(False)} | arrays  # as in earlier files
         check_layout(arrays, {**_SHAPES, **_SURFELS, **_BASES, **_CALIBRATION, **_FIELDS, **_REST}, V=photos)
         rounds, paper, count = arrays["photo_rounds"], arrays["paper"], len(arrays["color"])
         positive = arrays["unit"], arrays["flash_watts"], arrays["scales"], np.linalg.norm(arrays["quats"], axis=1)
@@ -127,7 +128,7 @@ def read_fit(path: Path, photos: int, device: torch.device) -> Fitted:
         ):
             raise ValueError("a number is out of range")
     grounds = tuple(Ground(row[:3], float(row[3]), row[4:]) if row.any() else None for row in arrays["grounds"])
-    flags: dict[str, Any] = {name: bool(arrays[name]) for name in ("rendered", "flash_lit")}
+    flags: dict[str, Any] = {name: bool(arrays[name]) for name in ("rendered", "flash_lit", "room_turns")}
     calibration = Calibration(photo_rounds=rounds, grounds=grounds, **flags, **tensors(_CALIBRATION))
     shapes = (SurfelShapes if paper else OneSided)(**tensors(_SHAPES))
     bases = Bases(**tensors(_BASES), brdf="paper" if paper else "principled")

@@ -74,10 +74,10 @@ def measure_photometry(
     margin = PHOTOMETRY.shadow_margin if capture.light_position is None else 0
     views = list(in_threads(lambda view, camera: see_mesh(mesh, view, camera, offset, margin), capture.views, cameras))
     normals = unit_vectors(mesh.normals[mesh.faces].sum(1))
-    ambient = [
-        (found.room_light(index, normals)[view.face] + found.bounce * light).astype(np.float16)
-        for index, (view, light) in enumerate(zip(views, traced.ambient, strict=True))
-    ]
+    ambient = []
+    for index, (view, light) in enumerate(zip(views, traced.ambient, strict=True)):
+        room = found.room_light(index, normals @ view.camera.rotation.T if capture.subject_moves else normals)
+        ambient.append((room[view.face] + found.bounce * light).astype(np.float16))
     response = CameraResponse(found.curve, found.local, found.gains - centre @ found.local, surroundings)
     return Photometry(response, offset, intensity, views, ambient)
 

@@ -28,7 +28,7 @@ class Measurements(NamedTuple):
     display: np.ndarray  # [M, 3]
     unevenness: np.ndarray  # [M] display value by which a misplaced point would differ
     terms: np.ndarray  # [M, T] of the `Surroundings`
-    normal: np.ndarray  # [M, 3]
+    normal: np.ndarray  # [M, 3] in the room's frame: the world's, or the camera's if the subject moves
     direct: np.ndarray  # [M, 3] the flash's light, as far as the colour multiplies it
     to_flash: np.ndarray  # [M, 3] the way there, in the camera's frame
     own_normal: np.ndarray  # [M, 3] the normal in that frame
@@ -74,7 +74,7 @@ def measure(
             display=display,
             unevenness=(linear_to_srgb(mean + PHOTOMETRY.unevenness * spread) - display).mean(1),
             terms=look_up(around.terms, around.camera, points[own]),
-            normal=normals[own],
+            normal=normal if capture.subject_moves else normals[own],
             direct=direct,
             to_flash=to_flash,
             own_normal=normal,
