@@ -40,6 +40,7 @@ class CaptureOptions:
     render_noise: float = 0.5  # levels in the smoothest parts; rounding alone gives 0.3
 
     # Advice
+    focal_doubt: float = 1.35  # times EXIF's focal length; close focus lengthens a lens by less
     few_photos: int = 20  # fewer leave gaps
     blurry: float = 0.5  # of the capture's median sharpness
     over_exposed: float = 0.4  # of the subject; highlights, or a vivid colour that clips one channel, stay below

@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 from ..capture.cache import claim
+from ..capture.checks.focal_length import focal_length_doubts
 from ..capture.color.card import take_card
 from ..capture.hints import light_from_offset, measure_color
 from ..capture.reading import Progress, no_progress, open_capture, read_capture
@@ -27,14 +28,17 @@ def load_capture(
     # First, so that a bad one stops the run early.
     card = take_card(Path(settings.color_card), inventory) if settings.color_card else None
 
-    if inventory.pose_file is None:
+    if solved := inventory.pose_file is None:
         from ..sfm.poses import pose_shots
 
         pose_shots(inventory, settings.focal_length, claim(cache_folder), progress)
-    elif settings.focal_length:
+    elif settings.focal_length and inventory.pose_file:
         inventory.warnings.append(f"The given focal length is not used: {inventory.pose_file.path.name} has its own.")
 
     capture = read_capture(inventory, card, settings.pictures, resolution, cache_folder, progress)
+    if solved:
+        capture.doubts = focal_length_doubts(settings.focal_length, [shot.photo.exif for shot in inventory.shots])
+        capture.warnings += capture.doubts
     log.info("Taken as %s: %s", "renders" if capture.rendered else "photographs", capture.rendered_reason)
 
     if box is not None or all(view.mask is None for view in capture.views):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from flashscan.engine.fit.calibration import CalibrationFit
 from flashscan.engine.fit.options import FIT
 from flashscan.engine.fit.paper import ssim
 from flashscan.engine.fit.paper.recipe import PaperRecipe
@@ -142,3 +143,16 @@ def test_the_hull_hugs_the_subject_and_outvotes_a_wrong_mask(balls):
     outwards = offsets[np.arange(len(points)), distances.argmin(1)] / distances.min(1)[:, None]
     assert np.percentile((normals * outwards).sum(1), 10) > 0.9
     assert np.bincount(distances.argmin(1)).min() > 0.28 * len(points)
+
+
+@pytest.mark.parametrize("moves", [False, True])
+def test_the_room_light_turns_with_the_camera_only_if_the_subject_moves(balls, moves):
+    capture = replace(balls.capture(12, gains=np.ones((12, 3))), subject_moves=moves, round_grounds=(None, None))
+    capture.views[-1].round = 1
+    scene = WorkingScene.of(capture, balls.backend)
+    targets = scene.targets(2)
+    calibration = CalibrationFit(scene, targets)
+    calibration.parameters["room"] = torch.tensor([[0.2, 0.1, 0, 0]] * 3 + [[0.5, 0, 0, 0]] * 3)
+    first, second, last = (calibration.lighting(targets[index]).response for index in (0, 1, -1))
+    assert torch.equal(first.room_slope, second.room_slope) == moves
+    assert (first.room_light[0].item(), last.room_light[0].item()) == pytest.approx((0.2, 0.5))
