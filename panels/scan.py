@@ -60,6 +60,8 @@ class ScanPanel(Sidebar, Panel):
         row.prop(scan.flashscan, "show", expand=True)
         row.separator()
         row.prop(scan.flashscan, "show_cameras", text="", icon="OUTLINER_OB_CAMERA")
+        if verdict := scan.flashscan.verdict:
+            paragraph(layout, context, verdict, "CHECKMARK" if verdict.startswith("Good") else "ERROR")
         _draw_result(layout, scan)
         warnings(layout, context, "flashscan_scan_warnings", scan.flashscan.warnings.splitlines(), folded=True)
         header, body = layout.panel("flashscan_materials")

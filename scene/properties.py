@@ -168,6 +168,7 @@ class ScanProperties(bpy.types.PropertyGroup):
     uid: props.StringProperty(description="By which extracted objects know this scan")  # type: ignore[valid-type]
     folder: props.StringProperty(description="The result folder")  # type: ignore[valid-type]
     capture: props.StringProperty(description="Where the photos were")  # type: ignore[valid-type]
+    verdict: props.StringProperty(description="How well the scan explains its photos")  # type: ignore[valid-type]
     warnings: props.StringProperty(description="The report's warnings, one on each line")  # type: ignore[valid-type]
     bases: props.CollectionProperty(type=BasisProperties, name="Materials", description="The scan's materials")  # type: ignore[valid-type]
     fitted_count: props.IntProperty(description="How many of the materials were fitted; added ones follow")  # type: ignore[valid-type]

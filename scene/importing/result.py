@@ -48,6 +48,8 @@ def import_result(context: Context, folder: Path, name: str = "") -> Collection:
 
         about, warnings = scan.flashscan, report.get("warnings")
         about.folder, about.capture = str(folder), _printable(result.capture)
+        if isinstance(verdict := report.get("verdict"), dict):
+            about.verdict = _printable(str(verdict.get("text", ""))[:2000])
         if isinstance(warnings, list):
             about.warnings = "\n".join(_printable(" ".join(str(warning).split())) for warning in warnings[:100])
     return scan

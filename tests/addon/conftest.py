@@ -117,7 +117,8 @@ def write_result(addon, tmp_path):
         ]
         files = formats.result_files(result, _tile_surfels(formats, variations.get("atlas")), cameras)
         files["model.glb"] = _tile_glb(bases, normal, **variations)
-        files["report.json"] = json.dumps({"warnings": ["No photo saw\nthe back."]}).encode()
+        report = {"warnings": ["No photo saw\nthe back."], "verdict": {"grade": "usable", "text": "Usable: soft."}}
+        files["report.json"] = json.dumps(report).encode()
         folder = tmp_path / name
         folder.mkdir()
         for file, content in files.items():

@@ -34,11 +34,10 @@ def judge(comparisons: Sequence[Comparison], shape: dict[str, float], capture: C
     shares["unplaced"] = capture.left_out / (capture.left_out + len(capture.views))
     faults = sorted(_faults(shares, comparisons, capture), key=lambda fault: not fault.fatal)
     if not faults:
-        return Verdict("good", "Good: the asset looks like the photos.", shares)
-    causes = " ".join(fault.text for fault in faults[:2])
+        return Verdict("good", "Good: it looks like the photos.", shares)
     if faults[0].fatal:
-        return Verdict("failed", f"Failed: the asset does not look like the photos. {causes}", shares)
-    return Verdict("usable", f"Usable, with faults. {causes}", shares)
+        return Verdict("failed", f"Failed: it does not look like the photos. {faults[0].text}", shares)
+    return Verdict("usable", f"Usable, with faults. {faults[0].text}", shares)
 
 
 def _faults(shares: dict[str, float], comparisons: Sequence[Comparison], capture: Capture) -> Iterator[_Fault]:

@@ -15,7 +15,7 @@ def test_a_result_becomes_one_collection(addon, write_result):
     assert inside == {"tiles Surfels": {"tiles Surfels"}, "tiles Cameras": {"tiles Flash", "front", "odd"}}
     surfels = scan.all_objects["tiles Surfels"]
     assert surfels.hide_viewport and surfels.hide_render and scan.objects["Left"].visible_get()
-    assert scan.flashscan.warnings == "No photo saw the back."
+    assert scan.flashscan.warnings == "No photo saw the back." and scan.flashscan.verdict == "Usable: soft."
     bpy.ops.flashscan.look_through()
     bpy.context.view_layer.update()
     assert scan.all_objects["tiles Flash"].matrix_world.translation[:] == pytest.approx((0.1, -2.95, 0.2))
