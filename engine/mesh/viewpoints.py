@@ -38,7 +38,9 @@ class Viewpoints:
     @classmethod
     def of(cls, mesh: Mesh, views: list[View], ground: Ground | None) -> Viewpoints:
         cameras, middle = [view.camera for view in views], (mesh.vertices.min(0) + mesh.vertices.max(0)) / 2
-        up = ground.normal if ground else find_up(cameras, np.array([view.up for view in views]), None)
+        upright = [view for view in views if view.round == views[0].round]  # A flipped subject stands as at first.
+        photo_ups = np.array([view.up for view in upright])
+        up = ground.normal if ground else find_up([view.camera for view in upright], photo_ups, None)
         directions = unit_vectors(np.array([camera.position for camera in cameras]) - middle)
         sideways = np.cross(up, [directions[0], *(0.01 * np.eye(3))])  # The first photo may look straight down.
         right = unit_vectors(sideways[np.linalg.norm(sideways, axis=1).argmax()])

@@ -41,23 +41,12 @@ def settle_angles(views: list[View], masks: list[np.ndarray]) -> tuple[list[Came
     cameras, misses = [view.camera for view in views], [0.0] * len(views)
     if all(view.axis is None for view in views):
         return cameras, misses
-    others = _known_outlines(views, masks)
+    known = [(view, mask) for view, mask in zip(views, masks, strict=True) if view.axis is None and (mask > 0.5).any()]
+    others = [_Outline(view, mask) for view, mask in spread(known, OPTIONS.teaching_views)]
     for index, view in enumerate(views):
         if view.axis is not None:
             cameras[index], misses[index] = _settle(view, masks[index], others)
     return cameras, misses
-
-
-def outline_misfit(views: list[View], masks: list[np.ndarray]) -> float:
-    """Pixels by which the outlines of the known poses typically contradict each other."""
-    outlines = _known_outlines(views, masks)
-    gaps = [_gaps(own, own.camera, outlines[:index]) for index, own in enumerate(outlines)]
-    return float(np.median(np.abs(np.concatenate(gaps)))) if any(map(len, gaps)) else np.inf
-
-
-def _known_outlines(views: list[View], masks: list[np.ndarray]) -> list["_Outline"]:
-    known = [(view, mask) for view, mask in zip(views, masks, strict=True) if view.axis is None and (mask > 0.5).any()]
-    return [_Outline(view, mask) for view, mask in spread(known, OPTIONS.teaching_views)]
 
 
 class _Outline:

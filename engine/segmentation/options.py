@@ -54,9 +54,7 @@ class SegmentationOptions:
     readings: int = 3  # the best of its eight answers to a prompt, whose mean is taken
     prompt_dissent: float = 0.15  # as `forgiven`, for the hull of its first answers
     least_agreement: float = 0.6  # IoU of the typical answer with that hull; with less, they show different things
-    hull_trust: float = 1.5  # log odds for lying well within that hull
-    shadow_width: float = 0.012  # of the frame, at most, for the flash's shadow beside the subject
-    shadow_darkness: float = 0.6  # of the darker of its two sides, at most
+    hull_trust: tuple[float, float] = 1.0, 2.5  # log odds for lying near that hull's outline, and well within it
     rough_sides: tuple[int, int] = 50, 100  # voxels, for a hull that only guides
     point_cell: float = 0.04  # sparse points so near each other belong to one object
     smallest_object: float = 0.1  # of the largest one's points

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-import cv2
 import numpy as np
 from scipy import ndimage
 from scipy.cluster.vq import kmeans2, vq
@@ -13,10 +12,10 @@ from ..capture.color.spaces import to_srgb8
 from ..capture.views import View
 from ..geometry.hull import signed_distance
 from .angles import settle_angles
+from .edges import spread_to_edges
 from .options import OPTIONS
 from .outline import fitted_mask
 from .pretrained import Embedding, PretrainedSegmenter
-from .shadows import without_shadows
 from .unit_scene import UnitScene
 from .voxels import Voxels
 
@@ -82,7 +81,7 @@ def prompted_masks(
         masks[index] = _corrected(crop, views[index], signed_distance(silhouette))
     if np.median(agreements) < OPTIONS.least_agreement:
         return None
-    return hull, without_shadows(views, masks).__getitem__
+    return hull, masks.__getitem__
 
 
 def _framed(view: View, points: np.ndarray | None) -> np.ndarray:
@@ -130,9 +129,10 @@ def _corrected(crop: _Crop, view: View, inside: np.ndarray) -> np.ndarray:
             found = crop.log_odds(box, _spread_over(core, OPTIONS.clicks), partial(_fits, parts == number))
             odds = np.maximum(odds, found)
     # The hull is too large where few photos show a gap or a flat side, so within it it only settles doubt.
-    odds += OPTIONS.hull_penalty * np.minimum(inside + slack, 0) + OPTIONS.hull_trust * (inside / slack - 1).clip(0, 1)
-    height, width = odds.shape
-    return fitted_mask(cv2.resize(odds, (width // 2, height // 2), interpolation=cv2.INTER_AREA), view.color)
+    trust = np.interp(inside / slack, (1, 2), OPTIONS.hull_trust)
+    odds += trust + OPTIONS.hull_penalty * np.minimum(inside + slack / 2, 0)
+    log_color = np.log(view.color.astype(np.float32).clip(0) + OPTIONS.log_offset / 3)
+    return fitted_mask(spread_to_edges(odds.clip(-3, 3), log_color), view.color)
 
 
 def _fits(silhouette: np.ndarray, odds: np.ndarray) -> float:

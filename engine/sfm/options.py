@@ -38,6 +38,7 @@ class SfmOptions:
     room_samples: int = 10  # such pairs that decide
     room_votes: float = 0.4  # the share of them that must agree; some span a move of the tripod
     room_share: float = 0.03  # of the frame must show a pattern that stays
+    room_change: float = 0.25  # in its middle, the pattern that changes against that which stays; a subject may be slim
     room_shift: float = 0.15  # of the frame: how far a camera that is held in place may stray
     room_parallax: float = 4.0  # pixels of `room_side` that near and far things then differ by
     room_window: int = 11  # pixels of `room_side`, over which patterns are compared
@@ -51,10 +52,11 @@ class SfmOptions:
 
     card_height: float = 0.03  # framed radii; lower points belong to the table, or to what lies flat on it
     core_reach: float = 0.6  # framed radii; farther points may be props that were not moved with the subject
-    telling_points: int = 30  # of the subject, for a photo to tell where that is
+    telling_points: int = 20  # of the subject, for a photo to tell where that is
     linking_share: float = 0.12  # of those points, which two photos share if the subject has not moved between them
     smallest_placing: int = 4  # photos; fewer give no points to join by, and are posed one by one
     alike_angle: float = 20.0  # degrees; photos so near each other always share points of a patterned subject
+    alike_share: float = 0.3  # of a placing's photos; a few at its border may be so near those of the next
     same_place: float = 0.03  # of the cameras' mean distance from each other; a join that moves none more found no move
     join_cloud: int = 12_000  # points of a placing, for time
     join_pairs: int = 800  # the clearest pairs of them; more add mostly false ones

@@ -1,10 +1,13 @@
 """Finds flips and moves: the photos before and after one share points of the table, but not of the subject."""
 
+from itertools import combinations
+
 import cv2
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
 
 from ..geometry.layout import find_table, framed_sphere
 from .options import OPTIONS
@@ -42,10 +45,36 @@ def placings(model: Sparse) -> np.ndarray:
     return groups
 
 
-def look_alike(model: Sparse, first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether the two sets of photos look from so nearly the same side that they should share the subject's points."""
-    cosines = model.poses[first, 2, :3] @ model.poses[second, 2, :3].T
-    return bool((cosines.max(1) > np.cos(np.radians(OPTIONS.alike_angle))).mean() > 0.5)
+def subject_moved(before: Sparse, after: Sparse) -> bool:
+    """Whether the placings that are the groups of `before` were true ones, by what joining them gave.
+
+    A subject with plain sides falls apart into placings too, and one with the same print twice even joins wrongly.
+    """
+    members = [np.flatnonzero(before.groups == group) for group in range(before.groups.max() + 1)]
+    joined = [photos[after.groups[photos] == 0] for photos in members]
+    # [3, 3] from the one world to the other, by a photo of each placing
+    turns = [after.poses[own[0], :3, :3].T @ before.poses[own[0], :3, :3] if len(own) else None for own in joined]
+    cameras = [before.camera(photo) for photo in before.posed]
+    up = np.mean([camera.position for camera in cameras], axis=0) - framed_sphere(cameras)[0]
+    for first, second in combinations(range(len(members)), 2):
+        # Photos from so nearly the same side should have shared the subject's points.
+        cosines = before.poses[members[first], 2, :3] @ before.poses[members[second], 2, :3].T
+        alike = (cosines > np.cos(np.radians(OPTIONS.alike_angle))).any(0).mean() > OPTIONS.alike_share
+        one, other = turns[first], turns[second]
+        if one is None or other is None:
+            moved = alike and (one is not None or other is not None)
+        else:
+            tilted = (one @ up) @ (other @ up) < np.cos(np.radians(OPTIONS.alike_angle)) * (up @ up)
+            moved = tilted or (alike and not _same_places(before, after, np.r_[joined[first], joined[second]]))
+        if moved:
+            return True
+    return False
+
+
+def _same_places(first: Sparse, second: Sparse, photos: np.ndarray) -> bool:
+    """Whether these cameras stand alike in both, whatever their frames."""
+    shapes = [pdist([model.camera(photo).position for photo in photos]) for model in (first, second)]
+    return bool(np.abs(shapes[0] / shapes[0].mean() - shapes[1] / shapes[1].mean()).max() < OPTIONS.same_place)
 
 
 def subject_regions(model: Sparse, photos: np.ndarray) -> list[np.ndarray]:

@@ -26,7 +26,8 @@ class Room:
         for index in spread(range(self._count - self._gap), OPTIONS.room_samples):
             still, changed = self._compare(index, [index + self._gap])
             middle = np.s_[tuple(slice(side // 3, 2 * side // 3) for side in still.shape)]
-            votes.append(still.mean() > OPTIONS.room_share and changed[middle].sum() > still[middle].sum())
+            turns = changed[middle].sum() > OPTIONS.room_change * still[middle].sum()
+            votes.append(turns and still.mean() > OPTIONS.room_share)
         return bool(votes) and np.mean(votes) >= OPTIONS.room_votes
 
     def subject_regions(self) -> list[np.ndarray]:
@@ -79,7 +80,7 @@ class Room:
         if np.median(np.linalg.norm(here - there, axis=1)[near][inliers[:, 0] > 0]) < 0.5:
             return aligned
         # In the hand, near and far things shift differently.
-        method = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+        method = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
         flow = method.calc(_grey(self._photo(index)), aligned, None)  # type: ignore[call-overload]
         source = flow + np.stack(np.meshgrid(*map(np.arange, first.size)), axis=-1).astype(np.float32)
         return cv2.remap(aligned, source, None, cv2.INTER_LINEAR)  # type: ignore[call-overload]

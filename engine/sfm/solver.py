@@ -10,7 +10,7 @@ from ..capture.checks.faults import FEWEST_TO_SOLVE
 from ..geometry.turntable import guess_poses
 from .features import Features, Sensor, detect, detect_in
 from .options import OPTIONS
-from .placings import look_alike, placings, subject_regions
+from .placings import placings, subject_moved, subject_regions
 from .process import map_photos
 from .room import Room
 from .sparse import Sparse
@@ -60,14 +60,12 @@ def solve(sensors: list[Sensor], reads: list[Read], start: Sparse, scratch: Path
         features = _on_subject(sensors, reads, features, groups, lambda done: report(0.75 + 0.1 * done))
     folder, model = map_photos(sensors, features, start, scratch / "joined", lambda done: report(0.85 + 0.15 * done))
 
-    unjoined = [photos for _, photos in groups if not np.isin(photos, model.posed).any()]
-    kept = np.intersect1d(model.posed, first.model.posed)
-    # A subject with plain sides falls apart into placings too, though it never moved.
-    lost = [photos for photos in unjoined if np.isin(photos, first.model.posed).all()]
-    moved = not _same_poses(first.model, model, kept) or any(look_alike(first.model, each, kept) for each in lost)
-    if not moved and len(np.setdiff1d(model.posed, first.model.posed)) < OPTIONS.smallest_placing:
-        return replace(first, unjoined=[photos for photos in unjoined if not np.isin(photos, first.model.posed).any()])
-    return Solution(folder, model, turntable or moved, unjoined)
+    guessed = guess_poses(model.known_poses(), len(reads))
+    unjoined = [photos for _, photos in groups if not np.isin(photos, [*model.posed, *guessed]).any()]
+    moved = subject_moved(own, model)
+    if moved or len(model.posed) >= len(first.model.posed) + OPTIONS.smallest_placing:
+        return Solution(folder, model, turntable or moved, unjoined)
+    return replace(first, unjoined=[photos for photos in unjoined if not np.isin(photos, first.model.posed).any()])
 
 
 def _left_out(
@@ -112,13 +110,3 @@ def _on_subject(
         positions = np.r_[fine.positions, whole.positions[table] * np.divide(fine.size, whole.size, dtype=np.float32)]
         result.append(replace(fine, positions=positions, descriptors=np.r_[fine.descriptors, whole.descriptors[table]]))
     return result
-
-
-def _same_poses(first: Sparse, second: Sparse, photos: np.ndarray) -> bool:
-    """Whether the cameras stand alike in both, whatever their frames."""
-    shapes = []
-    for model in (first, second):
-        places = np.array([model.camera(photo).position for photo in photos]).reshape(-1, 3)
-        distances = np.linalg.norm(places[:, None] - places, axis=-1)
-        shapes.append(distances * distances.size / max(distances.sum(), 1e-30))
-    return bool(np.abs(shapes[0] - shapes[1]).max(initial=0) < OPTIONS.same_place)

@@ -2,6 +2,8 @@
 
 import errno
 import os
+from dataclasses import replace
+from functools import cache
 
 import cv2
 import numpy as np
@@ -12,6 +14,8 @@ from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.model.calibration import Calibration
 from flashscan.engine.texture.asset import build_asset
 from flashscan.engine.texture.photometry.lighting import BounceLight
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 FLASH = np.array([0.06, -0.05, 0.0])
 
@@ -84,6 +88,50 @@ class Tabletop:
         color = (albedo * facing[..., None] + gloss[..., None]) * 6 / reach[..., None] ** 2 + 0.04 * albedo
         color = cv2.GaussianBlur(color, (0, 0), 0.5) + self.rng.normal(0, 0.002, color.shape)
         return color.clip(0, 1), owner
+
+
+class Handled(Tabletop):
+    """Speckled balls that are turned or flipped as one. `cameras` are in their frame, as the solver must find them."""
+
+    BALLS = (
+        ((0.35, 0.0, 0.42), 0.42, (0.5, 0.2, 0.1)),
+        ((-0.35, 0.1, 0.36), 0.36, (0.1, 0.3, 0.5)),
+        ((-0.1, -0.3, 0.25), 0.25, (0.2, 0.45, 0.15)),
+    )
+
+    def __init__(self, shots, width=400, pattern=1.0, speckle=0):
+        """A shot is (the camera's bearing, its height, the turntable's angle, the subject's tilt), all in degrees."""
+        super().__init__(count=1, width=8, pattern=pattern)
+        self.speckles = self._speckles(speckle)
+        self.cameras, self.colors, self.owners = zip(*(self._shot(*shot, width) for shot in shots), strict=True)
+
+    @staticmethod
+    @cache
+    def _speckles(seed):
+        return 6 * ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(128, 128, 128)), 1)
+
+    def _shot(self, bearing, height, angle, tilt, width):
+        motion, (centres, radii, colors) = np.eye(4), zip(*self.BALLS, strict=True)
+        turn = motion[:3, :3] = Rotation.from_euler("xz", [tilt, angle], degrees=True).as_matrix()
+        motion[:3, 3] = -turn @ [0, 0, 0.35]
+        motion[2, 3] -= ((centres @ turn.T + motion[:3, 3])[:, 2] - radii).min()
+        self.balls = list(zip(centres @ turn.T + motion[:3, 3], radii, colors, strict=True))
+        pose = np.eye(4)
+        pose[:3, :3] = Rotation.from_euler("zx", [-bearing, 90 + height], degrees=True).as_matrix()
+        pose[:3, 3] = [0, 0, 2.6] - pose[:3, :3] @ [0, 0, 0.35]
+        camera = Camera(width, width * 3 // 4, width, width, width / 2, width * 3 / 8, pose)
+        color, owner = self._photo(camera)
+        rays = camera.pixel_rays()[owner > 0]
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        hits = camera.position + rays * self._trace(camera.position, rays)[0][:, None]
+        cells = ((hits - motion[:3, 3]) @ turn * 75 + 64).T
+        color[owner > 0] *= np.exp(0.6 * ndimage.map_coordinates(self.speckles, cells, order=1))[:, None]
+        return replace(camera, world_to_camera=pose @ motion), color.clip(0, 1), owner
+
+
+@pytest.fixture(scope="session")
+def handled():
+    return Handled
 
 
 @pytest.fixture(scope="session")

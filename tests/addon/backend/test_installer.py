@@ -33,7 +33,7 @@ def install(environment, tmp_path, monkeypatch):
     def python(stage, code):
         return Command(stage, [sys.executable, "-I", "-S", "-c", code])
 
-    def install(failing=(), doctor="Device: cuda", machine=RTX, free=10**12):
+    def install(failing=(), doctor="Device: cuda", machine=RTX, free=10**12, segmenter=()):
         tried = []
 
         def downloading(recipe):
@@ -50,10 +50,18 @@ def install(environment, tmp_path, monkeypatch):
         monkeypatch.setattr(Recipe, "testing", testing)
         monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=free))
         order = Order(str(environment.home), "", True, [*environments.requirements()], "gsplat==1.5.3", [])
-        program.install(order, machine, Meter(tmp_path / "progress.json"))
+        program.install(replace(order, segmenter_arguments=[*segmenter]), machine, Meter(tmp_path / "progress.json"))
         return tried
 
     return install
+
+
+@pytest.mark.parametrize(
+    ("status", "lack"), [(0, ""), ("flashscan: sam: cannot be downloaded", "cannot be downloaded")]
+)
+def test_the_engine_is_installed_with_or_without_its_segmenter(install, environment, status, lack):
+    assert install(segmenter=["-c", f"raise SystemExit({status!r})"]) == ["wheel"] and environment.is_ready()
+    assert lack in environment.receipt().lack and bool(lack) == bool(environment.receipt().lack)
 
 
 def folders(environment):
