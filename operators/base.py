@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from bpy.types import Context, Operator
+from bpy.types import Context, Event, Operator
 
 from ..backend.environment import Environment
 from ..backend.session import Notice, session
@@ -34,6 +34,16 @@ class Verb(Operator):
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
         return {"FINISHED"}
+
+
+class FileVerb(Verb):
+    """Asks for its `filepath`, unless that is given."""
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        if self.filepath:
+            return self.execute(context)
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
 
 
 def engine_python() -> Path:

@@ -1,4 +1,4 @@
-"""Extracting, lighting and exporting."""
+"""Separating, extracting, lighting, making an asset and exporting."""
 
 from .export import ExportAsset, ExportMesh
 from .extract import AddExtractBox, BasisChoice, ExtractObject, RemoveExtractBox

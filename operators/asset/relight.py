@@ -1,7 +1,7 @@
 from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, IntProperty, StringProperty
-from bpy.types import Collection, Context, Event
+from bpy.types import Collection, Context
 
 from ...engine.formats.errors import InputError
 from ...scene import scans
@@ -9,7 +9,7 @@ from ...scene.asset import lighting, panoramas
 from ...scene.blender.viewports import select_only
 from ...scene.parts.cameras import use_camera
 from ...scene.preferences import absolute_path
-from ..base import Verb
+from ..base import FileVerb, Verb
 from ..requirements import editable_scan
 
 
@@ -94,7 +94,7 @@ class Relight(Verb):
             select_only(context, scans.parts(scan, lighting.LAMP))
 
 
-class UsePanorama(Verb):
+class UsePanorama(FileVerb):
     bl_idname = "flashscan.use_panorama"
     bl_label = "Use Panorama"
     bl_description = "Light the scan with an environment map: an equirectangular .hdr or .exr image"
@@ -110,12 +110,6 @@ class UsePanorama(Verb):
     # The file browser reads these two by name.
     filter_image: BoolProperty(description="List images", default=True, options={"HIDDEN"})  # type: ignore[valid-type]
     filter_folder: BoolProperty(description="List folders", default=True, options={"HIDDEN"})  # type: ignore[valid-type]
-
-    def invoke(self, context: Context, event: Event) -> set[str]:
-        if self.filepath:
-            return self.execute(context)
-        context.window_manager.fileselect_add(self)
-        return {"RUNNING_MODAL"}
 
     def run(self, context: Context) -> None:
         studio = panoramas.studio_panoramas().get(self.filepath)

@@ -1,17 +1,17 @@
 import bpy
 from bpy.props import StringProperty
-from bpy.types import Context, Event, FileHandler
+from bpy.types import Context, FileHandler
 
 from ...engine.formats.errors import InputError
 from ...engine.formats.naming import CAPTURE_FILES
 from ...engine.formats.result import RESULT_FILE
 from ...scene.blender.viewports import viewports
 from ...scene.preferences import absolute_path
-from ..base import Verb
+from ..base import FileVerb
 from ..requirements import object_mode
 
 
-class OpenFolder(Verb):
+class OpenFolder(FileVerb):
     bl_idname = "flashscan.open_folder"
     bl_label = "Open in Flash Scan"
     bl_description = "Choose photos, a zip file or a video to reconstruct, or add a finished result to the scene"
@@ -21,12 +21,6 @@ class OpenFolder(Verb):
     filepath: StringProperty(  # type: ignore[valid-type]
         name="Path", description="A folder, or any file in it", subtype="FILE_PATH", options={"SKIP_SAVE"}
     )
-
-    def invoke(self, context: Context, event: Event) -> set[str]:
-        if self.filepath:
-            return self.execute(context)
-        context.window_manager.fileselect_add(self)
-        return {"RUNNING_MODAL"}
 
     def run(self, context: Context) -> None:
         path = absolute_path(self.filepath)

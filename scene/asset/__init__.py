@@ -1,1 +1,1 @@
-"""Making an asset of a scan: extracting, real size, lighting and exporting."""
+"""Making an asset of a scan: separating, extracting, real size, lighting, Make Asset (`making.py`) and exporting."""

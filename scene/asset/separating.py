@@ -26,6 +26,7 @@ def separate(scan: Collection, obj: Object, point: Vector) -> Object:
     if taken.all():
         raise InputError(obj.name, "seems to be one object", "To cut it anyway, use Extract Object with a box.")
 
+    named_by_us = any(obj.name.startswith(f"{scan.name} {slot.name}") for slot in obj.material_slots)
     halves, whole, new = [_half(obj, taken == side) for side in (0, 1)], obj.data, obj.copy()
     for collection in obj.users_collection:
         collection.objects.link(new)
@@ -33,6 +34,8 @@ def separate(scan: Collection, obj: Object, point: Vector) -> Object:
         target.data, target.active_material_index = mesh, 0
         target.matrix_basis @= Matrix.Translation(base)
     bpy.data.meshes.remove(whole)
+    if named_by_us and obj.active_material:  # Its main material may have gone with the other.
+        give_name(obj, f"{scan.name} {obj.active_material.name}")
     give_name(new, f"{scan.name} {new.active_material.name if new.active_material else 'Part'}")
     for target in (obj, new):
         give_name(target.data, target.name)

@@ -1,1 +1,1 @@
-"""What a scan holds besides its meshes: the surfels, the cameras and the flash."""
+"""What a scan holds besides its meshes: its root, the surfels, the cameras and the flash."""

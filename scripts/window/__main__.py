@@ -1,6 +1,7 @@
 """Drive a real Blender window from the sample to an exported file, and save a screenshot of each state of the panel.
 
-    python scripts/window [--blender BLENDER] [--engine PYTHON] [--preset draft] [--grab PROGRAM] [-o FOLDER]
+    python scripts/window [--blender BLENDER] [--engine PYTHON] [--preset draft] [--result FOLDER]
+                          [--grab PROGRAM] [-o FOLDER]
 
 Run it with the Python of the tests, which builds the zip. Blender gets a throw-away profile.
 """
@@ -26,6 +27,7 @@ def main() -> None:
     parser.add_argument("--blender", default="blender", help="Blender 4.3 or newer")
     parser.add_argument("--engine", default=sys.executable, help="A Python with the engine's packages")
     parser.add_argument("--preset", default="draft", help="The quality of the reconstruction")
+    parser.add_argument("--result", type=os.path.abspath, help="A result of the sample: import it, and run no engine")
     parser.add_argument("--grab", help="A program that saves the screen as the PNG it is given; needed under Xvfb")
     parser.add_argument("-o", "--output", type=Path, default=HERE.parents[1] / "results" / "window")
     options = parser.parse_args()
@@ -65,7 +67,7 @@ def _fault(status: int, printed: str, scratch: Path) -> str | None:
         return "Blender printed a traceback"
     if not (scratch / "finished").exists():
         return "Blender quit before the tour was over"
-    for run in (scratch / "results").iterdir():  # The tour quits in the middle of a job.
+    for run in (scratch / "results").glob("sample-*"):  # The tour quits in the middle of a job.
         try:
             FileLock(run / ".lock").acquire(blocking=False)
         except Timeout:

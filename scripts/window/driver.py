@@ -12,6 +12,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy_extras.view3d_utils import location_3d_to_region_2d
 
 ADDON = "bl_ext.user_default.flashscan"
 TAB = "Flash Scan"
@@ -62,10 +63,10 @@ def click(name: str, **options: Any) -> None:
     assert outcome == {"FINISHED"}, f"{name}: {outcome}"
 
 
-def dialog(name: str) -> Steps:
+def dialog(name: str, /, **options: Any) -> Steps:
     view = region("WINDOW")
-    yield from press("MOUSEMOVE", view.x + view.width // 3, view.y + view.height * 4 // 5)
-    assert getattr(bpy.ops.flashscan, name)("INVOKE_DEFAULT", True) == {"RUNNING_MODAL"}, name
+    yield from press("MOUSEMOVE", view.x + view.width * 3 // 5, view.y + view.height * 2 // 3)
+    assert getattr(bpy.ops.flashscan, name)("INVOKE_DEFAULT", True, **options) == {"RUNNING_MODAL"}, name
 
 
 def press(key: str, x: int = 0, y: int = 0) -> Steps:
@@ -73,6 +74,16 @@ def press(key: str, x: int = 0, y: int = 0) -> Steps:
     for value in ("NOTHING", "NOTHING") if key == "MOUSEMOVE" else ("PRESS", "RELEASE"):
         bpy.context.window_manager.windows[0].event_simulate(key, value, x=_mouse[0], y=_mouse[1])
         yield
+
+
+def click_on(obj: bpy.types.Object) -> Steps:
+    """With the mouse, on the vertex that is nearest to the eye."""
+    view, eye = region("WINDOW"), viewport().spaces.active.region_3d
+    points = (obj.matrix_world @ vertex.co for vertex in obj.data.vertices)
+    x, y = location_3d_to_region_2d(view, eye, max(points, key=lambda point: (eye.view_matrix @ point).z))
+    yield from press("MOUSEMOVE", view.x + round(x), view.y + round(y))
+    yield from press("LEFTMOUSE")
+    yield
 
 
 def wait(what: str, condition: Callable[[], object], seconds: float = 1800) -> Steps:
@@ -133,5 +144,5 @@ class Album:
         bpy.data.images.remove(image)
         assert pixels[..., :3].any(), "The screenshot is black, as Blender's own are under Xvfb. Use --grab."
         view = region("WINDOW")
-        self.last = pixels[view.y : view.y + view.height, view.x : region("UI").x, :3]
+        self.last = pixels[view.y : view.y + view.height, view.x : view.x + view.width - region("UI").width, :3]
         print(f"Saved {path.name}", flush=True)
