@@ -83,6 +83,7 @@ def read_capture(
     light, watts = light_on_sensor(inventory.pose_file.light_position, shots), inventory.pose_file.flash_watts
     capture = Capture(list(views.values()), inventory.points, light, watts, warnings=inventory.warnings)
     capture.left_out = left_out
+    capture.flash_noted = 2 * sum(bool(shot.photo.exif.flash_fired) for shot in shots) > len(shots)
     capture.rendered, capture.rendered_reason = judge_pictures([shot.photo for shot in shots], pictures)
     if inventory.pose_file.subject_moves or not capture.rendered:  # a render's cameras are often scattered
         _mark_rounds(capture, inventory.pose_file.subject_moves)

@@ -93,6 +93,7 @@ class Capture:
     doubts: list[str] = field(default_factory=list)  # warnings that keep any result from being called good
     rendered_reason: str = ""  # why `rendered` is as it is, for the report
     photos: PhotoSource = field(default_factory=PhotoSource)
+    flash_noted: bool = False  # by the EXIF of most photos
     flash_lit: bool = True  # False once stereo has found that most of the light came from elsewhere
     round_grounds: tuple[Ground | None, ...] = ()  # if it was flipped or moved instead, the table of each `View.round`
     left_out: int = 0  # photos that have no view, for want of a pose or a usable mask

@@ -98,7 +98,8 @@ def measure_shape(
     mesh, sure = surface()
     progress(0.75)
     trust = sure.astype(np.float32)
-    flash = find_flash(capture.views, mesh, sure) if capture.light_position is None else capture.light_position
+    if (flash := capture.light_position) is None:
+        flash = find_flash(capture.views, mesh, sure, capture.flash_noted)
     if options.hollows and flash is not None:
         exposures = np.array([view.exposure for view in capture.views])
         up = ground.normal if ground else None

@@ -13,7 +13,9 @@ class OrdinaryLightOptions:
     # Telling a flash.
     fewest_measured: int = 300  # vertices that stereo is sure of; with fewer, the hull has its say too
     fewest_sights: int = 200  # with fewer, a flash is taken for granted
-    flash_darkening: float = 0.45  # power of the cosine to the lens; 1 under a flash alone, 0 under a light that stays
+    # The power of a flash's light that the brightness must follow, without and with a flash in EXIF. It is 0 under a
+    # light that stays, and under a flash 1 on paint and about 0.6 on cloth.
+    flash_darkening: tuple[float, float] = 0.42, 0.28
     flash_lean: float = 0.7  # tangent; a lamp that is further from the lens is no flash
     sure_lean: float = 0.15  # tangent; a nearer one is left to the fit, which places it better
 

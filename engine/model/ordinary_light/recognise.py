@@ -1,6 +1,6 @@
 """Whether a flash lit the photos, and from where.
 
-EXIF cannot tell: a torch leaves no note, and a fill-in flash hardly counts.
+EXIF alone cannot tell: a torch leaves no note, and a fill-in flash hardly counts.
 """
 
 import logging
@@ -18,10 +18,10 @@ log = logging.getLogger(__name__)
 _ROUNDS = 6  # of reweighting, which mutes highlights and shadows
 
 
-def find_flash(views: list[View], mesh: Mesh, measured: np.ndarray) -> np.ndarray | None:
+def find_flash(views: list[View], mesh: Mesh, measured: np.ndarray, noted: bool = False) -> np.ndarray | None:
     """About where it is [3] in the camera's frame, or None in ordinary light. `measured` [V] marks sure vertices.
 
-    Under a flash, a point is brightest in the photos whose flash it faces.
+    Under a flash, a point is brightest in the photos whose flash it faces. One that EXIF has `noted` needs less proof.
     """
     views, candidates = spread(views, ORDINARY.most_photos), np.flatnonzero(measured)
     seen = sight(views, mesh, candidates if len(candidates) >= ORDINARY.fewest_measured else np.arange(len(measured)))
@@ -39,15 +39,16 @@ def find_flash(views: list[View], mesh: Mesh, measured: np.ndarray) -> np.ndarra
         reach = np.linalg.norm(to_flash, axis=1, keepdims=True)
         cosine = dot(normals, to_flash)[:, None] / reach
         weight *= cosine[:, 0] > ORDINARY.least_facing
-        by_offset = normals / (cosine.clip(0.1) * reach) - to_flash / reach**2
-        columns = np.column_stack([np.log(cosine.clip(0.1)), by_offset[:, :2], np.log(reach), brightness])
+        by_offset = normals / (cosine.clip(0.1) * reach) - 3 * to_flash / reach**2
+        # One column for slant and distance: on a round subject they go together, and either could explain both.
+        columns = np.column_stack([np.log(cosine.clip(0.1) / reach**2), by_offset[:, :2], brightness])
         slopes, errors = _regress(columns, weight, (point, photo))
         weight, darkening = 1 / (1 + (errors / (2 * ORDINARY.photo_error)) ** 2), slopes[0]
-        offset[:2] += slopes[1:3] / max(darkening, ORDINARY.flash_darkening)
+        offset[:2] += slopes[1:3] / max(darkening, ORDINARY.flash_darkening[0])
         if (lean := np.linalg.norm(offset) / distance) > ORDINARY.flash_lean:
             break
-    log.info("Surfaces darken as the cosine to the power %.2f, for a light %.2f off the lens", darkening, lean)
-    if darkening < ORDINARY.flash_darkening or lean > ORDINARY.flash_lean:
+    log.info("Brightness follows a flash's to the power %.2f, for a light %.2f off the lens", darkening, lean)
+    if darkening < ORDINARY.flash_darkening[noted] or lean > ORDINARY.flash_lean:
         return None
     return offset * (lean > ORDINARY.sure_lean)
 

@@ -53,8 +53,8 @@ def window_by_a_turntable(points, camera):
     return window(points @ camera.rotation.T * [1, 1, 0] + [0, 0, 1] * -(points @ camera.rotation[1])[..., None], None)
 
 
-def found(light):
-    return find_flash(photograph(light)[0], BALL, np.ones(len(BALL.vertices), bool))
+def found(light, noted=False):
+    return find_flash(photograph(light)[0], BALL, np.ones(len(BALL.vertices), bool), noted)
 
 
 def test_a_flash_beside_the_lens_is_left_to_the_fit():
@@ -67,7 +67,12 @@ def test_a_flash_well_above_the_lens_is_placed():
 
 @pytest.mark.parametrize("light", [window, window_by_a_turntable, flash([8, 0, 0]), flash([0, 0, 0], room=0.8)])
 def test_other_light_is_no_flash(light):
-    assert found(light) is None
+    assert found(light) is None and found(light, noted=True) is None
+
+
+def test_exif_decides_for_a_weak_flash():
+    weak = flash([0, 0, 0], room=0.5)
+    assert found(weak) is None and found(weak, noted=True) is not None
 
 
 @pytest.mark.parametrize("light", [window, window_by_a_turntable])
