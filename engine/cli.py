@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .commands.stopping import stoppable
+from .commands.threads import yield_to_others
 from .formats.errors import InputError
 from .formats.settings import Settings, flag
 
@@ -35,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A Windows pipe cannot encode every file name.
     options = build_parser().parse_args(arguments)
+    if arguments is None:  # The process is ours.
+        yield_to_others()
     try:
         with stoppable():
             return options.run(options) or 0

@@ -18,8 +18,9 @@ from .preferences import absolute_path
 _PHOTO_SUFFIXES = {*bpy.path.extensions_image, ".heic", ".heif", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf"}
 _ACRONYMS = {"cpu": "CPU", "cuda": "CUDA"}
 # What the panel says in place of 0, and the number to start from where the quality has none.
-AUTOMATIC = dict.fromkeys(("faces", "steps", "texture_size", "focal_length"), "Automatic") | {"holdout": "None"}
-_USUAL = {"focal_length": 26, "holdout": 8}
+AUTOMATIC = dict.fromkeys(("faces", "steps", "texture_size", "focal_length"), "Automatic")
+AUTOMATIC |= {"holdout": "None", "threads": "All"}
+_USUAL = {"focal_length": 26, "holdout": 8, "threads": 4}
 _RELATIVE_PATHS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 
 

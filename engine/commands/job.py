@@ -120,7 +120,7 @@ class Job:
 
     def _check_same_settings(self, earlier: dict[str, Any]) -> None:
         now = json.loads(json.dumps(asdict(self.settings)))  # as the record has them: lists for tuples
-        free = ("device", *REDO_STAGES.get(self.redo or "", ()))
+        free = ("device", "threads", *REDO_STAGES.get(self.redo or "", ()))
         changed = [name for name in now if name not in free and earlier.get(name, now[name]) != now[name]]
         if changes := [f"{flag(name)} was {earlier[name]}, not {now[name]}" for name in changed]:
             cause = f"was begun with other settings ({'; '.join(changes)})"

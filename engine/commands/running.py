@@ -15,6 +15,7 @@ from ..formats.preview import PREVIEW_FILE
 from ..formats.result import LOG_FILE
 from .job import LOCK_FILE, Job
 from .stopping import taking_requests
+from .threads import limited_threads
 from .tracker import Tracker
 
 log = logging.getLogger(__name__)
@@ -53,7 +54,8 @@ def _work(job: Job, tracker: Tracker) -> dict[str, Any]:
 
     from .reconstruct import reconstruct
 
-    return reconstruct(job, tracker)
+    with limited_threads(job.settings.threads):
+        return reconstruct(job, tracker)
 
 
 @contextmanager

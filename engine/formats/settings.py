@@ -87,6 +87,7 @@ class Settings:
         low=0,
         high=TEXTURE_SIZES[-1],
     )
+    threads: int = _setting(0, "Threads", "Processor threads to work on at most; 0 uses all", low=0, high=1024)
 
     def __post_init__(self) -> None:
         for setting in fields(self):
