@@ -12,6 +12,7 @@ import cv2
 
 from ..formats.errors import InputError, LimitError, Limits
 from ..formats.files import json_bytes, read_json, replace_files
+from ..jit.threads import affordable_threads
 from .cache import RESOLUTION_FILE
 
 Size = tuple[int, int]
@@ -56,7 +57,8 @@ def affordable_share(sizes: Sequence[Size], resolution: int, cache_folder: Path)
 def decoding_threads(sizes: Sequence[Size]) -> int:
     """Each holds one decoded photo."""
     needed = _PER_DECODED_PIXEL * max(map(math.prod, sizes), default=0)
-    return 2 if needed < _SMALL or 3 * needed < free_bytes() else 1
+    count = affordable_threads(needed)
+    return count if count * needed < 2 * _SMALL else max(1, min(count, int(free_bytes() / needed) - 1))
 
 
 def require_room(photo: Path, size: Size) -> None:

@@ -22,6 +22,7 @@ from .color.card import Card
 from .develop import develop_window
 from .images.pixels import scaled
 from .inventory import Shot
+from .memory import decoding_threads
 from .options import OPTIONS
 from .views import PhotoSource, View, Window
 
@@ -30,6 +31,7 @@ class PhotoPyramid(PhotoSource):
     def __init__(self, shots: Iterable[Shot], card: Card | None, cache_folder: Path) -> None:
         self._shots, self._card = {shot.photo.name: shot for shot in shots}, card
         self._levels = _DiskCache(cache_folder)
+        self._decoding = threading.Semaphore(decoding_threads([shot.photo.size for shot in self._shots.values()]))
 
     def _crop(self, view: View, window: Window, scale: float) -> View:
         shot = self._shots[view.name]
@@ -57,7 +59,8 @@ class PhotoPyramid(PhotoSource):
 
     def _develop(self, shot: Shot, size: tuple[int, int], window: Window) -> list[np.ndarray]:
         """The colour, and the mask if the photo has its own."""
-        color, mask = develop_window(shot, size, window)
+        with self._decoding:
+            color, mask = develop_window(shot, size, window)
         color = self._card.corrected(color) if self._card else color
         return [plane.astype(np.float16) for plane in (color, mask) if plane is not None]
 

@@ -33,21 +33,23 @@ def yield_to_others() -> None:
 @contextmanager
 def limited_threads(count: int) -> Iterator[None]:
     """Every library works on at most `count` threads meanwhile; with 0, on as many as it would anyway."""
-    with ExitStack() as restore:
-        if count:
-            import cv2
-            import numba
-            import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be limited.
-            import torch
-            from threadpoolctl import threadpool_limits
+    import cv2
+    import numba
+    import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be limited.
+    import torch
+    from threadpoolctl import threadpool_limits
 
-            pools = [
-                (cv2.getNumThreads(), cv2.setNumThreads),
-                (numba.get_num_threads(), numba.set_num_threads),
-                (torch.get_num_threads(), torch.set_num_threads),
-            ]
-            for usual, choose in pools:
-                restore.callback(choose, usual)
-                choose(min(count, usual))
-            restore.enter_context(threadpool_limits(torch.get_num_threads(), "blas"))
+    from ..jit.threads import set_thread_count, thread_count
+
+    pools = [
+        (thread_count(), set_thread_count),
+        (cv2.getNumThreads(), cv2.setNumThreads),
+        (numba.get_num_threads(), numba.set_num_threads),
+        (torch.get_num_threads(), torch.set_num_threads),
+    ]
+    # BLAS is called from our own threads, and would start as many again in each.
+    with threadpool_limits(1, "blas"), ExitStack() as restore:
+        for usual, choose in pools if count else ():
+            restore.callback(choose, usual)
+            choose(min(count, usual))
         yield

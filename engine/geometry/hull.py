@@ -26,13 +26,6 @@ def signed_distance(mask: np.ndarray) -> np.ndarray:
     return np.where(mask, inside - 0.5, 0.5 - outside).clip(-1e3, 1e3)
 
 
-def votes(points: np.ndarray, cameras: list[Camera], doubts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """For points [N, 3]: the share of the views that frame each, and those views' mean doubt [H, W] at its pixel."""
-    points = np.ascontiguousarray(points, np.float32)
-    seen, total, _ = _look_up(points, projections_of(cameras), _frames(cameras), _stacked(doubts), 0, np.inf)
-    return seen / len(cameras), total / np.maximum(seen, 1)
-
-
 @dataclass(eq=False)
 class Silhouettes:
     cameras: list[Camera]
@@ -65,7 +58,7 @@ class Silhouettes:
         cells = np.argwhere(np.ones((1, *field.shape[1:]))).astype(np.float32, order="C")
         for index, layer in enumerate(field):
             cells[:, 0] = index
-            seen, _, distance = _look_up(cells, *views, self.dissent, limit)
+            seen, distance = _look_up(cells, *views, self.dissent, limit)
             layer[:] = np.where(seen >= OPTIONS.least_seen * len(cameras), distance, limit).reshape(layer.shape)
         return field * np.float32(spacing)
 
@@ -125,15 +118,15 @@ def _look_up(
     dissent: int,
     limit: float,
 ) -> np.ndarray:
-    """[3, N]: how many views frame each point, the sum of their pictures there, and the highest value not overruled.
+    """[2, N]: how many views frame each point, and the highest value of their pictures there that is not overruled.
 
-    The last is scaled from pixels to a length at the point's depth. A point is done once that reaches `limit`.
+    That is scaled from pixels to a length at the point's depth. A point is done once that reaches `limit`.
     """
-    results, views = np.empty((3, len(points)), np.float32), len(projections)
+    results, views = np.empty((2, len(points)), np.float32), len(projections)
     for block in numba.prange(-(-len(points) // _BLOCK)):  # type: ignore[attr-defined]
         largest = np.empty(dissent + 1, np.float32)  # descending
         for index in range(block * _BLOCK, min((block + 1) * _BLOCK, len(points))):
-            x, y, z, seen, total = points[index, 0], points[index, 1], points[index, 2], 0, np.float32(0)
+            x, y, z, seen = points[index, 0], points[index, 1], points[index, 2], 0
             for rank in range(dissent + 1):
                 largest[rank] = -limit
             for view in range(views):
@@ -145,13 +138,13 @@ def _look_up(
                 upper = p[view, row, column] + a * (p[view, row, column + 1] - p[view, row, column])
                 lower = p[view, row + 1, column] + a * (p[view, row + 1, column + 1] - p[view, row + 1, column])
                 value = upper + b * (lower - upper)
-                seen, total, length = seen + 1, total + value, value * depth / frames[view, 2]
+                seen, length = seen + 1, value * depth / frames[view, 2]
                 if length > largest[dissent]:
                     for rank in range(dissent + 1):
                         largest[rank], length = max(length, largest[rank]), min(length, largest[rank])
                     if largest[dissent] >= limit:
                         break
-            results[0, index], results[1, index] = seen, total
+            results[0, index] = seen
             # A point that few views have in frame may overrule only as large a share of those.
-            results[2, index] = min(largest[dissent * seen // views], limit)
+            results[1, index] = min(largest[dissent * seen // views], limit)
     return results

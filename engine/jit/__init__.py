@@ -1,1 +1,1 @@
-"""Compiling for the CPU: vectors, the formula compiler and the one cache policy."""
+"""Compiling for the CPU: vectors, the formula compiler, the one cache policy, and threads."""

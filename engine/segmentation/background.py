@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
 
 from ..geometry.camera import Camera
 from ..geometry.layout import Plane
+from ..jit.threads import in_threads
 from .options import OPTIONS
 
 Maps = list[np.ndarray]  # one [H, W] for each picture
@@ -65,7 +67,7 @@ class TableMap:
         steps = (np.arange(side, dtype=np.float32) + 0.5) * 2 / side - 1
         spots = np.tan(steps * np.pi / 2) * 1.5
         cells = np.stack(np.meshgrid(spots, spots), -1) @ self.axes + (table.normal * table.height).astype(np.float32)
-        samples = [self._sample(cells, earlier, *each) for each in zip(pictures, clear, weights, strict=True)]
+        samples = list(in_threads(partial(self._sample, cells, earlier), pictures, clear, weights))
 
         self.pattern = np.zeros((side, side, 3), np.float32)
         for tolerance in OPTIONS.table_tolerances:

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
 from scipy.special import expit
 
 from ..geometry.camera import Camera
-from ..geometry.hull import signed_distance, votes
+from ..geometry.hull import signed_distance
 from ..geometry.layout import Plane
+from ..geometry.votes import votes
+from ..jit.threads import in_threads
 from .background import Maps, Picture, TableMap
 from .classifier import TABLE_MATCH, PixelClassifier, PixelFeatures, first_features, pixel_features
 from .edges import spread_to_edges
@@ -49,7 +52,7 @@ class Segmenter:
 
         `slack` is how many pixels the camera may be off.
         """
-        inside = signed_distance(self.hull.silhouette(picture.camera))
+        inside = _inside(self.hull, picture)
         clear = _clear_of(self.generous_hull, picture)
         own = self.classifier.log_odds(pixel_features(picture, clear, self.table_maps.get(picture.round)))
         prior = _deep(inside + 1 - slack) + OPTIONS.hull_penalty * np.minimum(inside + 1 + slack, 0)
@@ -67,10 +70,7 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
         if not (any(weight.any() for weight in subject) and any(weight.any() for weight in background)):
             return None
         classifier = PixelClassifier(features, subject, background)
-        doubts = [
-            expit(-2 * spread_to_edges(classifier.log_odds(own) + _deep(inside), picture.color)) * picture.valid
-            for own, inside, picture in zip(features, distances, pictures, strict=True)
-        ]
+        doubts = list(in_threads(partial(_doubt, classifier), features, distances, pictures))
         features.clear()  # the largest thing in memory
         hull, generous = carve(cameras, doubts, region, side, generous)
         if not hull.filled.any():
@@ -78,26 +78,18 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
         if done + 1 == len(OPTIONS.grid_sides):
             break
 
-        distances = [signed_distance(hull.silhouette(camera)) for camera in cameras]
+        distances = list(in_threads(partial(_inside, hull), pictures))
         # A part of the subject that is taken for background confirms itself in the next round, so in doubt it is not.
-        clear = [_clear_of(generous, picture) for picture in pictures]
+        clear = list(in_threads(partial(_clear_of, generous), pictures))
         # Least of all its foot, which stays in place from photo to photo as the table's own pattern does.
         footed = [generous.under(hull, table) if table else hull for table in region.tables]
-        subject, background, table_weights = [], [], []
-        for picture, doubt, inside, sure in zip(pictures, doubts, distances, clear, strict=True):
-            # Drawn to the photo's edges, the labels cannot drift with the hull from round to round.
-            label = spread_to_edges(np.sign(inside), picture.color)
-            weight = (0.1 + np.exp(-np.abs(inside) / OPTIONS.example_reach)) * picture.valid
-            subject.append(weight * (label > OPTIONS.sure_label))
-            foot = (signed_distance(footed[picture.round].silhouette(picture.camera)) > -1) & (inside < -1)
-            weight = weight * ~foot
-            background.append(weight * ((label < -OPTIONS.sure_label) & ((done > 1) | (doubt > 0.5) | (sure > 0))))
-            table_weights.append(doubt * np.where(inside < 0, 1, 0.1) + 0.02 * ((inside < 4) & picture.valid))
+        lessons = in_threads(partial(_lesson, footed, done > 1), pictures, doubts, distances, clear)
+        subject, background, table_weights = map(list, zip(*lessons, strict=True))
         if done < OPTIONS.table_map_rounds:
             table_maps = _table_maps(region, pictures, clear, table_weights, table_maps)
             for table_map in table_maps.values():
                 table_map.level_under(generous.centres())
-        features = [pixel_features(p, sure, table_maps.get(p.round)) for p, sure in zip(pictures, clear, strict=True)]
+        features = list(in_threads(pixel_features, pictures, clear, [table_maps.get(p.round) for p in pictures]))
     assert generous is not None
     return Segmenter(hull, generous, table_maps, classifier)
 
@@ -126,6 +118,23 @@ def carve(
     return main_parts(voxels.where(strict), wanted[strict]), main_parts(voxels.where(generous), wanted[generous])
 
 
+def _doubt(classifier: PixelClassifier, features: PixelFeatures, inside: np.ndarray, picture: Picture) -> np.ndarray:
+    return expit(-2 * spread_to_edges(classifier.log_odds(features) + _deep(inside), picture.color)) * picture.valid
+
+
+def _lesson(
+    footed: list[Voxels], trust_hull: bool, picture: Picture, doubt: np.ndarray, inside: np.ndarray, clear: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pixel's weight as an example of the subject, as one of the background, and in the table's map."""
+    # Drawn to the photo's edges, the labels cannot drift with the hull from round to round.
+    label = spread_to_edges(np.sign(inside), picture.color)
+    weight = (0.1 + np.exp(-np.abs(inside) / OPTIONS.example_reach)) * picture.valid
+    foot = (_inside(footed[picture.round], picture) > -1) & (inside < -1)
+    behind = ~foot & (label < -OPTIONS.sure_label) & (trust_hull | (doubt > 0.5) | (clear > 0))
+    on_table = doubt * np.where(inside < 0, 1, 0.1) + 0.02 * ((inside < 4) & picture.valid)
+    return weight * (label > OPTIONS.sure_label), weight * behind, on_table
+
+
 def _table_maps(
     region: Region, pictures: list[Picture], clear: Maps, weights: Maps, earlier: dict[int, TableMap]
 ) -> dict[int, TableMap]:
@@ -143,8 +152,12 @@ def _deep(inside: np.ndarray) -> np.ndarray:
     return np.clip(OPTIONS.hull_bonus[0] * (inside - 2), 0, OPTIONS.hull_bonus[1])
 
 
+def _inside(hull: Voxels, picture: Picture) -> np.ndarray:
+    return signed_distance(hull.silhouette(picture.camera))
+
+
 def _clear_of(hull: Voxels, picture: Picture) -> np.ndarray:
-    return ((signed_distance(hull.silhouette(picture.camera)) < -OPTIONS.hull_error) & picture.valid).astype(np.float32)
+    return ((_inside(hull, picture) < -OPTIONS.hull_error) & picture.valid).astype(np.float32)
 
 
 def _examples_from_aim(pictures: list[Picture], region: Region) -> tuple[list[PixelFeatures], Maps, Maps]:
@@ -158,7 +171,7 @@ def _examples_from_aim(pictures: list[Picture], region: Region) -> tuple[list[Pi
         misses.append(np.sqrt(np.maximum(position @ position - along, 0)) / float(half_side))
     outer = [(miss.clip(0.3, 1) ** 2 * p.valid).astype(np.float32) for miss, p in zip(misses, pictures, strict=True)]
     table_maps = _table_maps(region, pictures, outer, outer, {})
-    features = [first_features(picture, table_maps.get(picture.round)) for picture in pictures]
+    features = list(in_threads(first_features, pictures, [table_maps.get(picture.round) for picture in pictures]))
     subject, background = [], []
     for own, miss, picture in zip(features, misses, pictures, strict=True):
         on_table = own.values[..., TABLE_MATCH] > OPTIONS.table_match

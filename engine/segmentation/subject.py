@@ -12,6 +12,7 @@ from ..capture.develop import spread
 from ..capture.reading import Progress
 from ..capture.views import Capture, View
 from ..formats.errors import InputError
+from ..jit.threads import in_threads
 from .angles import confirm_angles
 from .mask_files import MaskFile
 from .options import OPTIONS
@@ -92,9 +93,11 @@ def _derive(
             raise InputError(scene.label, "no subject could be told from the background", cure)
         hull, mask_of = answer
         selection = Selection(scene, hull, keep_ground)
-        for index in np.flatnonzero(stale):
+        wanted = np.flatnonzero(stale)
+        found = in_threads(lambda index: selection.apply(views[index], mask_of(index)), wanted)
+        for index, (mask, behind) in zip(wanted, found, strict=True):
             report(0.8 + 0.2 * index / len(files))
-            mask, hidden[index] = selection.apply(views[index], mask_of(index))
+            hidden[index] = behind
             files[index].write(mask, sources[index])
     return [_masked(view, file.read(), out) for view, file, out in zip(views, files, hidden, strict=True)]
 
@@ -113,7 +116,7 @@ def _prompted(
 
 def _learnt(views: list[View], scene: UnitScene, report: Report) -> Answer | None:
     teaching = spread([view for view in views if view.axis is None], OPTIONS.teaching_views)
-    segmenter = learn_subject([scene.picture(view) for view in teaching], scene.region, lambda done: report(0.8 * done))
+    segmenter = learn_subject(list(in_threads(scene.picture, teaching)), scene.region, lambda done: report(0.8 * done))
     if segmenter is None:
         return None
 

@@ -10,9 +10,10 @@ from ..capture.images.pixels import resize, within
 from ..capture.views import Capture, Ground, View
 from ..formats.errors import InputError
 from ..geometry.camera import Camera
-from ..geometry.hull import Silhouettes, signed_distance, votes
+from ..geometry.hull import Silhouettes, signed_distance
 from ..geometry.layout import Plane, find_table, framed_sphere
 from ..geometry.rounds import round_up
+from ..geometry.votes import votes
 from .background import Picture, blur, fill_smoothly, table_hits
 from .options import OPTIONS
 from .segment import Region, carve

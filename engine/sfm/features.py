@@ -1,14 +1,18 @@
 """SIFT features, and which photos are worth matching."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
 from scipy.cluster.vq import vq
 
 from ..capture.images.pixels import within
+from ..jit.threads import in_threads
 from .options import OPTIONS
+
+_SIFT_BYTES = 180 * OPTIONS.feature_side**2  # its pyramid of the doubled photo
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,11 @@ class Features:
     def unit_descriptors(self, count: int | None = None) -> np.ndarray:
         descriptors = self.descriptors[:count].astype(np.float32)
         return descriptors / np.maximum(np.linalg.norm(descriptors, axis=1, keepdims=True), 1.0)
+
+
+def working_bytes(photos: Iterable[Any]) -> float:
+    """What reading the largest of them, by `width` and `height`, and finding its features take."""
+    return max((_SIFT_BYTES + 6 * photo.width * photo.height for photo in photos), default=0)
 
 
 def detect(photo: np.ndarray, count: int = OPTIONS.feature_count) -> Features:
@@ -91,8 +100,8 @@ def likely_partners(features: list[Features]) -> list[list[int]]:
     alike = summaries @ summaries.T
     np.fill_diagonal(alike, -np.inf)
     shortlists = np.argsort(-alike, axis=1)[:, : min(OPTIONS.shortlist, len(features) - 1)].tolist()
-    pairs = {(min(i, j), max(i, j)) for i, shortlist in enumerate(shortlists) for j in shortlist}
-    counts = {(i, j): len(match(quick[i], quick[j])) for i, j in pairs}
+    pairs = list({(min(i, j), max(i, j)) for i, shortlist in enumerate(shortlists) for j in shortlist})
+    counts = dict(zip(pairs, in_threads(lambda pair: len(match(quick[pair[0]], quick[pair[1]])), pairs), strict=True))
     return [sorted(shortlist, key=lambda j: -counts[min(i, j), max(i, j)]) for i, shortlist in enumerate(shortlists)]
 
 

@@ -12,6 +12,7 @@ import pycolmap
 from pycolmap import Reconstruction
 
 from ..geometry.turntable import guess_poses
+from ..jit.threads import in_threads, reported
 from .features import Features, Sensor, likely_partners, match
 from .joining import join
 from .options import OPTIONS
@@ -106,22 +107,24 @@ class _PairGraph:
         options = pycolmap.TwoViewGeometryOptions(min_num_inliers=OPTIONS.fewest_matches, detect_watermark=False)
         options.ransac.max_error, options.ransac.random_seed = OPTIONS.pair_error, 0
         options.ransac.min_num_trials, options.ransac.max_num_trials = OPTIONS.pair_trials
+
+        def verified(pair: Pair) -> tuple[Pair, np.ndarray, pycolmap.TwoViewGeometry | None]:
+            (first, second), (lens, other_lens) = (self.features[n] for n in pair), (self.cameras[n] for n in pair)
+            possible = None if posed is None else self._epipolar(*pair, posed)
+            matches = match(first.unit_descriptors(), second.unit_descriptors(), possible)
+            if len(matches) < OPTIONS.fewest_matches:
+                return pair, matches, None
+            if posed is not None:
+                return pair, matches, pycolmap.TwoViewGeometry(config=_CALIBRATED, inlier_matches=matches)
+            spots = lens, first.positions, other_lens, second.positions
+            return pair, matches, pycolmap.estimate_two_view_geometry(*spots, matches, options)
+
+        results = in_threads(verified, fresh, bytes_each=10 * OPTIONS.feature_count**2)
         with pycolmap.Database.open(_DATABASE) as database, pycolmap.DatabaseTransaction(database):
-            for done, (i, j) in enumerate(fresh):
-                report(done / len(fresh))
-                first, second = self.features[i], self.features[j]
-                possible = None if posed is None else self._epipolar(i, j, posed)
-                matches = match(first.unit_descriptors(), second.unit_descriptors(), possible)
-                if len(matches) < OPTIONS.fewest_matches:
-                    continue
-                if posed is None:
-                    geometry = pycolmap.estimate_two_view_geometry(
-                        self.cameras[i], first.positions, self.cameras[j], second.positions, matches, options
-                    )
-                else:
-                    geometry = pycolmap.TwoViewGeometry(config=_CALIBRATED, inlier_matches=matches)
-                database.write_matches(i + 1, j + 1, matches)
-                database.write_two_view_geometry(i + 1, j + 1, geometry)
+            for (i, j), matches, geometry in reported(results, len(fresh), report):
+                if geometry is not None:
+                    database.write_matches(i + 1, j + 1, matches)
+                    database.write_two_view_geometry(i + 1, j + 1, geometry)
 
     def _epipolar(self, i: int, j: int, posed: Sparse) -> np.ndarray:
         """[N, K] bool: the pairs of features whose rays meet. So few compete that a repeating pattern matches too."""

@@ -28,7 +28,8 @@ from ..geometry.camera import Camera
 from ..geometry.layout import upright_frame
 from ..geometry.rounds import find_rounds, round_up
 from ..geometry.turntable import guess_poses
-from .features import Sensor
+from ..jit.threads import in_threads, reported
+from .features import Sensor, working_bytes
 from .options import OPTIONS
 from .record import Frame, Record, read_record
 from .solver import Report, solve
@@ -83,10 +84,8 @@ def pose_shots(inventory: Inventory, focal_length: float, cache_folder: Path, pr
 def solve_poses(photos: list[SolvePhoto], cache_folder: Path, progress: Progress) -> PoseFile:
     """The photos that could be posed, with cameras at full size, upright (+Z) around the origin."""
     photos = sorted(photos, key=lambda photo: photo.name)
-    thumbnails = []
-    for photo in photos:
-        progress(_PROGRESS_LABEL, 0.0)
-        thumbnails.append(photo.read(64))
+    read = in_threads(lambda photo: photo.read(64), photos, bytes_each=working_bytes(photos))
+    thumbnails = list(reported(read, len(photos), lambda _: progress(_PROGRESS_LABEL, 0.0)))
     _require_different(photos, thumbnails)
     lens = {key: number for number, key in enumerate(dict.fromkeys(photo.camera_key for photo in photos), 1)}
     sensors = [

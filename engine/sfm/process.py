@@ -19,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..jit.threads import thread_count
 from .features import Features, Sensor
 from .sparse import Sparse
 
@@ -51,12 +52,14 @@ def map_photos(
     main = Path(__file__).resolve().parents[2] / "__main__.py"
     flags = ["-E"] * sys.flags.ignore_environment + ["-B"] * sys.dont_write_bytecode
     command = [sys.executable, *flags, "-c", _START, str(main), *map(os.path.abspath, sys.path)]
+    one_blas_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "MKL_NUM_THREADS"), "1")
+    variables = os.environ | one_blas_thread | {"NUMBA_NUM_THREADS": str(thread_count())}
     no_window = getattr(subprocess, "CREATE_NO_WINDOW", 0)
     with (
         (folder / _PROGRESS_FILE).open("w+b", buffering=0) as progress,
         (folder / _LOG_FILE).open("wb") as log,
         subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=log, stderr=log, cwd=folder, creationflags=no_window
+            command, stdin=subprocess.PIPE, stdout=log, stderr=log, cwd=folder, env=variables, creationflags=no_window
         ) as child,
     ):
         try:

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from ..capture.develop import spread
+from ..jit.threads import in_threads
 from .features import Features, detect, match
 from .options import OPTIONS
 
@@ -22,9 +23,8 @@ class Room:
         self._features: Callable[[int], Features] = cache(lambda index: detect(self._photo(index), OPTIONS.room_count))
 
     def stands_still(self) -> bool:
-        votes = []
-        for index in spread(range(self._count - self._gap), OPTIONS.room_samples):
-            still, changed = self._compare(index, [index + self._gap])
+        votes, samples = [], spread(range(self._count - self._gap), OPTIONS.room_samples)
+        for still, changed in in_threads(lambda index: self._compare(index, [index + self._gap]), samples):
             middle = np.s_[tuple(slice(side // 3, 2 * side // 3) for side in still.shape)]
             turns = changed[middle].sum() > OPTIONS.room_change * still[middle].sum()
             votes.append(turns and still.mean() > OPTIONS.room_share)
@@ -33,7 +33,8 @@ class Room:
     def subject_regions(self) -> list[np.ndarray]:
         """For each photo [h, w] bool: where it may show what turns, and surely shows no pattern of the room."""
         steps = [sign * step for step in (2, self._gap, 2 * self._gap) for sign in (1, -1)]
-        maps = [self._compare(i, [i + s for s in steps if 0 <= i + s < self._count]) for i in range(self._count)]
+        others = ([index + step for step in steps if 0 <= index + step < self._count] for index in range(self._count))
+        maps = list(in_threads(self._compare, range(self._count), others))
         blobs = [_main_blob(changed) for _, changed in maps]
         regions = []
         for index, (still, _) in enumerate(maps):

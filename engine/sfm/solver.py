@@ -8,7 +8,8 @@ import numpy as np
 
 from ..capture.checks.faults import FEWEST_TO_SOLVE
 from ..geometry.turntable import guess_poses
-from .features import Features, Sensor, detect, detect_in
+from ..jit.threads import in_threads, reported
+from .features import Features, Sensor, detect, detect_in, working_bytes
 from .options import OPTIONS
 from .placings import placings, subject_moved, subject_regions
 from .process import map_photos
@@ -31,13 +32,17 @@ def solve(sensors: list[Sensor], reads: list[Read], start: Sparse, scratch: Path
     """For photos in the order of shooting. The fixed photos of `start` keep their poses."""
     room = Room(reads)
     regions = room.subject_regions() if (turntable := room.stands_still()) else None
-    features = []
-    for index, (sensor, read) in enumerate(zip(sensors, reads, strict=True)):
-        report(0.25 * index / len(reads))
-        if regions is None:
-            features.append(detect(read(min(OPTIONS.feature_side, max(sensor.width, sensor.height)))))
-        else:
-            features.append(detect_in(regions[index], read, (sensor.width, sensor.height)))
+
+    def features_of(index: int) -> Features:
+        size, read = (sensors[index].width, sensors[index].height), reads[index]
+        return (
+            detect(read(min(OPTIONS.feature_side, max(size))))
+            if regions is None
+            else detect_in(regions[index], read, size)
+        )
+
+    found = in_threads(features_of, range(len(reads)), bytes_each=working_bytes(sensors))
+    features = list(reported(found, len(reads), lambda done: report(0.25 * done)))
     first = Solution(
         *map_photos(sensors, features, start, scratch / "all", lambda d: report(0.25 + 0.5 * d)), turntable
     )
@@ -99,14 +104,15 @@ def _on_subject(
     for part, photos in groups:
         for photo, region in zip(photos.tolist(), subject_regions(part, photos), strict=True):
             found[photo] = region, np.sort(part.observations[part.observations[:, 1] == photo, 2])
-    result = []
-    for photo, (sensor, read, whole) in enumerate(zip(sensors, reads, features, strict=True)):
-        report(photo / len(reads))
+
+    def finer(photo: int, sensor: Sensor, read: Read, whole: Features) -> Features:
         nearest = min(found, key=lambda other: abs(other - photo))
         region, proven = found[nearest][0], found[photo][1] if nearest == photo else np.zeros(0, int)
         fine = detect_in(region, read, (sensor.width, sensor.height))
         columns, rows = (whole.positions[proven] / whole.size * np.subtract(region.shape[::-1], 1)).astype(int).T
         table = proven[~region[rows, columns]][: OPTIONS.feature_count // 3]
         positions = np.r_[fine.positions, whole.positions[table] * np.divide(fine.size, whole.size, dtype=np.float32)]
-        result.append(replace(fine, positions=positions, descriptors=np.r_[fine.descriptors, whole.descriptors[table]]))
-    return result
+        return replace(fine, positions=positions, descriptors=np.r_[fine.descriptors, whole.descriptors[table]])
+
+    results = in_threads(finer, range(len(reads)), sensors, reads, features, bytes_each=working_bytes(sensors))
+    return list(reported(results, len(reads), report))

@@ -7,21 +7,22 @@ import numba
 import pytest
 import torch
 from flashscan.engine.commands.threads import NICENESS, limited_threads
+from flashscan.engine.jit.threads import thread_count
 from threadpoolctl import threadpool_info
 
 
 def counts():
     blas = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
-    return [cv2.getNumThreads(), numba.get_num_threads(), torch.get_num_threads(), max(blas)]
+    return [thread_count(), cv2.getNumThreads(), numba.get_num_threads(), torch.get_num_threads(), max(blas)]
 
 
 def test_one_limit_holds_for_every_library_and_is_lifted_again():
     usual = counts()
     with limited_threads(1):
-        assert counts() == [1, 1, 1, 1]
+        assert counts() == [1] * 5
     assert counts() == usual
     with limited_threads(1000):
-        assert counts()[:3] == usual[:3]
+        assert counts() == [*usual[:4], 1]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has priority classes")

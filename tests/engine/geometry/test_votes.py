@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 from flashscan.engine.geometry.camera import Camera
-from flashscan.engine.geometry.hull import Silhouettes, votes
+from flashscan.engine.geometry.hull import Silhouettes
+from flashscan.engine.geometry.votes import votes
 
 
 def test_only_the_views_that_frame_a_point_vote_on_it():

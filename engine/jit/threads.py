@@ -1,0 +1,54 @@
+"""Spreading work over Python's threads. It pays for what lets go of Python's lock: numpy, OpenCV and our kernels."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+_SPARE_BYTES = 1e9  # that the threads may hold between them, so that many cores do not need more memory than a few
+_limit = 0
+
+
+def thread_count() -> int:
+    """By default as many as numba has, which is slow to load."""
+    if _limit:
+        return _limit
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    chosen = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(int(chosen), 1) if chosen.isdecimal() else cores
+
+
+def set_thread_count(count: int) -> None:
+    global _limit
+    _limit = count
+
+
+def affordable_threads(bytes_each: float) -> int:
+    return min(thread_count(), max(2, int(_SPARE_BYTES / max(bytes_each, 1))))
+
+
+def in_threads(work: Callable[..., Any], *arguments: Iterable[Any], bytes_each: float = 0) -> Iterator[Any]:
+    """`map`, in threads. What has not begun is dropped when the caller stops early.
+
+    `bytes_each` is the memory that one call needs while it runs.
+    """
+    pool = ThreadPoolExecutor(affordable_threads(bytes_each))
+    try:
+        yield from pool.map(work, *arguments)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def reported(results: Iterable[Any], count: int, report: Callable[[float], None]) -> Iterator[Any]:
+    """The `count` results, telling the share that is done before each. Only the caller's thread tells it."""
+    for done, result in enumerate(results):
+        report(done / count)
+        yield result
+
+
+def for_slices(work: Callable[..., None], *arrays: np.ndarray, size: int = 16_384) -> None:
+    """Call `work` on matching slices of `arrays`, in threads."""
+    starts = range(0, len(arrays[0]), size)
+    list(in_threads(lambda start: work(*(array[start : start + size] for array in arrays)), starts))
