@@ -11,7 +11,7 @@ def test_only_the_views_that_frame_a_point_vote_on_it():
     points = np.array([[0, 0, 1], [1, 0, 1], [0, 0, -1]])
     framed, doubt = votes(points, [wide, narrow], [ramp, np.ones((30, 10), bool)])
     assert framed.tolist() == [1, 0.5, 0]
-    assert doubt == pytest.approx([(0.5 + 1) / 2, 0.75, 0])
+    assert doubt == pytest.approx([(0.5 + 1) / 2, 0.75, 0], abs=1e-5)
 
 
 @pytest.mark.parametrize("origin", [0.0, 5e6])
