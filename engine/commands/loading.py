@@ -1,12 +1,14 @@
 """A folder of photos, a zip file or a video to a `Capture`."""
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 
 from ..capture.cache import claim
 from ..capture.checks.focal_length import focal_length_doubts
 from ..capture.color.card import take_card
 from ..capture.hints import light_from_offset, measure_color
+from ..capture.inventory import Inventory
 from ..capture.reading import Progress, no_progress, open_capture, read_capture
 from ..capture.views import Capture
 from ..formats.settings import DEFAULTS, Settings
@@ -15,7 +17,13 @@ log = logging.getLogger(__name__)
 
 
 def load_capture(
-    path: Path, *, resolution: int, cache_folder: Path, settings: Settings = DEFAULTS, progress: Progress = no_progress
+    path: Path,
+    *,
+    resolution: int,
+    cache_folder: Path,
+    settings: Settings = DEFAULTS,
+    progress: Progress = no_progress,
+    on_poses: Callable[[Inventory], None] = lambda inventory: None,
 ) -> Capture:
     """Reads a capture, solving its poses and finding its subject where it does not bring them.
 
@@ -34,6 +42,7 @@ def load_capture(
         pose_shots(inventory, settings.focal_length, claim(cache_folder), progress)
     elif settings.focal_length and inventory.pose_file:
         inventory.warnings.append(f"The given focal length is not used: {inventory.pose_file.path.name} has its own.")
+    on_poses(inventory)
 
     capture = read_capture(inventory, card, settings.pictures, resolution, cache_folder, progress)
     if solved:

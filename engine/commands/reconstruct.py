@@ -27,6 +27,7 @@ from ..texture.photometry.lighting import BounceLight
 from .displays import placed_photos
 from .job import Job
 from .loading import load_capture
+from .previews import preview_hull, preview_points
 from .progress_shares import fit_hooks, loading_progress, meshing_progress, stereo_progress
 from .publish import Outcome, keeping_the_fit, publish
 from .tracker import Tracker
@@ -38,9 +39,13 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
     """Load the capture and run the stages on it, on the CPU if the graphics card proves too small."""
     backend = choose_backend(job.settings.device)
     log.info("Device: %s. %s", backend.name, " ".join(backend.notes))
-    resolution, progress = job.settings.quality.resolution, loading_progress(tracker)
     capture = load_capture(
-        job.capture, resolution=resolution, cache_folder=job.folder, settings=job.settings, progress=progress
+        job.capture,
+        resolution=job.settings.quality.resolution,
+        cache_folder=job.folder,
+        settings=job.settings,
+        progress=loading_progress(tracker),
+        on_poses=partial(preview_points, job),
     )
     for warning in capture.warnings:
         log.warning(warning)
@@ -66,6 +71,7 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
     training, held_out = split_views(capture.views, settings.holdout)
 
     scene = WorkingScene.of(replace(capture, views=training), backend)
+    preview_hull(job, scene)
     if shape := _stereo(scene, job, tracker):
         scene, training = scene.measured(shape), shape.corrected(training, scene.unit)
         views = sorted([*training, *held_out], key=lambda view: view.name)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
-from scipy.spatial import cKDTree
 
 from ..capture.views import Capture, View
 from ..formats.errors import InputError
 from ..geometry.hull import Silhouettes
+from ..geometry.neighbours import plane_normals
 from ..geometry.triangles import unit_vectors
 from ..model.ordinary_light.light import OrdinaryLight
 from ..model.ordinary_light.solve import solve_light
@@ -98,8 +98,7 @@ class WorkingScene:
         points = points[((points > self.box[0] - 0.05) & (points < self.box[1] + 0.05)).all(1)]
         if len(points) < 10:
             return points, np.zeros_like(points)
-        near = points[cKDTree(points).query(points, 10)[1]]
-        normals = np.linalg.svd(near - near.mean(1, keepdims=True), full_matrices=False)[2][:, 2]
+        normals = plane_normals(points)
         return points, np.where((normals * points).sum(1, keepdims=True) < 0, -normals, normals)
 
     def targets(self, reduction: int, views: list[View] | None = None) -> list[Target]:

@@ -26,12 +26,14 @@ class Preview:
     scales: np.ndarray  # [N, 2] standard deviations
     colors: np.ndarray  # [N, 3] linear base colour
     bases: list[Basis]
+    sparse: bool = False  # only the points of the poses, among which the subject is yet to be found
 
 
 def write_preview(folder: Path, preview: Preview) -> None:
     buffer = io.BytesIO()
     bases = json.dumps([asdict(basis) for basis in preview.bases])
-    np.savez(buffer, bases=bases, **{name: getattr(preview, name).astype(np.float32) for name in _ARRAYS})
+    arrays = {name: getattr(preview, name).astype(np.float32) for name in _ARRAYS}
+    np.savez(buffer, bases=bases, sparse=preview.sparse, **arrays)
     replace_files(folder, {PREVIEW_FILE: buffer.getvalue()})
 
 
@@ -40,6 +42,6 @@ def read_preview(folder: Path) -> Preview | None:
     try:
         with np.load(io.BytesIO((folder / PREVIEW_FILE).read_bytes()), allow_pickle=False) as file:
             bases = [Basis(**entry | {"color": tuple(entry["color"])}) for entry in json.loads(str(file["bases"]))]
-            return Preview(**{name: file[name] for name in _ARRAYS}, bases=bases)
+            return Preview(**{name: file[name] for name in _ARRAYS}, bases=bases, sparse=bool(file.get("sparse")))
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         return None

@@ -7,7 +7,7 @@ from .. import live_view
 from ..base import Verb
 from ..requirements import needs
 
-_preview = needs(lambda _: session.previewed, "There is no preview: it appears when a fit begins")
+_preview = needs(lambda _: session.previewed, "There is no preview: it appears once the photos have poses")
 
 
 class FramePreview(Verb):

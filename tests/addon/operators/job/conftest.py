@@ -72,13 +72,13 @@ class Engine:
         (self.capture / "finish").touch()
         self.addon.wait()
 
-    def glimpse(self, folder, *names):
-        """Write a preview: surfels at the corners of a cube of side 2 around (10, 0, 0)."""
-        corners = np.indices((2, 2, 2)).reshape(3, 8).T * 2.0 - 1 + (10, 0, 0)
+    def glimpse(self, folder, *names, sparse=False):
+        """Write a preview: surfels at the corners of a cube of side 2 around (10, 0, 0), or of side 6 if `sparse`."""
+        corners = (np.indices((2, 2, 2)).reshape(3, 8).T * 2.0 - 1) * (3 if sparse else 1) + (10, 0, 0)
         bases = [self.addon("engine.formats.result").Basis(name, (0.8, 0.1, 0.1), 0.5, 0.0) for name in names]
         previews = self.addon("engine.formats.preview")
         shape = corners, np.tile([1, 0, 0, 0], (8, 1)), np.full((8, 2), 0.1)
-        previews.write_preview(folder, previews.Preview(*shape, np.ones((8, 3)), bases))
+        previews.write_preview(folder, previews.Preview(*shape, np.ones((8, 3)), bases, sparse))
 
 
 @pytest.fixture

@@ -37,6 +37,16 @@ def test_the_preview_is_framed_once_and_the_import_leaves_the_view_alone(addon, 
     assert view(addon).view_location[:] == (1, 2, 3)
 
 
+def test_the_subject_is_placed_and_framed_anew_after_the_sparse_points(addon, engine):
+    job = engine.start()
+    engine.glimpse(job.run.folder, sparse=True)
+    addon.wait(lambda: job.preview is not None)
+    assert view(addon).view_location[:] == (0, 0, 3)
+    engine.glimpse(job.run.folder)
+    addon.wait(lambda: not job.preview.sparse)
+    assert view(addon).view_location[:] == (0, 0, 1)
+
+
 def test_a_view_that_the_user_has_moved_is_framed_only_on_request(addon, engine):
     job = engine.start()
     view(addon).view_location = (1, 2, 3)
