@@ -6,7 +6,7 @@ import hashlib
 import os
 import subprocess
 import sys
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -62,7 +62,7 @@ class Site:
 
 @dataclass(frozen=True)
 class Receipt:
-    """Written last, so that an environment without one never counts."""
+    """Written once the environment has passed its test, so that one without it never counts."""
 
     folder: str
     base_python: str  # the interpreter that the environment was made from, and cannot run without
@@ -141,6 +141,7 @@ class Order:
     gsplat: str
     test_arguments: list[str]  # for the new environment's Python
     segmenter_arguments: list[str] = field(default_factory=list)  # likewise
+    compile_arguments: list[str] = field(default_factory=list)  # likewise
 
 
 class Installation(Job):
@@ -150,21 +151,29 @@ class Installation(Job):
 
     def __init__(self, environment: Environment, use_card: bool = True, segmenter_folder: Path | None = None) -> None:
         super().__init__()
-        self.environment = environment
-        test = [str(word) for word in engine_command(environment.python, "doctor")[1:]]
-        order = Order(str(environment.home), str(self.progress_file), use_card, [*requirements()], _gsplat(), test)
+        self.environment, self._earlier = environment, environment.receipt()
         source = ["--from", str(segmenter_folder)] if segmenter_folder else []
-        segmenter = engine_command(environment.python, "install-segmenter", *source)[1:]
-        order = replace(order, segmenter_arguments=[str(word) for word in segmenter])
+        steps = ["doctor"], ["install-segmenter", *source], ["compile"]
+        arguments = [[str(word) for word in engine_command(environment.python, *step)[1:]] for step in steps]
+        order = Order(
+            str(environment.home), str(self.progress_file), use_card, [*requirements()], _gsplat(), *arguments
+        )
         (self.scratch / "order.json").write_bytes(json_bytes(asdict(order)))
         self.start("Looking at this computer", installer_command(self._verb, self.scratch / "order.json"))
+
+    def poll(self) -> None:
+        super().poll()
+        # The receipt is written before the kernels are compiled, and nothing that happens then undoes it.
+        if self.state in ("cancelled", "failed") and self.environment.receipt() not in (None, self._earlier):
+            self.state = "done"
 
     def conclude(self) -> str:
         """The notice for a job that has ended well."""
         receipt = self.environment.receipt()
         device = receipt.card if receipt and not receipt.reason else "CPU"
         lack = f" {receipt.lack}" if receipt and receipt.lack else ""
-        return f"The engine is installed, and runs on the {device}.{lack}"
+        rest = " Compiling did not finish, so the first reconstruction takes longer." * (self.progress.state != "done")
+        return f"The engine is installed, and runs on the {device}.{lack}{rest}"
 
     def failure(self) -> str:
         return self.progress.message or f"The installer stopped unexpectedly. {super().failure()}"

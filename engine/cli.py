@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 from .commands.stopping import stoppable
 from .commands.threads import yield_to_others
+from .formats.cpp_runtime import explaining_cpp_runtime
 from .formats.errors import InputError
 from .formats.settings import Settings, flag
 
@@ -39,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # The process is ours.
         yield_to_others()
     try:
-        with stoppable():
+        with stoppable(), explaining_cpp_runtime():
             return options.run(options) or 0
     except InputError as error:
         print(f"flashscan: {error}", file=sys.stderr)
@@ -78,6 +79,8 @@ def build_parser() -> argparse.ArgumentParser:
     check.add_argument("--json", action="store_true", help="Print the findings as JSON")
 
     command("doctor", _doctor, "Say which device will be used, and why the others will not")
+    compiling = command("compile", _compile, "Compile the kernels now, so that no reconstruction waits for that")
+    compiling.add_argument("--progress-file", type=Path, metavar="FILE", help="Keep the progress here, as JSON")
     segmenter = command("install-segmenter", _install_segmenter, "Get the model that finds a turned or flipped subject")
     from_help = "Copy its model.safetensors from here, in place of downloading it from the Hugging Face hub"
     segmenter.add_argument("--from", type=Path, dest="folder", metavar="FOLDER", help=from_help)
@@ -129,7 +132,7 @@ def _reconstruct(options: argparse.Namespace) -> None:
         raise InputError(file, "lies inside the capture, which is only ever read", "Choose a place beside it.")
     tracker, job = Tracker(file, listener=print_json if as_json else TextDisplay()), None
     try:
-        with tracker, stoppable():  # again, so that the tracker too sees a renamed interrupt as a stop
+        with tracker, stoppable(), explaining_cpp_runtime():  # again, so that the tracker too sees what they rename
             settings = Settings(**{name: getattr(options, name) for name in SETTINGS})
             earlier = {"resume": options.resume, "overwrite": options.overwrite, "redo": options.redo}
             job = Job(options.capture, options.output, settings, preview=options.preview, **earlier)
@@ -153,6 +156,16 @@ def _check(options: argparse.Namespace) -> None:
     lines = ["{photos} photos, {posed} posed, {masked} masked".format(**found)]
     lines += [f"Warning: {warning}" for warning in found["warnings"]] + found["notes"]
     print(json.dumps(found, indent=1) if options.json else "\n".join(lines))
+
+
+def _compile(options: argparse.Namespace) -> None:
+    from .commands.compiling import compile_kernels
+    from .commands.displays import TextDisplay
+    from .commands.tracker import Tracker
+
+    with Tracker(options.progress_file, listener=TextDisplay()) as tracker, stoppable():
+        compile_kernels(SAMPLE, tracker.stage("Compiling", 1.0, estimate=False))
+    print("The kernels are compiled.")
 
 
 def _install_segmenter(options: argparse.Namespace) -> None:

@@ -16,7 +16,7 @@ class InstallEngine(Verb):
     bl_idname = "flashscan.install_engine"
     bl_label = "Install Engine"
     bl_description = (
-        "Download PyTorch, the engine's other packages and a pretrained segmenter. Blender's own stay as they are"
+        "Download PyTorch, other packages and a pretrained segmenter, and compile the engine. Blender stays as it is"
     )
     requires = (needs(lambda _: bpy.app.online_access, "Allow online access in Preferences > System > Network"), no_job)
 

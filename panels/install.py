@@ -9,6 +9,7 @@ from ..backend.environment import Environment
 from ..backend.inspection import machine_probe
 from ..backend.installer.machine import Machine
 from ..backend.installer.routes import Plan, choose, format_size
+from ..engine.formats.cpp_runtime import RUNTIME, RUNTIME_DOWNLOAD
 from ..scene.blender.viewports import redraw
 from ..scene.preferences import ADDON, preferences, user_folder
 from .layout import big_button, paragraph
@@ -29,6 +30,9 @@ def draw_install(layout: UILayout, context: Context) -> None:
         if environment.is_unfinished():
             introduction = "The installation did not finish. What it downloaded is kept."
         paragraph(layout, context, introduction)
+        if machine and not machine.cpp_runtime:
+            paragraph(layout, context, f"The engine needs {RUNTIME}, which was not found. Install that first.", "ERROR")
+            layout.operator("wm.url_open", text="Download from Microsoft", icon="URL").url = RUNTIME_DOWNLOAD
         _draw_offer(layout, context, machine, scale=1.5)
         if machine and plan:
             paragraph(layout, context, _outlook(machine, plan))

@@ -11,6 +11,8 @@ import sysconfig
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...engine.formats.cpp_runtime import has_cpp_runtime
+
 Version = tuple[int, ...]  # empty where unknown, which sorts below every version
 _PATIENCE = 20  # seconds; nvidia-smi may have to wake a sleeping card
 
@@ -29,6 +31,7 @@ class Machine:
     toolkit_folder: str = ""
     compiler: bool = False  # for C++
     path_limit: int | None = None  # in characters
+    cpp_runtime: bool = True  # Microsoft's; other systems need none
 
 
 def this_machine() -> Machine:
@@ -47,6 +50,7 @@ def this_machine() -> Machine:
         toolkit_folder=toolkit_folder,
         compiler=bool(toolkit) and _has_compiler(),
         path_limit=_path_limit(),
+        cpp_runtime=has_cpp_runtime(),
     )
 
 

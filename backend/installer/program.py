@@ -8,14 +8,17 @@ import signal
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from itertools import zip_longest
 from pathlib import Path
 
+from ...engine.formats.cpp_runtime import MISSING_RUNTIME
 from ..environment import Environment, Order, Receipt, Site
 from .machine import Machine, this_machine
 from .meter import Meter
 from .recipe import Recipe
-from .routes import choose, format_size
+from .routes import Plan, choose, format_size
 from .running import Failure, run
+from .startup import write_startup
 
 # From an environment's parent to the deepest file in it, a licence in torch's wheel.
 _DEEPEST_PATH = len("\\e1\\Lib\\site-packages\\") + 171
@@ -47,26 +50,39 @@ def install(order: Order, machine: Machine, meter: Meter) -> None:
     print(machine)
     if not plan.routes:
         raise Failure(plan.reason)
-    site, reason, troubles = choose_site(environment, machine), plan.reason, ""
-    for route in plan.routes:
+    if not machine.cpp_runtime:
+        raise Failure(str(MISSING_RUNTIME))
+    site = choose_site(environment, machine)
+    recipe = _first_that_works(plan, order, machine, site, meter)
+    shutil.rmtree(site.downloads, ignore_errors=True)
+    _compile_kernels(recipe, meter)
+
+
+def _first_that_works(plan: Plan, order: Order, machine: Machine, site: Site, meter: Meter) -> Recipe:
+    environment, reason, troubles = Environment(Path(order.home)), plan.reason, ""
+    for route, following in zip_longest(plan.routes, plan.routes[1:]):
         _tidy(environment)
         receipt = environment.receipt()
         folder = next(slot for slot in site.slots if receipt is None or slot != Path(receipt.folder))
         try:
             recipe = Recipe(route, machine, order, site, folder)
-            verdict, lack = _build(recipe, meter), _get_segmenter(recipe, meter)
+            findings = _build(recipe, meter)
+            verdict = read_verdict(findings)
+            if verdict and following and following.kind != "cpu":  # Otherwise this one is as good, on the CPU.
+                raise Failure(verdict, findings)
+            lack = _get_segmenter(recipe, meter)
             environment.keep(replace(_receipt(order, machine, folder, verdict and (reason or verdict)), lack=lack))
             _keep_card_log(environment, troubles)
             break
         except Failure as failure:
-            if route.kind == "cpu":
+            if following is None:
                 raise
             print(failure)
             troubles += f"{failure.output}\n{failure}\n\n"
             reason = reason or f"The {machine.card} could not be set up. {failure}"
         finally:
             _tidy(environment)
-    shutil.rmtree(site.downloads, ignore_errors=True)
+    return recipe
 
 
 def remove(environment: Environment) -> None:
@@ -94,6 +110,7 @@ def read_verdict(doctors_output: str) -> str:
 
 
 def _build(recipe: Recipe, meter: Meter) -> str:
+    """Returns what the engine's test printed."""
     route, site = recipe.route, recipe.site
     site.temporary.mkdir(parents=True, exist_ok=True)
     # Each wheel lies in the cache and in the temporary folder until all are unpacked.
@@ -105,9 +122,10 @@ def _build(recipe: Recipe, meter: Meter) -> str:
     meter.begin(route, recipe.folder, site.temporary)
     for command in recipe.downloading():
         run(command, site, meter)
+    write_startup(recipe.folder, None if route.python else Path(sys.base_prefix))
     if route.kind == "source":
         run(recipe.compiling(), site, meter)
-    return read_verdict(run(recipe.testing(), site, meter))
+    return run(recipe.testing(), site, meter)
 
 
 def _get_segmenter(recipe: Recipe, meter: Meter) -> str:
@@ -119,6 +137,21 @@ def _get_segmenter(recipe: Recipe, meter: Meter) -> str:
         print(failure)
         return f"{failure} Without it, turntables and flipped subjects get rougher masks.".replace("flashscan: ", "")
     return ""
+
+
+def _compile_kernels(recipe: Recipe, meter: Meter) -> None:
+    """What is left undone here, the first reconstruction does."""
+    temporary = recipe.site.temporary
+    try:
+        if recipe.order.compile_arguments:
+            temporary.mkdir(exist_ok=True)
+            meter.follow(temporary / "compiling.json")
+            run(recipe.compiling_kernels(temporary / "compiling.json"), recipe.site, meter)
+        meter.finish()
+    except (Failure, OSError) as failure:
+        print(failure)
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
 
 
 def _receipt(order: Order, machine: Machine, folder: Path, reason: str) -> Receipt:

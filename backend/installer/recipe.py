@@ -68,6 +68,10 @@ class Recipe:
     def getting_segmenter(self) -> Command:
         return Command("Getting the segmenter", [self.python, *self.order.segmenter_arguments])
 
+    def compiling_kernels(self, progress_file: Path) -> Command:
+        words: list[str | Path] = [self.python, *self.order.compile_arguments, "--progress-file", progress_file]
+        return Command("Compiling for this computer\nThe engine is installed. Cancel skips only this step.", words)
+
     def _empty_environment(self) -> list[Command]:
         stage, version = "Creating the environment", self.route.python
         if not version:

@@ -46,6 +46,8 @@ _SOURCE = {
     ("linux", 13): Route("source", "2.14.1", 3600, 6600, nvcc_flags="-std=c++20"),
     ("win32", 13): Route("source", "2.14.1", 2500, 4200, _TORCH_INDEX + "cu130", nvcc_flags="-std=c++20"),
 }
+# From this toolkit on, NVIDIA's headers stop with error C1189 under MSVC's traditional preprocessor.
+_STRICT_TOOLKIT, _CONFORMING_PREPROCESSOR = (13, 2), "-Xcompiler=/Zc:preprocessor"
 _OLDEST_DRIVER = {12: (528,), 13: (580,)}
 _OLDEST_CARD = {12: (7, 0), 13: (7, 5)}
 _NEWEST_WHEEL_CARD = (9, 0)
@@ -65,7 +67,10 @@ def choose(machine: Machine, use_card: bool = True) -> Plan:
     if not obstacle:
         # Blender's own builds leave out the headers that compiling needs.
         python = "" if usable_python and machine.python_headers else "3.11"
-        routes.append(replace(_SOURCE[machine.system, machine.toolkit[0]], python=python))
+        source = replace(_SOURCE[machine.system, machine.toolkit[0]], python=python)
+        if machine.system == "win32" and machine.toolkit >= _STRICT_TOOLKIT:
+            source = replace(source, nvcc_flags=f"{source.nvcc_flags} {_CONFORMING_PREPROCESSOR}")
+        routes.append(source)
     if not routes:
         need = f"For the {machine.card}, a part of the engine must be compiled."
         return Plan((cpu,), f"{need} {obstacle} Then restart Blender.")

@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import suppress
 
+from ...engine.formats.cpp_runtime import RUNTIME
 from ..environment import Site
 from .meter import Meter
 from .recipe import Command
@@ -69,6 +70,8 @@ def run(command: Command, site: Site, meter: Meter) -> str:
 
 
 def cause(output: str, status: int) -> str:
+    if runtime := re.search(rf"(?m)^{re.escape(RUNTIME)}: .*\S", output):  # as the engine's own test words it
+        return runtime[0]
     for pattern, words in _KNOWN_CAUSES.items():
         if re.search(pattern, output):
             return words

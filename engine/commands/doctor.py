@@ -6,6 +6,8 @@ import platform
 import subprocess
 import sys
 
+from ..formats.cpp_runtime import runtime_fault
+
 LIBRARIES = ["numpy", "torch", "numba", "scipy", "sklearn", "skimage", "plyfile", "cv2", "PIL"]
 LIBRARIES += ["pillow_heif", "rawpy", "av", "OpenEXR", "pycolmap"]
 
@@ -18,8 +20,8 @@ def doctor() -> bool:
         try:
             versions.append(f"{name} {_version(name)}".strip())
         except (ImportError, OSError) as error:
-            faults.append(f"{name} cannot be loaded: {error}. Install the engine again.")
-    print(", ".join(versions), *faults, sep="\n")
+            faults.append(str(runtime_fault(error) or f"{name} cannot be loaded: {error}. Install the engine again."))
+    print(", ".join(versions), *dict.fromkeys(faults), sep="\n")
     if faults:
         return False
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import zipfile
+from functools import partial
 from pathlib import PurePosixPath
 from types import SimpleNamespace
 from unittest.mock import MagicMock
@@ -68,8 +69,9 @@ def test_the_zip_validates_and_holds_the_addon_and_nothing_else(run_python, chec
     assert built.returncode == 0 and "Built and validated" in built.stdout, built.stderr
     paths = [PurePosixPath(name) for name in zipfile.ZipFile(tmp_path / "flashscan.zip").namelist()]
     files = {"blender_manifest.toml", "__init__.py", "__main__.py", "pyproject.toml", "LICENSE"}
-    assert {path.parts[0] for path in paths} == files | {"backend", "engine", "operators", "panels", "sample", "scene"}
-    assert {path.suffix for path in paths if len(path.parts) > 1 and path.parts[0] != "sample"} == {".py"}
+    sources = {"backend", "engine", "operators", "panels", "scene"}
+    assert {path.parts[0] for path in paths} == files | sources | {"docs", "sample"}
+    assert {path.suffix for path in paths if path.parts[0] in sources} == {".py"}
     assert not [path for path in paths if path.suffix == ".py" and path.name.startswith(("test", "conftest"))]
 
 
@@ -99,13 +101,17 @@ def test_an_engine_from_a_failed_card_to_its_removal(addon, online, rtx, monkeyp
     write_wheel(tmp_path, "torch", addon("backend.installer.routes").TESTED_TORCH)
     write_wheel(tmp_path, "helper", "1.0")  # but none for the card's route
     monkeypatch.setattr(module, "requirements", lambda: ("torch>=2.4", "helper"))
-    monkeypatch.setattr(module, "engine_command", lambda python, *_: [python, "-c", "import torch, helper"])
+    codes = {"compile": "import time; print('Compiling'); time.sleep(300)"}
+    test = "import torch, helper"
+    monkeypatch.setattr(module, "engine_command", lambda python, verb: [python, "-c", codes.get(verb, test)])
     monkeypatch.setenv("PIP_TARGET", str(tmp_path / "astray"))
     rtx.touch()
     bpy.ops.flashscan.install_engine()
     assert not bpy.ops.flashscan.try_sample.poll()
-    addon.wait(seconds=300)
-    assert addon.session.notice.text == "The engine is installed, and runs on the CPU."
+    addon.wait(lambda: "Compiling" in addon.session.job.output(), seconds=300)
+    bpy.ops.flashscan.cancel()
+    addon.wait()
+    assert addon.session.notice.text.startswith("The engine is installed, and runs on the CPU. Compiling did not")
     python = addon("operators.base").engine_python()
     assert python.is_relative_to(home) and bpy.ops.flashscan.try_sample.poll()
     assert subprocess.run([python, "-c", "import bpy"], capture_output=True).returncode == 1
@@ -136,6 +142,13 @@ def test_cancel_leaves_nothing_half_built_and_one_installer_runs_at_a_time(addon
     addon.wait()
     assert addon.session.notice.text.startswith("Cancelled") and not any(home.rglob("pyvenv.cfg"))
     assert not bpy.ops.flashscan.try_sample.poll() and "did not finish" in drawn(addon, "draw_install")
+
+
+def test_the_panel_offers_microsofts_runtime_where_it_is_missing(addon, monkeypatch):
+    machine = addon("backend.installer.machine").Machine
+    for present in (True, False):
+        monkeypatch.setattr(addon("panels.install"), "_machine", partial(machine, "win32", "x64", cpp_runtime=present))
+        assert ("Download from Microsoft" in drawn(addon, "draw_install")) != present
 
 
 def test_own_python_may_be_named_by_its_folder_and_a_wrong_one_is_pointed_out(addon, tmp_path):

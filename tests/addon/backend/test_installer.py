@@ -1,6 +1,7 @@
 """The installer's decisions, with commands that only pretend to download."""
 
 import shutil
+import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
@@ -15,9 +16,12 @@ from flashscan.backend.installer.meter import Meter
 from flashscan.backend.installer.recipe import Command, Recipe
 from flashscan.backend.installer.routes import Route
 from flashscan.backend.installer.running import Failure, cause
-from flashscan.engine.formats.progress import read_progress
+from flashscan.backend.installer.startup import write_startup
+from flashscan.engine.formats.cpp_runtime import MISSING_RUNTIME, RUNTIME_DOWNLOAD
+from flashscan.engine.formats.progress import Progress, read_progress, write_progress
 
 RTX = Machine("linux", "x64", (2, 36), (3, 11), True, "RTX 4070", (8, 9), (580,), (13, 0), "/cuda", True)
+NO_KERNEL = "Device: cpu\nCUDA is not used: no kernel image."
 
 
 @pytest.fixture
@@ -30,10 +34,12 @@ def environment(tmp_path):
 def install(environment, tmp_path, monkeypatch):
     """Returns the routes that were tried."""
 
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+
     def python(stage, code):
         return Command(stage, [sys.executable, "-I", "-S", "-c", code])
 
-    def install(failing=(), doctor="Device: cuda", machine=RTX, free=10**12, segmenter=()):
+    def install(failing=(), doctor="Device: cuda", machine=RTX, free=10**12, segmenter=(), compile=()):
         tried = []
 
         def downloading(recipe):
@@ -43,14 +49,16 @@ def install(environment, tmp_path, monkeypatch):
             return [create, python("Installing", f"raise SystemExit({status!r})")]
 
         def testing(recipe):
-            return python("Testing", f"print({'Device: cpu' if recipe.route.kind == 'cpu' else doctor!r})")
+            said = doctor.get(recipe.route.kind, "Device: cuda") if isinstance(doctor, dict) else doctor
+            return python("Testing", f"print({'Device: cpu' if recipe.route.kind == 'cpu' else said!r})")
 
         monkeypatch.setattr(Recipe, "downloading", downloading)
         monkeypatch.setattr(Recipe, "compiling", lambda _: python("Compiling", ""))
         monkeypatch.setattr(Recipe, "testing", testing)
         monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=free))
         order = Order(str(environment.home), "", True, [*environments.requirements()], "gsplat==1.5.3", [])
-        program.install(replace(order, segmenter_arguments=[*segmenter]), machine, Meter(tmp_path / "progress.json"))
+        order = replace(order, segmenter_arguments=[*segmenter], compile_arguments=[*compile])
+        program.install(order, machine, Meter(tmp_path / "progress.json"))
         return tried
 
     return install
@@ -74,7 +82,9 @@ def folders(environment):
         ({}, "wheel", ""),
         ({"failing": ["wheel"]}, "wheel source", ""),
         ({"failing": ["wheel", "source"]}, "wheel source cpu", "RTX 4070 could not be set up. Installing failed: No m"),
-        ({"doctor": "Device: cpu\nCUDA is not used: no kernel image."}, "wheel", "failed its test: no kernel image."),
+        ({"doctor": {"wheel": NO_KERNEL}}, "wheel source", ""),
+        ({"doctor": NO_KERNEL}, "wheel source", "failed its test: no kernel image."),
+        ({"doctor": NO_KERNEL, "machine": replace(RTX, toolkit=())}, "wheel", "failed its test: no kernel image."),
         ({"free": 5 * 10**9}, "cpu", "has 5.0 GB"),
         ({"machine": replace(RTX, card="")}, "cpu", "No NVIDIA card"),
     ],
@@ -85,6 +95,39 @@ def test_it_ends_on_the_best_route_that_works_and_remembers_why(install, environ
     assert reason in environment.receipt().reason and bool(reason) == bool(environment.receipt().reason)
     if "failing" in trouble:
         assert environment.card_log.read_text().count("ERROR: No matching") == len(trouble["failing"])
+
+
+@pytest.mark.parametrize(("status", "state"), [(0, "done"), (1, "running")])
+def test_kernels_are_compiled_last_into_the_environment_and_may_fail(install, environment, tmp_path, status, state):
+    ready = f"os.path.exists({str(environment.home / 'engine.json')!r})"
+    code = f"import os; assert {ready}; os.mkdir(os.environ['NUMBA_CACHE_DIR']); raise SystemExit({status})"
+    install(compile=["-c", code])
+    assert environment.is_ready() and folders(environment) == ["e1"] and (environment.home / "e1" / "jit").is_dir()
+    assert read_progress(tmp_path / "progress.json").state == state
+
+
+def test_a_users_own_place_for_kernels_is_kept(install, environment):
+    install()
+    command = [environment.python, "-c", "import os; print(os.environ['NUMBA_CACHE_DIR'])"]
+    assert subprocess.check_output(command, env={"NUMBA_CACHE_DIR": "mine"}).strip() == b"mine"
+
+
+@pytest.mark.parametrize(("places", "copied"), [([], False), (["."], True), ([".", "4.4/python/bin"], False)])
+def test_python3_dll_is_copied_only_where_blenders_python_would_miss_it(tmp_path, places, copied):
+    packages = tmp_path / "e1" / ("Lib" if sys.platform == "win32" else "lib/python3.11") / "site-packages"
+    for folder in (packages, tmp_path / "4.4/python/bin"):
+        folder.mkdir(parents=True)
+    for place in places:
+        (tmp_path / place / "python3.dll").touch()
+    write_startup(tmp_path / "e1", tmp_path / "4.4/python")
+    assert (tmp_path / "e1/abi/python3.dll").exists() == copied
+    assert ("add_dll_directory" in (packages / "flashscan.pth").read_text()) == copied
+
+
+def test_without_microsofts_runtime_nothing_is_downloaded(install, environment):
+    with pytest.raises(Failure, match=f"C.. runtime: is missing.*{RUNTIME_DOWNLOAD}"):
+        install(machine=Machine("win32", "x64", cpp_runtime=False))
+    assert not folders(environment)
 
 
 def test_the_old_engine_works_until_a_new_one_does(install, environment):
@@ -155,6 +198,10 @@ def test_the_bar_follows_the_bytes_and_never_falls(tmp_path):
     grow(site.slots[0] / "torch.so", 10)
     meter.begin(route, site.slots[1], site.temporary)
     grow(site.slots[1] / "torch.so", 99)
+    meter.follow(tmp_path / "compiling.json")
+    for fraction in (0.0, 0.9):
+        write_progress(tmp_path / "compiling.json", Progress(fraction=fraction))
+        grow(site.slots[1] / "torch.so", 99)
     assert seen[2].stage == "Installing\n7 MB of about 10 MB"
     fractions = [progress.fraction for progress in seen]
     assert fractions == sorted(set(fractions)) and fractions[0] > 0 and fractions[-1] < 1
@@ -169,6 +216,7 @@ def test_the_bar_follows_the_bytes_and_never_falls(tmp_path):
         ("[3/29] nvcc -Werror\na.cu(3): error: no such name\nERROR: Failed building wheel", "a.cu(3): error: no such"),
         ("cv2 cannot be loaded: no libGL. Install the engine again.", "cv2 cannot be loaded"),
         ("ERROR: Could not find a version for the requirement uv (from versions: none)", "does not offer uv."),
+        (f"cv2 cannot be loaded: DLL load failed\n{MISSING_RUNTIME}\r\n", RUNTIME_DOWNLOAD),
         ("", "status 7"),
     ],
 )

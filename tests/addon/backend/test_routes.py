@@ -106,6 +106,18 @@ def test_gsplat_is_compiled_for_the_card_against_the_installed_torch(tmp_path):
     assert Path(command.variables["PATH"].split(os.pathsep)[0]) == command.words[0].parent
 
 
+@pytest.mark.parametrize(
+    ("system", "toolkit", "flags"),
+    [
+        (WINDOWS, (13, 1), "-std=c++20"),
+        (WINDOWS, (13, 2), "-std=c++20 -Xcompiler=/Zc:preprocessor"),
+        (LINUX, (13, 2), "-std=c++20"),
+    ],
+)
+def test_newer_toolkits_get_the_conforming_preprocessor_of_msvc(system, toolkit, flags, tmp_path):
+    assert recipe(card(system, RTX_50, toolkit=toolkit), tmp_path).compiling().variables["NVCC_APPEND_FLAGS"] == flags
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="The stand-in for nvidia-smi is a shell script")
 @pytest.mark.parametrize(
     ("script", "expected"),
