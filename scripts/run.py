@@ -4,7 +4,7 @@ python3 scripts/run.py sample [OPTIONS]   reconstruct the built-in sample into r
 python3 scripts/run.py zip [-o FILE]      build the Blender extension into dist/
 python3 scripts/run.py test [OPTIONS]     run the tests; OPTIONS go to pytest
 python3 scripts/run.py lint               check style and types
-python3 scripts/run.py ci                 lint and test, and fail if a Blender version cannot be tested
+python3 scripts/run.py ci                 lint, test and try Wine, and fail if a Blender version cannot be tested
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ import environments
 from environments import BLENDERS, ROOT, run
 
 _NO_TESTS = 5  # pytest's status when nothing is selected
+_NOT_RUN = 77  # that of scripts/wine where Wine cannot be had
 
 
 def sample(options: list[str]) -> None:
@@ -30,7 +31,7 @@ def sample(options: list[str]) -> None:
     run(environments.engine_environment(), "-m", "flashscan", "sample", "-o", output, *again, *options)
 
 
-def test(options: list[str], with_lint: bool = False) -> None:
+def test(options: list[str], for_ci: bool = False) -> None:
     """The engine's tests in the foreground, and beside them the add-on's, on one Blender after the other."""
     (_, base), *others = pythons = _blender_pythons()
     python = environments.development_environment(base)
@@ -44,7 +45,9 @@ def test(options: list[str], with_lint: bool = False) -> None:
     only_addon = all(path.is_relative_to(ROOT / "tests" / "addon") for path in paths)
 
     def beside() -> list[tuple[str, subprocess.CompletedProcess[bytes]]]:
-        ended = [("Lint", _quietly(sys.executable, __file__, "lint"))] if with_lint else []
+        ended = [("Lint", _quietly(sys.executable, __file__, "lint"))] if for_ci else []
+        if for_ci:
+            ended.append(("Windows under Wine", _quietly(sys.executable, ROOT / "scripts" / "wine", "--short")))
         for version, other in others if only_addon else ():
             command = [environments.addon_environment(other, version), "-m", "pytest", *addon_options]
             ended.append((f"The add-on on {BLENDERS[version]}", _quietly(*command)))
@@ -62,7 +65,7 @@ def test(options: list[str], with_lint: bool = False) -> None:
 def ci(options: list[str]) -> None:
     if missing := sorted(BLENDERS.keys() - dict(_blender_pythons()).keys()):
         sys.exit(f"Python {missing[0]} is needed to test on {BLENDERS[missing[0]]}, and was not found.")
-    test(["--durations=10", "-ra", *options], with_lint=True)
+    test(["--durations=10", "-ra", *options], for_ci=True)
 
 
 def lint(options: list[str]) -> None:
@@ -96,7 +99,8 @@ def _report(ended: list[tuple[str, subprocess.CompletedProcess[bytes]]]) -> None
         print(f"\n### {name}\n", flush=True)
         sys.stdout.buffer.write(process.stdout)
     print()
-    verdicts = {name: {0: "passed", _NO_TESTS: "nothing selected"}.get(end.returncode, "FAILED") for name, end in ended}
+    words = {0: "passed", _NO_TESTS: "nothing selected", _NOT_RUN: "NOT RUN, for the reason above"}
+    verdicts = {name: words.get(end.returncode, "FAILED") for name, end in ended}
     for name, verdict in verdicts.items():
         print(f"{name}: {verdict}")
     for version in sorted(BLENDERS.keys() - dict(_blender_pythons()).keys()):
