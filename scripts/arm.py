@@ -50,7 +50,7 @@ def install() -> None:
 
 def main(options: list[str]) -> None:
     install()
-    qemu = FOLDER / "qemu" / "bin" / "qemu-aarch64"
+    qemu = FOLDER / "qemu" / "bin" / "qemu-execve-aarch64"
     os.environ.update(
         QEMU_EXECVE=str(qemu),  # so that a test's own processes are emulated too
         QEMU_LD_PREFIX=str(FOLDER / "qemu" / "aarch64-conda-linux-gnu" / "sysroot"),

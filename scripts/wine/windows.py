@@ -60,6 +60,7 @@ class Windows:
         foreign = ("PYTHON", "PIP_FIND_LINKS", "VIRTUAL_ENV", "DISPLAY", "WAYLAND_DISPLAY", "BLENDER_", "HF_HOME")
         inherited = {name: text for name, text in os.environ.items() if not name.startswith(foreign)}
         wine = {"WINEPREFIX": str(self.drive.parent), "WINEDEBUG": "-all", "WINEDLLOVERRIDES": _OVERRIDES}
+        wine["KMP_AFFINITY"] = "disabled"  # Otherwise torch's OpenMP asks for NUMA nodes, which Wine 8 cannot tell.
         return inherited | wine | {"LC_ALL": "C.UTF-8", "PYTHONIOENCODING": "utf-8", "PYTHONUNBUFFERED": "1"}
 
 
