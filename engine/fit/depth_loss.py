@@ -37,6 +37,6 @@ from_sure_depth = Formula(_from_sure_depth, gated=True, summed=True)
 def depth_error(
     stereo: Tensor, geometry: Tensor, rays: Tensor, camera: Camera, pixel: float, options: FitOptions
 ) -> Tensor:
-    """A Cauchy loss on the distance between the two surfaces, summed over the pixels. `geometry` is a `Picture`'s."""
-    frame = rays.new_tensor([camera.world_to_camera[2, 3], 1 / pixel])
-    return from_sure_depth.given(options)(stereo, geometry, rays, frame)[0][0]
+    """[1] a Cauchy loss on the gap between the two surfaces, summed over the pixels. `geometry` is a `Picture`'s."""
+    frame = camera.world_to_camera[2, 3], 1 / pixel
+    return from_sure_depth.given(options)(stereo, geometry, rays, frame)[0]

@@ -1,5 +1,6 @@
 """The training loop, the same for every recipe."""
 
+import math
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -70,10 +71,12 @@ def train(recipe: Recipe, seed: int, start: int = 0) -> Iterator[int]:
         loss = recipe.loss(step, recipe.targets[order[step % views]])
         loss.backward()
         recipe.update(step)
+        sums = [value.data.sum() for group in parameter_groups(recipe).values() for value in group.values.values()]
+        # In one piece, since each look at a card's numbers waits for it.
+        loss_is_finite, *finite = map(math.isfinite, torch.stack([loss.detach(), *sums]).tolist())
         # Adam ignores gradients that are not finite, so a single bad photo does no harm.
-        useless_steps = 0 if loss.isfinite() else useless_steps + 1
-        sums = [value.detach().sum() for group in parameter_groups(recipe).values() for value in group.values.values()]
-        if useless_steps >= views or not torch.stack(sums).isfinite().all():
+        useless_steps = 0 if loss_is_finite else useless_steps + 1
+        if useless_steps >= views or not all(finite):
             raise Diverged
         yield step + 1
 

@@ -12,27 +12,37 @@ from torch import Tensor
 
 from ..geometry.camera import Camera
 from ..geometry.zbuffer import draw_mesh
+from ..jit.formula import Formula
 from ..jit.kernels import in_threads
+from ..jit.planes import Planes, dot
 from ..model.surface import pixel_width
 from ..stereo.pictures import SUBJECT
 from ..stereo.shape import MeasuredShape
 from .options import FitOptions
 
 
+def _locate(point: Planes, projection: Planes, last: Planes) -> tuple[Planes, Planes]:
+    """The column and row, no further out than 0 and `last` even if they are not finite, and the depth."""
+    x, y, depth = (dot(projection[row : row + 3], point) + projection[row + 3] for row in (0, 4, 8))
+    column, row = (place.where(place > 0.0, 0.0) for place in (x / depth, y / depth))
+    return (column.where(column < last[0], last[0]), row.where(row < last[1], last[1])), (depth,)
+
+
+locate = Formula(_locate)
+
+
 class Occlusion(NamedTuple):
     """In one photo, coarsely."""
 
-    projection: Tensor  # [3, 4]
+    projection: tuple[float, ...]  # 3 rows of 4
     furthest: Tensor  # [H, W] the depth behind which nothing shows; infinite along the edges
 
     def in_sight(self, points: Tensor) -> Tensor:
         """[N] bool, of `points` [N, 3]."""
-        x, y, depth = torch.addmm(self.projection[:, 3:], self.projection[:, :3], points.detach().T)
         height, width = self.furthest.shape
-        row, column = (
-            (along / depth).nan_to_num(0).clamp(0, size - 1).long() for along, size in ((y, height), (x, width))
-        )
-        return depth < self.furthest.take(row * width + column)
+        place, depth = locate(points.detach().T, self.projection, (width - 1, height - 1))
+        column, row = place.long()
+        return depth[0] < self.furthest.take(column.add(row, alpha=width))
 
 
 def find_occlusions(
@@ -49,7 +59,8 @@ def find_occlusions(
         # Stereo's outlines are a few pixels off, so only what lies well inside them hides anything.
         furthest = cv2.dilate(np.where(closed[face], depth, np.float32(np.inf)), np.ones((5, 5), np.uint8))
         furthest[[0, -1]] = furthest[:, [0, -1]] = np.inf
-        parts = small.intrinsics @ small.world_to_camera[:3], furthest + options.hidden_depth * pixel
-        return Occlusion(*(torch.tensor(part, dtype=torch.float32, device=device) for part in parts))
+        projection = tuple((small.intrinsics @ small.world_to_camera[:3]).ravel().tolist())
+        furthest = furthest + options.hidden_depth * pixel
+        return Occlusion(projection, torch.tensor(furthest, dtype=torch.float32, device=device))
 
     return list(in_threads(draw, cameras))

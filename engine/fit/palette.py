@@ -46,21 +46,37 @@ def _bases(roots: Tensor, finishes: Tensor) -> Parameters:
     return Parameters(root_color=roots, roughness=finishes[:, :1], metallic=finishes[:, 1:], patterned=patterned)
 
 
-def _metallic(bases: Parameters, options: FitOptions) -> Tensor:
+def _snapped(metallic: Tensor, options: FitOptions) -> Tensor:
     """Pure metals and non-metals stay so: a trace of the other would soak up errors and shift the colour far."""
-    metallic = bases["metallic"]
-    return metallic.where((metallic - 0.5).abs() < 0.5 - options.pure, metallic.detach().round())
+    rounded = (0.0 * metallic.detach() + 1.0).where(metallic > 0.5, 0.0)
+    return metallic.where((metallic - 0.5).abs() < 0.5 - options.pure, rounded)
+
+
+def _metallic(bases: Parameters, options: FitOptions) -> Tensor:
+    return _snapped(bases["metallic"], options)
+
+
+def _along_valley(root: Tensor, before: Tensor, roughness: Tensor, metallic: Tensor) -> Tensor:
+    """Away from its highlight a metal shows only colour · roughness⁴. This keeps that as it was at `before`."""
+    return root.where(metallic < 1.0, root * (before / roughness) ** 2)
+
+
+def _tabulate_bases(options: FitOptions, root: Planes, *columns: Planes) -> tuple[Planes]:
+    (roughness,), (metallic,), (patterned,) = columns
+    metallic = _snapped(metallic, options)
+    # The colour stays, but its gradient lets the roughness move along the valley, as `step_bases` then does.
+    root = [_along_valley(channel, roughness.detach(), roughness, metallic) for channel in root]
+    return ((*root, roughness, metallic, patterned),)
+
+
+tabulate_bases = Formula(_tabulate_bases, tables=True)
 
 
 def surfel_materials(surfels: Parameters, bases: Parameters, options: FitOptions) -> Tensor:
     """[N, 5] colour, roughness and metallic."""
-    roughness, metallic = bases["roughness"], _metallic(bases, options)
-    # Away from its highlight a metal shows only colour · roughness⁴. This factor is 1, but its gradient lets the
-    # roughness move along that valley, as `step_bases` then does.
-    valley = (roughness.detach() / roughness) ** (2 * metallic.detach().floor())
-    columns = [bases["root_color"] * valley, roughness, metallic, bases["patterned"].detach()]
+    columns = bases["root_color"], bases["roughness"], bases["metallic"], bases["patterned"].detach()
+    table = tabulate_bases.given(options)(*(column.T for column in columns))[0].T.flatten()
     own = [surfels[name].T for name in ("own_roughness", "own_metallic") if name in surfels]
-    table = torch.cat(columns, 1).flatten()
     return blend_materials(surfels["detail"].T, surfels["weights"].detach().T, table, *own)[0].T
 
 
@@ -80,8 +96,8 @@ def step_bases(bases: Parameters, rates: dict[str, float], options: FitOptions) 
     before = bases["roughness"].clone()
     lowest = {"root_color": options.darkest, "roughness": options.smoothest_basis, "metallic": 0.0}
     bases.step(rates, {name: (low, 1.0) for name, low in lowest.items()})
-    valley = (before / bases["roughness"]) ** (2 * _metallic(bases, options).floor())
-    bases["root_color"].mul_(valley).clamp_(options.darkest, 1)
+    roots = _along_valley(bases["root_color"], before, bases["roughness"], _metallic(bases, options))
+    torch.clamp(roots, options.darkest, 1, out=bases["root_color"])
 
 
 @torch.no_grad()

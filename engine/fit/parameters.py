@@ -15,15 +15,15 @@ BETAS = 0.9, 0.999
 EPSILON = 1e-15
 
 
-def _adam(value: Planes, gradient: Planes, mean: Planes, square: Planes, shared: Planes) -> tuple[Planes, ...]:
-    rate, square_scale, low, high = shared
+def _adam(value: Planes, gradient: Planes, moments: Planes, shared: Planes) -> tuple[Planes, ...]:
+    (mean, square), (rate, square_scale, low, high) = moments, shared
     slope = gradient[0].where(gradient[0].abs() < 1e30, 0.0)  # one bad pixel must not poison a surfel for good
-    new_mean = BETAS[0] * mean[0] + (1 - BETAS[0]) * slope
+    new_mean = BETAS[0] * mean + (1 - BETAS[0]) * slope
     new_mean = new_mean.where(new_mean.abs() > 1e-20, 0.0)  # denormals are slow
-    new_square = (BETAS[1] * square[0] + (1 - BETAS[1]) * slope * slope).clamp(min=EPSILON**2)
+    new_square = (BETAS[1] * square + (1 - BETAS[1]) * slope * slope).clamp(min=EPSILON**2)
     moved = value[0] - rate * new_mean * (new_square * square_scale).rsqrt()
     moved = moved.where(moved > low, low)
-    return (moved.where(moved < high, high),), (new_mean,), (new_square,)
+    return (moved.where(moved < high, high),), (new_mean, new_square)
 
 
 adam = Formula(_adam)
@@ -34,7 +34,7 @@ class Parameters:
 
     def __init__(self, **values: Tensor) -> None:
         self.values: dict[str, Tensor] = {}
-        self._moments: dict[str, tuple[Tensor, Tensor]] = {}
+        self._moments: dict[str, Tensor] = {}  # [2, ...] the mean of the gradient and of its square
         self._steps: dict[str, int] = {}
         for name, value in values.items():
             self[name] = value
@@ -45,7 +45,7 @@ class Parameters:
     def __setitem__(self, name: str, value: Tensor) -> None:
         """Start `name` afresh, with no momentum."""
         self.values[name] = value.detach().float().contiguous().clone().requires_grad_()
-        self._moments[name] = torch.zeros_like(self.values[name]), torch.zeros_like(self.values[name])
+        self._moments[name] = self.values[name].new_zeros(2, *value.shape)
         self._steps[name] = 0
 
     def __delitem__(self, name: str) -> None:
@@ -65,22 +65,21 @@ class Parameters:
                 continue
             step = self._steps[name] = self._steps[name] + 1
             low, high = (bounds or {}).get(name, (-math.inf, math.inf))
-            shared = value.new_tensor([rates[name] / (1 - BETAS[0] ** step), 1 / (1 - BETAS[1] ** step), low, high])
-            flat = [x.reshape(1, -1) for x in (value.data, gradient, *self._moments[name])]
-            moved, mean, square = (x.view(value.shape) for x in adam(*flat, shared))
-            value.data, self._moments[name] = moved, (mean, square)
+            shared = rates[name] / (1 - BETAS[0] ** step), 1 / (1 - BETAS[1] ** step), low, high
+            flat = value.data.view(1, -1), gradient.reshape(1, -1), self._moments[name].view(2, -1)
+            moved, moments = adam(*flat, shared)
+            value.data, self._moments[name] = moved.view(value.shape), moments.view(2, *value.shape)
 
     def keep(self, index: Tensor, names: tuple[str, ...] | None = None, axis: int = 0) -> None:
         """Keep the rows (or columns) `index`, which may repeat; copies inherit their momentum."""
         for name in names or tuple(self.values):
-            mean, square = self._moments[name]
             self.values[name] = self.values[name].detach().index_select(axis, index).requires_grad_()
-            self._moments[name] = mean.index_select(axis, index), square.index_select(axis, index)
+            self._moments[name] = self._moments[name].index_select(axis + 1, index)
 
     def state(self) -> dict[str, Tensor]:
         state = {}
         for name, value in self.values.items():
-            state[name] = torch.stack([value.detach(), *self._moments[name]])
+            state[name] = torch.cat([value.detach()[None], self._moments[name]])
             state[f"{name}.steps"] = torch.tensor(self._steps[name])
         return state
 
@@ -88,6 +87,6 @@ class Parameters:
     def from_state(cls, state: Mapping[str, Tensor]) -> Parameters:
         parameters = cls(**{name: stacked[0] for name, stacked in state.items() if not name.endswith(".steps")})
         for name in parameters.values:
-            parameters._moments[name] = state[name][1].clone(), state[name][2].clone()
+            parameters._moments[name] = state[name][1:].clone(memory_format=torch.contiguous_format)
             parameters._steps[name] = int(state[f"{name}.steps"])
         return parameters

@@ -1,19 +1,21 @@
-"""From blended surfels to a photo and its error, pixel by pixel. These formulas are fused on the CPU."""
+"""From blended surfels to a photo and its error, pixel by pixel."""
 
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
 from typing import Any
 
+import torch
 from torch import Tensor
 
+from ..geometry.camera import Camera
 from ..jit.formula import Formula
 from ..jit.planes import Planes, Vec3, dot, scaled
 from ..model.brdf import principled
 from ..model.calibration import Lighting, Response, apply_response
 from ..model.model import Material
 from ..model.shading import flash_radiance
-from ..model.surface import GRAZING
+from ..model.surface import GRAZING, pixel_rays
 from ..model.targets import BOUNCE_SCALE, Photo, Target
 from ..raster.interface import Raster
 from .options import FitOptions
@@ -84,6 +86,14 @@ def _shade_and_compare(options: FitOptions, *groups: Any) -> tuple[Planes, ...]:
 shade_and_compare = Formula(_shade_and_compare, gated=True, summed=True)
 
 
+def ray_terms(camera: Camera, device: torch.device) -> tuple[Tensor, Tensor]:
+    """[3, 1, W] and [3, H, 1], whose sum is `pixel_rays`: small enough to keep for every photo."""
+    rays = pixel_rays(camera, device)
+    across, down = rays[:, :1].clone(), rays[:, :, :1].clone()
+    across[1] = down[::2] = 0
+    return across, down
+
+
 @dataclass(eq=False)
 class Picture:
     display: Tensor  # [3, H, W]
@@ -94,7 +104,7 @@ class Picture:
 def shade_and_score(raster: Raster, rays: Tensor, target: Target, lighting: Lighting, options: FitOptions) -> Picture:
     """`raster` has blended colour, roughness and metallic."""
     blended = raster.alpha[None], raster.normal, raster.features, raster.plane[None], raster.depth[None]
-    unmasked = rays.new_tensor([float(not target.masked)])
+    unmasked = (float(not target.masked),)
     calibration = lighting.flash_offset, lighting.flash_watts, *(lighting.response or ())
     formula = shade_and_compare.given(options)
     return Picture(*formula(*blended, rays, *target.light, target.photo, unmasked, *calibration))

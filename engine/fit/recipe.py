@@ -26,7 +26,7 @@ from .loop import SCREEN_GRADIENTS
 from .occlusion import find_occlusions
 from .options import FIT, FitOptions
 from .patterns import settle_patterns
-from .picture import shade_and_score
+from .picture import ray_terms, shade_and_score
 from .shape_losses import shape_errors
 from .surfels import facing_a_camera, front_faces, new_surfels, snapshot
 from .working_scene import WorkingScene
@@ -83,7 +83,7 @@ class StagedRecipe:
             self._settle()
 
     def loss(self, step: int, target: Target) -> Tensor:
-        rays, lighting = pixel_rays(target.camera, self.scene.device), self.calibration.lighting(target)
+        rays, lighting = torch.add(*self._ray_terms[target.index]), self.calibration.lighting(target)
         options, self._screen_gradient = self.options, rays.new_zeros(len(self.surfels), 2)
         shapes = front_faces(self.surfels, target.camera)
         if self._occlusions:
@@ -91,13 +91,11 @@ class StagedRecipe:
         rasterize = self.scene.backend.rasterize
         raster = rasterize(shapes, self._materials(), target.camera, screen_gradient=self._screen_gradient)
         picture = shade_and_score(raster, rays, target, lighting, options)
-        color, mask = picture.errors
-        slope, bend = shape_errors(picture.geometry, rays, target.camera, options)
-        loss = color + options.mask_weight * mask + options.slope_weight * slope + options.bend_weight * bend
+        errors = [picture.errors, shape_errors(picture.geometry, rays, target.camera, options)]
         if self._sure_depths:
             stereo = self._sure_depths[target.index], picture.geometry, rays, target.camera, self.scene.pixel
-            loss = loss + options.depth_weight * depth_error(*stereo, options)
-        return loss * self._pixel**2
+            errors.append(depth_error(*stereo, options))
+        return torch.cat(errors) @ self._loss_weights
 
     @torch.no_grad()
     def update(self, step: int) -> None:
@@ -139,9 +137,14 @@ class StagedRecipe:
     def _resize(self, reduction: int) -> None:
         self.reduction, self.targets, shape = reduction, self.scene.targets(reduction), self.scene.shape
         cameras = [target.camera for target in self.targets]
+        self._ray_terms = [ray_terms(camera, self.scene.device) for camera in cameras]
+        options = self.options
+        weights = [1, options.mask_weight, options.slope_weight, options.bend_weight]  # the first is the colour's
+        weights += [options.depth_weight] if shape else []
+        self._loss_weights = torch.tensor(weights, device=self.scene.device) * self._pixel**2
         self._sure_depths = sure_depths(shape, cameras, self.scene.device) if shape else []
         self._occlusions = (
-            find_occlusions(shape, cameras, self.scene.pixel, self.scene.device, self.options) if shape else []
+            find_occlusions(shape, cameras, self.scene.pixel, self.scene.device, options) if shape else []
         )
 
     def _reduction_at(self, step: int) -> int:

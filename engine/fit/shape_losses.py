@@ -43,7 +43,8 @@ def shape_errors(geometry: Tensor, rays: Tensor, camera: Camera, options: FitOpt
     """
     flat, width, count = geometry.flatten(1), camera.width, camera.width * camera.height
     # A row's last pixel meets the next row's first, but the crop's margin is empty.
-    neighbours = [flat.detach()[:, width + shift : count - width + shift] for shift in (-1, 1, -width, width)]
-    pitch = flat.new_tensor([1 / camera.fx, 1 / camera.fy])
+    fixed = flat.detach()
+    neighbours = [fixed[:, width + shift : count - width + shift] for shift in (-1, 1, -width, width)]
+    pitch = 1 / camera.fx, 1 / camera.fy
     middle = flat[:, width:-width], rays.flatten(1)[:, width:-width]
     return between_neighbours.given(options)(*middle, pitch, *neighbours)[0]

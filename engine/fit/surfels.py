@@ -68,7 +68,7 @@ def snapshot(surfels: Parameters, kind: type[SurfelShapes]) -> SurfelShapes:
 def front_faces(surfels: Parameters, camera: Camera) -> SurfelShapes:
     """What the rasterizer gets of `OneSided` surfels. The corrections give no gradient, or surfels would hide."""
     shapes = shapes_of(surfels)
-    lens = shapes.means.new_tensor(camera.position)
+    lens = tuple(camera.position)
     shape = (part.detach().T for part in (shapes.means, shapes.quats, shapes.scales))
     opacities, slide = correct_for_view(shapes.opacities[None], *shape, lens)
-    return SurfelShapes(shapes.means + slide.detach().T, shapes.quats, shapes.scales, opacities[0])
+    return SurfelShapes(shapes.means + slide.detach().T, shapes.quats, shapes.scales, opacities.squeeze(0))

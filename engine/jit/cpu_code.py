@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import llvmlite.binding as llvm
 import numba
@@ -12,6 +12,7 @@ from numba.extending import intrinsic
 
 from .graph import Graph, Node
 from .kernels import kernel
+from .program import Slot
 from .simd import FUSE, LANES
 
 CHUNK = 64 * LANES  # elements a call; sums are kept per chunk, so they do not depend on the thread count
@@ -21,11 +22,6 @@ _FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
 _HALVES = ir.VectorType(ir.IntType(16), LANES)
 # kernel(address of the table of plane addresses, first element, last element + 1, address of the sums)
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [_INDEX] * 4)
-
-
-class Slot(NamedTuple):
-    number: int  # in the table of addresses
-    step: int  # values from one element to the next
 
 
 class Kernel:

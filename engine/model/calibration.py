@@ -11,6 +11,7 @@ from ..capture.views import Ground
 from ..formats.srgb import linear_to_srgb, srgb_to_linear
 from ..geometry.camera import Camera
 from ..jit.planes import Planes, dot
+from ..jit.transfers import upload
 from .model import Flash
 
 
@@ -76,7 +77,7 @@ class Calibration:
         room = 0 if photo is None else int(self.photo_rounds[photo])
         light, slope = self.room_lights[room], self.room_slopes[room]
         if not self.room_turns:
-            slope = slope @ self.flash_offset.new_tensor(camera.rotation.T)
+            slope = slope @ upload(camera.rotation.T, slope.device)
         if photo is None:
             log_gain = self.log_exposures.mean() + self.log_white_balances.mean(0)
         else:

@@ -1,22 +1,27 @@
-"""The CUDA rasterizer: gsplat's `rasterization_2dgs` behind our interface.
+"""The CUDA rasterizer: the kernels of gsplat's `rasterization_2dgs` behind our interface.
 
 It has not been run on a GPU. Its tests run gsplat's Python code with the native operations replaced by the reference,
 and `self_check` compares it with the CPU kernels on the user's machine before it is trusted.
 """
 
+import math
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd.function import once_differentiable
 
 from ..geometry.camera import Camera
-from ..geometry.rotations import surfel_axes
+from ..jit.formula import Formula
+from ..jit.planes import Planes, dot
+from ..jit.transfers import upload
 from . import cpu
 from .interface import Raster, Rasterizer, SurfelShapes, check_shapes, report_screen_gradient
+from .rules import TILE
 
-# With depth these make powers of two. gsplat pads other counts with uninitialised memory, which poisons gradients.
-_COLOUR_COUNTS = (3, 7, 15, 31)
+_CHANNEL_COUNTS = (4, 8, 16, 32)  # that gsplat has kernels for
 _TOLERANCE = 0.02  # of an array's norm; fast-math may flip a threshold at a few pixels
 
 
@@ -29,39 +34,72 @@ def rasterize(
     screen_gradient: Tensor | None = None,
     near: float = 0.01,
 ) -> Raster:
-    from gsplat import rasterization_2dgs  # optional, and slow to import
+    # Optional, and slow to import. `rasterization_2dgs` would add normals from depth and two waits for the card.
+    from gsplat import fully_fused_projection_2dgs, isect_offset_encode, isect_tiles
 
     check_shapes(shapes, features, screen_gradient)
     if len(features) == 0:  # gsplat divides by the number of surfels
         shapes, features, screen_gradient = *_one_transparent_surfel(shapes, features), None
-    pose = shapes.means.new_tensor(camera.world_to_camera)
-    count = features.shape[1]
-    padding = min(size for size in _COLOUR_COUNTS if size > count) - count - 1
-    # [N, 1] normal · centre in the camera's frame, never positive since normals face the camera.
-    offsets = -(surfel_axes(shapes.quats)[:, 2] * (shapes.means + pose[:3, 3] @ pose[:3, :3])).sum(1, True).abs()
-    colours = torch.cat([features, offsets, features.new_zeros(len(features), padding)], 1)
-    image, alpha, world_normal, _, distortion, median, meta = rasterization_2dgs(
-        shapes.means,
-        shapes.quats,
-        torch.nn.functional.pad(shapes.scales, (0, 1), value=1.0),
-        shapes.opacities,
-        colours[None],  # without the camera's axis it raises
-        pose[None],
-        shapes.means.new_tensor(camera.intrinsics)[None],
-        camera.width,
-        camera.height,
-        near_plane=near,
-        packed=False,  # packed mode does not gather colours
-        render_mode="RGB+D",  # distortion and median read the last channel, which must be depth
-        distloss=extras,
+    width, height, count = camera.width, camera.height, features.shape[1]
+    matrices = upload(np.append(camera.world_to_camera, camera.intrinsics), features.device)
+    pose, intrinsics = matrices[:16].view(1, 4, 4), matrices[16:].view(1, 3, 3)
+    scales = torch.nn.functional.pad(shapes.scales, (0, 1), value=1.0)
+    radii, centres, depths, transforms, normals = fully_fused_projection_2dgs(
+        shapes.means, shapes.quats, scales, pose, intrinsics, width, height, near_plane=near, packed=False
     )
-    report_screen_gradient(meta["ray_transforms"], screen_gradient)  # gsplat's own `gradient_2dgs` races
-    planes = image[0].permute(2, 0, 1)
-    normal = torch.einsum("ij,hwj->ihw", pose[:3, :3], world_normal[0])
-    parts = planes[:count], alpha[0, ..., 0], normal, planes[-1], planes[count]
-    blended, alpha, normal, depth, plane = (part.contiguous() for part in parts)
-    distortion, median = (part[0, ..., 0].contiguous() if extras else None for part in (distortion, median))
-    return Raster(blended, alpha, normal, depth, plane, distortion, median)
+    report_screen_gradient(transforms, screen_gradient)  # gsplat's own `gradient_2dgs` races
+
+    tiles = math.ceil(width / TILE), math.ceil(height / TILE)
+    _, keys, owners = isect_tiles(centres, radii, depths, TILE, *tiles)  # waits for the card, to size its lists
+    starts = isect_offset_encode(keys, 1, *tiles)
+
+    (channels,) = surfel_channels(depths, shapes.means.T, normals.view(-1, 3).T, features.T, matrices[:12])
+    surfels = centres, transforms, channels.T[None], shapes.opacities.contiguous()[None], normals
+    images = _Blend.apply(*surfels, (width, height, TILE, starts, owners))
+    image, alpha, normal, distortion, median = (x.squeeze(0).permute(2, 0, 1).contiguous() for x in images)
+    blended, plane, _, depth = image.split([count, 1, len(image) - count - 2, 1])
+    rest = (distortion.squeeze(0), median.squeeze(0)) if extras else (None, None)
+    return Raster(blended, alpha.squeeze(0), normal, depth.squeeze(0), plane.squeeze(0), *rest)
+
+
+def _surfel_channels(depth: Planes, mean: Planes, normal: Planes, features: Planes, pose: Planes) -> tuple[Planes]:
+    """The features, the plane's offset, padding, and the depth, which distortion and median look for in last place."""
+    offset = dot(normal, [dot(pose[row : row + 3], mean) + pose[row + 3] for row in (0, 4, 8)])
+    padding = min(size for size in _CHANNEL_COUNTS if size >= len(features) + 2) - len(features) - 2
+    return ([*features, offset, *[offset.detach() * 0.0] * padding, depth[0]],)
+
+
+surfel_channels = Formula(_surfel_channels, tables=True)
+
+
+class _Blend(torch.autograd.Function):
+    """gsplat's `rasterize_to_pixels_2dgs`, but for the `torch.cuda.synchronize()` in its backward pass.
+
+    Its kernels run on torch's current stream, so nothing needs that wait.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, *arguments: Any) -> tuple[Tensor, ...]:
+        *surfels, ctx.tiling = arguments
+        *images, last, median_ids = _native("rasterize_to_pixels_2dgs_fwd")(*surfels, None, None, *ctx.tiling)
+        ctx.save_for_backward(*surfels, *images[:2], last, median_ids)
+        return tuple(images)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, *upstream: Tensor) -> tuple[Tensor | None, ...]:
+        surfels, drawn = ctx.saved_tensors[:5], ctx.saved_tensors[5:]
+        slopes = [gradient.contiguous() for gradient in upstream]
+        densify = surfels[0]  # only gives `gradient_2dgs` its shape
+        unblend = _native("rasterize_to_pixels_2dgs_bwd")
+        _, *gradients, _ = unblend(*surfels, densify, None, None, *ctx.tiling, *drawn, *slopes, False)
+        return *gradients, None
+
+
+def _native(name: str) -> Any:
+    from gsplat.cuda._wrapper import _make_lazy_cuda_func
+
+    return _make_lazy_cuda_func(name)
 
 
 def _one_transparent_surfel(shapes: SurfelShapes, features: Tensor) -> tuple[SurfelShapes, Tensor]:

@@ -59,7 +59,7 @@ compare, entropy = Formula(_compare, summed=True), Formula(_entropy, summed=True
 
 def surfel_radiance(shapes: SurfelShapes, weights: Tensor, bases: Tensor, camera: Camera, lighting: Lighting) -> Tensor:
     """[4, N] each surfel's radiance and half-way angle, from `weights` [K, N] and `bases` [K, 5]."""
-    pose = bases.new_tensor(camera.world_to_camera[:3].flatten())
+    pose = tuple(camera.world_to_camera[:3].ravel())
     place, cos_half = place_surfels(shapes.means.T, shapes.quats.T, pose, lighting.flash_offset)
     shares, flash = zip(weights.split(1), bases, strict=True), (lighting.flash_offset, lighting.flash_watts)
     radiance = reduce(add, (shade_basis(weight, place, basis, *flash)[0] for weight, basis in shares))
@@ -68,8 +68,8 @@ def surfel_radiance(shapes: SurfelShapes, weights: Tensor, bases: Tensor, camera
 
 def compare_with_photo(raster: Raster, target: Target, lighting: Lighting) -> tuple[Tensor, ...]:
     """The render [3, H, W], its error [3, H, W], and the sum of the mask's errors [1]."""
-    unmasked = raster.alpha.new_tensor([float(not target.masked)])
-    rays = pixel_rays(target.camera, unmasked.device)
+    unmasked = (float(not target.masked),)
+    rays = pixel_rays(target.camera, raster.alpha.device)
     return compare(raster.alpha[None], raster.features[:3], rays, target.photo, unmasked, *(lighting.response or ()))
 
 

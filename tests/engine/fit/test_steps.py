@@ -1,4 +1,4 @@
-"""The parts of a step, and their plain torch forms, which are what runs on CUDA."""
+"""The parts of a step, and their plain torch forms."""
 
 from dataclasses import replace
 
