@@ -5,14 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..jit.formula import Formula
 from ..jit.planes import Planes
+from ..jit.program import Numbers
+from ..jit.transfers import upload
 
 BETAS = 0.9, 0.999
 EPSILON = 1e-15
+SMALL = 4096  # values; copying so few costs less than a call of their own
 
 
 def _adam(value: Planes, gradient: Planes, moments: Planes, shared: Planes) -> tuple[Planes, ...]:
@@ -59,6 +63,7 @@ class Parameters:
 
     def step(self, rates: Mapping[str, float], bounds: Mapping[str, tuple[float, float]] | None = None) -> None:
         """One Adam step on each tensor that has a rate and a gradient. Clears all gradients."""
+        small = {}
         for name, value in self.values.items():
             gradient, value.grad = value.grad, None
             if gradient is None or not rates.get(name):
@@ -67,8 +72,25 @@ class Parameters:
             low, high = (bounds or {}).get(name, (-math.inf, math.inf))
             shared = rates[name] / (1 - BETAS[0] ** step), 1 / (1 - BETAS[1] ** step), low, high
             flat = value.data.view(1, -1), gradient.reshape(1, -1), self._moments[name].view(2, -1)
-            moved, moments = adam(*flat, shared)
-            value.data, self._moments[name] = moved.view(value.shape), moments.view(2, *value.shape)
+            if value.numel() <= SMALL:
+                small[name] = flat, shared
+            else:
+                self._adopt(name, *adam(*flat, shared))
+        if small:
+            self._step_together(small)
+
+    def _step_together(self, tensors: Mapping[str, tuple[tuple[Tensor, ...], Numbers]]) -> None:
+        """End to end, with what each one's elements share repeated into planes."""
+        flats, numbers = zip(*tensors.values(), strict=True)
+        sizes = [flat[0].numel() for flat in flats]
+        joined = [torch.cat(parts, 1) for parts in zip(*flats, strict=True)]
+        results = adam(*joined, upload(np.repeat(np.transpose(numbers), sizes, 1), joined[0].device))
+        for name, moved, moments in zip(tensors, *(x.split_with_sizes(sizes, 1) for x in results), strict=True):
+            self._adopt(name, moved, moments)
+
+    def _adopt(self, name: str, moved: Tensor, moments: Tensor) -> None:
+        value = self.values[name]
+        value.data, self._moments[name] = moved.view(value.shape), moments.view(2, *value.shape)
 
     def keep(self, index: Tensor, names: tuple[str, ...] | None = None, axis: int = 0) -> None:
         """Keep the rows (or columns) `index`, which may repeat; copies inherit their momentum."""

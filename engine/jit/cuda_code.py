@@ -62,9 +62,8 @@ def cuda_source(program: Program) -> str:
         zeros = "".join(f"{_element(slot)} = 0.0f; " for slot in stores)
         body.append(f"if (!({_expression(gate, program)} > 0.0f)) {{ {zeros}continue; }}")
     for node in program.graph.ancestors([*stores.values(), *sums]):
-        body.append(
-            f"const {'bool' if node.op == 'greater' else 'float'} v{node.index} = {_expression(node, program)};"
-        )
+        kind = "bool" if node.op == "greater" else "float"
+        body.append(f"const {kind} v{node.index} = {_expression(node, program)};")
     body += [f"{_element(slot)} = v{node.index};" for slot, node in stores.items()]
     body += [f"sum{index} += v{node.index};" for index, node in enumerate(sums)]
     return _SOURCE.format(

@@ -41,7 +41,7 @@ def is_table(tensor: Tensor) -> bool:
     return tensor.stride() == (1, tensor.shape[0]) and tensor.element_size() == 4
 
 
-def addresses(tensor: Tensor) -> list[int]:
+def addresses(tensor: Tensor) -> Sequence[int]:
     """Of each channel's first value."""
-    start, stride = tensor.data_ptr(), tensor.stride(0) * tensor.element_size()
-    return [start + channel * stride for channel in range(tensor.shape[0])]
+    start, stride, channels = tensor.data_ptr(), tensor.stride(0) * tensor.element_size(), tensor.shape[0]
+    return range(start, start + channels * stride, stride) if stride else [start] * channels

@@ -3,7 +3,7 @@
 import weakref
 from collections import Counter
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 
 import torch
 
@@ -11,7 +11,9 @@ aten = torch.ops.aten
 
 OPERATIONS, WAITS = Counter(), Counter()  # by name
 
-_FACTORIES = "empty.memory_format empty_strided zeros ones full eye linspace scalar_tensor arange arange.start"
+_FACTORIES = [aten.empty.memory_format, aten.arange.start, aten.arange.start_step]
+_FACTORIES += [x.default for x in (aten.empty_strided, aten.zeros, aten.ones, aten.full, aten.scalar_tensor)]
+_FACTORIES += [x.default for x in (aten.arange, aten.eye, aten.linspace)]
 _FREE = {aten.empty, aten.empty_like, aten.empty_strided, aten.new_empty, aten.new_empty_strided, aten._unsafe_view}
 _FILL_AND_COPY = {aten.select_backward, aten.slice_backward, aten.constant_pad_nd}
 _INDEXING = {aten.index, aten.index_put, aten.index_put_, aten._index_put_impl_}
@@ -67,13 +69,9 @@ def register():
     """The device. torch has one spare kind of device, and keeps it until the process ends."""
     torch.utils.backend_registration._setup_privateuseone_for_python_backend("card")
     register.library = library = torch.library.Library("aten", "IMPL")
-    for name in [*_FACTORIES.split(), "arange.start_step"]:
-        packet, _, overload = name.partition(".")
-        op = getattr(getattr(aten, packet), overload or "default")
-        library.impl(op, lambda *args, op=op, **kwargs: _run(op, *args, **kwargs), "PrivateUse1")
-    library.impl(
-        "_copy_from", lambda source, target, *rest: _run(aten.copy_.default, target, source, *rest), "PrivateUse1"
-    )
+    for op in _FACTORIES:
+        library.impl(op, partial(_run, op), "PrivateUse1")
+    library.impl("_copy_from", lambda source, to, *rest: _run(aten.copy_.default, to, source, *rest), "PrivateUse1")
     return torch.device("card", 0)
 
 

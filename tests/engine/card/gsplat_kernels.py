@@ -66,16 +66,8 @@ class GsplatKernels:
         image, *planes = reference.blend(projected, opacities[0], channels, width, height)
         image = image.permute(1, 2, 0)[None]
         alpha, distortion, median = (plane[None, ..., None] for plane in planes)
-        last_ids, median_ids = torch.arange(2, dtype=torch.int32)
-        return (
-            image[..., :-3].contiguous(),
-            alpha,
-            image[..., -3:].contiguous(),
-            distortion,
-            median,
-            last_ids,
-            median_ids,
-        )
+        ids = torch.arange(2, dtype=torch.int32)  # only to be told apart
+        return image[..., :-3].contiguous(), alpha, image[..., -3:].contiguous(), distortion, median, *ids
 
     def rasterize_to_pixels_2dgs_bwd(self, *arguments):
         surfels, densify, scene, drawn = arguments[:5], arguments[5], arguments[6:13], arguments[13:17]

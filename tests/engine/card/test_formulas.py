@@ -43,24 +43,23 @@ def definition(formula):
 
 
 def calls_in_both_recipes(monkeypatch):
-    """One call of each formula, with the real numbers of a fit on the CPU: the one with the most elements."""
+    """The last call of each formula with each kind of arguments, with the real numbers of fits on the CPU."""
     calls, run = {}, Formula.__call__
 
     def record(formula, *arguments):
-        size = arguments[0].numel(), sum(getattr(x, "requires_grad", False) for x in arguments)
-        if size >= calls.get(definition(formula), [(0, 0)])[0]:
-            copies = [x if isinstance(x, tuple) else x.detach().clone() for x in arguments]
-            calls[definition(formula)] = size, formula, copies, [getattr(x, "requires_grad", False) for x in arguments]
+        wanted = tuple(torch.is_grad_enabled() and getattr(x, "requires_grad", False) for x in arguments)
+        copies = [x if isinstance(x, tuple) else x.detach().clone() for x in arguments]
+        calls[definition(formula), wanted, tuple(map(type, copies))] = formula, copies, wanted
         return run(formula, *arguments)
 
     scene = measured_balls(select.choose_backend("cpu"))
-    quality = replace(PRESETS["standard"], steps=100, surfels=600)
+    quality = replace(PRESETS["standard"], steps=100, surfels=1200)
     with monkeypatch.context() as patch:
         patch.setattr(Formula, "__call__", record)
         for recipe, steps in ((StagedRecipe(scene, quality, 0), (32, 33)), (PaperRecipe(scene, quality, 0), (90,))):
             for step in steps:
                 next(train(recipe, 0, step))
-    return [call[1:] for call in calls.values()]
+    return list(calls.values())
 
 
 def results_and_gradients(run, arguments, wanted, where):

@@ -27,7 +27,7 @@ def test_a_step_takes_at_most_250_operations_and_2_waits(card, stand_ins):
                 next(steps)
             operations["formula"] = stand_ins.launches.value - launches
             print(f"Step {step}, {materials_found=}: {operations.total()} operations, {waits.total()} waits")
-            assert operations["formula"] > 20 and operations["rasterize_to_pixels_2dgs_bwd"]
+            assert operations["formula"] > 10 and operations["rasterize_to_pixels_2dgs_bwd"]
             assert operations.total() <= 250, operations
             assert +waits == {"intersect_tile": 1, "_to_copy": 1}
 

@@ -23,7 +23,7 @@ def hidden(trust):
     ball, pose = trimesh.creation.icosphere(5), np.eye(4)
     pose[2, 3] = 4
     mesh, camera = Mesh(np.array(ball.vertices), np.array(ball.faces)), Camera(300, 280, 400, 400, 140, 150, pose)
-    shape = MeasuredShape(mesh, np.float32(trust(mesh.vertices)), Corrections.none(1), np.zeros(1, bool))
+    shape = MeasuredShape(mesh, np.float32(trust(mesh.vertices)), Corrections.none(1), np.zeros(1, bool), None)
     (occlusion,) = find_occlusions(shape, [camera], 0.01, torch.device("cpu"), FIT)
     in_sight = occlusion.in_sight(torch.tensor(list(PLACES.values())))
     return [name for name, shown in zip(PLACES, in_sight, strict=True) if not shown]

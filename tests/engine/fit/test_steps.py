@@ -9,7 +9,7 @@ from flashscan.engine.fit.calibration import CalibrationFit
 from flashscan.engine.fit.options import FIT
 from flashscan.engine.fit.paper import ssim
 from flashscan.engine.fit.paper.recipe import PaperRecipe
-from flashscan.engine.fit.parameters import Parameters
+from flashscan.engine.fit.parameters import SMALL, Parameters
 from flashscan.engine.fit.picture import difference
 from flashscan.engine.fit.recipe import StagedRecipe
 from flashscan.engine.fit.working_scene import WorkingScene
@@ -73,16 +73,18 @@ def test_trials_find_the_true_finish_fused_and_in_plain_torch(balls, monkeypatch
     torch.testing.assert_close(costs, try_finishes(*arguments).costs.sum(0), atol=0, rtol=0.01)
 
 
-def test_adam_is_torchs():
-    start = torch.randn(50, 3, generator=torch.Generator().manual_seed(0))
-    ours, theirs = Parameters(x=start), start.clone().requires_grad_()
-    optimiser = torch.optim.Adam([theirs], lr=0.03, eps=1e-15)
+def test_adam_is_torchs_on_large_and_small_tensors():
+    random, rates = torch.Generator().manual_seed(0), {"large": 0.03, "small": 0.01, "single": 0.05}
+    shapes = {"large": (SMALL, 3), "small": (50, 3), "single": (1,)}
+    theirs = {name: torch.randn(shape, generator=random).requires_grad_() for name, shape in shapes.items()}
+    ours = Parameters(**theirs)
+    optimiser = torch.optim.Adam([{"params": [theirs[name]], "lr": rate} for name, rate in rates.items()], eps=1e-15)
     for _ in range(20):
         optimiser.zero_grad()
-        (ours["x"].cos().sum() + theirs.cos().sum()).backward()
-        ours.step({"x": 0.03})
+        sum(x.cos().sum() for x in (*ours.values.values(), *theirs.values())).backward()
+        ours.step(rates)
         optimiser.step()
-    torch.testing.assert_close(ours["x"], theirs, atol=1e-4, rtol=0)
+    torch.testing.assert_close(ours.values, theirs, atol=1e-4, rtol=0)
 
 
 def test_adam_keeps_to_bounds_and_ignores_gradients_that_are_not_finite():

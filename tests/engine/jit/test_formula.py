@@ -10,7 +10,7 @@ def every_operation(gate, planes, shared):
     return (first * gate[0], a.where(b > c, -c)), (second * a.detach(),), (first * second, 1 - a)
 
 
-@pytest.mark.parametrize("shape", [(3,), (16,), (7, 5), (61, 53)])
+@pytest.mark.parametrize("shape", [(1,), (3,), (2, 3), (16,), (7, 5), (61, 53)])
 @pytest.mark.parametrize("gated", [False, True])
 def test_kernels_agree_with_torch_in_values_and_gradients(shape, gated):
     generator = torch.Generator().manual_seed(0)
@@ -34,13 +34,20 @@ def test_float16_and_scattered_planes_are_read_in_place():
     torch.testing.assert_close(copy(planes)[0], planes.float(), rtol=0, atol=0)
 
 
-def test_tables_are_read_and_written_in_place():
-    table = torch.randn(53, 3, generator=torch.Generator().manual_seed(0)).requires_grad_()
+@pytest.mark.parametrize("rows", [1, 3, 53])
+def test_tables_are_read_and_written_in_place(rows):
+    table = torch.randn(rows, 3, generator=torch.Generator().manual_seed(0)).requires_grad_()
     result = Formula(lambda x: ((x[0] * x[1], x[2] ** 2),), tables=True)(table.T)[0].T
     expected = torch.stack([table[:, 0] * table[:, 1], table[:, 2] ** 2], 1)
     assert result.is_contiguous()
     torch.testing.assert_close(result, expected)
     torch.testing.assert_close(*(torch.autograd.grad(x.sin().sum(), table) for x in (result, expected)))
+
+
+def test_numbers_are_not_compiled_in():
+    line = Formula(lambda x, numbers: ((x[0] * numbers[0] + numbers[1],),))
+    for run in (line, line.plain):
+        assert [run(torch.ones(1, 20), numbers)[0][0, -1] for numbers in ((2, 1), (0.5, -1))] == [3, -0.5]
 
 
 def test_planes_of_different_sizes_are_refused():
