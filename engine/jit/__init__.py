@@ -1,1 +1,1 @@
-"""Compiling for the CPU: vectors, the formula compiler, the one cache policy, and threads."""
+"""Compiling: vectors, the formula compiler with its back ends, the one cache policy, and threads."""
