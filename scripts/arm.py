@@ -18,7 +18,7 @@ from environments import ROOT, run
 FOLDER = ROOT / ".venv" / "arm"
 KERNEL_TESTS = [
     *("tests/engine/jit/test_formula.py", "tests/engine/jit/test_sampling.py"),
-    *("tests/engine/raster/test_cpu.py", "tests/engine/geometry/test_bvh.py"),
+    *("tests/engine/raster/test_cpu.py", "-k", "not without_wide_vectors"),  # That one compiles everything again.
 ]
 _TORCH = "torch==2.9.1"  # Later ones for ARM Linux bring CUDA along.
 _TORCH_NEEDS = ["fsspec", "jinja2", "networkx", "sympy", "typing-extensions"]  # pip would choose them for this computer

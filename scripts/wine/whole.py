@@ -47,11 +47,12 @@ def compiled() -> set[str]:
     return {path.name for path in module("operators.base").engine_python().parents[1].glob("jit/*/*.nbc")}
 
 
-def install() -> None:
+def install() -> bool:
+    """Whether the engine is new too."""
     bpy.ops.extensions.package_install_files(filepath=str(ZIP), repo="user_default", enable_on_install=True)
     bpy.context.preferences.addons[ADDON].preferences.results = str(ZIP.with_name("résultats"))
     bpy.context.preferences.system.use_online_access = True
-    if not bpy.ops.flashscan.try_sample.poll():
+    if anew := not bpy.ops.flashscan.try_sample.poll():
         job = click(bpy.ops.flashscan.install_engine)
         expect(job, "done")
         assert job.progress.state == "done", "\n".join(job.output())
@@ -64,6 +65,7 @@ def install() -> None:
         assert answer.returncode and module("engine.formats.cpp_runtime").RUNTIME_DOWNLOAD in said, said
         assert "Traceback" not in said, said
     passed("Without Microsoft's C++ runtime, the command line names its download")
+    return anew
 
 
 def reconstruct() -> Any:
@@ -115,9 +117,10 @@ def replace_open_result(run: Any) -> None:
 
 if __name__ == "__main__":
     try:
-        install()
+        anew = install()
         kernels = compiled()
         run = reconstruct()
+        assert kernels and not (anew and compiled() - kernels), compiled() - kernels
         passed(f"{len(kernels)} kernels were compiled beforehand, and by the job: {sorted(compiled() - kernels)}")
         check_scan(run)
         replace_open_result(run)
