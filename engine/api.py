@@ -16,7 +16,7 @@ from .formats.errors import InputError
 from .formats.progress import Progress
 from .formats.settings import DEFAULTS, Settings
 
-__all__ = ["InputError", "Progress", "Scan", "Settings", "load_capture", "open_result", "reconstruct"]
+__all__ = ["InputError", "Progress", "Scan", "Settings", "load_capture", "open_result", "reconstruct", "review"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,7 @@ def reconstruct(
     resume: bool = False,
     overwrite: bool = False,
     redo: str | None = None,
+    corrections: str | PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Scan:
     """What `flashscan reconstruct` does, in this process and without printing."""
@@ -56,8 +57,24 @@ def reconstruct(
     if redo and (resume or overwrite):
         raise InputError(output, "cannot be redone and also resumed or overwritten", "Choose one of the three.")
     with Tracker(listener=progress or (lambda message: None)) as tracker:
-        run_job(Job(Path(capture), Path(output), settings, resume, overwrite, redo=redo), tracker)
+        file = Path(corrections) if corrections else None
+        run_job(Job(Path(capture), Path(output), settings, resume, overwrite, redo=redo, corrections=file), tracker)
     return open_result(output)
+
+
+def review(
+    capture: str | PathLike[str],
+    output: str | PathLike[str],
+    settings: Settings = DEFAULTS,
+    *,
+    corrections: str | PathLike[str] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> list[str]:
+    """What `flashscan reconstruct --review` does. Returns the warnings, also of corrections that were not followed."""
+    file = Path(corrections) if corrections else None
+    with Tracker(listener=progress or (lambda message: None)) as tracker:
+        report = run_job(Job(Path(capture), Path(output), settings, corrections=file, review=True), tracker)
+    return report["warnings"] if report else []
 
 
 def open_result(folder: str | PathLike[str]) -> Scan:

@@ -96,6 +96,11 @@ def _add_job_options(parser: argparse.ArgumentParser) -> None:
     earlier.add_argument("--overwrite", action="store_true", help="Replace the result or interrupted job in OUT")
     redo = "Keep the fit in OUT and run again from this stage on. --texture-size may differ, and for mesh --faces"
     earlier.add_argument("--redo", choices=["mesh", "textures"], help=redo)
+    earlier.add_argument("--review", action="store_true", help="Stop before the fit, and show the masks in OUT/review")
+    follow = "With --review: keep following OUT/corrections.json, until it has not changed for this long"
+    parser.add_argument("--follow", type=float, default=0.0, metavar="SECONDS", help=follow)
+    corrections = "Use these clicks, photos to leave out and box in place of OUT/corrections.json, and keep them there"
+    parser.add_argument("--corrections", type=Path, metavar="FILE", help=corrections)
     parser.add_argument("--progress-file", type=Path, metavar="FILE", help="Keep the job's progress here, as JSON")
     how = "Show progress as text, or as one line of JSON for each message on standard output"
     parser.add_argument("--progress", choices=["text", "json"], default="text", help=how)
@@ -122,7 +127,7 @@ def _add_setting(parser: argparse.ArgumentParser, setting: Field[Any]) -> None:
 
 
 def _reconstruct(options: argparse.Namespace) -> None:
-    from .commands.displays import TextDisplay, print_json, summary
+    from .commands.displays import TextDisplay, print_json, review_summary, summary
     from .commands.job import Job
     from .commands.running import run_job
     from .commands.tracker import Tracker
@@ -134,12 +139,13 @@ def _reconstruct(options: argparse.Namespace) -> None:
     try:
         with tracker, stoppable(), explaining_cpp_runtime():  # again, so that the tracker too sees what they rename
             settings = Settings(**{name: getattr(options, name) for name in SETTINGS})
-            earlier = {"resume": options.resume, "overwrite": options.overwrite, "redo": options.redo}
-            job = Job(options.capture, options.output, settings, preview=options.preview, **earlier)
+            names = "resume", "overwrite", "redo", "preview", "review", "follow", "corrections"
+            job = Job(options.capture, options.output, settings, **{name: getattr(options, name) for name in names})
             report = run_job(job, tracker)
     except KeyboardInterrupt as stop:
         raise KeyboardInterrupt(f"To continue, {job.again(tracker.has_capture)}." if job else "") from stop
-    outcome = summary(report, job.folder) if report else f"{job.folder} is already finished."
+    told = review_summary if job.review else summary
+    outcome = told(report, job.folder) if report else f"{job.folder} is already finished."
     print(outcome, file=sys.stderr if as_json else sys.stdout)
 
 

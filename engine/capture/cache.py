@@ -5,10 +5,11 @@ from pathlib import Path
 
 from ..formats.errors import Limits
 from ..formats.files import refuse_link
+from ..formats.review import CORRECTED_FOLDER, REVIEW_FOLDER
 
 CACHE_MARK = ".flashscan"  # an empty file, so that what we wrote is never taken for photos
 RESOLUTION_FILE = "resolution.json"
-_KEPT = (CACHE_MARK, RESOLUTION_FILE, "frames", "unpacked", "poses", "masks")
+_KEPT = (CACHE_MARK, RESOLUTION_FILE, "frames", "unpacked", "poses", "masks", CORRECTED_FOLDER, REVIEW_FOLDER)
 
 
 def claim(cache_folder: Path) -> Path:

@@ -101,8 +101,8 @@ def develop_window(shot: Shot, size: tuple[int, int], window: Window) -> tuple[n
     return _resample(color[part], source), None if mask is None else _resample(mask[part], source)
 
 
-def develop(shot: Shot, size: tuple[int, int]) -> View:
-    color, mask = read_picture(shot, size)
+def develop(shot: Shot, size: tuple[int, int], masked: bool = True) -> View:
+    color, mask = read_picture(shot, size, masked)
     lens, camera = sensor_camera(shot, size)
     valid = None
     if warp := _warp(lens):
@@ -110,7 +110,7 @@ def develop(shot: Shot, size: tuple[int, int]) -> View:
         color = _resample(color, source)
         if mask is not None:
             mask = _resample(mask, source)
-            color = np.minimum(color, mask[..., None])
+            color = np.minimum(color, mask[..., None]) if masked else color
         if valid is not None:
             color[~valid] = 0
             mask = None if mask is None else mask * valid

@@ -53,6 +53,7 @@ class PhotoPyramid(PhotoSource):
             mask = enlarged(view.mask)
         elif view.mask is not None:  # the photo's own mask is finer, but the view's may have been cut to a box
             mask = planes[1] * enlarged(cv2.dilate((view.mask > 0).astype(np.uint8), np.ones((3, 3), np.uint8)))
+            mask = mask if view.added is None else np.maximum(mask, enlarged(view.added))
         valid = None if view.valid is None else enlarged(view.valid) > 0.99
         camera = view.camera.resized(*size).cropped(*window)
         return replace(view, camera=camera, color=planes[0], mask=mask, valid=valid)

@@ -30,6 +30,7 @@ class View:
     up: tuple[float, float] = (0.0, -1.0)  # where EXIF says the sky is: x right and y down on the sensor
     round: int = 0  # photos of one round show the subject standing the same way on its table
     axis: Axis | None = None  # of the turntable, while the angle about it is only a guess; None once loading is done
+    added: np.ndarray | None = None  # [H, W] float16, what the artist's clicks added to a mask that the photo brought
 
     @property
     def silhouette(self) -> np.ndarray:
@@ -97,6 +98,7 @@ class Capture:
     flash_lit: bool = True  # False once stereo has found that most of the light came from elsewhere
     round_grounds: tuple[Ground | None, ...] = ()  # if it was flipped or moved instead, the table of each `View.round`
     left_out: int = 0  # photos that have no view, for want of a pose or a usable mask
+    set_aside: int = 0  # further ones, which the artist has left out
     subject_moves: bool = False  # it turned on a turntable, or was flipped or moved: the room is not fixed in its world
 
     @property

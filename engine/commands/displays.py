@@ -10,8 +10,10 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..formats.corrections import CORRECTIONS_FILE, Corrections
 from ..formats.progress import Progress, format_duration
 from ..formats.result import MODEL_FILE, SHEET_FILE
+from ..formats.review import OVERVIEW_FILE, REVIEW_FOLDER
 
 SECONDS_BETWEEN_LINES = 30.0  # in the log, and on an output that is no terminal
 
@@ -58,6 +60,20 @@ def counted(count: int, noun: str) -> str:
 
 def placed_photos(placed: int, left_out: int) -> str:
     return f"{counted(placed + left_out, 'photo')}, {placed if left_out else 'all'} placed"
+
+
+def corrections_used(corrections: Corrections) -> str:
+    """To follow `placed_photos`."""
+    clicks, left_out = len(corrections.clicks), len(corrections.left_out)
+    parts = {counted(clicks, "click"): clicks, f"{left_out} left out": left_out, "a box": corrections.box}
+    used = [words for words, given in parts.items() if given]
+    return f". Corrections: {', '.join(used)}" if used else ""
+
+
+def review_summary(report: dict[str, Any], folder: Path) -> str:
+    lines = [f"Warning: {warning}" for warning in report["warnings"]]
+    lines += [f"{report['found']}.", f"Masks: {folder / REVIEW_FOLDER / OVERVIEW_FILE}"]
+    return "\n".join([*lines, f"Corrections go into {folder / CORRECTIONS_FILE}. To fit, run again without --review."])
 
 
 def summary(report: dict[str, Any], folder: Path) -> str:

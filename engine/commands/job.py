@@ -1,6 +1,9 @@
 """A reconstruction's hold on its output folder: whose it is, and what of an earlier job it may keep or replace."""
 
+import itertools
 import json
+import math
+import os
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
@@ -11,13 +14,14 @@ import numpy as np
 
 from ..capture.views import View
 from ..formats import result
+from ..formats.corrections import CORRECTIONS_FILE, Corrections, corrections_bytes, kept_corrections, read_corrections
 from ..formats.errors import InputError
 from ..formats.files import draft_of, refuse_link, replace_files
 from ..formats.result import CHECKPOINT_FILE, FIT_FILE, JOB_FILE, MESH_FILE, RESULT_FILE, SHAPE_FILE
 from ..formats.settings import Settings, flag
 
 LOCK_FILE = ".lock"
-CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini", LOCK_FILE, draft_of(Path(JOB_FILE)).name}
+CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini", LOCK_FILE, CORRECTIONS_FILE, draft_of(Path(JOB_FILE)).name}
 START_AGAIN = "--overwrite to start again"
 # The stages that can run again, and the settings that may then differ.
 REDO_STAGES = {"mesh": ("faces", "texture_size"), "textures": ("texture_size",)}
@@ -32,11 +36,16 @@ class Job:
     overwrite: bool = False
     preview: bool = False
     redo: str | None = None  # the first stage to run again, one of REDO_STAGES
+    corrections: Path | None = None  # a file of them, in place of the folder's own
+    review: bool = False  # stop before the fit
+    follow: float = 0.0  # seconds for which a review waits for further corrections
     started: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:
         if self.redo not in (None, *REDO_STAGES):
             raise InputError("--redo", f"{self.redo!r} is not known", f"Choose from {', '.join(REDO_STAGES)}.")
+        if not 0 <= self.follow < math.inf or (self.follow and not self.review):
+            raise InputError("--follow", f"{self.follow:g} cannot be used", "Give it some seconds, beside --review.")
 
     @property
     def checkpoint(self) -> Path:
@@ -49,9 +58,24 @@ class Job:
 
     def again(self, begun: bool) -> str:
         """What takes this job up again. Until it has `begun`, `--resume` would take up the one that it replaces."""
-        if self.redo or self.resume or not begun:
+        if self.redo or self.resume or self.review or not begun:
             return "run the same command again"
         return "run the same command with --resume" + " in place of --overwrite" * self.overwrite
+
+    def read_corrections(self) -> Corrections:
+        return read_corrections(self.corrections.resolve()) if self.corrections else kept_corrections(self.folder)
+
+    def keep(self, corrections: Corrections) -> None:
+        """Those from another file become the folder's own, for later runs. Any that it had get another name."""
+        if self.corrections is None:
+            return
+        with suppress(InputError):
+            if kept_corrections(self.folder) == corrections:
+                return
+        if os.path.lexists(own := self.folder / CORRECTIONS_FILE):
+            names = (own.with_stem(f"{own.stem}-{number}") for number in itertools.count(1))
+            own.rename(next(name for name in names if not os.path.lexists(name)))
+        replace_files(self.folder, {CORRECTIONS_FILE: corrections_bytes(corrections)})
 
     def begin(self, views: list[View]) -> None:
         """Call once the capture has loaded: until then, an earlier job's checkpoint is safe."""
@@ -84,6 +108,7 @@ class Job:
             raise InputError(self.folder, "holds the capture itself", "Choose a folder beside the capture.")
         if self.redo and not (self.folder / RESULT_FILE).exists():
             raise InputError(self.folder, "holds no result to redo", "Reconstruct without --redo first.")
+        self.read_corrections()
         if (self.folder / JOB_FILE).exists():
             self._read_record()  # Another program may have a file of that name.
         elif self.folder.exists():
@@ -108,7 +133,7 @@ class Job:
                 raise InputError(self.folder, "holds no stored mesh", "Use --redo mesh.")
             self._check_same_settings(record.get("settings", {}))
             return True
-        if self.overwrite or not (has_result or self.checkpoint.exists()):
+        if self.overwrite or self.review or not (has_result or self.checkpoint.exists()):
             return True
         finished = has_result and record.get("finished")
         if self.resume and (not finished or record.get("capture") == str(self.capture.resolve())):

@@ -16,18 +16,6 @@ MESHING_IN_STEPS = 1800  # meshes and textures take about as long as this many l
 EARLY_COST = 1 / 3  # of a step on reduced photos, against a late one
 
 
-def loading_progress(tracker: Tracker) -> Callable[[str, float], None]:
-    """Which stages loading needs is not known beforehand, so none can tell the time left."""
-    stages: dict[str, Callable[[float], None]] = {}
-
-    def advance(name: str, done: float) -> None:
-        if name not in stages:
-            stages[name] = tracker.stage(name, LOADING_SHARES.get(name, 0.03), estimate=False)
-        stages[name](done)
-
-    return advance
-
-
 def stereo_progress(tracker: Tracker) -> Callable[[float], None]:
     return tracker.stage("Measuring depth", STEREO_SHARE, estimate=False)
 

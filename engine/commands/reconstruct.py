@@ -24,11 +24,11 @@ from ..stereo.shape import MeasuredShape, measure_shape, read_shape, shape_bytes
 from ..texture.asset import build_asset
 from ..texture.judging.comparison import compare_with_photos
 from ..texture.photometry.lighting import BounceLight
-from .displays import placed_photos
+from .displays import corrections_used, placed_photos
 from .job import Job
-from .loading import load_capture
+from .loading import load_capture, loading_progress
 from .previews import preview_hull, preview_points
-from .progress_shares import fit_hooks, loading_progress, meshing_progress, stereo_progress
+from .progress_shares import LOADING_SHARES, fit_hooks, meshing_progress, stereo_progress
 from .publish import Outcome, keeping_the_fit, publish
 from .tracker import Tracker
 
@@ -39,18 +39,22 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
     """Load the capture and run the stages on it, on the CPU if the graphics card proves too small."""
     backend = choose_backend(job.settings.device)
     log.info("Device: %s. %s", backend.name, " ".join(backend.notes))
+    corrections = job.read_corrections()
     capture = load_capture(
         job.capture,
         resolution=job.settings.quality.resolution,
         cache_folder=job.folder,
         settings=job.settings,
-        progress=loading_progress(tracker),
+        corrections=corrections,
+        progress=loading_progress(tracker, LOADING_SHARES),
         on_poses=partial(preview_points, job),
     )
     for warning in capture.warnings:
         log.warning(warning)
     job.begin(capture.views)
-    tracker.announce(placed_photos(len(capture.views), capture.left_out))
+    job.keep(corrections)
+    placed = placed_photos(len(capture.views) + capture.set_aside, capture.left_out)
+    tracker.announce(placed + corrections_used(corrections))
     try:
         return run_stages(capture, backend, job, tracker)
     except torch.cuda.OutOfMemoryError as error:

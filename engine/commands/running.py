@@ -49,6 +49,11 @@ def _work(job: Job, tracker: Tracker) -> dict[str, Any]:
     from ..capture.checks.precheck import precheck
 
     precheck(job.capture)
+    if job.review:
+        from .review import review
+
+        with limited_threads(job.settings.threads):
+            return review(job, tracker)
     if not (job.resume or job.redo):
         (job.folder / RESOLUTION_FILE).unlink(missing_ok=True)
 

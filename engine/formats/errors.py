@@ -56,6 +56,7 @@ class Limits:
     POINTS = Limit(2_000_000, "sparse points", "Thin them out.")
     SURFELS = Limit(2_000_000, "surfels", _NOT_OURS)
     BASES = Limit(64, "materials", _NOT_OURS)
+    CLICKS = Limit(200, "clicks", "Undo some, and use the box or paint the masks instead.")
     RENDER_FRAMES = Limit(20_000, "frames to render", "Split the cameras over several files.")
     RENDER_SIDE = Limit(16_384, "pixels on a render's side", 'Lower "w" and "h", and the focal length with them.')
     RENDER_MEGAPIXELS = Limit(68, "megapixels in a render", 'Lower "w" and "h", and the focal length with them.')

@@ -1,6 +1,7 @@
 """The folder where masks wait to be inspected and corrected.
 
 Each file we write carries a digest of its own pixels. A file whose pixels do not fit its digest is the user's.
+A mask that clicks have corrected stands in the place of the one that was found, which waits in another folder.
 """
 
 import hashlib
@@ -18,8 +19,10 @@ from ..capture.images.pixels import resize
 from ..capture.views import View
 from ..formats.errors import InputError
 from ..formats.files import replace_files
+from ..formats.review import CORRECTED_FOLDER
 
 _DIGEST, _SOURCE = "flashscan-digest", "flashscan-source"
+_CORRECTED = "corrected"  # as a source
 _LARGEST_SIDE = 8192  # pixels; far above any working resolution
 _FAULTS = (OSError, SyntaxError, ValueError, Image.DecompressionBombError)
 
@@ -29,6 +32,7 @@ class MaskFile:
         # A pose file may name its photos by absolute paths, or above its own folder.
         parts = [re.sub(r"[:\\]", "_", part) if part.strip("./") else "_" for part in PurePosixPath(view.name).parts]
         self.path = folder.joinpath(*parts[:-1], parts[-1] + ".png")
+        self._found = folder.parent / CORRECTED_FOLDER / "found" / self.path.relative_to(folder)
         self.size = (view.camera.width, view.camera.height)
 
     def source(self) -> str | None:
@@ -60,6 +64,17 @@ class MaskFile:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         image.save(content := io.BytesIO(), "PNG", pnginfo=notes)
         replace_files(self.path.parent, {self.path.name: content.getvalue()})
+
+    def write_corrected(self, mask: np.ndarray) -> None:
+        if self.source() not in (None, _CORRECTED):
+            self._found.parent.mkdir(parents=True, exist_ok=True)
+            replace_files(self._found.parent, {self._found.name: self.path.read_bytes()})
+        self.write(mask, _CORRECTED)
+
+    def restore(self) -> None:
+        """Puts back the mask that was found, unless the user has painted on the corrected one."""
+        if self._found.is_file() and self.source() == _CORRECTED:
+            replace_files(self.path.parent, {self.path.name: self._found.read_bytes()})
 
 
 def _digest(image: Image.Image) -> str:

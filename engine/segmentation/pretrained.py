@@ -65,10 +65,20 @@ class PretrainedSegmenter:
         """As `segment`, and three other ways to read the prompt, from a part of the thing to more than it."""
         return [odds for several in (False, True) for odds in self._answers(photo, positive, negative, box, several)]
 
-    @torch.inference_mode()
+    def choices(self, photo: Embedding, positive: Clicks) -> list[np.ndarray]:
+        """Three things that the clicks may point at, from the one that the network is surest of."""
+        answers, scores = self._scored_answers(photo, positive, (), None, several=True)
+        return [answers[index] for index in np.argsort(-scores)]
+
     def _answers(
         self, photo: Embedding, positive: Clicks, negative: Clicks, box: Sequence[float] | None, several: bool
     ) -> list[np.ndarray]:
+        return self._scored_answers(photo, positive, negative, box, several)[0]
+
+    @torch.inference_mode()
+    def _scored_answers(
+        self, photo: Embedding, positive: Clicks, negative: Clicks, box: Sequence[float] | None, several: bool
+    ) -> tuple[list[np.ndarray], np.ndarray]:
         scale = OPTIONS.pretrained_side / np.array(photo.size)
         corners = () if box is None else box
         groups = [np.reshape(each, (-1, 2)) * scale - 0.5 for each in (corners, positive, negative)]
@@ -80,4 +90,5 @@ class PretrainedSegmenter:
             multimask_output=several,
         )
         smooth = (blur(odds, 0.6) for odds in answer.pred_masks[0, 0].numpy())  # Its upscaling leaves a chequer.
-        return [cv2.resize(odds, photo.size, interpolation=cv2.INTER_CUBIC) for odds in smooth]
+        answers = [cv2.resize(odds, photo.size, interpolation=cv2.INTER_CUBIC) for odds in smooth]
+        return answers, answer.iou_scores[0, 0].numpy()

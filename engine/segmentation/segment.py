@@ -26,6 +26,7 @@ class Region:
 
     tables: tuple[Plane | None, ...]  # of each round, where sparse points show it
     box: np.ndarray | None  # [2, 3], the user's lowest and highest corner
+    axes: np.ndarray | None = None  # [3, 3], along whose columns those are measured, if the box is turned
 
     @property
     def table(self) -> Plane | None:
@@ -35,6 +36,7 @@ class Region:
     def in_box(self, points: np.ndarray) -> np.ndarray:
         if self.box is None:
             return np.zeros(points.shape[:-1], bool)
+        points = points if self.axes is None else points @ self.axes
         return ((points >= self.box[0]) & (points <= self.box[1])).all(-1)
 
 

@@ -37,11 +37,18 @@ Answer = tuple[Voxels, Callable[[int], np.ndarray]]  # the hull, and what gives 
 
 
 def find_subject(
-    capture: Capture, cache_folder: Path, *, keep_ground: bool, box: Sequence[float] | None, progress: Progress
+    capture: Capture,
+    cache_folder: Path,
+    *,
+    keep_ground: bool,
+    box: Sequence[float] | None,
+    progress: Progress,
+    ground_later: bool = False,
 ) -> Capture:
     """The capture with masks, only the subject's points, and its table if it has one.
 
     `box` is the lowest and the highest corner of what to keep. Masks that came with the capture are only cut to it.
+    With `ground_later`, the caller adds a table that is to be kept.
     """
     progress(_PROGRESS_LABEL, 0.0)
     scene = UnitScene(capture, box)
@@ -50,7 +57,9 @@ def find_subject(
         found = replace(capture, views=[_cut(view, selection) for view in capture.views])
     else:
         folder, weights = cache_folder / "masks", find_weights() if capture.subject_moves else None
-        views = _derive(capture, scene, folder, keep_ground, weights, partial(progress, _PROGRESS_LABEL))
+        views = _derive(
+            capture, scene, folder, keep_ground and not ground_later, weights, partial(progress, _PROGRESS_LABEL)
+        )
         found = confirm_angles(
             replace(capture, views=views, warnings=capture.warnings + _doubts(views, folder, keep_ground))
         )
@@ -71,6 +80,8 @@ def _derive(
 ) -> list[View]:
     views, box = capture.views, scene.region.box
     files = [MaskFile(folder, view) for view in views]
+    for file in files:
+        file.restore()
     edited = [file.is_edited() for file in files]
     method = ascii((_METHOD_VERSION, keep_ground, None if box is None else box.tolist()))
     sources, released = (

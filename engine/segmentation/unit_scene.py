@@ -136,7 +136,7 @@ class Selection:
 
     def apply(self, view: View, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The mask to use, and the pixels where something outside the box hides what is wanted."""
-        table = self._table(view)
+        table = self.table(view)
         if not self.unwanted.filled.any():
             return np.maximum(mask, table), None
         camera, size = self.scene.camera(view), (view.camera.width, view.camera.height)
@@ -149,7 +149,8 @@ class Selection:
         hidden = in_front & (inside > -1) | (table > 0) & (inside_other > -1) & (kept < 0.5)
         return np.maximum(mask * kept, table * ~hidden).astype(np.float32), hidden
 
-    def _table(self, view: View) -> np.ndarray:
+    def table(self, view: View) -> np.ndarray:
+        """[H, W], the share of each pixel that shows table which is to be kept, were nothing standing on it."""
         region = self.scene.region
         if not self.keep_ground or region.table is None:
             return np.zeros(view.color.shape[:2], np.float32)

@@ -45,6 +45,10 @@ class Voxels:
     def bounds(self, margin: float) -> tuple[np.ndarray, np.ndarray]:
         return self._shell.min(0) - margin, self._shell.max(0) + margin
 
+    def surface(self) -> np.ndarray:
+        """[N, 3], the centres of the outermost voxels."""
+        return replace(self, filled=self.filled & ~ndimage.binary_erosion(self.filled)).centres()
+
     def depth(self, camera: Camera) -> np.ndarray:
         """[H, W] float32, of the nearest voxel; infinite outside the silhouette."""
         nearness: np.ndarray = np.zeros((camera.height, camera.width), np.float32)
