@@ -7,18 +7,20 @@ import sys
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
+from ..engine.formats.corrections import CORRECTIONS_FILE
 from ..engine.formats.errors import InputError
 from ..engine.formats.files import json_bytes, read_json, replace_files
 from ..engine.formats.naming import capture_name
 from ..engine.formats.preview import PREVIEW_FILE, Preview, read_preview
 from ..engine.formats.progress import send_request
-from ..engine.formats.result import CHECKPOINT_FILE, FIT_FILE, JOB_FILE, RESULT_FILE, checking, read_result
+from ..engine.formats.result import CHECKPOINT_FILE, FIT_FILE, JOB_FILE, RESULT_FILE, SHAPE_FILE, checking, read_result
+from ..engine.formats.review import CORRECTED_FOLDER, REVIEW_FOLDER
 from ..engine.formats.settings import Settings
 from .environment import engine_command
 from .job import Job
 
 _LAST_RUN_FILE = "last-run.json"
-_FOUND_FOLDERS = "poses", "masks"
+_FOUND_FOLDERS = "poses", "masks", CORRECTED_FOLDER
 _FITTING_STAGE = "Fitting"
 _HAS_SIGTERM = sys.platform != "win32"
 
@@ -41,7 +43,7 @@ class Run:
 
 
 def new_run(capture: Path, results: Path, settings: Settings) -> Run:
-    """Claims a folder in `results` that no earlier run has used, and gives it the last run's poses and masks."""
+    """Claims a folder in `results` that no earlier fit has used, with the last run's poses, masks and corrections."""
     if not capture.exists():
         raise InputError(capture, "does not exist", "Choose a folder of photos or a video.")
     cure = "Choose another results folder in the preferences."
@@ -54,26 +56,32 @@ def new_run(capture: Path, results: Path, settings: Settings) -> Run:
             with contextlib.suppress(FileExistsError):
                 folder.mkdir()
                 break
-        _inherit(folder, capture)
-        return Run(capture, folder, settings)
+        return Run(capture, _take_over(folder, capture), settings)
     except OSError as error:
         raise InputError(results, f"cannot be written ({error.strerror})", cure) from error
 
 
-def _inherit(folder: Path, capture: Path) -> None:
-    """Masks that the artist has corrected must count in the next run, and solving poses again would be slow."""
+def _take_over(folder: Path, capture: Path) -> Path:
+    """What the artist has corrected must count in the next run, and solving poses again would be slow.
+
+    A folder that has only been reviewed is used again, in place of the new `folder`.
+    """
     name, number = folder.name.rsplit("-", 1)
     for earlier in (folder.with_name(f"{name}-{count}") for count in range(int(number) - 1, 0, -1)):
         try:
-            same_capture = read_json(earlier / JOB_FILE, "").get("capture") == str(capture.resolve())
+            if read_json(earlier / JOB_FILE, "").get("capture") != str(capture.resolve()):
+                continue
         except InputError:
             continue
-        found = [earlier / part for part in _FOUND_FOLDERS if (earlier / part).is_dir()]
-        if same_capture and found:
-            shutil.copy(earlier / JOB_FILE, folder)  # marks the folder as ours
-            for part in found:
-                shutil.copytree(part, folder / part.name)
-            return
+        fitted = any((earlier / file).exists() for file in (SHAPE_FILE, CHECKPOINT_FILE, RESULT_FILE))
+        if (earlier / REVIEW_FOLDER).is_dir() and not fitted:
+            folder.rmdir()
+            return earlier
+        if found := [earlier / part for part in (*_FOUND_FOLDERS, CORRECTIONS_FILE) if (earlier / part).exists()]:
+            for part in (earlier / JOB_FILE, *found):  # The first marks the folder as ours.
+                (shutil.copytree if part.is_dir() else shutil.copy)(part, folder / part.name)
+            break
+    return folder
 
 
 def finished_run(folder: Path, chosen: Path | None) -> Run:
@@ -114,7 +122,10 @@ class Reconstruction(Job):
         self.finishing = False  # Stop and Keep has been asked for
         self.preview: Preview | None = None
         # A resumed run's folder may hold a killed job's preview, and the result of Stop and Keep.
-        self._preview_stamp, self._result_stamp = _stamp(run.folder / PREVIEW_FILE), _stamp(run.folder / RESULT_FILE)
+        self._preview_stamp, self._result_stamp = (
+            file_stamp(run.folder / PREVIEW_FILE),
+            file_stamp(run.folder / RESULT_FILE),
+        )
         options = [*run.settings.arguments(), *flags]
         arguments = [run.capture, "-o", run.folder, "--progress-file", self.progress_file, *options, "--preview"]
         self.start("Starting the engine", engine_command(python, "reconstruct", *map(str, arguments)))
@@ -125,7 +136,7 @@ class Reconstruction(Job):
 
     def poll(self) -> None:
         super().poll()
-        stamp = _stamp(self.run.folder / PREVIEW_FILE)
+        stamp = file_stamp(self.run.folder / PREVIEW_FILE)
         if stamp != self._preview_stamp and (preview := read_preview(self.run.folder)):
             self._preview_stamp = stamp
             self.preview = preview if len(preview.positions) else self.preview
@@ -135,7 +146,7 @@ class Reconstruction(Job):
         self.finishing = True
 
     def made_result(self) -> bool:
-        return _stamp(self.run.folder / RESULT_FILE) not in (None, self._result_stamp)
+        return file_stamp(self.run.folder / RESULT_FILE) not in (None, self._result_stamp)
 
     def failure(self) -> str:
         return self.progress.message or super().failure()
@@ -156,7 +167,7 @@ class Rebuild(Reconstruction):
         self.scan = scan
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
+def file_stamp(path: Path) -> tuple[int, int] | None:
     """Changes when the file is replaced."""
     try:
         status = path.stat()

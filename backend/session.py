@@ -4,10 +4,12 @@ import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..engine.formats.review import Review
 from .environment import Installation
 from .inspection import CaptureCheck, EngineTest
 from .job import Job
 from .reconstruction import Rebuild, Reconstruction, Run
+from .review import OpenReview, Reviewing
 
 _QUIT_SECONDS = 5.0  # the engine saves its checkpoint within this time
 
@@ -23,6 +25,7 @@ class Notice:
 class Session:
     job: Job | None = None  # running
     check: CaptureCheck | None = None  # runs beside the job, and then keeps its findings
+    review: OpenReview | None = None  # Its engine has done the long part, and no longer counts as the job.
     notice: Notice | None = None
     resumable: Run | None = None
     finished: Path | None = None  # a result that is not in the scene yet
@@ -43,6 +46,7 @@ class Session:
         return job if isinstance(job, Reconstruction) and job.preview is not None else None
 
     def start(self, job: Job) -> None:
+        self.close_review()
         if self._ended_job is not None:
             self._ended_job.close()
         self.job, self._ended_job, self.notice, self.show_preview = job, None, None, True
@@ -55,25 +59,42 @@ class Session:
     def poll(self) -> None:
         if self.check is not None:
             self.check.poll()
+        if self.review is not None:
+            self.review.poll()
         if self.job is not None:
             self.job.poll()
-            if self.job.state != "running":
+            if isinstance(self.job, Reviewing) and not self.job.stopping and (shown := self.job.news()):
+                self._open_review(self.job, shown)
+            elif self.job.state != "running":
                 self._ended_job, self.job = self.job, None
                 self._conclude(self._ended_job)
+
+    def close_review(self) -> None:
+        if self.review is not None:
+            self.review.close()
+        self.review = None
 
     def file_changed(self) -> None:
         """A result must not drop into a file that it was not made for."""
         self.import_when_idle = self.show_preview = False
         self.start_check(None)
-        if isinstance(self.job, Reconstruction):
+        self.close_review()
+        if isinstance(self.job, Reconstruction | Reviewing):
             self.job.file_changed = True
 
     def close(self) -> None:
         self.start_check(None)
+        self.close_review()
         for job in (self.job, self._ended_job):
             if job is not None:
                 job.close(_QUIT_SECONDS)
         vars(self).update(vars(Session()))
+
+    def _open_review(self, job: Reviewing, shown: Review) -> None:
+        self.job, self.review = None, OpenReview(job, shown)
+        if job.file_changed:
+            self.close_review()
+            self.notice = Notice(f"{job.run.folder.name} is ready to be reviewed. Choose its capture and click Review.")
 
     def _conclude(self, job: Job) -> None:
         if isinstance(job, Reconstruction):

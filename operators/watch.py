@@ -10,7 +10,7 @@ from ..backend.reconstruction import resumable_run
 from ..backend.session import session
 from ..scene.blender.viewports import redraw
 from ..scene.preferences import user_folder
-from . import live_view
+from . import live_review, live_view
 
 INTERVAL = 0.25  # seconds
 
@@ -33,6 +33,8 @@ def tick() -> float | None:
     """Seconds until the next call, or None when there is nothing left to follow."""
     context, announced = bpy.context, session.import_when_idle  # The panel says so before Blender pauses to import.
     session.poll()
+    if session.review and session.review.run.capture != context.scene.flashscan.capture_path():
+        session.close_review()
     # A timer has no window of its own.
     with context.temp_override(window=context.window or context.window_manager.windows[0]):
         if announced and _user_is_idle():
@@ -43,14 +45,23 @@ def tick() -> float | None:
         live_view.refresh(context)
         if _user_is_idle():
             live_view.introduce(context)
+            live_review.follow_box(context)
+        live_review.refresh(context)
     _redraw_if_changed(context)
-    return INTERVAL if session.busy else None
+    return INTERVAL if session.busy or session.review else None
 
 
 def _redraw_if_changed(context: bpy.types.Context) -> None:
     """Without a graphics card each redraw takes time from the fit, so the progress bar moves once a second."""
     job, check = session.job, session.check
-    shown = [job and int(job.seconds), check and check.findings, session.notice, session.finished, session.busy]
+    shown: list[object] = [
+        job and int(job.seconds),
+        check and check.findings,
+        session.notice,
+        session.finished,
+        session.busy,
+    ]
+    shown += [session.review and (session.review.waiting, session.review.failure)]
     if shown != _shown:
         _shown[:] = shown
         redraw(context, "UI")
@@ -67,6 +78,7 @@ def _user_is_idle() -> bool:
 def _file_loaded(*_: object) -> None:
     session.file_changed()
     live_view.refresh(bpy.context)
+    live_review.refresh(bpy.context)
 
 
 def register() -> None:
@@ -84,5 +96,6 @@ def unregister() -> None:
 def _stop() -> None:
     session.close()
     live_view.close()
+    live_review.close()
     if bpy.app.timers.is_registered(tick):
         bpy.app.timers.unregister(tick)

@@ -15,9 +15,11 @@ from ..engine.formats.settings import Settings
 from ..scene.materials.swatches import swatches
 from ..scene.preferences import preferences, user_folder
 from ..scene.preview import box
+from ..scene.preview.review.stage import stage
 from ..scene.properties import AUTOMATIC, automatic_name, switch_name
 from .install import draw_engine_status, draw_install, draw_preferences_button
 from .layout import Sidebar, big_button, notes, paragraph, warnings
+from .review import draw_review
 
 _EVERYDAY_SETTING = "preset"
 
@@ -37,6 +39,8 @@ class MainPanel(Sidebar, Panel):
         layout = self.layout
         if session.job is not None:
             _draw_job(layout, context, session.job)
+        elif session.review is not None and stage.review is not None:
+            draw_review(layout, context, session.review)
         elif _has_engine():
             draw_engine_status(layout, context)
             _draw_capture(layout, context)
@@ -46,7 +50,7 @@ class MainPanel(Sidebar, Panel):
             _draw_notice(layout.box(), context, session.notice)
         if session.finished is not None:
             _draw_finished(layout.box(), context, session.finished)
-        if session.job is None:
+        if session.job is None and session.review is None:
             row = layout.row(align=True)
             if _has_engine():
                 row.operator("flashscan.try_sample")
@@ -106,7 +110,9 @@ def _draw_capture(layout: UILayout, context: Context) -> None:
         layout.operator("flashscan.check_capture", icon="VIEWZOOM")
     layout.prop(chosen, _EVERYDAY_SETTING)
     _draw_box(layout, context)
-    big_button(layout, "flashscan.reconstruct", icon="PLAY")
+    row = layout.split(factor=0.38, align=True)
+    big_button(row, "flashscan.review")
+    big_button(row, "flashscan.reconstruct", icon="PLAY")
     if session.resumable is not None:
         layout.operator("flashscan.resume", text=f"Resume {session.resumable.folder.name}", icon="RECOVER_LAST")
 

@@ -2,6 +2,7 @@
 
 from .asset.lighting import BorrowedLight, Lighting
 from .preferences import Preferences
+from .preview.review.stage import ReviewProperties
 from .properties import BasisProperties, ScanProperties, SceneProperties
 
-CLASSES = (Preferences, SceneProperties, BasisProperties, ScanProperties, BorrowedLight, Lighting)
+CLASSES = (Preferences, SceneProperties, BasisProperties, ScanProperties, BorrowedLight, Lighting, ReviewProperties)

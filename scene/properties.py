@@ -14,6 +14,7 @@ from .blender.viewports import redraw
 from .editing import assigning, upgrading
 from .materials.principled import editable_sockets
 from .preferences import absolute_path
+from .preview.review.stage import ReviewProperties
 
 _PHOTO_SUFFIXES = {*bpy.path.extensions_image, ".heic", ".heif", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf"}
 _ACRONYMS = {"cpu": "CPU", "cuda": "CUDA"}
@@ -220,6 +221,7 @@ def register() -> None:
     bpy.types.Scene.flashscan = props.PointerProperty(type=SceneProperties)
     bpy.types.Scene.flashscan_lighting = props.PointerProperty(type=Lighting)
     bpy.types.Collection.flashscan = props.PointerProperty(type=ScanProperties)
+    bpy.types.WindowManager.flashscan_review = props.PointerProperty(type=ReviewProperties)
     handlers.register()
 
 
@@ -228,3 +230,4 @@ def unregister() -> None:
     del bpy.types.Scene.flashscan
     del bpy.types.Scene.flashscan_lighting
     del bpy.types.Collection.flashscan
+    del bpy.types.WindowManager.flashscan_review

@@ -4,12 +4,14 @@ from pathlib import Path
 from bpy.types import Context
 
 from ...backend.environment import SAMPLE_FOLDER
-from ...backend.reconstruction import Reconstruction, new_run, remember
+from ...backend.reconstruction import Reconstruction, Run, new_run, remember
+from ...backend.review import Reviewing, write_corrections
 from ...backend.session import session
+from ...engine.formats.corrections import kept_corrections
 from ...engine.formats.errors import InputError
 from ...scene.preferences import preferences, user_folder
 from ...scene.preview import box
-from .. import watch
+from .. import live_review, watch
 from ..base import Verb, engine_python
 from ..requirements import chosen_capture, engine, needs, no_job
 
@@ -22,6 +24,16 @@ class Reconstruct(Verb):
 
     def run(self, context: Context) -> None:
         _start(context, context.scene.flashscan.capture_path())
+
+
+class StartReview(Verb):
+    bl_idname = "flashscan.review"
+    bl_label = "Review"
+    bl_description = "Stop before the fit, to see the cameras and each photo's mask, and correct them with a click"
+    requires = (no_job, engine, chosen_capture)
+
+    def run(self, context: Context) -> None:
+        watch.start(Reviewing(engine_python(), _new_run(context, context.scene.flashscan.capture_path())))
 
 
 class TrySample(Verb):
@@ -46,16 +58,24 @@ class Resume(Verb):
 
     def run(self, context: Context) -> None:
         assert session.resumable is not None
+        session.close_review()  # Its engine may hold the same folder.
         watch.start(Reconstruction(engine_python(), session.resumable, "--resume"))
 
 
 def _start(context: Context, capture: Path) -> None:
-    settings = context.scene.flashscan.settings()
-    if limit := box.find(context.scene, capture):
-        corners = box.corners(limit)
-        if not all(low < high for low, high in zip(corners[:3], corners[3:], strict=True)):
-            raise InputError(limit.name, "is flat", "Scale it so that it holds the subject, or remove it.")
-        settings = replace(settings, box=corners)
-    run = new_run(capture, preferences().results_folder(), settings)
+    run = _new_run(context, capture)
     remember(run, user_folder())
     watch.start(Reconstruction(engine_python(), run))
+
+
+def _new_run(context: Context, capture: Path) -> Run:
+    """With the last run's clicks, and this scene's box."""
+    settings, limit = context.scene.flashscan.settings(), box.find(context.scene, capture)
+    shape = limit and box.shape(limit)
+    if limit and shape and min(shape.size) <= 0:
+        raise InputError(limit.name, "is flat", "Scale it so that it holds the subject, or remove it.")
+    session.close_review()  # Its engine holds the folder.
+    live_review.refresh(context)
+    run = new_run(capture, preferences().results_folder(), replace(settings, box=None) if limit else settings)
+    write_corrections(run.folder, replace(kept_corrections(run.folder), box=shape))
+    return run

@@ -1,9 +1,8 @@
 """The Subject Box: one empty for a capture, which limits its next reconstruction and what is extracted from its scan.
 
-It stands on the preview or hangs on a scan's root, and the engine gets it in the result's coordinates.
+It stands on the review or the preview, or hangs on a scan's root, and the engine gets it in the result's coordinates.
 """
 
-import itertools
 import os
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import numpy as np
 from bpy.types import Collection, Context, Object, Scene, SpaceView3D
 from mathutils import Matrix, Vector
 
+from ...engine.formats.corrections import Box
 from .. import scans
 from ..blender.attributes import read
 from ..blender.names import give_name
@@ -43,10 +43,13 @@ def latest_scan(context: Context, capture: Path) -> Collection | None:
     return active if (active := scans.active_scan(context)) in mine else next(reversed(mine), None)
 
 
-def corners(box: Object) -> tuple[float, ...]:
-    """The `box` setting. The engine's box cannot turn, so that of a turned empty is the one around it."""
-    points = moved(box.empty_display_size * np.array([*itertools.product((-1, 1), repeat=3)]), _in_result(box))
-    return (*points.min(0).tolist(), *points.max(0).tolist())
+def shape(box: Object) -> Box:
+    """In the result's coordinates. Rounded, so that standing it elsewhere on the same subject changes nothing."""
+    center, rotation, scale = _in_result(box).decompose()
+    size = 2 * box.empty_display_size * np.abs(scale)
+    digits = 4 - int(np.floor(np.log10(size.max() or 1.0)))
+    parts = np.round(center, digits), np.round(size, digits), np.round(np.degrees(rotation.to_euler()), 2)
+    return Box(*(tuple((part + 0.0).tolist()) for part in parts))
 
 
 def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

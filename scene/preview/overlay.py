@@ -7,11 +7,13 @@ import gpu
 import numpy as np
 from mathutils import Matrix, Vector
 
+from ...engine.formats.corrections import Box
 from ...engine.formats.preview import Preview
 from ..parts.surfels import tangents
 from . import box
 
 REACH = 1.5  # a disc's radius in standard deviations, where a solid surfel has faded to a third
+_BOX_ROWS = "box_x", "box_y", "box_z"
 _TRIANGLE = np.array([[2, 0], [-1, 3**0.5], [-1, -(3**0.5)]], np.float32)  # around the unit circle
 
 # Lit from the eye, as the photos were. What the box leaves out turns dark and grey.
@@ -19,7 +21,9 @@ _VERTEX_SHADER = """
 void main() {
     gl_Position = view_projection * vec4(position, 1.0);
     float facing = abs(dot(normal, normalize(eye.xyz - position * eye.w)));
-    bool kept = all(greaterThanEqual(position, low.xyz)) && all(lessThanEqual(position, high.xyz));
+    vec4 point = vec4(position, 1.0);
+    vec3 in_box = vec3(dot(box_x, point), dot(box_y, point), dot(box_z, point));
+    bool kept = all(lessThanEqual(abs(in_box), vec3(0.5)));
     shade = (kept ? color : vec3(0.03)) * (0.15 + 0.85 * facing);
     on_disc = corner;
 }
@@ -47,6 +51,14 @@ def disc_vertices(preview: Preview) -> dict[str, np.ndarray]:
     return {name: np.ascontiguousarray(values, np.float32) for name, values in vertices.items()}
 
 
+def into_box(limit: Box | None) -> np.ndarray:
+    """[3, 4], which takes the points in the box to those within a half of 0 on each axis."""
+    if limit is None:
+        return np.zeros((3, 4))
+    rows = limit.axes.T / np.maximum(limit.size, 1e-12)[:, None]
+    return np.column_stack([rows, -rows @ limit.center])
+
+
 class Overlay:
     def __init__(self) -> None:
         self.preview: Preview | None = None
@@ -68,17 +80,16 @@ class Overlay:
             bpy.types.SpaceView3D.draw_handler_remove(self._handler, "WINDOW")
         self.preview = self._handler = self._shader = self._batch = None
 
-    def draw(self, view: Matrix, projection: Matrix, corners: tuple[float, ...] | None = None) -> None:
+    def draw(self, view: Matrix, projection: Matrix, limit: Box | None = None) -> None:
         assert self.preview is not None
         shader = self._shader = self._shader or _new_shader()
         self._batch = self._batch or gpu.types.GPUBatch(type="TRIS", buf=vertex_buffer(disc_vertices(self.preview)))
-        corners = corners or (-1e30,) * 3 + (1e30,) * 3
         is_perspective = projection[3][3] == 0
         shader.bind()
         shader.uniform_float("view_projection", projection @ view)
         shader.uniform_float("eye", view.inverted().col[3 if is_perspective else 2])
-        shader.uniform_float("low", (*corners[:3], 0.0))
-        shader.uniform_float("high", (*corners[3:], 0.0))
+        for name, row in zip(_BOX_ROWS, into_box(limit), strict=True):
+            shader.uniform_float(name, row.tolist())
         gpu.state.depth_test_set("LESS_EQUAL")
         gpu.state.depth_mask_set(True)
         # In front of the scene, whose own objects may stand in the same place.
@@ -89,7 +100,7 @@ class Overlay:
 
     def _draw_in_viewport(self) -> None:
         view, limit = bpy.context.region_data, box.find(bpy.context.scene, self._capture)
-        self.draw(view.view_matrix @ Matrix.Translation(self._place), view.window_matrix, limit and box.corners(limit))
+        self.draw(view.view_matrix @ Matrix.Translation(self._place), view.window_matrix, limit and box.shape(limit))
 
 
 def _new_shader() -> gpu.types.GPUShader:
@@ -98,7 +109,7 @@ def _new_shader() -> gpu.types.GPUShader:
     between.smooth("VEC2", "on_disc")
     info = gpu.types.GPUShaderCreateInfo()
     info.push_constant("MAT4", "view_projection")
-    for name in ("eye", "low", "high"):
+    for name in ("eye", *_BOX_ROWS):
         info.push_constant("VEC4", name)
     for slot, name in enumerate(("position", "normal", "color")):
         info.vertex_in(slot, "VEC3", name)

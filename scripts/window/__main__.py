@@ -1,7 +1,7 @@
-"""Drive a real Blender window from the sample to an exported file, and save a screenshot of each state of the panel.
+"""Drive a real Blender window from photos to an exported file, and save a screenshot of each state of the panel.
 
     python scripts/window [--blender BLENDER] [--engine PYTHON] [--preset draft] [--result FOLDER]
-                          [--grab PROGRAM] [-o FOLDER]
+                          [--photos FOLDER --not-subject X Y [--earlier FOLDER]] [--grab PROGRAM] [-o FOLDER]
 
 Run it with the Python of the tests, which builds the zip. Blender gets a throw-away profile.
 """
@@ -28,9 +28,15 @@ def main() -> None:
     parser.add_argument("--engine", default=sys.executable, help="A Python with the engine's packages")
     parser.add_argument("--preset", default="draft", help="The quality of the reconstruction")
     parser.add_argument("--result", type=os.path.abspath, help="A result of the sample: import it, and run no engine")
+    parser.add_argument("--photos", type=os.path.abspath, help="Take these through Review, in place of the sample")
+    spot = "An object to click away in the first of those photos: shares of its width and height, from the top left"
+    parser.add_argument("--not-subject", type=float, nargs=2, metavar=("X", "Y"), help=spot)
+    parser.add_argument("--earlier", type=os.path.abspath, help="A review of those photos, whose poses are used again")
     parser.add_argument("--grab", help="A program that saves the screen as the PNG it is given; needed under Xvfb")
     parser.add_argument("-o", "--output", type=Path, default=HERE.parents[1] / "results" / "window")
     options = parser.parse_args()
+    if bool(options.photos) != bool(options.not_subject):
+        parser.error("--photos and --not-subject go together")
     output = options.output.resolve()
     output.mkdir(parents=True, exist_ok=True)
 

@@ -68,7 +68,7 @@ def inspect() -> Steps:
 
 def recolor() -> Steps:
     """In the Shader Editor, which shows the material of the mesh that was clicked."""
-    window, red = bpy.context.window_manager.windows[0], reddest()
+    window, material = bpy.context.window_manager.windows[0], bpy.context.object.active_material
     window.workspace = bpy.data.workspaces["Shading"]
     yield from settle()
     look_at(meshes())
@@ -85,7 +85,9 @@ def recolor() -> Steps:
     yield from settle()
     yield from album.take("recolored")
     assert changed(before, album.last) > 0.002, "The new colour does not show"
-    assert np.allclose(red.diffuse_color, NEW_COLOR, atol=0.05)
+    assert np.allclose(color(material).default_value, NEW_COLOR) and is_new_color(
+        np.array([material.diffuse_color[:3]])
+    )
     window.workspace = bpy.data.workspaces["Layout"]
     yield from settle()
 
@@ -107,12 +109,13 @@ def extract() -> Steps:
 
 
 def make_asset() -> Steps:
-    yield from dialog("make_asset", name="Mushroom", faces=1000, texture_size="1024", mark_materials=True)
+    name, faces = ("Prop", 3000) if PLAN["photos"] else ("Mushroom", 1000)
+    yield from dialog("make_asset", name=name, faces=faces, texture_size="1024", mark_materials=True)
     yield from album.take("make-asset")
     yield from press("RET")
-    yield from wait("the asset", lambda: "Mushroom" in bpy.data.objects, 300)
+    yield from wait("the asset", lambda: name in bpy.data.objects, 300)
     asset = bpy.context.object
-    assert asset.name == "Mushroom" and asset.matrix_world.is_identity and len(asset.data.polygons) <= 1000
+    assert asset.name == name and asset.matrix_world.is_identity and len(asset.data.polygons) <= faces
     browser = next(area for area in bpy.context.screen.areas if area.type == "PROPERTIES")
     browser.ui_type = "ASSETS"
     yield
@@ -137,7 +140,9 @@ def export() -> Steps:
         returned.append(obj)
         obj.location.x -= 1.2 * asset.dimensions.x * len(returned)
         assert len(obj.data.loop_triangles) == len(asset.data.loop_triangles), name
-        assert np.allclose(color_on_top(obj), NEW_COLOR[:3], rtol=0.25, atol=0.02), (name, color_on_top(obj))
+        share = is_new_color(face_colors(obj)).mean()
+        print(f"{name}: {share:.0%} of the faces have the new colour", flush=True)
+        assert share > 0.2, name
     look_at([asset, *returned])
     yield from settle()
     yield from album.take("read-back")
@@ -165,14 +170,21 @@ def look_at(objects: list[bpy.types.Object]) -> None:
     eye.update()
 
 
-def color_on_top(obj: bpy.types.Object) -> np.ndarray:
-    """Linear RGB of the highest face of a mesh that an importer made."""
-    bpy.context.view_layer.update()
-    face = max(obj.data.polygons, key=lambda face: (obj.matrix_world @ face.center).z)
-    material = obj.data.materials[face.material_index]
-    image = module("scene.materials.principled").image_before(material, "Base Color")
-    if image is None:
-        return np.array(color(material).default_value[:3])
-    uv = np.mean([obj.data.uv_layers[0].uv[index].vector for index in face.loop_indices], 0)
-    column, row = (uv * image.size[:]).astype(int)
-    return pixels_of(image)[row, column, :3] ** 2.2
+def is_new_color(colors: np.ndarray) -> np.ndarray:
+    """[N] of linear RGB [N, 3]. A pattern may darken it."""
+    shade = colors[:, 2:] / NEW_COLOR[2]
+    return np.isclose(colors, shade * NEW_COLOR[:3], rtol=0.25, atol=0.02).all(1) & (abs(shade[:, 0] - 0.85) < 0.4)
+
+
+def face_colors(obj: bpy.types.Object) -> np.ndarray:
+    """[F, 3] linear RGB of a mesh that an importer made."""
+    pictures, colors = [], []
+    for material in obj.data.materials:
+        image = module("scene.materials.principled").image_before(material, "Base Color")
+        pictures.append(pixels_of(image) ** 2.2 if image else np.array([[color(material).default_value]]))
+    for face in obj.data.polygons:
+        picture = pictures[face.material_index]
+        uv = np.mean([obj.data.uv_layers[0].uv[index].vector for index in face.loop_indices], 0)
+        column, row = (uv % 1 * picture.shape[1::-1]).astype(int)
+        colors.append(picture[row, column, :3])
+    return np.array(colors)

@@ -124,7 +124,8 @@ def limit() -> Steps:
     box.location.x += box.scale.x
     viewport().spaces.active.region_3d.view_location = box.matrix_world.translation
     yield from album.take("box")
-    middle = module("scene.preview.box").corners(box)[0]
+    shape = module("scene.preview.box").shape(box)
+    middle = shape.center[0] - shape.size[0] / 2
     click("reconstruct")
     yield from wait("the preview", lambda: session().previewed)
     inside = session().previewed.preview.positions[:, 0] > middle - 0.1 * box.scale.x

@@ -29,6 +29,9 @@ if (capture / "crash").exists():
 if (capture / "stubborn").exists():
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
 (out / "options.json").write_text(json.dumps(options[4:-1]))
+if "--review" in options:
+    (out / "job.json").write_text(json.dumps({"capture": str(capture.resolve())}))
+    sys.exit(time.sleep(60))
 (out / "checkpoint.npz").touch()
 (out / "temporary.txt").write_text(tempfile.mkdtemp())
 report("running")
