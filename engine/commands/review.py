@@ -89,7 +89,7 @@ class _Album:
             view, size = self._views.get(name), (picture.shape[1], picture.shape[0])
             whose = "painted" if name in found.corrector.painted else "found" if found.derived else "given"
             masked = view is not None and view.mask is not None
-            self._photos.append(ReviewPhoto(name, *size, view and _projection(view), whose * masked))
+            self._photos.append(ReviewPhoto(name, *size, _projection(view) if view else None, whose * masked))
             self._small.append(resize(picture, within(size, OVERVIEW_WIDTH // int(len(found.shots) ** 0.5))))
 
     def write(self, capture: Capture, masking: Masking, corrections: Corrections, problems: list[str]) -> Review:

@@ -89,9 +89,10 @@ def limit() -> Steps:
 
 def reconstruct() -> Steps:
     folder, placed = stage().folder, sum(photo.projection is not None for photo in stage().review.photos)
-    solved, images = {path: path.stat().st_mtime for path in folder.glob("poses/*/*")}, set(bpy.data.images)
+    solved = {path: path.stat().st_mtime for path in folder.glob("poses/*/*")}
     click("reconstruct")
-    assert session().job.run.folder == folder and stage().review is None and not images
+    assert session().job.run.folder == folder, session().job.run
+    assert stage().review is None and not [image for image in bpy.data.images if image.filepath]
     yield from wait("the swatches", lambda: module("scene.materials.swatches").swatches.entries)
     yield from album.take("preview")
     yield from wait("the scan", lambda: not session().busy)
