@@ -18,7 +18,7 @@ def draw_review(layout: UILayout, context: Context, review: OpenReview) -> None:
     paragraph(
         layout,
         context,
-        ", ".join([f"{len(states)} photos", *(unusual or ["all placed"])]) + ". What is blue stays out of the scan.",
+        ", ".join([f"{len(states)} photos", *(unusual or ["all placed"])]) + ". What is veiled stays out of the scan.",
     )
 
     column = layout.column(align=True)

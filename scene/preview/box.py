@@ -46,9 +46,9 @@ def latest_scan(context: Context, capture: Path) -> Collection | None:
 def shape(box: Object) -> Box:
     """In the result's coordinates. Rounded, so that standing it elsewhere on the same subject changes nothing."""
     center, rotation, scale = _in_result(box).decompose()
-    size = 2 * box.empty_display_size * np.abs(scale)
+    size = 2 * box.empty_display_size * np.abs(scale[:])  # As tuples, since Blender 5 hands numpy float32.
     digits = 4 - int(np.floor(np.log10(size.max() or 1.0)))
-    parts = np.round(center, digits), np.round(size, digits), np.round(np.degrees(rotation.to_euler()), 2)
+    parts = np.round(center[:], digits), np.round(size, digits), np.round(np.degrees(rotation.to_euler()[:]), 2)
     return Box(*(tuple((part + 0.0).tolist()) for part in parts))
 
 

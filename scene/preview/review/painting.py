@@ -77,10 +77,10 @@ def _draw_scene() -> None:
     gpu.state.active_framebuffer_get().clear(depth=1.0)  # In front of the scene, as the preview is.
     _paint(points, matrix, 2.2)
     _paint(_batch("LINES", *figures.camera_lines(review, stage.corrections.left_out, stage.photo)), matrix)
-    if limit:
-        _paint(_batch("LINES", figures.box_lines(limit), figures.BOX_COLOR), matrix)
     gpu.state.depth_mask_set(False)
     gpu.state.depth_test_set("NONE")
+    if limit:
+        _paint(_batch("LINES", figures.box_lines(limit), figures.BOX_COLOR), matrix)
     for click in (click for click in stage.corrections.clicks if click.point):
         _mark(np.array([click.point]), click.subject, matrix)
 
