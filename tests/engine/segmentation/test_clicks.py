@@ -186,3 +186,14 @@ def test_photos_are_left_out_by_any_clear_name(scene):
 def test_a_click_counts_in_the_upright_photo(scene, up, top_left):
     view = replace(scene.capture().views[0], up=up)
     assert upright_to_sensor(view) @ [0, 0, 1] == pytest.approx([*top_left, 1])
+
+
+def test_a_click_follows_a_subject_that_turned_and_was_flipped(handled, tmp_path):
+    scene = handled([(0, 25, 60 * step + tilt / 3, tilt) for tilt in (0, 90) for step in range(6)], 200, pattern=0)
+    owners, whole = np.array(scene.owners), replace(scene.capture(), points=None, subject_moves=True)
+    for index, view in enumerate(whole.views):
+        view.round = index // 6
+    scene.capture = lambda: whole
+    masks, _, problems = apply(correcting(scene, tmp_path), click(scene, False, owners == 3))
+    assert not problems and masks[owners == 1].mean() > 0.9
+    assert all(masks[own][owners[own] == 3].mean() < 0.25 for own in (np.s_[:6], np.s_[6:]))
