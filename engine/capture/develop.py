@@ -14,7 +14,7 @@ from ..formats.errors import InputError, LimitError
 from ..geometry.camera import Camera
 from .images.masks import read_mask
 from .images.photos import decode
-from .images.pixels import resize, scaled, straight
+from .images.pixels import resize, scaled, straight, to_half
 from .inventory import Shot
 from .memory import decoding_threads, is_out_of_memory, too_large
 from .options import OPTIONS
@@ -115,10 +115,8 @@ def develop(shot: Shot, size: tuple[int, int], masked: bool = True) -> View:
             color[~valid] = 0
             mask = None if mask is None else mask * valid
             valid = valid.copy()
-    mask = None if mask is None else mask.astype(np.float16)
-    return View(
-        shot.photo.name, camera, color.astype(np.float16), mask, valid, axis=shot.pose.axis if shot.pose else None
-    )
+    mask = None if mask is None else to_half(mask)
+    return View(shot.photo.name, camera, to_half(color), mask, valid, axis=shot.pose.axis if shot.pose else None)
 
 
 def sensor_camera(shot: Shot, size: tuple[int, int]) -> tuple[Lens, Camera]:

@@ -20,7 +20,7 @@ import numpy as np
 
 from .color.card import Card
 from .develop import develop_window
-from .images.pixels import scaled
+from .images.pixels import scaled, to_half
 from .inventory import Shot
 from .memory import decoding_threads
 from .options import OPTIONS
@@ -63,7 +63,7 @@ class PhotoPyramid(PhotoSource):
         with self._decoding:
             color, mask = develop_window(shot, size, window)
         color = self._card.corrected(color) if self._card else color
-        return [plane.astype(np.float16) for plane in (color, mask) if plane is not None]
+        return [to_half(plane) for plane in (color, mask) if plane is not None]
 
 
 class _DiskCache:

@@ -48,7 +48,7 @@ class PhotoSource:
         The camera stays in the world frame of `view`'s. Unless `masked`, the colour is not multiplied by the mask, and
         shows the background where the photo has one. Several threads may ask at once.
         """
-        from .images.pixels import resize, scaled  # OpenCV is slow to import
+        from .images.pixels import resize, scaled, to_half, to_single  # OpenCV is slow to import
 
         inside = None if view.mask is None else view.mask > OPTIONS.faintest_mask
         inside = inside if inside is not None and inside.any() else np.ones(view.color.shape[:2], bool)
@@ -60,9 +60,11 @@ class PhotoSource:
         crop = self._crop(view, (left, top, width, height), zoom)
 
         size = scaled((crop.camera.width, crop.camera.height), zoom * view.camera.fx / crop.camera.fx)
-        color, mask = crop.color.astype(np.float32), None if crop.mask is None else crop.mask.astype(np.float32)
-        color = resize(color * mask[..., None] if masked and mask is not None else color, size).astype(np.float16)
-        mask = None if mask is None else resize(mask, size).astype(np.float16)
+        color, mask = crop.color, None if crop.mask is None else to_single(crop.mask)
+        if masked and mask is not None:
+            color = to_single(color) * mask[..., None]
+        color = to_half(color if color.shape[1::-1] == size else resize(to_single(color), size))
+        mask = None if mask is None else to_half(resize(mask, size))
         valid = None if crop.valid is None else resize(crop.valid.astype(np.float32), size) > 0.99
         return replace(crop, camera=crop.camera.resized(*size), color=color, mask=mask, valid=valid)
 

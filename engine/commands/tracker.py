@@ -84,7 +84,8 @@ class Tracker:
                 strides.append((now - last[0], fraction - last[1]))
                 last = now, fraction
             left = self.progress.seconds_left if estimate else None
-            if estimate and first is not None and now - first >= SECONDS_BEFORE_ESTIMATE and strides:
+            due = now - self._told >= SECONDS_BETWEEN_MESSAGES  # An estimate costs a tenth of a step.
+            if due and estimate and first is not None and now - first >= SECONDS_BEFORE_ESTIMATE and strides:
                 left = (1 - fraction) * _pace(strides)
             self._update(Progress("running", name, fraction, left, found=self.progress.found))
 

@@ -7,8 +7,8 @@ from torch import Tensor
 from ..geometry.camera import Camera
 from ..geometry.zbuffer import draw_mesh
 from ..jit.formula import Formula
-from ..jit.kernels import in_threads
 from ..jit.planes import Planes, dot
+from ..jit.threads import in_threads
 from ..stereo.shape import MeasuredShape
 from .options import FitOptions
 

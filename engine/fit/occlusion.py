@@ -13,8 +13,8 @@ from torch import Tensor
 from ..geometry.camera import Camera
 from ..geometry.zbuffer import draw_mesh
 from ..jit.formula import Formula
-from ..jit.kernels import in_threads
 from ..jit.planes import Planes, dot
+from ..jit.threads import in_threads
 from ..model.surface import pixel_width
 from ..stereo.pictures import SUBJECT
 from ..stereo.shape import MeasuredShape

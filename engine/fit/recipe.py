@@ -167,8 +167,7 @@ class StagedRecipe:
     def _trace(self, state: Tensor, targets: list[Target]) -> None:
         capture = self.scene.capture
         tracer = LightTracer(state, capture.grounds, capture.views, self.scene.backend.rasterize)
-        for target in targets:
-            target.light = tracer.trace(target, self.seed)
+        tracer.trace(targets, self.seed)
 
     def _materials(self) -> Tensor:
         return palette.surfel_materials(self.surfels, self.bases, self.options)

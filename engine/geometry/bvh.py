@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
 
-from ..jit.kernels import inline, kernel, worker
+from ..jit.kernels import inline, serial_kernel, worker
 from ..jit.simd import LANES, exp2, load, lowest_bit, maximum, minimum, store, to_bits
+from ..jit.threads import in_threads
 
 FAINT = 0.04  # a Gaussian ends where its alpha falls to this
 DARK = 0.004  # a ray that carries less light than this stops
@@ -14,7 +14,7 @@ DARK = 0.004  # a ray that carries less light than this stops
 # A leaf's rows: the centres, three axes each over its standard deviation, opacities and squared cut-off distances.
 _AXES, _OPACITY, _CUTOFF, _ROWS = 3, 12, 13, 14
 _STACK = 8 * LANES  # enough for 16⁸ leaves
-_BATCHES, _RUN = 32, 64  # a batch takes every 32nd run of rays, because neighbouring rays cost alike
+_RUN = 4096  # rays that a thread takes at a time
 _HALF_LOG2_E = 0.7213475
 
 
@@ -70,7 +70,6 @@ def _in_lanes(table: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(padded.reshape(-1, LANES, table.shape[1]).transpose(0, 2, 1))
 
 
-@kernel
 def walk_rays(bvh: Bvh, rays: np.ndarray, seed: int, results: np.ndarray, hits: np.ndarray) -> None:
     """Fills `results` [R] with each ray's transmittance or, given `hits` [R], how far off which Gaussian stops it.
 
@@ -78,14 +77,23 @@ def walk_rays(bvh: Bvh, rays: np.ndarray, seed: int, results: np.ndarray, hits: 
     A Gaussian stops a ray with the probability of its peak alpha along it; where none does, the ray's length and -1
     come back. Gaussians less than `lift` above the origin's tangent plane are the surface that the ray leaves.
     """
-    for batch in prange(_BATCHES):
-        stack, floats = np.empty(_STACK, np.int64), np.empty(_STACK + 2 * LANES, np.float32)
-        for first in range(batch * _RUN, len(results), _BATCHES * _RUN):
-            for ray in range(first, min(first + _RUN, len(results))):
-                result, hit = _walk(bvh, rays, ray, seed, len(hits) > 0, stack, floats)
-                results[ray] = result
-                if len(hits):
-                    hits[ray] = hit
+
+    def run(first: int) -> None:
+        scratch = np.empty(_STACK, np.int64), np.empty(_STACK + 2 * LANES, np.float32)
+        _walk_run(bvh, rays, seed, first, results, hits, *scratch)
+
+    list(in_threads(run, range(0, len(results), _RUN)))
+
+
+@serial_kernel
+def _walk_run(
+    bvh: Bvh, rays: np.ndarray, seed: int, first: int, results: np.ndarray, hits: np.ndarray, *scratch: np.ndarray
+) -> None:
+    for ray in range(first, min(first + _RUN, len(results))):
+        result, hit = _walk(bvh, rays, ray, seed, len(hits) > 0, scratch[0], scratch[1])
+        results[ray] = result
+        if len(hits):
+            hits[ray] = hit
 
 
 @worker

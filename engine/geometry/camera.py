@@ -44,9 +44,12 @@ class Camera:
 
     def project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pixel positions [N, 2] and depths [N] of world points [N, 3]."""
-        local = points @ self.rotation.T + self.world_to_camera[:3, 3]
-        depth = local[:, 2]
-        return local[:, :2] / np.maximum(depth, 1e-12)[:, None] * [self.fx, self.fy] + [self.cx, self.cy], depth
+        local = self.rotation @ points.T  # numpy is slow on rows of three
+        local += self.world_to_camera[:3, 3:]
+        pixels = local[:2] / np.maximum(local[2], 1e-12)
+        pixels *= [[self.fx], [self.fy]]
+        pixels += [[self.cx], [self.cy]]
+        return pixels.T, local[2]
 
     def rays(self, x: np.ndarray | float, y: np.ndarray | float) -> np.ndarray:
         """[..., 3] in the world, each of depth 1, through pixel positions that broadcast. float32 stays float32."""

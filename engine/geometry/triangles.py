@@ -9,6 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from ..jit.threads import in_threads, thread_count
+
 
 def unit_vectors(vectors: np.ndarray) -> np.ndarray:
     """Rows of length 1; a zero row stays zero."""
@@ -100,9 +102,16 @@ class Mesh:
 
     def smoothed(self, values: np.ndarray, rounds: int) -> np.ndarray:
         """Values [V, ...] averaged with their neighbours' `rounds` times."""
-        for _ in range(rounds):
-            values = self._averaging @ values
-        return values
+        averaging = self._averaging
+
+        def smooth(columns: np.ndarray) -> np.ndarray:
+            for _ in range(rounds):
+                columns = averaging @ columns
+            return columns
+
+        if values.ndim != 2 or (parts := min(thread_count(), values.shape[1] // 4)) < 2:
+            return smooth(values)
+        return np.hstack(list(in_threads(smooth, np.array_split(values, parts, 1))))
 
     def filled(self, values: np.ndarray, known: np.ndarray, rounds: int = 30) -> np.ndarray:
         """Values [V, D] carried smoothly along the surface from the `known` vertices to the others."""

@@ -15,7 +15,7 @@ def draw_mesh(mesh: Mesh, camera: Camera) -> tuple[np.ndarray, np.ndarray]:
     pixels, depth = camera.project(mesh.vertices)
     nearness = np.zeros((camera.height, camera.width), np.float32)
     face = np.full(nearness.shape, -1, np.int32)
-    _draw(pixels - 0.5, depth, mesh.faces, nearness, face)
+    _draw(*(np.ascontiguousarray(x) for x in (*(pixels - 0.5).T, depth)), mesh.faces, nearness, face)
     return np.divide(1, nearness, out=np.full_like(nearness, np.inf), where=face >= 0), face
 
 
@@ -41,11 +41,13 @@ def look_up(picture: np.ndarray, camera: Camera, points: np.ndarray) -> np.ndarr
 
 
 @serial_kernel
-def _draw(pixels: np.ndarray, depth: np.ndarray, faces: np.ndarray, nearness: np.ndarray, face: np.ndarray) -> None:
+def _draw(
+    xs: np.ndarray, ys: np.ndarray, depth: np.ndarray, faces: np.ndarray, nearness: np.ndarray, face: np.ndarray
+) -> None:
     height, width = face.shape
     for f in range(len(faces)):
         a, b, c = faces[f, 0], faces[f, 1], faces[f, 2]
-        ax, ay, bx, by, cx, cy = pixels[a, 0], pixels[a, 1], pixels[b, 0], pixels[b, 1], pixels[c, 0], pixels[c, 1]
+        ax, ay, bx, by, cx, cy = xs[a], ys[a], xs[b], ys[b], xs[c], ys[c]
         area = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
         if area > -1e-12 or min(depth[a], depth[b], depth[c]) < 1e-6:
             continue

@@ -1,15 +1,13 @@
-"""How the CPU kernels are compiled, cached and spread over threads."""
+"""How the CPU kernels are compiled and cached."""
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-import numpy as np
 
 # What never allocates can do without reference counts, which threads would contend for.
 _LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
@@ -32,23 +30,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def serial_kernel(function: Callable[..., Any]) -> Any:
-    """One that runs on its caller's thread, and may not allocate. With `for_slices` it compiles far sooner."""
+    """One that runs on its caller's thread, and may not allocate. With `threads.for_slices` it compiles far sooner."""
     return _cached(function, fastmath=True, **_LEAN)
-
-
-def for_slices(work: Callable[..., None], *arrays: np.ndarray, size: int = 16_384) -> None:
-    """Call `work` on matching slices of `arrays`, in threads."""
-    starts = range(0, len(arrays[0]), size)
-    list(in_threads(lambda start: work(*(array[start : start + size] for array in arrays)), starts))
-
-
-def in_threads(work: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
-    """`map`, on as many threads as the kernels use. What has not begun is dropped when the caller stops early."""
-    pool = ThreadPoolExecutor(numba.get_num_threads())
-    try:
-        yield from pool.map(work, *arguments)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:

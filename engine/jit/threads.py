@@ -1,13 +1,16 @@
 """Spreading work over Python's threads. It pays for what lets go of Python's lock: numpy, OpenCV and our kernels."""
 
 import os
+import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 _SPARE_BYTES = 1e9  # that the threads may hold between them, so that many cores do not need more memory than a few
+_WORKER = "flashscan-worker"
 _limit = 0
 
 
@@ -30,13 +33,22 @@ def affordable_threads(bytes_each: float) -> int:
 
 
 def in_threads(work: Callable[..., Any], *arguments: Iterable[Any], bytes_each: float = 0) -> Iterator[Any]:
-    """`map`, in threads. What has not begun is dropped when the caller stops early.
+    """`map`, in threads, unless the caller is one of those. What has not begun is dropped when it stops early.
 
-    `bytes_each` is the memory that one call needs while it runs.
+    Given the memory `bytes_each` that a call or its result needs, it works only a little ahead of the caller.
     """
-    pool = ThreadPoolExecutor(affordable_threads(bytes_each))
+    count = affordable_threads(bytes_each)
+    if count == 1 or threading.current_thread().name.startswith(_WORKER):
+        yield from map(work, *arguments)
+        return
+    pool, pending = ThreadPoolExecutor(count, _WORKER), deque[Future[Any]]()
     try:
-        yield from pool.map(work, *arguments)
+        for own in zip(*arguments, strict=False):
+            pending.append(pool.submit(work, *own))
+            if bytes_each and len(pending) > count + 1:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -11,7 +11,8 @@ import torch
 from torch import Tensor
 
 from ..geometry.projection import direction
-from ..jit.kernels import for_slices, inline, serial_kernel
+from ..jit.kernels import inline, serial_kernel
+from ..jit.threads import for_slices
 from ..model.brdf import BRDFS
 from ..model.calibrated_view import CalibratedView
 from ..model.gbuffers import FACING, GBuffers, locate, render_gbuffers, tap

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from ..geometry.triangles import Mesh, dot
 from ..geometry.zbuffer import facing_seen
-from ..jit.kernels import in_threads
+from ..jit.threads import in_threads
 from ..materials.options import MATERIALS
 from ..materials.refit import PackedViews, head_on
 from ..model.model import Bases

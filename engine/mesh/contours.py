@@ -11,7 +11,7 @@ import numpy as np
 
 from ..geometry.triangles import Mesh, dot, sum_by, unit_vectors
 from ..geometry.zbuffer import draw_mesh
-from ..jit.kernels import in_threads
+from ..jit.threads import in_threads
 from ..stereo.pictures import FULL_SCALE, Pictures
 from .options import MESH
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.triangles import Mesh
-from ..jit.kernels import for_slices, inline, serial_kernel, worker
+from ..jit.kernels import inline, serial_kernel, worker
+from ..jit.threads import for_slices
 from .options import MESH
 from .vectors import Vector, cross, inner, minus, normal_of, row
 

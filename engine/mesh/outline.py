@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 from ..geometry.camera import Camera
 from ..geometry.triangles import dot, unit_vectors
+from ..jit.threads import in_threads
 from ..model.calibrated_view import CalibratedView
 from .options import MESH
 
@@ -66,8 +67,8 @@ class Rim:
 
 def find_rims(vertices: np.ndarray, normals: np.ndarray, outlines: list[Outline]) -> list[Rim]:
     heights, squares = dot(vertices, normals), dot(vertices, vertices)
-    rims = []
-    for outline in outlines:
+
+    def rim_in(outline: Outline) -> Rim:
         camera, lens = outline.camera, outline.camera.position
         squared_distances = squares - vertices @ (2 * lens) + lens @ lens
         rim = np.flatnonzero((heights - normals @ lens) ** 2 < MESH.rim**2 * squared_distances)
@@ -76,5 +77,6 @@ def find_rims(vertices: np.ndarray, normals: np.ndarray, outlines: list[Outline]
         keep[keep] = outline.near[pixels[keep, 1].astype(int), pixels[keep, 0].astype(int)]
         rim, point = rim[keep], outline.points.query(pixels[keep])[1]
         agrees = dot(normals[rim] @ camera.rotation[:2].T, outline.outward[point]) > MESH.rim_agreement
-        rims.append(Rim(outline, rim[agrees], point[agrees]))
-    return rims
+        return Rim(outline, rim[agrees], point[agrees])
+
+    return list(in_threads(rim_in, outlines))

@@ -1,14 +1,17 @@
 """Move the fused surface until it has the normals that the views show and the silhouettes that the masks show."""
 
+from itertools import repeat
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from ..geometry.triangles import Mesh, dot, unit_vectors
+from ..jit.threads import in_threads
 from .anchors import Anchors, sunk_depths
 from .contours import Contours
 from .options import MESH
-from .outline import Outline, find_rims
+from .outline import Outline, Rim, find_rims
 
 
 def relaxed(mesh: Mesh, rounds: int = 3) -> Mesh:
@@ -67,7 +70,7 @@ def refine(
     rims = find_rims(mesh.vertices + slide * shift[:, None], slide, outlines)
     for _ in range(MESH.outline_rounds if rims else 0):
         current = mesh.vertices + slide * shift[:, None]
-        found = [rim.gaps(current) for rim in rims]
+        found = list(in_threads(Rim.gaps, rims, repeat(current)))
         vertex, gap = (np.concatenate(column) for column in zip(*found, strict=True))
         exact = np.repeat([outline.exact for outline in outlines], [len(vertices) for vertices, _ in found])
         if exact.any():

@@ -11,7 +11,8 @@ from skimage.measure import marching_cubes
 from ..geometry.layout import Plane
 from ..geometry.projection import project
 from ..geometry.triangles import Mesh, dot
-from ..jit.kernels import for_slices, serial_kernel
+from ..jit.kernels import serial_kernel
+from ..jit.threads import for_slices
 from ..model.gbuffers import FACING, HEIGHT, START, WIDTH, GBuffers
 from ..raster.interface import SurfelShapes
 from .options import MESH

@@ -85,7 +85,7 @@ class Fitted:
             if self.traced_light:
                 target.light = self.traced_light[index]
             elif tracer:
-                target.light = tracer.trace(target, self.seed)
+                tracer.trace([target], self.seed)
             surface = see_surface(self.model.shapes, materials, target.camera, rasterize)
             calibrated.append(calibrated_view(target, surface, self.calibration))
         return calibrated

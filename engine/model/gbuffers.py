@@ -13,7 +13,8 @@ from torch import Tensor
 from ..geometry.camera import Camera
 from ..geometry.projection import direction, project, projections_of
 from ..geometry.triangles import dot, unit_vectors
-from ..jit.kernels import for_slices, inline, serial_kernel
+from ..jit.kernels import inline, serial_kernel
+from ..jit.threads import for_slices
 from ..raster.interface import Raster, Rasterizer, SurfelShapes
 from .calibrated_view import CalibratedView
 from .model import Model

@@ -9,14 +9,16 @@ from torch import Tensor
 
 from ..capture.views import Ground, View
 from ..geometry.camera import Camera
+from ..jit.threads import in_threads
 from ..raster.interface import Rasterizer
 from .model import Model
-from .surface import OneSided, pixel_width, see_surface
+from .surface import OneSided, Surface, pixel_width, see_surface
 from .targets import BOUNCE_SCALE, Target, TracedLight
 from .transport import Occluders, bounce, shadow
 from .transport.options import TRANSPORT
 
 LIT_COLUMNS = [3, 4, 2, 1, 5, 3, 1]  # means, quats, scales, opacity, material, the flash's offset and its watts
+_BYTES_PER_PIXEL = 500  # about, while its paths are traced
 
 
 def traced_surfels(model: Model, materials: Tensor) -> Tensor:
@@ -44,13 +46,24 @@ class LightTracer:
         cameras = [view.camera for view in views]
         self._casts_shadows = self._flash.norm() > TRANSPORT.at_the_lens * pixel_width(cameras, np.zeros(3))
 
-    @torch.no_grad()
-    def trace(self, target: Target, seed: int) -> TracedLight:
-        surface = see_surface(self._shapes, self._materials, target.camera, self._rasterize)
-        occluders = self._occluders[target.round]
-        bounced = bounce(occluders, surface, self._flash, BOUNCE_SCALE, 1, seed + target.index)
-        lit = shadow(occluders, surface, self._flash) if self._casts_shadows else torch.ones_like(surface.alpha)
-        return TracedLight(bounced.half(), lit[None].half())
+    def trace(self, targets: Sequence[Target], seed: int) -> None:
+        """Gives each target its light. Only the caller's thread rasterizes."""
+
+        @torch.no_grad()
+        def surface_in(target: Target) -> Surface:
+            return see_surface(self._shapes, self._materials, target.camera, self._rasterize)
+
+        @torch.no_grad()
+        def traced(target: Target, surface: Surface) -> TracedLight:
+            occluders = self._occluders[target.round]
+            bounced = bounce(occluders, surface, self._flash, BOUNCE_SCALE, 1, seed + target.index)
+            lit = shadow(occluders, surface, self._flash) if self._casts_shadows else torch.ones_like(surface.alpha)
+            return TracedLight(bounced.half(), lit[None].half())
+
+        needed = _BYTES_PER_PIXEL * max((x.camera.width * x.camera.height for x in targets), default=0)
+        lights = in_threads(traced, targets, map(surface_in, targets), bytes_each=needed)
+        for target, light in zip(targets, lights, strict=True):
+            target.light = light
 
 
 def _albedo(ground: Ground, cameras: list[Camera], watts: float) -> np.ndarray:

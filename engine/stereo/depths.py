@@ -13,7 +13,8 @@ from ..geometry.camera import Camera
 from ..geometry.projection import direction, project, projections_of
 from ..geometry.triangles import unit_vectors
 from ..geometry.volume import Volume
-from ..jit.kernels import for_slices, in_threads, inline, serial_kernel
+from ..jit.kernels import inline, serial_kernel
+from ..jit.threads import for_slices, in_threads
 from .options import StereoOptions
 from .patchmatch import SCRATCH, UNMATCHED, Matching, sweep
 from .pictures import SUBJECT, Patch, Pictures, layout_of
@@ -50,7 +51,7 @@ def measure_depths(
         for view, result in enumerate(in_threads(match, range(len(cameras)), cameras, partners, list(found))):
             found[view] = result
             progress((number + (view + 1) / len(cameras)) / len(options.levels))
-    points, normals = zip(*(_in_world(*result, options) for result in found if result), strict=True)
+    points, normals = zip(*in_threads(lambda result: _in_world(*result, options), filter(None, found)), strict=True)
     positions = np.array([camera.position for camera in cameras], np.float32)
     return Depths(projections_of(cameras), positions, layout_of(cameras), *map(np.concatenate, (points, normals)))
 

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry.volume import Volume
-from ..jit.kernels import for_slices, serial_kernel
+from ..jit.kernels import serial_kernel
+from ..jit.threads import for_slices
 from .depths import Depths, height_above
 from .options import StereoOptions
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import torch
@@ -21,6 +21,7 @@ from ..geometry.rotations import quats_facing
 from ..geometry.triangles import Mesh, dot, groups, unit_vectors
 from ..geometry.volume import Volume
 from ..geometry.zbuffer import draw_mesh
+from ..jit.threads import in_threads
 from ..model.shading import shade
 from ..model.surface import Surface
 from ..model.transport import Occluders, bounce
@@ -49,7 +50,7 @@ def open_hollows(
     # Stereo carries a rim's depth over the opening, the further the larger its patches are.
     excess = 2 * options.patch_radius * pictures.pixel / solid.spacing - options.rim_shortfall
     pictures = pictures.at_pixel(solid.spacing)
-    faces = [draw_mesh(mesh, camera)[1] for camera in pictures.cameras]
+    faces = list(in_threads(lambda camera: draw_mesh(mesh, camera)[1], pictures.cameras))
     suspect = ~sure & (_darkening(mesh, faces, pictures, exposures, options) < options.lid_darkening)
     suspect = mesh.smoothed(suspect.astype(np.float32), options.lid_smoothing) > 0.5
     piece = groups(mesh.edges[suspect[mesh.edges].all(1)], len(suspect))
@@ -58,7 +59,8 @@ def open_hollows(
         lid = piece == index
         if sizes[index] < options.smallest_lid:
             break
-        shown = [np.append(lid[mesh.faces].any(1), False)[face] for face in faces]
+        on_lid = np.append(lid[mesh.faces].any(1), False)
+        shown = [on_lid[face] for face in faces]
         sides = unit_vectors(np.array([camera.position for camera in pictures.cameras]) - mesh.vertices[lid].mean(0))
         weights = np.array([pixels.sum() for pixels in shown])
         if np.linalg.norm(axis := weights @ sides / max(weights.sum(), 1)) > options.widest_lid:
@@ -74,16 +76,17 @@ def _darkening(
     mesh: Mesh, faces: list[np.ndarray], pictures: Pictures, exposures: np.ndarray, options: StereoOptions
 ) -> np.ndarray:
     """[V] the power of the cosine by which each vertex darkens: 1 if matte, more if glossy, and 1 if unknown."""
-    sums = np.zeros((len(mesh.vertices), 5))
-    for view, (camera, face) in enumerate(zip(pictures.cameras, faces, strict=True)):
+
+    def sums(view: int, camera: Camera, face: np.ndarray) -> np.ndarray:
         vertex = mesh.faces[face[face >= 0], 0]
         towards = camera.position - mesh.vertices[vertex]
         cosine = dot(unit_vectors(towards), mesh.normals[vertex])
         x = np.log(cosine.clip(0.1))
         y = _log_radiance(pictures, view, options)[face >= 0] + np.log(dot(towards, towards) / exposures[view])
         weight = (cosine > 0.1) / cosine.clip(0.1)  # A flat view gives the same area fewer pixels.
-        sums += np.stack([np.bincount(vertex, weight * term, len(sums)) for term in (1, x, y, x * x, x * y)], 1)
-    count, x, y, xx, xy = sums.T
+        return np.stack([np.bincount(vertex, weight * term, len(mesh.vertices)) for term in (1, x, y, x * x, x * y)])
+
+    count, x, y, xx, xy = sum(in_threads(sums, range(len(faces)), pictures.cameras, faces, bytes_each=1e7))
     spread, covariance = xx - x * x / count.clip(1e-9), xy - x * y / count.clip(1e-9)
     spread, covariance = (mesh.smoothed(values, options.lid_smoothing) for values in (spread, covariance))
     return (covariance + options.matte_prior) / (spread + options.matte_prior)
@@ -148,11 +151,15 @@ def _best_hollow(families: list[Hollows], judge: _Judge, options: StereoOptions)
     def error(hollows: Hollows, shape: Hollow) -> float:
         return judge.error(hollows.nearby(hollows.carved(shape)), options)
 
+    def least(tried: list[tuple[Hollows, Hollow]]) -> tuple[Hollows, Hollow]:
+        errors = in_threads(lambda one: error(*one), tried, bytes_each=8 * families[0].solid.distance.nbytes)
+        return tried[np.argmin(list(errors))]
+
     def best(shape: Hollow, dimension: str, values: Iterable[float]) -> Hollow:
-        return min((shape._replace(**{dimension: value}) for value in values), key=partial(error, hollows))
+        return least([(hollows, shape._replace(**{dimension: value})) for value in values])[1]
 
     starts = [(hollows, Hollow(*start)) for hollows in families for start in options.first_hollows]
-    hollows, shape = min(starts, key=lambda start: error(*start))
+    hollows, shape = least(starts)
     closed = judge.error(hollows.nearby(hollows.solid), options)
     if error(hollows, shape) < closed * options.promising:
         for turn, change in enumerate(options.depth_changes):

@@ -14,9 +14,10 @@ from ..geometry.camera import Camera
 from ..geometry.projection import direction, project, projections_of
 from ..geometry.triangles import Mesh, unit_vectors
 from ..geometry.zbuffer import draw_mesh
-from ..jit.kernels import for_slices, in_threads, inline, serial_kernel, worker
+from ..jit.kernels import inline, serial_kernel, worker
 from ..jit.sampling import sample
 from ..jit.simd import LANES, lane_sums, load, splat, store
+from ..jit.threads import for_slices, in_threads
 from .options import StereoOptions
 from .pictures import SAMPLES, Patch, Pictures, along, without_shading
 

@@ -8,15 +8,18 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
+from ..capture.images.pixels import to_single
 from ..capture.views import Capture, View
 from ..geometry.camera import Camera
-from ..jit.kernels import in_threads, inline
+from ..jit.kernels import inline
 from ..jit.simd import LANES, lane_sums, load, store
+from ..jit.threads import in_threads
 from ..model.surface import pixel_width
 
 SUBJECT = np.zeros(3)  # where the working frame has it
 FULL_SCALE = 60_000.0  # the stored √radiance of 1
 MOST_PIXELS = 250e6  # of all pictures; they take 4 bytes each while they are packed
+WORKING_BYTES = 60  # of each pixel of a photo that is being read
 SAMPLES = 2 * LANES  # of a patch
 
 
@@ -41,7 +44,7 @@ class Pictures(NamedTuple):
             crop = capture.photos.subject(view, zoom=pixel_width([view.camera], SUBJECT) / pixel, masked=False)
             return grey_of(crop), crop.camera
 
-        return cls.of(in_threads(read, capture.views))
+        return cls.of(in_threads(read, capture.views, bytes_each=WORKING_BYTES * (2 / pixel) ** 2))
 
     def picture(self, view: int) -> np.ndarray:
         start, width, height = self.layout[view]
@@ -57,14 +60,16 @@ class Pictures(NamedTuple):
 
     def at_pixel(self, pixel: float) -> Pictures:
         cameras = self.cameras_at(pixel)
-        sizes = ((camera.width, camera.height) for camera in cameras)
-        greys = (cv2.resize(self.picture(view), size, interpolation=cv2.INTER_AREA) for view, size in enumerate(sizes))
-        return Pictures.of(zip(greys, cameras, strict=True))
+
+        def reduced(view: int, camera: Camera) -> tuple[np.ndarray, Camera]:
+            return cv2.resize(self.picture(view), (camera.width, camera.height), interpolation=cv2.INTER_AREA), camera
+
+        return Pictures.of(in_threads(reduced, range(len(cameras)), cameras))
 
 
 def grey_of(view: View) -> np.ndarray:
     """[H, W] uint16. Under the root, a sensor's noise is about the same in light and dark."""
-    radiance = cv2.transform(view.color.astype(np.float32), np.array([[0.3, 0.45, 0.25]]))
+    radiance = cv2.transform(to_single(view.color), np.array([[0.3, 0.45, 0.25]]))
     return (np.sqrt(radiance.clip(0, 1)) * FULL_SCALE).astype(np.uint16)
 
 

@@ -13,7 +13,6 @@ class TextureOptions:
     gutter: float = 3.0  # texels around each island that repeat its edge
     most_photos: int = 120  # evenly through the capture, for memory; a texel is made of its best few
     most_pixels: float = 200e6  # of all photos while normals are solved; they take up to 6 bytes each
-    photos_at_once: int = 4  # while colours are
 
     # Laying the photos on each other.
     alignments: int = 3  # steps, each of which reaches about a pixel

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..capture.views import Capture, View
 from ..geometry.camera import Camera
-from ..jit.kernels import in_threads
+from ..jit.threads import in_threads
 from ..model.surface import pixel_width
-from ..stereo.pictures import SUBJECT, layout_of
+from ..stereo.pictures import SUBJECT, WORKING_BYTES, layout_of
 from .options import TEXTURE
 from .photometry.lighting import Photometry
 from .photometry.mesh_views import reframed
@@ -45,7 +45,9 @@ def read_grey(capture: Capture, photometry: Photometry, pixel: float) -> tuple[G
         darkest = np.minimum.reduce(cv2.split(radiance))
         return encoded(cv2.transform(radiance, GREY[None])).ravel(), encoded(darkest).ravel(), crop.camera
 
-    greys, darkest, cameras = zip(*in_threads(read, range(len(capture.views))), strict=True)
+    greys, darkest, cameras = zip(
+        *in_threads(read, range(len(capture.views)), bytes_each=_working_bytes(pixel)), strict=True
+    )
     zooms = [zoom_between(view.camera, camera) for view, camera in zip(photometry.views, cameras, strict=True)]
     pixels = np.concatenate(greys)
     del greys
@@ -63,8 +65,11 @@ def stream_colors(capture: Capture, photometry: Photometry, pixel: float) -> Ite
             index, pixels, layout_of([crop.camera]), zoom_between(photometry.views[index].camera, crop.camera)
         )
 
-    for first in range(0, len(capture.views), TEXTURE.photos_at_once):
-        yield from list(in_threads(read, range(len(capture.views))[first : first + TEXTURE.photos_at_once]))
+    return in_threads(read, range(len(capture.views)), bytes_each=_working_bytes(pixel))
+
+
+def _working_bytes(pixel: float) -> float:
+    return WORKING_BYTES * min((2 / pixel) ** 2, _MOST_SAMPLED)  # The subject is 2 across.
 
 
 def _sharpened(plane: np.ndarray) -> np.ndarray:

@@ -6,8 +6,9 @@ import cv2
 import numpy as np
 
 from ..geometry.triangles import Mesh
-from ..jit.kernels import for_slices, serial_kernel
+from ..jit.kernels import serial_kernel
 from ..jit.simd import LANES
+from ..jit.threads import for_slices
 from .options import TEXTURE
 from .uv.atlas import Atlas
 

@@ -40,7 +40,8 @@ class ColorSpace:
     def linear(self, pixels: np.ndarray) -> np.ndarray:
         """[H, W, 3] float32 in 0..1 from uint8, uint16 or floats."""
         if pixels.dtype == np.uint8:
-            color = cv2.LUT(pixels, self._table(256)[None])
+            table = self._table(256)  # One curve for all channels is five times as fast.
+            color = cv2.LUT(pixels, table[None] if np.ptp(table, axis=1).any() else table[:, 0].copy())
         elif pixels.dtype == np.uint16:
             color = np.dstack([self._table(65536)[:, channel][pixels[..., channel]] for channel in range(3)])
         else:

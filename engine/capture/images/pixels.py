@@ -39,6 +39,20 @@ def unit_range(values: np.ndarray) -> np.ndarray:
     return np.clip(np.nan_to_num(values.astype(np.float32)), 0, 1)
 
 
+def to_half(picture: np.ndarray) -> np.ndarray:
+    """`astype(float16)` of [H, W, ...], which OpenCV 4 does ten times as fast as numpy."""
+    if picture.dtype == np.float32 and picture.size and hasattr(cv2, "convertFp16"):
+        return cv2.convertFp16(picture).view(np.float16).reshape(picture.shape)
+    return picture.astype(np.float16)
+
+
+def to_single(picture: np.ndarray) -> np.ndarray:
+    """Likewise `astype(float32)`."""
+    if picture.dtype == np.float16 and picture.size and hasattr(cv2, "convertFp16"):
+        return cv2.convertFp16(picture.view(np.int16)).reshape(picture.shape)
+    return picture.astype(np.float32)
+
+
 def resize(picture: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     if picture.shape[1::-1] == size:
         return picture

@@ -8,7 +8,7 @@ import numpy as np
 from ...capture.views import View
 from ...geometry.triangles import Mesh
 from ...geometry.zbuffer import facing_seen, look_up
-from ...jit.kernels import in_threads
+from ...jit.threads import in_threads
 from .options import ORDINARY
 
 

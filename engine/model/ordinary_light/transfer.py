@@ -5,7 +5,7 @@ import numpy as np
 from ...geometry.camera import Camera
 from ...geometry.triangles import Mesh, unit_vectors
 from ...geometry.zbuffer import draw_mesh
-from ...jit.kernels import in_threads
+from ...jit.threads import in_threads
 from .options import ORDINARY
 
 _FAR = 200.0  # times the mesh's radius, from where a camera's rays are as good as parallel

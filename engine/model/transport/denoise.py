@@ -4,14 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from numba import prange
 from torch import Tensor
 
-from ...jit.kernels import inline, kernel, worker
+from ...jit.kernels import inline, serial_kernel
 from .options import TRANSPORT
 from .receivers import Receivers
 
-_BATCHES = 16
 _NORMAL, _PLANE_LIMIT, _TURN_LIMIT, _WIDTH = 3, 6, 7, 8  # columns of the guide, after the point
 
 
@@ -46,18 +44,12 @@ def denoise(receivers: Receivers, sums: Tensor, tolerance: Tensor, width: Tensor
     return total[:3] / total[3].clamp(min=1e-12)
 
 
-@kernel
+@serial_kernel
 def _blur(pixels: _Pixels, step: int, jump: int, source: np.ndarray, target: np.ndarray) -> None:
     """From `source` to `target` [P, 4]. `step` is in pixels; `jump` is the same step in `slots`, across or down."""
-    for batch in prange(_BATCHES):
-        _blur_run(pixels, step, jump, source, target, np.int64(batch))
-
-
-@worker
-def _blur_run(pixels: _Pixels, step: int, jump: int, source: np.ndarray, target: np.ndarray, batch: int) -> None:
     slots, places, guide = pixels
     half, slope = np.float32(0.5), np.float32(0.5 / step)
-    for pixel in range(batch * len(places) // _BATCHES, (batch + 1) * len(places) // _BATCHES):
+    for pixel in range(len(places)):
         here = np.uint64(pixel)  # unsigned indices skip numba's test for negative ones
         red, green, blue, paths = source[here, 0], source[here, 1], source[here, 2], source[here, 3]
         # The last pass fades in, so that the width is continuous.

@@ -10,7 +10,7 @@ from ...capture.views import Capture, View
 from ...formats.srgb import linear_to_srgb
 from ...geometry.camera import Camera
 from ...geometry.hull import signed_distance
-from ...jit.kernels import in_threads
+from ...jit.threads import in_threads
 from ...model.ordinary_light.light import OrdinaryLight
 from ...model.surface import pixel_width
 from ...stereo.pictures import SUBJECT

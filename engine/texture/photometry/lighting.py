@@ -12,7 +12,7 @@ from ...capture.views import Capture
 from ...formats.srgb import srgb_to_linear
 from ...geometry.camera import Camera
 from ...geometry.triangles import Mesh, unit_vectors
-from ...jit.kernels import in_threads
+from ...jit.threads import in_threads
 from ...materials.palette import Palette
 from ...model.calibrated_view import CalibratedView
 from ...model.calibration import Calibration, undo_tone_curve

@@ -11,7 +11,7 @@ from ...capture.views import Capture
 from ...formats.srgb import linear_to_srgb
 from ...geometry.triangles import Mesh, dot, unit_vectors
 from ...geometry.zbuffer import look_up
-from ...jit.kernels import in_threads
+from ...jit.threads import in_threads
 from ...materials.palette import Palette
 from ...model.brdf import split_principled
 from ...model.model import Flash

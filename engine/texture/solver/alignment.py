@@ -8,6 +8,7 @@ import numpy as np
 
 from ...jit.kernels import inline, serial_kernel
 from ...jit.simd import LANES
+from ...jit.threads import in_threads
 from . import guides as g
 from . import relief as r
 from .blocks import Blocks
@@ -15,6 +16,7 @@ from .options import ALIGNMENT, SOLVER, AlignmentOptions, SolverOptions
 from .relief import GreyPhotos, new_sights, solve_block
 
 _SUMS = 14  # of a cell: a 3 × 4 system for two shifts and a gain, then the photo's contrast and all photos'
+_PARTS = 8  # of the texels, however many threads there are, so that the sums round alike
 
 
 class Alignment:
@@ -29,10 +31,19 @@ class Alignment:
     def step(self, photos: GreyPhotos, blocks: Blocks, warp: bool, gain: bool) -> None:
         options = self._options
         sums = np.zeros((*self._log_gain.shape, _SUMS))
-        _compare(photos, SOLVER, blocks.data, new_sights(photos), options.cell, sums)
+
+        def compared(data: np.ndarray) -> np.ndarray:
+            own = np.zeros(sums.shape, np.float32)
+            _compare(photos, SOLVER, data, new_sights(photos), options.cell, own)
+            return own
+
+        for part in in_threads(compared, np.array_split(blocks.data, _PARTS), bytes_each=sums.nbytes):
+            sums += part
 
         def blurred(values: np.ndarray, width: float) -> np.ndarray:
-            return np.array([cv2.GaussianBlur(x, (0, 0), width, borderType=cv2.BORDER_CONSTANT) for x in values])
+            return np.array(
+                list(in_threads(lambda x: cv2.GaussianBlur(x, (0, 0), width, borderType=cv2.BORDER_CONSTANT), values))
+            )
 
         def typical(values: np.ndarray) -> float:
             return float(values.sum() / max(np.count_nonzero(sums[..., 10]), 1)) + 1e-12

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...jit.kernels import for_slices, inline, serial_kernel, worker
+from ...jit.kernels import inline, serial_kernel, worker
 from ...jit.sampling import sample
 from ...jit.simd import LANES, maximum, minimum, splat, sqrt, where
+from ...jit.threads import for_slices
 from ...model.brdf import COAT_REFLECTANCE
 from . import blocks as b
 from . import guides as g

@@ -4,6 +4,7 @@ import heapq
 
 import numpy as np
 
+from ...jit.threads import in_threads
 from .flatten import Chart, flattened, hull_of
 from .options import UV
 from .patches import clustered, distinct
@@ -15,8 +16,8 @@ def charts_of(surface: Surface) -> list[Chart]:
     pieces = len(surface.connected(np.zeros(len(surface.faces), int)))
     regions = surface.connected(clustered(surface, pieces + min(UV.patches, len(surface.faces) // UV.patch_faces)))
     for _ in range(UV.rounds):
-        patches = [chart for region in straightened(surface, regions) for chart in _split(surface.part(region))]
-        charts = _joined(surface, patches)
+        patches = in_threads(lambda region: _split(surface.part(region)), straightened(surface, regions))
+        charts = _joined(surface, [chart for own in patches for chart in own])
         regions = [chart.faces for chart in charts]
     return charts
 
