@@ -10,12 +10,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import config, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .bounds import CheckedBuilder
 
 LANES = 16
+_FEATURES = getattr(config, "CPU_FEATURES", None)
+WIDE = "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES)  # a vector is one register
 
 FLOAT, INT, LONG = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 FLOATS, _INTS, _BITS = (ir.VectorType(element, LANES) for element in (FLOAT, INT, ir.IntType(1)))
@@ -212,6 +214,12 @@ def lane_sums(builder: Any, vectors: Any) -> Any:
         *[([group + lane for group in range(0, 2 * LANES, 8) for lane in range(4)], 4)] * 2,
     ]
     rows = cgutils.unpack_tuple(builder, vectors)
+    if not WIDE:  # Adding a vector's two registers takes no shuffle, and leaves half the work.
+        low, rounds = [*range(8), *range(LANES, LANES + 8)], rounds[:2]
+        high, spare = [lane + 8 for lane in low], [FLOATS(ir.Undefined)] * 8
+        pairs = zip(rows[:8], rows[8:] + spare, strict=False)
+        rows = [builder.fadd(shuffle(builder, a, b, low), shuffle(builder, a, b, high), flags=FUSE) for a, b in pairs]
+        rounds.append(([group + lane for group in (0, LANES, 8, LANES + 8) for lane in range(4)], 4))
     for low, step in rounds:
         high = [lane + step for lane in low]
         pairs = zip(rows[::2], [*rows[1::2], rows[-1]], strict=False)

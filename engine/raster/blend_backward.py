@@ -15,11 +15,21 @@ import numpy as np
 from numba import prange
 
 from ..jit.kernels import inline, kernel, worker
-from ..jit.simd import LANES, equal, from_bits, lane_sums, load, load_one, splat, store, where
+from ..jit.simd import LANES, WIDE, equal, from_bits, lane_sums, load, load_one, splat, store, where
 from . import layout
 from .blend_forward import LOOK_AHEAD, PIXEL_X, PIXEL_Y, alpha_at, fill_table, meet
 from .layout import BIN, BIN_BLOCKS, BLOCK, BLOCKS, CHANNELS, DEPTH, GROUP, MAX_CHANNELS, STATE
-from .memory import combine, fetch_and_add, load_square, load_transposed, load_vectors, peek, prefetch, store_group
+from .memory import (
+    HELD,
+    combine,
+    fetch_and_add,
+    load_square,
+    load_transposed,
+    load_vectors,
+    peek,
+    prefetch,
+    store_group,
+)
 from .rules import MAX_ALPHA
 
 Array = np.ndarray
@@ -75,7 +85,7 @@ def _retrace(table: Array, batch: Array, x: Any, y: Any, work: Array) -> None:
             at = index * _PAIR + _D_WEIGHT
             term = combine(upstream, table, (peek(batch, index) >> LANES) * width + CHANNELS + channel)
             store(work, at, load(work, at) + term)
-        channel += GROUP
+        channel += HELD
 
 
 @inline
@@ -120,10 +130,20 @@ def _add_sums(batch: Array, work: Array, totals: Array) -> None:
     group = 1
     while group * LANES < stride:
         by_pixel = load_transposed(work, _UPSTREAM + (group - 1) * GROUP * LANES, LANES)  # channels across the lanes
-        for index in range(len(batch)):
-            row = (peek(batch, index) >> LANES) * stride + group * LANES
-            store(totals, row, load(totals, row) + combine(by_pixel, work, index * _PAIR + _WEIGHT))
+        if WIDE:
+            _add_pixels(batch, work, totals, group, by_pixel, 0)
+        else:  # as many as fit in the registers
+            _add_pixels(batch, work, totals, group, by_pixel[:5], 0)
+            _add_pixels(batch, work, totals, group, by_pixel[5:10], 5)
+            _add_pixels(batch, work, totals, group, by_pixel[10:], 10)
         group += 1
+
+
+@inline
+def _add_pixels(batch: Array, work: Array, totals: Array, group: int, by_pixel: Any, first: int) -> None:
+    for index in range(len(batch)):
+        row = (peek(batch, index) >> LANES) * totals.shape[1] + group * LANES
+        store(totals, row, load(totals, row) + combine(by_pixel, work, index * _PAIR + _WEIGHT + first))
 
 
 @inline

@@ -14,8 +14,8 @@ from ..jit.kernels import inline, kernel, worker
 from ..jit.simd import LANES, exp2, load, load_one, maximum, minimum, splat, store, to_bits, where
 from . import layout
 from .binning import sort_by_depth
-from .layout import BIN, BIN_BLOCKS, BLOCK, BLOCKS, CHANNELS, DEPTH, GROUP, LOW_HALF, MAX_CHANNELS, STATE
-from .memory import add_weighted, fetch_and_add, load_vectors, peek, poke, prefetch, store_square, store_vectors
+from .layout import BIN, BIN_BLOCKS, BLOCK, BLOCKS, CHANNELS, DEPTH, LOW_HALF, MAX_CHANNELS, STATE
+from .memory import HELD, add_weighted, fetch_and_add, load_vectors, peek, poke, prefetch, store_square, store_vectors
 from .rules import LOW_PASS, MAX_ALPHA, MIN_ALPHA, MIN_TRANSMITTANCE
 
 Array = np.ndarray
@@ -86,9 +86,10 @@ def _weigh(table: Array, batch: Array, size: int, x: Any, y: Any, light: Any, fi
         alpha = load(work, _DISTANCES + index * LANES)
         weight = alpha * light
         light = maximum(light * (1.0 - alpha), 0.5 * MIN_TRANSMITTANCE)  # denormal numbers are slow
-        shown = (alpha > 0.0) & (light > MIN_TRANSMITTANCE)
+        weight = where(light > MIN_TRANSMITTANCE, weight, 0.0)
+        shown = weight > 0.0  # Without AVX-512, joining two masks is slow.
         final = where(shown, light, final)
-        store(work, _WEIGHTS + kept * LANES, where(shown, weight, 0.0))
+        store(work, _WEIGHTS + kept * LANES, weight)
         poke(batch, kept, peek(batch, index) << LANES | to_bits(shown))
         kept += to_bits(shown) != 0
     return kept, light, final
@@ -118,7 +119,7 @@ def _add_channels(table: Array, batch: Array, size: int, work: Array) -> None:
             at = (peek(batch, index) >> LANES) * width + CHANNELS + channel
             totals = add_weighted(totals, load(work, _WEIGHTS + index * LANES), table, at)
         store_vectors(work, _SUMS + channel * LANES, totals)
-        channel += GROUP
+        channel += HELD
 
 
 @inline

@@ -9,11 +9,12 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ..jit.simd import FLOAT, FLOATS, FUSE, INT, LANES, LONG, broadcast, call, operation, pointer, shuffle, vector
+from ..jit.simd import FLOAT, FLOATS, FUSE, INT, LANES, LONG, WIDE, broadcast, call, operation, pointer, shuffle, vector
 from .layout import GROUP
 
 _QUAD = ir.VectorType(FLOAT, 4)
-_GROUP_OF_VECTORS = types.UniTuple(vector, GROUP)
+HELD = GROUP if WIDE else GROUP // 2  # vectors that a loop can keep in registers
+_HELD_VECTORS = types.UniTuple(vector, HELD)
 
 
 def _strided(builder: Any, data: Any, index: Any, stride: Any, count: int, kind: Any) -> list[Any]:
@@ -103,16 +104,16 @@ def store_transposed(builder: Any, data: Any, index: Any, stride: Any, columns: 
         builder.store(row, address, align=4)
 
 
-@operation(_GROUP_OF_VECTORS, "ai")
+@operation(_HELD_VECTORS, "ai")
 def load_vectors(builder: Any, data: Any, index: Any) -> Any:
-    """GROUP vectors in a row, as a tuple, which stays in registers."""
-    addresses = _strided(builder, data, index, LONG(LANES), GROUP, FLOATS)
+    """HELD vectors in a row, as a tuple, which stays in registers."""
+    addresses = _strided(builder, data, index, LONG(LANES), HELD, FLOATS)
     return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
 
 
 @operation(types.none, "ai-")
 def store_vectors(builder: Any, data: Any, index: Any, vectors: Any) -> None:
-    addresses = _strided(builder, data, index, LONG(LANES), GROUP, FLOATS)
+    addresses = _strided(builder, data, index, LONG(LANES), HELD, FLOATS)
     for value, address in zip(cgutils.unpack_tuple(builder, vectors), addresses, strict=True):
         builder.store(value, address, align=4)
 
@@ -123,10 +124,10 @@ def _times_elements(builder: Any, vectors: list[Any], data: Any, index: Any) -> 
     return [builder.fmul(value, factor, flags=FUSE) for value, factor in zip(vectors, factors, strict=True)]
 
 
-@operation(_GROUP_OF_VECTORS, "-vai")
+@operation(_HELD_VECTORS, "-vai")
 def add_weighted(builder: Any, totals: Any, weight: Any, data: Any, index: Any) -> Any:
-    """totals[i] + weight · data[index + i], for a tuple of GROUP vectors."""
-    products = _times_elements(builder, [weight] * GROUP, data, index)
+    """totals[i] + weight · data[index + i], for a tuple of HELD vectors."""
+    products = _times_elements(builder, [weight] * HELD, data, index)
     terms = zip(cgutils.unpack_tuple(builder, totals), products, strict=True)
     return cgutils.pack_array(builder, [builder.fadd(total, term, flags=FUSE) for total, term in terms])
 
