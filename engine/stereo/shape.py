@@ -117,7 +117,9 @@ def measure_shape(
     if not capture.rendered and len(chosen) >= options.fewest_patches * len(capture.views):
         points, normals = mesh.vertices[chosen], mesh.normals[chosen]
         views = choose_views(mesh, points, normals, pictures.cameras_at(pixel), options)
-        corrections = adjust_cameras(pictures, points, normals, views, not settings.focal_length, options)
+        # Around a subject that moves, no features beyond it have fixed the poses, so any gain is worth having.
+        adjusting = replace(options, worthwhile=1.0) if capture.subject_moves else options
+        corrections = adjust_cameras(pictures, points, normals, views, not settings.focal_length, adjusting)
         blurred = find_blurred(pictures, points, normals, views, options)
     # As the file has it, so that a resumed job goes on with the same numbers.
     mesh = Mesh(mesh.vertices.astype(np.float32).astype(float), mesh.faces)
