@@ -23,7 +23,7 @@ from .solver.alignment import Alignment
 from .solver.blocks import Blocks
 from .solver.color import ColorPhoto, ColorSolver
 from .solver.guides import GREY
-from .solver.options import ALIGNMENT, SOLVER
+from .solver.options import ALIGNMENT, SOLVER, WITHOUT_FLASH
 from .solver.relief import solve_relief
 from .texels import Texels
 
@@ -131,7 +131,7 @@ class MapSolver:
     def solve_colors(self, parts: int, progress: Callable[[float], None]) -> Maps:
         guides, blocks = self.photos.guides, self.blocks
         del self.photos, self.darkest  # The colours need the memory.
-        options = SOLVER if guides.intensity else SOLVER._replace(ambient_error=0.0)  # There is no surer light.
+        options = SOLVER if guides.intensity else WITHOUT_FLASH
         solver = ColorSolver(guides, blocks, self.texels.steps[self.texels.face], parts, options)
         for photo in stream_colors(self.capture, self.photometry, self.texels.width / parts):
             solver.add(photo)

@@ -60,7 +60,8 @@ def stream_colors(capture: Capture, photometry: Photometry, pixel: float) -> Ite
     def read(index: int) -> ColorPhoto:
         crop = _subject(capture, index, pixel)
         planes = cv2.split(encoded(photometry.response.radiance(index, crop)))
-        pixels = np.array([_sharpened(plane).ravel() for plane in planes])
+        # Without a flash, the finest contrast is largely the shadows of relief.
+        pixels = np.array([(_sharpened(plane) if photometry.intensity else plane).ravel() for plane in planes])
         return ColorPhoto(
             index, pixels, layout_of([crop.camera]), zoom_between(photometry.views[index].camera, crop.camera)
         )

@@ -15,7 +15,7 @@ from .blocks import Blocks
 from .options import ALIGNMENT, SOLVER, AlignmentOptions, SolverOptions
 from .relief import GreyPhotos, new_sights, solve_block
 
-_SUMS = 14  # of a cell: a 3 × 4 system for two shifts and a gain, then the photo's contrast and all photos'
+_SUMS = 16  # of a cell: a 3 × 4 system for two shifts and a gain; the photo's fine contrast and all photos'; the coarse
 _PARTS = 8  # of the texels, however many threads there are, so that the sums round alike
 
 
@@ -34,7 +34,9 @@ class Alignment:
 
         def compared(data: np.ndarray) -> np.ndarray:
             own = np.zeros(sums.shape, np.float32)
-            _compare(photos, SOLVER, data, new_sights(photos), options.cell, own)
+            _compare(
+                photos, SOLVER._replace(coarse_step=options.coarse_step), data, new_sights(photos), options.cell, own
+            )
             return own
 
         for part in in_threads(compared, np.array_split(blocks.data, _PARTS), bytes_each=sums.nbytes):
@@ -59,13 +61,17 @@ class Alignment:
             firmness, excess = np.moveaxis(blurred(sums[..., 10:12], options.gain_width), 3, 0)
             hold, limit = options.gain_hold * typical(sums[..., 10]), np.log(options.gain_limit)
             self._log_gain = (self._log_gain - (excess + hold * self._log_gain) / (firmness + hold)).clip(-limit, limit)
-        own, usual = np.moveaxis(blurred(sums[..., 12:], options.sharpness_width) + 1e-3 * typical(sums[..., 13]), 3, 0)
+        # A grazing light gives relief more contrast at every scale. Only the fine against the coarse tells of focus.
+        floors = 1e-3 * np.repeat([typical(sums[..., 13]), typical(sums[..., 15])], 2)
+        fine, usual_fine, coarse, usual_coarse = np.moveaxis(
+            blurred(sums[..., 12:], options.sharpness_width) + floors, 3, 0
+        )
         x, y = np.moveaxis(self._shift + g.MIDDLE, 3, 0)
         for plane, fields in {
             g.SHIFT_X: x,
             g.SHIFT_Y: y,
             g.GAIN: np.exp(self._log_gain),
-            g.SHARPNESS: own / usual,
+            g.SHARPNESS: fine / usual_fine / (coarse / usual_coarse),
         }.items():
             for photo, (field, (_, width, height)) in enumerate(zip(fields, photos.guides.layout, strict=True)):
                 enlarged = cv2.resize(field.astype(np.float32), None, fx=options.cell, fy=options.cell)
@@ -79,10 +85,11 @@ def _compare(
     for block in range(len(data)):
         count = solve_block(photos, options, data, block, sights)
         for lane in range(LANES):
-            total = contrast = 0.0
+            total = contrast = coarse = 0.0
             for sight in range(count):
                 weight = sights[sight, r.WEIGHT, lane] * _matte(sights[sight, r.GLOSS, lane])
                 total, contrast = total + weight, contrast + weight * sights[sight, r.CONTRAST, lane]
+                coarse += weight * sights[sight, r.COARSE_CONTRAST, lane]
             for sight in range(count):
                 own = sights[sight, :, lane]
                 if own[r.WEIGHT] <= 0 or own[r.CLIPPED] > 0.1:
@@ -98,6 +105,8 @@ def _compare(
                         into[4 * row + column] += weight * terms[row] * terms[column]
                 into[12] += matte * own[r.CONTRAST]
                 into[13] += matte * contrast / total
+                into[14] += matte * own[r.COARSE_CONTRAST]
+                into[15] += matte * coarse / total
 
 
 @inline

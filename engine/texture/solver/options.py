@@ -18,6 +18,7 @@ class SolverOptions(NamedTuple):
     mirror_error: float = 0.4  # likewise in a metal, which also mirrors a room that nothing is known of
     misplacement: float = 0.5  # pixels; on an edge of the print, this is what keeps it out of the normals
     outlier: float = 2.0  # times all that; a larger error counts less and less
+    coarse_step: float = 0.0  # see `AlignmentOptions`; at 0 that contrast is not measured
 
     # Normals.
     lobe_blurs: tuple[float, ...] = (
@@ -34,10 +35,12 @@ class SolverOptions(NamedTuple):
     highlight_doubt: float = 0.15  # radians by which a highlight may lie elsewhere than the normal says
     color_error: float = 0.04  # share, at best
     color_outlier: float = 1.0  # share by which a photo differs from the others where it counts half
-    sharpness_power: int = 2  # of a photo's share of the others' contrast; the more, the fewer photos make a texel
+    sharpness_power: int = 2  # of a photo's sharpness over the others'; the more, the fewer photos make a texel
 
 
 SOLVER = SolverOptions()
+# There is no surer light. No normals take up the shadows of fine relief either, so more photos must average them.
+WITHOUT_FLASH = SolverOptions(ambient_error=0.0, sharpness_power=1)
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,9 @@ class AlignmentOptions:
     warp_width: float = 1.5  # cells; the blur that keeps a warp from following the noise
     gain_width: float = 1.5  # cells; shading that changes more slowly is left to the mesh
     sharpness_width: float = 2.5  # cells
+    coarse_step: float = (
+        1.5  # of the fit's pixels: a blur leaves the contrast over this distance, but the light does not
+    )
     warp_hold: float = 0.03  # of the typical cell's firmness: where there is no pattern, nothing moves
     gain_hold: float = 0.02  # likewise
     longest_shift: float = 2.0  # of the fit's pixels

@@ -19,7 +19,7 @@ from .reflectance import lobe, lobe_weights, log2
 # The rows of one photo's sight of a block. Vectors are in the frame of the mesh's normal, which is their last part.
 WEIGHT, VALUE, VARIANCE, CLIPPED, AMBIENT, LIGHT, HALF, MATTE, METAL, COAT = 0, 1, 2, 3, 4, 5, 8, 11, 12, 13
 COLUMN, ROW, SLOPE_X, SLOPE_Y, CONTRAST, PHOTO, MODEL, GLOSS = 14, 15, 16, 17, 18, 19, 20, 21
-SIGHT_ROWS = 22
+COARSE_CONTRAST, SIGHT_ROWS = 22, 23
 
 
 class GreyPhotos(NamedTuple):
@@ -105,6 +105,15 @@ def _look(
         put(sights, count, SLOPE_Y, slope_y * zoom[2])
         magnified = zoom[0] * guides.focals[photo] * nearness / (value + options.dark)
         put(sights, count, CONTRAST, slope * magnified * magnified * facing)
+        if options.coarse_step:
+            reach, way = options.coarse_step / (guides.focals[photo] * nearness), frame[block % 2]
+            x, y, _ = g.project(
+                guides, photo, (point[0] + reach * way[0], point[1] + reach * way[1], point[2] + reach * way[2])
+            )
+            x, y = column + (x - place[0]) * zoom[0], row + (y - place[1]) * zoom[2]
+            further = sample(photos.pixels, photos.layout, photo, x, y)[0] * gain
+            step = (further - value) / (0.5 * (further + value) + options.dark)
+            put(sights, count, COARSE_CONTRAST, step * step)
         put(sights, count, PHOTO, splat(photo))
         count += 1
     return count

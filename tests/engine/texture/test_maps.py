@@ -1,3 +1,6 @@
+import itertools
+
+import cv2
 import numpy as np
 import pytest
 from flashscan.engine.geometry.triangles import dot, unit_vectors
@@ -40,6 +43,14 @@ def test_a_glaze_with_a_stripe_and_a_print_is_one_glossy_material(mug):
 def test_print_that_the_fit_could_not_see_is_sharp(mug):
     printed = (mug.points[:, 2] > 0.5) & (mug.points[:, 0] > 0.05)
     assert np.corrcoef(mug.material[printed, 1], mug.true[printed, 1])[0, 1] > 0.85
+
+
+def test_photos_that_are_out_of_focus_do_not_fade_the_print(solve):
+    blurs = itertools.cycle([0.1, 2.0])
+    ball = solve(glazed, [(*WHITE, 0.2, 0)], camera_curve=lambda x: cv2.GaussianBlur(x, (0, 0), next(blurs)))
+    printed = (ball.points[:, 2] > 0.5) & (ball.points[:, 0] > 0.05)
+    found, true = (x[printed, 1] / x[printed, 1].mean() for x in (ball.material, ball.true))
+    assert np.polyfit(true, found, 1)[0] > 9
 
 
 def test_print_is_not_embossed(mug):
