@@ -12,6 +12,7 @@ from ..formats.errors import InputError
 from ..geometry.hull import Silhouettes
 from ..geometry.neighbours import plane_normals
 from ..geometry.triangles import unit_vectors
+from ..jit.threads import in_threads
 from ..model.ordinary_light.light import OrdinaryLight
 from ..model.ordinary_light.solve import solve_light
 from ..model.surface import pixel_width
@@ -103,5 +104,5 @@ class WorkingScene:
 
     def targets(self, reduction: int, views: list[View] | None = None) -> list[Target]:
         """The training views, or `views` in the working frame, at 1 / `reduction` of their size."""
-        views = list(map(self.evenly_lit, self.capture.views if views is None else views))
+        views = list(in_threads(self.evenly_lit, self.capture.views if views is None else views))
         return [make_target(index, view, reduction, self.outline, self.device) for index, view in enumerate(views)]

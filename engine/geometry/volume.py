@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
-from skimage.measure import marching_cubes
+from skimage.measure import block_reduce, marching_cubes
 
 from ..jit.kernels import serial_kernel
 from .camera import Camera
 from .triangles import Mesh
+
+_BLOCK = 2  # voxels
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,16 @@ class Volume:
         )  # A zero on a voxel would give faces of no area.
         vertices, faces, _, _ = marching_cubes(padded, 0.0)
         return Mesh(self.low + (vertices.astype(np.float64) - 1) * self.spacing, faces.astype(np.int64))
+
+    def with_far_distances(self, slack: float) -> Volume:
+        """Beyond `slack` voxels from the solid, distances grow to nearly the true ones, so that rays can stride."""
+        near = block_reduce(self.distance < slack, _BLOCK, np.any)
+        if not near.any():
+            return self
+        # Less the diagonals of a block and of a voxel.
+        clear = (ndimage.distance_transform_edt(~near).astype(np.float32) - 2.6) * _BLOCK + np.float32(slack)
+        clear = np.where(clear > slack, clear, -np.inf)[np.ix_(*(np.arange(n) // _BLOCK for n in self.distance.shape))]
+        return replace(self, distance=np.maximum(self.distance, clear))
 
     def depth_range(self, camera: Camera, slack: float) -> np.ndarray:
         """[H, W, 2] where each pixel's ray first and last comes within `slack` voxels of the solid; 0 if never."""

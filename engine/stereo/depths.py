@@ -38,7 +38,7 @@ def measure_depths(
     pictures: Pictures, hull: Volume, pixel: float, options: StereoOptions, progress: Callable[[float], None]
 ) -> Depths:
     """`pixel` is the width of one of the fit's pixels at the subject."""
-    partners = choose_partners(pictures.cameras, options)
+    partners, hull = choose_partners(pictures.cameras, options), hull.with_far_distances(options.hull_slack)
     found: list[tuple[Camera, np.ndarray, np.ndarray] | None] = [None] * len(partners)
     size_before = 0
     for number, (size, map_size, sweeps) in enumerate(options.levels):

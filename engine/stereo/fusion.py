@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from ..geometry.volume import Volume
 from ..jit.kernels import serial_kernel
-from ..jit.threads import for_slices
+from ..jit.threads import for_slices, in_threads
 from .depths import Depths, height_above
 from .options import StereoOptions
 
@@ -29,7 +29,7 @@ def _fused(depths: Depths, hull: Volume, exact_hull: bool, options: StereoOption
     total, weight = np.zeros((2, *near.shape), np.float32)
     total[near], weight[near] = sums.T
     # The blur closes the gaps between the rays of a patchy depth map.
-    total, weight = (ndimage.gaussian_filter(values, 0.8, truncate=2.5) for values in (total, weight))
+    total, weight = in_threads(partial(ndimage.gaussian_filter, sigma=0.8, truncate=2.5), (total, weight))
     prior = hull.distance.clip(-options.truncation, options.truncation)
     # A rough hull yields to several photos altogether, or it would lift the floor of every hollow.
     claim = options.hull_weight / (1 if exact_hull else 1 + weight**2)

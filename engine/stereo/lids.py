@@ -11,7 +11,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import torch
@@ -67,7 +67,11 @@ def open_hollows(
             axis = unit_vectors(axis + 10 * np.median(mesh.normals[lid], 0))
             # Most floors are level, even under an opening that is not, as in a shoe.
             level = [up] if up is not None and options.level_hollow[0] < axis @ up < options.level_hollow[1] else []
-            families = [Hollows(solid, hull, mesh, lid, sure, way, excess, options) for way in (axis, *level)]
+            families = list(
+                in_threads(
+                    partial(Hollows, solid, hull, mesh, lid, sure, excess=excess, options=options), (axis, *level)
+                )
+            )
             solid = _best_hollow(families, _Judge.of(pictures, shown, options), options)
     return solid
 

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from ...geometry.camera import Camera
+from ...jit.threads import in_threads
 from ..color.spaces import to_srgb8
 from ..develop import spread
 from ..images.photos import Photo
@@ -116,11 +117,10 @@ def shading_change(views: Sequence[View]) -> float | None:
     """
     cameras = [view.camera for view in views]
     (least, best, most), changes = OPTIONS.shading_angles, []
-    for index in spread(range(len(views)), OPTIONS.examined_photos):
-        other, degrees = partner(index, cameras, best)
-        if not least <= degrees <= most:
-            continue
-        before, after = shared_brightness(views[index], views[other])
+    pairs = [(index, *partner(index, cameras, best)) for index in spread(range(len(views)), OPTIONS.examined_photos)]
+    pairs = [pair for pair in pairs if least <= pair[2] <= most]
+    shared = in_threads(lambda pair: shared_brightness(views[pair[0]], views[pair[1]]), pairs)
+    for (*_, degrees), (before, after) in zip(pairs, shared, strict=True):
         if len(before) >= OPTIONS.fewest_spots:
             low, high = np.percentile(np.log(after / before), [20, 80])
             changes.append((high - low) / np.radians(degrees))
