@@ -24,6 +24,7 @@ class Picture:
     color: np.ndarray  # [H, W, 3] float32, log of linear colour, so that light and exposure add to the pattern
     valid: np.ndarray  # [H, W] bool
     round: int = 0
+    table_match: np.ndarray | None = None  # [H, W] see `table_match.py`
 
 
 def blur(values: np.ndarray, sigma: float) -> np.ndarray:

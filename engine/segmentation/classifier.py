@@ -45,6 +45,10 @@ def pixel_features(picture: Picture, clear: np.ndarray, table_map: TableMap | No
         unshadowed = np.clip(2 + 4 * residual[..., 0], 0, 1)
         head_start = 3 * hidden * unshadowed - 2 * np.clip(5 * match - 3, 0, 1)
     misfit = np.sqrt(grey(residual * residual))
+    if picture.table_match is not None:
+        like_table = np.interp(misfit, OPTIONS.table_misfit, (1, 0))
+        matched = like_table * np.interp(picture.table_match, OPTIONS.sure_match, (0, 1))
+        head_start = head_start - OPTIONS.matched_odds * matched.astype(np.float32)
     usual_misfit = fill_smoothly(misfit[..., None], clear, 5)
     misfits = [np.log(values + 0.03) + 2 for values in (misfit, usual_misfit)]
     return PixelFeatures(np.dstack([color, residual, *misfits]), head_start)

@@ -30,6 +30,19 @@ class SegmentationOptions:
     pattern_noise: float = 2e-4  # variance of log brightness below which there is no pattern to speak of
     kept_table_radius: float = 1.25  # times the subject's
 
+    # Matching the table between photos, in the views' own pixels.
+    table_partners: int = 6  # photos; others often hide a gap
+    partner_angle: float = 8.0  # degrees at least, or a low subject would match as well
+    match_window: float = 2.5  # pixels
+    match_noise: float = 5e-5  # variance of log brightness
+    strongest_pattern: float = 0.15  # in log brightness
+    sure_match: tuple[float, float] = 0.55, 0.75  # correlations: chance reaches the first, and hardly the second
+    table_misfit: tuple[float, float] = (
+        0.2,
+        0.4,
+    )  # log colour from the table's own, between which a match turns a foot's
+    matched_odds: float = 7.0  # against the subject; enough to outweigh the hull
+
     examples: int = 30_000  # pixels of each class
     example_reach: float = 6.0  # pixels; most examples come from near the outline, with its shadows and hard cases
     layers: tuple[int, ...] = (32, 16)  # too small to learn wrong labels by heart

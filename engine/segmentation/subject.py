@@ -3,21 +3,24 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from ..capture.develop import spread
+from ..capture.images.pixels import resize
 from ..capture.reading import Progress
 from ..capture.views import Capture, View
 from ..formats.errors import InputError
 from ..jit.threads import in_threads
 from .angles import confirm_angles
+from .background import Picture
 from .mask_files import MaskFile
 from .options import OPTIONS
 from .outline import fitted_mask
 from .segment import learn_subject
+from .table_match import table_match
 from .tables import round_tables
 from .unit_scene import Selection, UnitScene
 from .voxels import Voxels
@@ -127,12 +130,25 @@ def _prompted(
 
 def _learnt(views: list[View], scene: UnitScene, report: Report) -> Answer | None:
     teaching = spread([view for view in views if view.axis is None], OPTIONS.teaching_views)
-    segmenter = learn_subject(list(in_threads(scene.picture, teaching)), scene.region, lambda done: report(0.8 * done))
+
+    @lru_cache(OPTIONS.teaching_views)
+    def picture_of(view: View) -> Picture:
+        picture, table = scene.picture(view), scene.region.tables[view.round]
+        if table is not None and view.axis is None:
+            framed = [
+                replace(x, camera=x.camera.in_frame(scene.origin, scene.unit))
+                for x in (view, *teaching)
+                if x.round == view.round
+            ]
+            picture.table_match = resize(table_match(framed[0], framed, table), picture.valid.shape[::-1])
+        return picture
+
+    segmenter = learn_subject(list(in_threads(picture_of, teaching)), scene.region, lambda done: report(0.8 * done))
     if segmenter is None:
         return None
 
     def mask_of(view: View, slack: float = 0.0) -> np.ndarray:
-        return fitted_mask(segmenter.log_odds(scene.picture(view), slack), view.color)
+        return fitted_mask(segmenter.log_odds(picture_of(view), slack), view.color)
 
     if any(view.axis for view in views):  # The hull must not draw their outlines before those have placed them.
         masks = [mask_of(view, OPTIONS.guess_slack if view.axis else 0) for view in views]
