@@ -58,7 +58,7 @@ def decoding_threads(sizes: Sequence[Size]) -> int:
     """Each holds one decoded photo."""
     needed = _PER_DECODED_PIXEL * max(map(math.prod, sizes), default=0)
     count = affordable_threads(needed)
-    return count if count * needed < 2 * _SMALL else max(1, min(count, int(free_bytes() / needed) - 1))
+    return count if count * needed <= 2 * _SMALL else max(1, min(count, int(free_bytes() / needed) - 1))
 
 
 def require_room(photo: Path, size: Size) -> None:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit.kernels import inline, serial_kernel, worker
+from ..jit.kernels import inline, strict_kernel, worker
 from ..jit.simd import LANES, exp2, load, lowest_bit, maximum, minimum, store, to_bits
 from ..jit.threads import in_threads
 
@@ -85,7 +85,7 @@ def walk_rays(bvh: Bvh, rays: np.ndarray, seed: int, results: np.ndarray, hits: 
     list(in_threads(run, range(0, len(results), _RUN)))
 
 
-@serial_kernel
+@strict_kernel
 def _walk_run(
     bvh: Bvh, rays: np.ndarray, seed: int, first: int, results: np.ndarray, hits: np.ndarray, *scratch: np.ndarray
 ) -> None:

@@ -34,6 +34,11 @@ def serial_kernel(function: Callable[..., Any]) -> Any:
     return _cached(function, fastmath=True, **_LEAN)
 
 
+def strict_kernel(function: Callable[..., Any]) -> Any:
+    """A `serial_kernel` without fast-math, which would spoil `simd.exp2` and comparisons with NaN."""
+    return _cached(function, **_LEAN)
+
+
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
     if numba.config.BOUNDSCHECK:  # type: ignore[attr-defined]
         return numba.njit(function)  # a thread's IndexError would be lost, and the cache holds unchecked code

@@ -45,7 +45,7 @@ class ColorSolver:
         weight, sums = self._sums[:, -1:], self._sums[:, :-1]
         sums /= np.maximum(weight, 1e-20)
         colors = np.ascontiguousarray(sums.clip(-1, 8, out=sums).swapaxes(1, 2), np.float16)
-        return colors.reshape(weight.size, -1, 3), weight.ravel()
+        return colors.reshape(weight.size, colors.shape[-1] // 3, 3), weight.ravel()
 
 
 @serial_kernel

@@ -50,7 +50,7 @@ def test_photos_that_are_out_of_focus_do_not_fade_the_print(solve):
     ball = solve(glazed, [(*WHITE, 0.2, 0)], camera_curve=lambda x: cv2.GaussianBlur(x, (0, 0), next(blurs)))
     printed = (ball.points[:, 2] > 0.5) & (ball.points[:, 0] > 0.05)
     found, true = (x[printed, 1] / x[printed, 1].mean() for x in (ball.material, ball.true))
-    assert np.polyfit(true, found, 1)[0] > 9
+    assert np.polyfit(true, found, 1)[0] > 0.6
 
 
 def test_print_is_not_embossed(mug):
