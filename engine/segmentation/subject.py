@@ -140,7 +140,9 @@ def _learnt(views: list[View], scene: UnitScene, report: Report) -> Answer | Non
                 for x in (view, *teaching)
                 if x.round == view.round
             ]
-            picture.table_match = resize(table_match(framed[0], framed, table), picture.valid.shape[::-1])
+            picture.table_match = resize(
+                table_match(framed[0], framed, table), (picture.camera.width, picture.camera.height)
+            )
         return picture
 
     segmenter = learn_subject(list(in_threads(picture_of, teaching)), scene.region, lambda done: report(0.8 * done))

@@ -51,7 +51,8 @@ def measure_depths(
         for view, result in enumerate(in_threads(match, range(len(cameras)), cameras, partners, list(found))):
             found[view] = result
             progress((number + (view + 1) / len(cameras)) / len(options.levels))
-    points, normals = zip(*in_threads(lambda result: _in_world(*result, options), filter(None, found)), strict=True)
+    maps = zip(*filter(None, found), strict=True)
+    points, normals = zip(*in_threads(partial(_in_world, options=options), *maps), strict=True)
     positions = np.array([camera.position for camera in cameras], np.float32)
     return Depths(projections_of(cameras), positions, layout_of(cameras), *map(np.concatenate, (points, normals)))
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, partial, reduce
 
 import numpy as np
 import torch
@@ -90,7 +90,7 @@ def _darkening(
         weight = (cosine > 0.1) / cosine.clip(0.1)  # A flat view gives the same area fewer pixels.
         return np.stack([np.bincount(vertex, weight * term, len(mesh.vertices)) for term in (1, x, y, x * x, x * y)])
 
-    count, x, y, xx, xy = sum(in_threads(sums, range(len(faces)), pictures.cameras, faces, bytes_each=1e7))
+    count, x, y, xx, xy = reduce(np.add, in_threads(sums, range(len(faces)), pictures.cameras, faces, bytes_each=1e7))
     spread, covariance = xx - x * x / count.clip(1e-9), xy - x * y / count.clip(1e-9)
     spread, covariance = (mesh.smoothed(values, options.lid_smoothing) for values in (spread, covariance))
     return (covariance + options.matte_prior) / (spread + options.matte_prior)
