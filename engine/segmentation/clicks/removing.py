@@ -67,6 +67,8 @@ def without(masking: Masking, part: np.ndarray, solid: bool) -> Masking:
         masks.append(as_bytes(masking.masks[index] / 255 * share))
         behind = photos.enlarged(index, signed_distance(np.isfinite(near))) > -1.5
         lost = solid & (masks[-1] < masking.masks[index].astype(int) - 25) & (masks[-1] < 128)
+        if solid:  # Its soft edge and its shadow fall on what is behind it.
+            lost |= photos.enlarged(index, signed_distance(covered & np.isfinite(near))) > -OPTIONS.hull_error
         hidden.append((masking.hidden[index] | lost) & behind)
     return Masking(photos, masks, hidden)
 
