@@ -46,7 +46,9 @@ def pixel_features(picture: Picture, clear: np.ndarray, table_map: TableMap | No
         head_start = 3 * hidden * unshadowed - 2 * np.clip(5 * match - 3, 0, 1)
     misfit = np.sqrt(grey(residual * residual))
     if picture.table_match is not None:
-        like_table = np.interp(misfit, OPTIONS.table_misfit, (1, 0))
+        # A foot's outline matches as well, and the table's map may have taken on the foot's colour.
+        unusual = np.sqrt(grey((blur(color, 1) - fill_smoothly(color, clear, 4)) ** 2))
+        like_table = np.interp(np.maximum(misfit, unusual), OPTIONS.table_misfit, (1, 0))
         matched = like_table * np.interp(picture.table_match, OPTIONS.sure_match, (0, 1))
         head_start = head_start - OPTIONS.matched_odds * matched.astype(np.float32)
     usual_misfit = fill_smoothly(misfit[..., None], clear, 5)

@@ -34,13 +34,13 @@ class SegmentationOptions:
     table_partners: int = 6  # photos; others often hide a gap
     partner_angle: float = 8.0  # degrees at least, or a low subject would match as well
     match_window: float = 2.5  # pixels
-    match_noise: float = 5e-5  # variance of log brightness
-    strongest_pattern: float = 0.15  # in log brightness
+    match_noise: float = 1e-5  # variance of log brightness
+    strongest_pattern: float = 0.02  # in log brightness
     sure_match: tuple[float, float] = 0.55, 0.75  # correlations: chance reaches the first, and hardly the second
     table_misfit: tuple[float, float] = (
         0.2,
         0.4,
-    )  # log colour from the table's own, between which a match turns a foot's
+    )  # log colour from the table's, over which a match fades
     matched_odds: float = 7.0  # against the subject; enough to outweigh the hull
 
     examples: int = 30_000  # pixels of each class

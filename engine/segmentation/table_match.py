@@ -26,7 +26,7 @@ def table_match(view: View, others: list[View], table: Plane) -> np.ndarray:
         seen = _detail(cv2.warpPerspective(_log_grey(other), way, own.shape[::-1], borderMode=cv2.BORDER_REPLICATE))
         match = _local(own * seen) / np.sqrt(contrast * (_local(seen * seen) + OPTIONS.match_noise))
         best, second = np.maximum(best, match), np.maximum(second, np.minimum(best, match))
-    return second
+    return cv2.erode(second, np.ones((3, 3), np.uint8))  # The window reaches over outlines.
 
 
 def _from_table(camera: Camera, table: Plane) -> np.ndarray:
@@ -41,8 +41,9 @@ def _log_grey(view: View) -> np.ndarray:
 
 
 def _detail(logs: np.ndarray) -> np.ndarray:
-    """Clipped, so that an outline nearby does not outweigh the pattern."""
-    return (blur(logs, 0.6) - blur(logs, 2)).clip(-OPTIONS.strongest_pattern, OPTIONS.strongest_pattern)
+    """Clipped, so that an outline nearby does not outweigh the pattern, and less what curved shading leaves."""
+    fine = (blur(logs, 0.6) - blur(logs, 1.2)).clip(-OPTIONS.strongest_pattern, OPTIONS.strongest_pattern)
+    return fine - blur(fine, 1.5)
 
 
 def _local(values: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 import struct
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 
 import av
 import cv2
@@ -201,12 +202,19 @@ def test_avif_of_eight_bits_by_its_nclx_box(studio):
 @pytest.mark.skipif("libsvtav1" not in av.codecs_available, reason="needs an AV1 encoder")
 def test_hdr_avif_keeps_its_ten_bits(studio):
     linear = np.full((64, 64, 3), (0.5, 0.2, 0.1))
-    with av.open(str(studio.path("a.avif")), "w") as file:
-        stream = file.add_stream("libsvtav1", 1, {"crf": "1", "preset": "12"})
-        stream.width, stream.height, stream.pix_fmt = 64, 64, "yuv420p10le"
-        stream.codec_context.colorspace, stream.codec_context.color_primaries, stream.codec_context.color_trc = 1, 1, 18
-        frame = av.VideoFrame.from_ndarray(np.uint16(hlg(linear) * 65535), "rgb48le")
-        file.mux(stream.encode(frame.reformat(format="yuv420p10le", dst_colorspace="ITU709")) + stream.encode())
+
+    def encode():
+        with av.open(str(studio.path("a.avif")), "w") as file:
+            stream = file.add_stream("libsvtav1", 1, {"crf": "1", "preset": "12"})
+            stream.width, stream.height, stream.pix_fmt = 64, 64, "yuv420p10le"
+            codec = stream.codec_context
+            codec.colorspace, codec.color_primaries, codec.color_trc = 1, 1, 18
+            frame = av.VideoFrame.from_ndarray(np.uint16(hlg(linear) * 65535), "rgb48le")
+            file.mux(stream.encode(frame.reformat(format="yuv420p10le", dst_colorspace="ITU709")) + stream.encode())
+
+    # Run as root, this encoder gives its caller's thread real-time priority for good, which starves all else.
+    with ThreadPoolExecutor(1) as aside:
+        aside.submit(encode).result()
     pixels = decode(open_photo(studio.path("a.avif"), "a"))
     assert pixels.values.dtype == np.uint16
     np.testing.assert_allclose(pixels.linear(), linear, rtol=0.04)
