@@ -38,7 +38,8 @@ def test(options: list[str], for_ci: bool = False) -> None:
     if "GLTF_VALIDATOR" not in os.environ and (validator := environments.gltf_validator()):
         os.environ["GLTF_VALIDATOR"] = str(validator)
     _quietly(python, "-m", "flashscan", "install-segmenter")  # Where it cannot be had, its tests say that they skip.
-    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # Spinning threads would starve the other process.
+    for name, value in {"OMP_WAIT_POLICY": "PASSIVE", "OPENBLAS_NUM_THREADS": "1"}.items():
+        os.environ.setdefault(name, value)  # Spinning threads would starve the other process.
     named = ((ROOT / option.split("::")[0]).resolve() for option in options)
     paths = [path for path in named if path.is_relative_to(ROOT / "tests")]
     addon_options = options if paths else ["tests/addon", *options]

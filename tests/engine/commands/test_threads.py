@@ -8,7 +8,7 @@ import pytest
 import torch
 from flashscan.engine.commands.threads import NICENESS, limited_threads
 from flashscan.engine.jit.threads import thread_count
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 
 def counts():
@@ -16,7 +16,13 @@ def counts():
     return [thread_count(), cv2.getNumThreads(), numba.get_num_threads(), torch.get_num_threads(), max(blas)]
 
 
-def test_one_limit_holds_for_every_library_and_is_lifted_again():
+@pytest.fixture
+def two_blas_threads():
+    with threadpool_limits(2, "blas"):
+        yield
+
+
+def test_one_limit_holds_for_every_library_and_is_lifted_again(two_blas_threads):
     usual = counts()
     with limited_threads(1):
         assert counts() == [1] * 5
