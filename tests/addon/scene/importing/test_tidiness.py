@@ -134,5 +134,5 @@ def test_the_shooting_guide_comes_with_its_pictures_and_no_markdown(addon, tmp_p
     parser.handle_data = texts.append
     parser.handle_starttag = lambda tag, values: tag == "img" and pictures.append(dict(values)["src"])
     parser.feed(addon("backend.guide").write_guide(tmp_path).read_text(encoding="utf-8").partition("</style>")[2])
-    assert len(pictures) == 3 and all(Path(url2pathname(urlparse(url).path)).is_file() for url in pictures)
+    assert len(pictures) == 6 and all(Path(url2pathname(urlparse(url).path)).is_file() for url in pictures)
     assert "Force the flash on." in "".join(texts) and not set("".join(texts)) & set("#*|[`")
