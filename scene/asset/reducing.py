@@ -15,6 +15,7 @@ from ..blender.workshop import working_on
 _WORKING_SIZE = 10.0  # Both tools have absolute tolerances.
 _BEFORE_QUADS = 20_000  # triangles; QuadriFlow is slow on more
 _NEAR_ENOUGH = 0.85  # of the budget, for quads
+_QUAD_TRIES = 12
 _SAMPLES = 4000  # points that measure the distance between the two meshes
 _HALVINGS = 6  # of an edge, to find where a border crosses it
 
@@ -125,9 +126,9 @@ def _weld(mesh: Mesh) -> None:
 
 
 def _make_quads(obj: Object, budget: int) -> None:
-    """QuadriFlow takes its target as a hint, so it may have to try again."""
+    """QuadriFlow takes its target as a hint, and gives another count each time, so it may have to try again."""
     source, target, fitting = obj.data, budget // 2, []
-    for seed in range(4):
+    for seed in range(_QUAD_TRIES):
         obj.data = source.copy()
         with working_on(obj.users_scene[0], [obj]):
             options = {"use_mesh_symmetry": False, "use_preserve_boundary": True, "smooth_normals": False}
@@ -138,7 +139,8 @@ def _make_quads(obj: Object, budget: int) -> None:
         fitting += [obj.data] if share <= 1 else []
         if _NEAR_ENOUGH <= share <= 1:
             break
-        target = int(target * (1 + _NEAR_ENOUGH) / 2 / share)
+        # Damped, since much of a miss is chance.
+        target = round(target * ((1 + _NEAR_ENOUGH) / 2 / share) ** (1 / 3))
     if not fitting:
         raise InputError("Quads", "QuadriFlow found none for this mesh", "Allow more triangles, or untick Quads.")
     obj.data = max(fitting, key=lambda mesh: len(mesh.polygons))
