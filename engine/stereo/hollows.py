@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ..geometry.triangles import Mesh, dot, unit_vectors
+from ..geometry.triangles import Mesh, dot, groups, unit_vectors
 from ..geometry.volume import Volume
 from .options import StereoOptions
 
@@ -16,6 +16,7 @@ class Hollow(NamedTuple):
     depth: float  # as a share of the deepest that leaves a floor
     taper: float = 0.0  # how far the sides draw in for each voxel of depth; an undercut if negative
     rounding: float = 0.0  # between sides and floor, as a share of the opening's radius
+    slope: tuple[float, float] = 0.0, 0.0  # of the floor against the opening, whose own tilt is a little unsure
 
 
 class Hollows:
@@ -51,13 +52,17 @@ class Hollows:
         inland, sunk = outline.inland(voxels), top - voxels @ axis
         near = (sunk > -2) & (inland > min(options.hollow_tapers) * sunk - 2) & (inland > -self.undercut)
         self.voxels, self.inland, self.sunk = voxels[near], inland[near], sunk[near]
+        self.aside = (self.voxels - cells[lid].mean(0)) @ outline.across  # [N, 2]
 
         # The walls are as thick as the rim. They are measured from outside, so not from what looks into the opening.
         inward = dot(mesh.normals, unit_vectors(cells[lid].mean(0) + self.radius * axis - cells)) > 0.1
         near_lid = cKDTree(cells[lid]).query(cells, distance_upper_bound=4 * options.lid_margin)[0] < np.inf
         outside, edge = ~lid & ~floor & ~(near_lid & inward), lid & (mesh.smoothed(lid.astype(np.float32), 1) < 0.9)
         # Rays to a few matches deep inside, as on a crease, have dug shafts. Their sides are no walls either.
-        outside &= (hull.at(mesh.vertices) > -options.truncation + 0.1) | (outline.inland(cells) < 0)
+        on_hull = hull.at(mesh.vertices) > -options.truncation + 0.1
+        outside &= on_hull | (outline.inland(cells) < 0)
+        piece = groups(mesh.edges[outside[mesh.edges].all(1)], len(outside))
+        outside &= np.bincount(piece, on_hull)[piece] >= options.smallest_wall  # A shaft's end may pass under the rim.
         rim = np.median(cKDTree(cells[outside]).query(cells[edge])[0]) if outside.any() and edge.any() else 0.0
         self.wall = max(float(rim) - excess, options.thinnest_wall)
         self.behind_wall = _distances(self.voxels, mesh.smoothed(cells, options.wall_smoothing)[outside], 2 * self.wall)
@@ -67,7 +72,8 @@ class Hollows:
     def carved(self, hollow: Hollow) -> Volume:
         sides = (self.inland - hollow.taper * self.sunk.clip(0)) / np.hypot(1, hollow.taper)
         sides = np.minimum(np.minimum(sides, self.inland + self.undercut - 2), self.behind_wall - self.wall)
-        floor, radius = hollow.depth * self.deepest - self.sunk, 3 + hollow.rounding * self.radius
+        floor = hollow.depth * self.deepest - self.sunk + self.aside @ hollow.slope
+        radius = 3 + hollow.rounding * self.radius
         air = radius - np.hypot((radius - sides).clip(0), (radius - floor).clip(0))
         distance, index = self.solid.distance.copy(), tuple(self.voxels.T)
         distance[index] = np.maximum(distance[index], air.clip(max=3))
@@ -85,8 +91,8 @@ class _Outline:
 
     def __init__(self, lid: np.ndarray, axis: np.ndarray, options: StereoOptions) -> None:
         margin = options.lid_margin
-        self._across = np.linalg.svd(axis[None])[2][1:].T  # [3, 2]
-        flat = lid @ self._across
+        self.across = np.linalg.svd(axis[None])[2][1:].T  # [3, 2]
+        flat = lid @ self.across
         room = options.undercut * (np.ptp(flat, axis=0).max() / 2 + 2 * margin)
         self._corner = flat.min(0) - room
         inside = np.zeros(np.ceil(flat.max(0) + room - self._corner).astype(int), bool)
@@ -97,7 +103,7 @@ class _Outline:
 
     def inland(self, places: np.ndarray) -> np.ndarray:
         """[N] how far `places` [N, 3] lie inside it."""
-        return ndimage.map_coordinates(self._inland, (places @ self._across - self._corner).T, order=1, mode="nearest")
+        return ndimage.map_coordinates(self._inland, (places @ self.across - self._corner).T, order=1, mode="nearest")
 
 
 def _distances(voxels: np.ndarray, points: np.ndarray, reach: float) -> np.ndarray:

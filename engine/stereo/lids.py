@@ -12,6 +12,7 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, partial, reduce
+from typing import Any
 
 import numpy as np
 import torch
@@ -159,7 +160,7 @@ def _best_hollow(families: list[Hollows], judge: _Judge, options: StereoOptions)
         errors = in_threads(lambda one: error(*one), tried, bytes_each=8 * families[0].solid.distance.nbytes)
         return tried[np.argmin(list(errors))]
 
-    def best(shape: Hollow, dimension: str, values: Iterable[float]) -> Hollow:
+    def best(shape: Hollow, dimension: str, values: Iterable[Any]) -> Hollow:
         return least([(hollows, shape._replace(**{dimension: value})) for value in values])[1]
 
     starts = [(hollows, Hollow(*start)) for hollows in families for start in options.first_hollows]
@@ -170,5 +171,8 @@ def _best_hollow(families: list[Hollows], judge: _Judge, options: StereoOptions)
             shape = best(shape, "depth", [shape.depth, shape.depth - change, min(shape.depth + change, 1.0)])
             if turn == 1:
                 shape = best(best(shape, "taper", options.hollow_tapers), "rounding", options.hollow_roundings)
+                tilt = options.floor_slope
+                sloped = best(shape, "slope", [(tilt, 0.0), (-tilt, 0.0), (0.0, tilt), (0.0, -tilt)])
+                shape = sloped if error(hollows, sloped) < options.slope_gain * error(hollows, shape) else shape
     log.info("A lid's error is %.3f, and %.3f as the hollow %s", closed, error(hollows, shape), shape)
     return hollows.carved(shape) if error(hollows, shape) < closed * options.convincing else hollows.solid

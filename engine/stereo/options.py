@@ -66,7 +66,10 @@ class StereoOptions:
     undercut: float = 3.5  # radii of the opening that it reaches under the rim at most: far enough for a shoe
     rim_shortfall: float = 3.0  # voxels; a patch this wide gave a rim its true width on three mugs, to within a voxel
     hollow_roundings: tuple[float, ...] = 0.0, 0.2, 0.6  # of the opening's radius
+    floor_slope: float = 0.08  # tangent, tried towards four sides: about the error of a ragged lid's normal
+    slope_gain: float = 0.97  # of the error; with more, the photos do not tell, and the floor stays as it is
     wall_smoothing: int = 30  # rounds over the mesh, so that the outside's ripples stay there
+    smallest_wall: int = 50  # vertices on the hull; a piece of the surface with fewer is reached only through the lid
     least_floor: float = 0.3  # of the opening's radius squared: so many sure vertices below it are a floor
     thinnest_wall: float = 2.0  # voxels; the grid would lose a thinner one
     hollow_trust: float = 0.2  # in the one that is chosen, against 1 for a matched depth
