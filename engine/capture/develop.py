@@ -15,6 +15,7 @@ from ..geometry.camera import Camera
 from .images.masks import read_mask
 from .images.photos import decode
 from .images.pixels import resize, scaled, straight, to_half
+from .images.resampling import resample
 from .inventory import Shot
 from .memory import decoding_threads, is_out_of_memory, too_large
 from .options import OPTIONS
@@ -98,7 +99,7 @@ def develop_window(shot: Shot, size: tuple[int, int], window: Window) -> tuple[n
     high = np.maximum(coarse.max((0, 1)).astype(int), low) + 1
     source = cv2.resize(coarse - low.astype(np.float32), None, fx=step, fy=step)[step:, step:][:height, :width]
     part = np.s_[low[1] : high[1], low[0] : high[0]]
-    return _resample(color[part], source), None if mask is None else _resample(mask[part], source)
+    return resample(color[part], source), None if mask is None else resample(mask[part], source)
 
 
 def develop(shot: Shot, size: tuple[int, int], masked: bool = True) -> View:
@@ -107,9 +108,9 @@ def develop(shot: Shot, size: tuple[int, int], masked: bool = True) -> View:
     valid = None
     if warp := _warp(lens):
         source, valid = warp
-        color = _resample(color, source)
+        color = resample(color, source)
         if mask is not None:
-            mask = _resample(mask, source)
+            mask = resample(mask, source)
             color = np.minimum(color, mask[..., None]) if masked else color
         if valid is not None:
             color[~valid] = 0
@@ -168,14 +169,3 @@ def _warp(lens: Lens) -> tuple[np.ndarray, np.ndarray | None] | None:
         down, right = np.gradient(source, axis=(0, 1))
         valid &= right[..., 0] * down[..., 1] > right[..., 1] * down[..., 0]
     return source.astype(np.float32), None if valid.all() else valid
-
-
-def _resample(picture: np.ndarray, source: np.ndarray) -> np.ndarray:
-    """Cubic, which keeps detail, but held within the neighbours' range, or highlights would get dark rings."""
-
-    def sample(values: np.ndarray, method: int) -> np.ndarray:
-        return cv2.remap(values, source, None, method, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
-
-    around = np.ones((3, 3), np.uint8)
-    low, high = (sample(limit(picture, around), cv2.INTER_NEAREST) for limit in (cv2.erode, cv2.dilate))
-    return cv2.min(cv2.max(sample(picture, cv2.INTER_CUBIC), low), high)

@@ -30,7 +30,7 @@ class CaptureOptions:
     # The photo source
     crop_margin: float = 0.04  # of the subject's span, on each side: room for matching windows and a mask's errors
     faintest_mask: float = 0.05  # background removers leave a haze that is no part of the subject
-    pyramid_bytes: float = 2e9  # on disk: about 60 subjects at the full size of a 12-megapixel photo
+    pyramid_bytes: float = 4e9  # on disk: every level of about 80 subjects that fill a 12-megapixel photo
 
     # Telling renders from photographs. Levels are those of 8-bit sRGB.
     examined_photos: int = 6  # spread over the capture, for this and every other question about all of it

@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image
 from scipy import sparse
 
+from ..capture.images.resampling import resample
 from ..formats.files import json_bytes
 from ..formats.progress import Progress
 from ..formats.settings import Settings
@@ -34,6 +35,7 @@ def compile_kernels(sample: Path, advance: Callable[[float], None]) -> None:
         run_job(Job(capture, Path(scratch, "result"), SETTINGS), Tracker(listener=follow))
     # So small a mesh has no crushed face in its UVs. This is one.
     untangled(sparse.csr_matrix(np.array([[1, 1j, -1 - 1j]])), np.array([[0, 1, 2]]), np.zeros(3, complex))
+    resample(np.zeros((1, 1), np.float32), np.zeros((1, 1, 2)))  # Nor has the sample's lens any distortion.
 
 
 def _write_photos(sample: Path, capture: Path) -> None:

@@ -9,12 +9,9 @@ from torch import Tensor
 
 from ..geometry.camera import Camera
 from ..geometry.rotations import quats_facing, surfel_axes
-from ..jit.formula import Formula
-from ..model.surface import one_sided
+from ..model.surface import correct_for_view
 from ..raster.interface import SurfelShapes
 from .parameters import Parameters
-
-correct_for_view = Formula(one_sided, tables=True)
 
 
 def new_surfels(points: np.ndarray, normals: np.ndarray, opacity: float, device: torch.device) -> Parameters:

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ..formats.quaternions import quaternion_axes
 from ..geometry.camera import Camera
+from ..jit.formula import Formula
 from ..jit.planes import Planes
 from ..raster.interface import Rasterizer, SurfelShapes
 
@@ -41,6 +42,9 @@ def one_sided(opacity: Planes, mean: Planes, quat: Planes, scale: Planes, lens: 
     return (opacity[0] * (cosine / FULLY_FACING).clamp(min=0.0, max=1.0),), slide
 
 
+correct_for_view = Formula(one_sided, tables=True)
+
+
 @dataclass(eq=False)
 class Surface:
     """Planes that are not premultiplied; they mean nothing where `alpha` is 0."""
@@ -72,9 +76,9 @@ def pixel_width(cameras: list[Camera], centre: np.ndarray) -> float:
 def see_surface(shapes: SurfelShapes, features: Tensor, camera: Camera, rasterize: Rasterizer) -> Surface:
     """Blend `features` [N, D] and the geometry into `camera`'s pixels."""
     if isinstance(shapes, OneSided):
-        lens = shapes.means.new_tensor(camera.position)
-        (opacities,), slide = one_sided([shapes.opacities], shapes.means.T, shapes.quats.T, shapes.scales.T, lens)
-        shapes = SurfelShapes(shapes.means + torch.stack(list(slide), 1), shapes.quats, shapes.scales, opacities)
+        parts = shapes.opacities[None], shapes.means.T, shapes.quats.T, shapes.scales.T
+        opacities, slide = correct_for_view(*parts, tuple(camera.position))
+        shapes = SurfelShapes(shapes.means + slide.T, shapes.quats, shapes.scales, opacities[0])
     raster = rasterize(shapes, features, camera)
     coverage = raster.alpha.clamp(min=1e-6)
     facing = -(raster.normal * pixel_rays(camera, coverage.device)).sum(0)

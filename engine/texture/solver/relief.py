@@ -7,7 +7,7 @@ import numpy as np
 from ...jit.kernels import inline, serial_kernel, worker
 from ...jit.sampling import sample
 from ...jit.simd import LANES, maximum, minimum, splat, sqrt, where
-from ...jit.threads import for_slices
+from ...jit.threads import for_slices, thread_count
 from ...model.brdf import COAT_REFLECTANCE
 from . import blocks as b
 from . import guides as g
@@ -30,7 +30,8 @@ class GreyPhotos(NamedTuple):
 
 
 def solve_relief(photos: GreyPhotos, blocks: Blocks, options: SolverOptions = SOLVER) -> None:
-    for_slices(lambda data: _solve_blocks(photos, options, data, new_sights(photos)), blocks.data, size=1024)
+    size = min(len(blocks.data) // (4 * thread_count()) + 16, 1024)  # A small sample too must reach every thread.
+    for_slices(lambda data: _solve_blocks(photos, options, data, new_sights(photos)), blocks.data, size=size)
 
 
 def new_sights(photos: GreyPhotos) -> np.ndarray:
