@@ -67,6 +67,8 @@ class WorkingScene:
         """With stereo's surface and cameras, and without the photos that it found blurred."""
         views = shape.sharp(shape.corrected(self.capture.views))
         capture = replace(self.capture, views=views, flash_lit=shape.flash is not None)
+        if capture.round_grounds:  # The masks tell only roughly where a plain turntable is.
+            capture = capture.with_grounds(lambda x: replace(x, height=float((shape.mesh.vertices @ x.normal).min())))
         light = None if capture.flash_lit else solve_light(capture, shape.mesh)
         return replace(self, capture=capture, shape=shape, light=light)
 

@@ -2,34 +2,27 @@
 
 A true surface darkens as the flash meets it at a flatter angle. A lid does not, as each photo really shows whichever
 inner wall faces it. Behind each such lid, hollows of different depths and walls are lit as the flash would light them,
-bounces included, and the one whose shading is most like the photos' is kept. Only the pattern within each photo counts,
-so exposure and the flash's power need not be known yet.
+bounces included, and the one whose shading is most like the photos' is kept.
 """
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
-import torch
 
 from ..geometry.camera import Camera
-from ..geometry.rotations import quats_facing
 from ..geometry.triangles import Mesh, dot, groups, unit_vectors
 from ..geometry.volume import Volume
 from ..geometry.zbuffer import draw_mesh
 from ..jit.threads import in_threads
-from ..model.shading import shade
-from ..model.surface import Surface
-from ..model.transport import Occluders, bounce
-from ..raster.interface import SurfelShapes
 from .hollows import Hollow, Hollows
 from .options import StereoOptions
-from .pictures import FULL_SCALE, Pictures
+from .pictures import Pictures
+from .shading import Judge, log_radiance
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +66,7 @@ def open_hollows(
                     partial(Hollows, solid, hull, mesh, lid, sure, excess=excess, options=options), (axis, *level)
                 )
             )
-            solid = _best_hollow(families, _Judge.of(pictures, shown, options), options)
+            solid = _best_hollow(families, Judge.of(pictures, shown, options), options)
     return solid
 
 
@@ -87,7 +80,7 @@ def _darkening(
         towards = camera.position - mesh.vertices[vertex]
         cosine = dot(unit_vectors(towards), mesh.normals[vertex])
         x = np.log(cosine.clip(0.1))
-        y = _log_radiance(pictures, view, options)[face >= 0] + np.log(dot(towards, towards) / exposures[view])
+        y = log_radiance(pictures, view, options)[face >= 0] + np.log(dot(towards, towards) / exposures[view])
         weight = (cosine > 0.1) / cosine.clip(0.1)  # A flat view gives the same area fewer pixels.
         return np.stack([np.bincount(vertex, weight * term, len(mesh.vertices)) for term in (1, x, y, x * x, x * y)])
 
@@ -97,59 +90,7 @@ def _darkening(
     return (covariance + options.matte_prior) / (spread + options.matte_prior)
 
 
-def _log_radiance(pictures: Pictures, view: int, options: StereoOptions) -> np.ndarray:
-    return 2 * np.log(pictures.picture(view) / FULL_SCALE + 5 * options.noise)
-
-
-@dataclass(frozen=True, eq=False)
-class _Judge:
-    """The parts of some photos that show a lid."""
-
-    cameras: list[Camera]
-    shown: list[np.ndarray]  # [H, W] bool
-    photos: list[np.ndarray]  # [P] log radiance there
-
-    @classmethod
-    def of(cls, pictures: Pictures, shown: list[np.ndarray], options: StereoOptions) -> _Judge:
-        sizes = np.array([pixels.sum() for pixels in shown])
-        useful = np.argsort(-sizes, kind="stable")[: (sizes > options.least_shown * sizes.max()).sum()]
-        judge = cls([], [], [])
-        for view in np.unique(useful[(np.linspace(0, 1, options.judging_views) ** 2 * (len(useful) - 1)).astype(int)]):
-            (top, left), (bottom, right) = (end(np.argwhere(shown[view]), 0).tolist() for end in (np.min, np.max))
-            judge.cameras.append(pictures.cameras[view].cropped(left, top, right + 1 - left, bottom + 1 - top))
-            judge.shown.append(shown[view][top : bottom + 1, left : right + 1])
-            judge.photos.append(_log_radiance(pictures, view, options)[shown[view]])
-        return judge
-
-    def error(self, mesh: Mesh, options: StereoOptions) -> float:
-        """The mean error in log radiance, at the best share of bounce light, which stands for the albedo."""
-        if not len(mesh.faces):
-            return np.inf
-        material = torch.tensor([*[options.hollow_albedo] * 3, options.hollow_roughness, 0.0])
-        count, width = len(mesh.vertices), float(np.sqrt(2 * mesh.areas.mean()))
-        parts = mesh.vertices, quats_facing(mesh.normals), np.full((count, 2), 0.7 * width), np.ones(count)
-        occluders = Occluders(SurfelShapes(*(torch.tensor(part).float() for part in parts)), material.expand(count, 5))
-        errors, lens = [], torch.zeros(3)
-        for camera, shown, photo in zip(self.cameras, self.shown, self.photos, strict=True):
-            depth, face = draw_mesh(mesh, camera)
-            seen = shown & (face >= 0)
-            normal = unit_vectors(mesh.normals[mesh.faces[face]].sum(2)) @ camera.rotation.T
-            alpha, z, normals = (
-                torch.tensor(x).float() for x in (seen, np.where(seen, depth, 1), normal.transpose(2, 0, 1))
-            )
-            features = material[:, None, None].expand(-1, *face.shape)
-            surface = Surface(camera, alpha, z, normals, features)
-            direct, indirect = (
-                light[0].numpy()[shown]
-                for light in (shade(surface, lens, 1.0), bounce(occluders, surface, lens, 1.0, 2))
-            )
-            room = options.hollow_room * np.median(direct) + 1e-9
-            difference = photo - np.log(direct + np.multiply.outer(options.bounce_shares, indirect) + room)
-            errors.append(np.abs(difference - np.median(difference, 1, keepdims=True)).clip(max=options.worst_error))
-        return float(np.hstack(errors).mean(1).min())
-
-
-def _best_hollow(families: list[Hollows], judge: _Judge, options: StereoOptions) -> Volume:
+def _best_hollow(families: list[Hollows], judge: Judge, options: StereoOptions) -> Volume:
     """A search along one dimension after the other. The lid stays unless a hollow is clearly better."""
 
     @cache

@@ -48,6 +48,8 @@ class StereoOptions:
     buried: float = 1.0  # voxels; a depth further inside the fused solid is false
     speck: float = 0.003  # of the largest piece's volume
 
+    stray_low: float = 0.001  # of the sure vertices may lie under the table that a flipped subject stood on
+
     # Lids on plain hollows.
     hollows: bool = True  # whether they are sought at all
     lid_darkening: float = 0.5  # power of the cosine; a matte surface has 1, and a lid about 0
@@ -81,8 +83,8 @@ class StereoOptions:
     bounce_shares: tuple[float, ...] = 0.1, 0.3, 0.6, 1.0, 1.6, 2.5  # of that albedo's bounce light
     hollow_room: float = 0.05  # room light, of the typical direct light
     worst_error: float = 0.3  # in log radiance; a highlight or a shadow counts no more
-    promising: float = 1.0  # of the lid's error; with more, the search ends early
-    convincing: float = 0.92  # of the lid's error; with more, the lid stays
+    promising: float = 0.97  # of the lid's error; with more, the search ends early
+    convincing: float = 0.89  # of the lid's error; the best of so many false hollows comes to about 0.92
 
 
 STEREO = StereoOptions()

@@ -26,6 +26,7 @@ from .lids import open_hollows
 from .options import STEREO, StereoOptions
 from .patches import choose_views
 from .pictures import SUBJECT, Pictures
+from .undersides import find_supports
 
 log = logging.getLogger(__name__)
 
@@ -97,9 +98,13 @@ def measure_shape(
 
     mesh, sure = surface()
     progress(0.75)
-    trust = sure.astype(np.float32)
     if (flash := capture.light_position) is None:
         flash = find_flash(capture.views, mesh, sure, capture.flash_noted)
+    ups = [table.normal for table in capture.round_grounds if table and flash is not None]
+    for table in find_supports(solid, mesh, sure, pictures, ups, options):
+        hull, solid = (volume.above(table.normal, table.height) for volume in (hull, solid))
+        mesh, sure = surface()
+    trust = sure.astype(np.float32)
     if options.hollows and flash is not None:
         exposures = np.array([view.exposure for view in capture.views])
         up = ground.normal if ground else None

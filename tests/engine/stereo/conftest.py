@@ -75,10 +75,11 @@ class Still:
         planes = cv2.resize(planes, (SIZE, SIZE), interpolation=cv2.INTER_AREA).astype(np.float16)
         return View(name, camera, planes[..., :3], planes[..., 3])
 
-    def measure(self, views=None, rendered=False, **settings):
+    def measure(self, views=None, rendered=False, tables=(), **settings):
         views = views or self.views
         silhouettes = Silhouettes.of([(view.camera, view.silhouette) for view in views], exact=True)
-        return measure_shape(Capture(views, rendered=rendered), silhouettes, BOX, Settings(**settings))
+        capture = Capture(views, rendered=rendered, round_grounds=tables)
+        return measure_shape(capture, silhouettes, BOX, Settings(**settings))
 
     def errors(self, mesh):
         """In pixels, of the vertices that are not on the unseen underside."""

@@ -3,6 +3,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+from flashscan.engine.capture.views import Ground
 from flashscan.engine.formats.errors import InputError
 from flashscan.engine.stereo.shape import read_shape, shape_bytes
 from scipy.spatial.transform import Rotation
@@ -37,6 +38,14 @@ def test_a_plain_hollow_is_followed_under_its_rim(still):
 def test_a_plain_flat_top_stays_closed(still):
     scene = still("drum", "printed")
     assert scene.top(scene.measure().mesh) > 0.47
+
+
+@pytest.mark.parametrize(("solid", "lowest"), [("drum", -0.5), ("ball", -0.8)])
+def test_a_flipped_subject_loses_the_hulls_ridge_but_keeps_a_plain_foot(still, solid, lowest):
+    scene = still(solid, "printed")
+    views = scene.views[14:] + [scene.photograph(f"under{i}.png", 0.8 * i, -0.7 - 0.06 * i) for i in range(8)]
+    shape = scene.measure(views, tables=(Ground(np.array([0, 0, 1.0]), -1.0, np.ones(3)), None))
+    assert shape.mesh.vertices[:, 2].min() == pytest.approx(lowest, abs=0.1 if solid == "drum" else 0.25)
 
 
 def test_a_highlight_digs_no_pit(still):

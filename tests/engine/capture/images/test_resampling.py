@@ -15,7 +15,9 @@ def test_it_is_opencvs_cubic_within_the_range_of_the_neighbours(shape):
     def read(values, method):
         return cv2.remap(values, source, None, method, borderMode=cv2.BORDER_REPLICATE)
 
-    low, high = (read(limit(picture, np.ones((3, 3), np.uint8)), cv2.INTER_NEAREST) for limit in (cv2.erode, cv2.dilate))
+    low, high = (
+        read(limit(picture, np.ones((3, 3), np.uint8)), cv2.INTER_NEAREST) for limit in (cv2.erode, cv2.dilate)
+    )
     inside = ((source > -0.5) & (source < np.subtract(shape[1::-1], 0.5))).all(2) | (shape[0] == 1)
     found = resample(picture, source)
     assert found[inside] == pytest.approx(read(picture, cv2.INTER_CUBIC).clip(low, high)[inside], abs=1e-5)
