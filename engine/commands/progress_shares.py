@@ -24,7 +24,7 @@ def fit_hooks(job: Job, tracker: Tracker) -> FitHooks:
     """Until the first step is done, the engine may be compiling itself."""
     settings, preview = job.settings, Previewer(job.folder)
     early_cost = 1.0 if settings.preset == "paper" else EARLY_COST
-    tracker.stage("Preparing the fit (slow on the first run)", 0.0, estimate=False)
+    tracker.stage("Preparing the fit", 0.0, estimate=False)
     fitting: Callable[[float], None] | None = None
 
     def work(done: float) -> float:
