@@ -90,14 +90,24 @@ def load_capture(
     corrections: Corrections = NO_CORRECTIONS,
     progress: Progress = no_progress,
     on_poses: Callable[[Inventory], None] = lambda inventory: None,
+    resuming: bool = False,
 ) -> Capture:
     """Reads a capture, solving its poses and finding its subject where it does not bring them.
 
-    The subject typically spans at most `resolution` pixels. Only `cache_folder` is written to.
+    The subject typically spans at most `resolution` pixels. Only `cache_folder` is written to. A job that is
+    `resuming` takes the masks there as they are.
     """
     inventory, card = open_with_card(Path(path), Path(cache_folder), settings, progress)
     found = find(
-        inventory, card, resolution, Path(cache_folder), settings, corrections.change_masks, progress, on_poses
+        inventory,
+        card,
+        resolution,
+        Path(cache_folder),
+        settings,
+        corrections.change_masks,
+        progress,
+        on_poses,
+        resuming,
     )
     capture, problems = (
         found.corrector.apply(corrections, progress) if corrections.change_masks else (found.capture, [])
@@ -137,6 +147,7 @@ def find(
     to_correct: bool,
     progress: Progress,
     on_poses: Callable[[Inventory], None] = lambda inventory: None,
+    resuming: bool = False,
 ) -> Found:
     """The poses and the subject. Masks that are `to_correct` get a table that is to be kept only after that."""
     if solved := inventory.pose_file is None:
@@ -157,7 +168,7 @@ def find(
     if settings.box is not None or all(view.mask is None for view in capture.views):
         from ..segmentation.subject import find_subject
 
-        wishes = {"keep_ground": settings.keep_ground, "ground_later": to_correct}
+        wishes = {"keep_ground": settings.keep_ground, "ground_later": to_correct, "resuming": resuming}
         capture = find_subject(capture, claim(cache_folder), box=settings.box, progress=progress, **wishes)
     if any(view.axis for view in capture.views):  # only beside masks that came with the capture
         from ..segmentation.angles import confirm_angles

@@ -48,6 +48,7 @@ def reconstruct(job: Job, tracker: Tracker) -> dict[str, Any]:
         corrections=corrections,
         progress=loading_progress(tracker, LOADING_SHARES),
         on_poses=partial(preview_points, job),
+        resuming=job.resuming or bool(job.redo),
     )
     for warning in capture.warnings:
         log.warning(warning)

@@ -26,7 +26,7 @@ from .unit_scene import Selection, UnitScene
 from .voxels import Voxels
 from .weights import HOW_TO_INSTALL, find_weights
 
-_METHOD_VERSION = 2  # Saved masks of another are derived again, and a stored job then cannot resume.
+_METHOD_VERSION = 2  # Saved masks of another are derived again, except by a job that resumes.
 _PROGRESS_LABEL = "Finding the subject"
 _NO_TABLE = "No table was found, so none is kept. Stand the subject on a patterned surface."
 _NO_COMMON_TABLE = "The subject was flipped, so it has no one table to keep."
@@ -47,11 +47,13 @@ def find_subject(
     box: Sequence[float] | None,
     progress: Progress,
     ground_later: bool = False,
+    resuming: bool = False,
 ) -> Capture:
     """The capture with masks, only the subject's points, and its table if it has one.
 
     `box` is the lowest and the highest corner of what to keep. Masks that came with the capture are only cut to it.
-    With `ground_later`, the caller adds a table that is to be kept.
+    With `ground_later`, the caller adds a table that is to be kept. When `resuming`, no stored mask is replaced: their
+    fingerprints hold the photos' exact values, which another version or machine computes a little differently.
     """
     progress(_PROGRESS_LABEL, 0.0)
     scene = UnitScene(capture, box)
@@ -60,9 +62,8 @@ def find_subject(
         found = replace(capture, views=[_cut(view, selection) for view in capture.views])
     else:
         folder, weights = cache_folder / "masks", find_weights() if capture.subject_moves else None
-        views = _derive(
-            capture, scene, folder, keep_ground and not ground_later, weights, partial(progress, _PROGRESS_LABEL)
-        )
+        report = partial(progress, _PROGRESS_LABEL)
+        views = _derive(capture, scene, folder, keep_ground and not ground_later, resuming, weights, report)
         found = confirm_angles(
             replace(capture, views=views, warnings=capture.warnings + _doubts(views, folder, keep_ground))
         )
@@ -79,7 +80,13 @@ def find_subject(
 
 
 def _derive(
-    capture: Capture, scene: UnitScene, folder: Path, keep_ground: bool, weights: Path | None, report: Report
+    capture: Capture,
+    scene: UnitScene,
+    folder: Path,
+    keep_ground: bool,
+    resuming: bool,
+    weights: Path | None,
+    report: Report,
 ) -> list[View]:
     views, box = capture.views, scene.region.box
     files = [MaskFile(folder, view) for view in views]
@@ -87,13 +94,9 @@ def _derive(
         file.restore()
     edited = [file.is_edited() for file in files]
     method = ascii((_METHOD_VERSION, keep_ground, None if box is None else box.tolist()))
-    sources, released = (
-        [_fingerprint(view, method, weights is not None) for view in views],
-        _whole_fingerprint(views, method),
-    )
-    stale = [
-        not own and file.source() not in (s, released) for file, s, own in zip(files, sources, edited, strict=True)
-    ]
+    sources = [_fingerprint(view, method, weights is not None) for view in views]
+    kept = [own or (resuming and file.path.exists()) for file, own in zip(files, edited, strict=True)]
+    stale = [not keep and file.source() != source for file, source, keep in zip(files, sources, kept, strict=True)]
     if box is not None:  # what hides a boxed subject is not in the files
         stale = [not own for own in edited]
     hidden: list[np.ndarray | None] = [None] * len(files)
@@ -112,7 +115,8 @@ def _derive(
         for index, (mask, behind) in zip(wanted, found, strict=True):
             report(0.8 + 0.2 * index / len(files))
             hidden[index] = behind
-            files[index].write(mask, sources[index])
+            if not kept[index]:
+                files[index].write(mask, sources[index])
     return [_masked(view, file.read(), out) for view, file, out in zip(views, files, hidden, strict=True)]
 
 
@@ -190,13 +194,4 @@ def _fingerprint(view: View, method: str, pretrained: bool) -> str:
     """Of one photo alone, so that its mask outlasts the adding of others."""
     digest = hashlib.sha256(ascii((method, pretrained, view.name, view.color.shape)).encode())
     digest.update(view.color[::8, ::8].tobytes() + (view.camera.world_to_camera.round(5) + 0.0).tobytes())
-    return digest.hexdigest()
-
-
-def _whole_fingerprint(views: list[View], method: str) -> str:
-    """What release 0.1.0 wrote into its masks."""
-    digest = hashlib.sha256(method.encode())
-    for view in views:
-        digest.update(ascii((view.name, view.color.shape)).encode() + view.color[::8, ::8].tobytes())
-        digest.update(view.camera.world_to_camera.astype(np.float32).tobytes())
     return digest.hexdigest()

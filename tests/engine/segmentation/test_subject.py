@@ -29,8 +29,8 @@ def found(scene, tmp_path_factory):
     return find(scene.capture(), folder), folder
 
 
-def find(capture, folder, keep_ground=False, box=None):
-    return subject.find_subject(capture, folder, keep_ground=keep_ground, box=box, progress=lambda stage, done: None)
+def find(capture, folder, keep_ground=False, box=None, **more):
+    return subject.find_subject(capture, folder, keep_ground=keep_ground, box=box, progress=lambda *_: None, **more)
 
 
 def masks(capture):
@@ -81,6 +81,15 @@ def test_edited_mask_is_used_and_others_are_reused(scene, found, tmp_path, monke
     painted.rotate(90, expand=True).save(path)
     with pytest.raises(InputError, match="03.jpg.png.*shape of its photo"):
         find(scene.capture(), tmp_path)
+
+
+@pytest.mark.parametrize("box", [None, RED_BALL])
+def test_a_resumed_job_keeps_its_masks_where_photos_decode_a_little_differently(scene, found, tmp_path, box):
+    shutil.copytree(found[1], tmp_path, dirs_exist_ok=True)
+    capture, stored = scene.capture(), {path: path.read_bytes() for path in tmp_path.rglob("*.png")}
+    capture.views = [replace(view, color=view.color * np.float16(0.999)) for view in capture.views]
+    assert np.array_equal(masks(find(capture, tmp_path, box=box, resuming=True)), masks(found[0]))
+    assert stored and all(path.read_bytes() == content for path, content in stored.items())
 
 
 def test_box_and_kept_table_replace_our_masks_but_not_the_users(scene, found, tmp_path):
