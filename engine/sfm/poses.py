@@ -186,7 +186,10 @@ def _read_model(folder: Path, photos: list[SolvePhoto], unjoined: np.ndarray) ->
     posed = [photo for photo in photos if _model_name(photo) in solved]
     model.poses = [replace(solved[_model_name(photo)], name=photo.name) for photo in posed]
     if len(posed) < max(FEWEST_TO_SOLVE, OPTIONS.least_posed * (len(photos) - np.count_nonzero(unjoined))):
-        raise InputError(_label(photos), f"only {len(posed)} of {len(photos)} photos could be posed", _ADVICE)
+        cure = _ADVICE
+        if any(photo.focal_is_exact for photo in photos):
+            cure = f"The given focal length may be wrong: leave it at 0 to have it found. Otherwise: {_ADVICE}"
+        raise InputError(_label(photos), f"only {len(posed)} of {len(photos)} photos could be posed", cure)
     return model, posed
 
 

@@ -110,6 +110,13 @@ def test_hopeless_photos_stop_quietly_with_the_cause(tmp_path, capfd, levels, se
     assert capfd.readouterr() == ("", "")
 
 
+def test_a_given_focal_length_is_named_when_nothing_can_be_posed(tmp_path):
+    noise = np.random.default_rng(0).integers(256, size=(7, 60, 80, 3), dtype=np.uint8)
+    photos = [replace(photo(f"{i}.jpg", x), focal_pixels=500.0, focal_is_exact=True) for i, x in enumerate(noise)]
+    with pytest.raises(InputError, match="could be posed. The given focal length may be wrong"):
+        solve_poses(photos, tmp_path, ignore)
+
+
 def test_an_exact_focal_length_is_kept_and_not_served_from_the_cache(solved):
     _, photos, folder, _, _ = solved
     model = solve_poses([replace(each, focal_pixels=570.0, focal_is_exact=True) for each in photos], folder, ignore)
