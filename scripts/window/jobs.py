@@ -138,6 +138,7 @@ def limit() -> Steps:
 def disturb() -> Steps:
     """Undo, open another file, disable the add-on and finally quit, each in the middle of a fit."""
     job = session().job
+    yield from wait("the fit", lambda: job.progress.stage == "Fitting")
     bpy.ops.ed.undo()
     yield from album.take("undone")
     with bpy.context.temp_override(area=None, region=None):
