@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from flashscan.engine.capture.pose_files.transforms import read_frames
+from flashscan.engine.commands.allocator import keep_freed_memory
 from flashscan.engine.commands.loading import load_capture
-from flashscan.engine.fit.allocator import keep_freed_memory
 from flashscan.engine.fit.loop import Recipe, train
 from flashscan.engine.fit.options import FIT
 from flashscan.engine.fit.paper.options import PAPER

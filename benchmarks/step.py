@@ -25,9 +25,9 @@ import cv2
 import numpy as np
 import torch
 from flashscan.engine.capture.views import View
+from flashscan.engine.commands.allocator import keep_freed_memory
 from flashscan.engine.commands.loading import load_capture
 from flashscan.engine.fit import palette
-from flashscan.engine.fit.allocator import keep_freed_memory
 from flashscan.engine.fit.parameters import Parameters
 from flashscan.engine.fit.recipe import StagedRecipe
 from flashscan.engine.fit.surfels import split_surfels

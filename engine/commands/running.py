@@ -13,6 +13,7 @@ from ..formats.errors import InputError
 from ..formats.files import refuse_link, writing
 from ..formats.preview import PREVIEW_FILE
 from ..formats.result import LOG_FILE
+from .allocator import keep_freed_memory
 from .job import LOCK_FILE, Job
 from .stopping import taking_requests
 from .threads import limited_threads
@@ -48,6 +49,7 @@ def _work(job: Job, tracker: Tracker) -> dict[str, Any]:
     from ..capture.cache import RESOLUTION_FILE
     from ..capture.checks.precheck import precheck
 
+    keep_freed_memory()
     precheck(job.capture)
     if job.review:
         from .review import review

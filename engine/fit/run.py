@@ -12,7 +12,6 @@ from ..capture.views import View
 from ..formats.settings import Settings
 from ..model.fitted import Fitted
 from ..model.indirect_light import LIT_COLUMNS
-from .allocator import keep_freed_memory
 from .checkpoint import Checkpoint
 from .holdout import holdout_psnr
 from .loop import Diverged, Recipe, train
@@ -44,7 +43,6 @@ class FitHooks:
 
 def fit(scene: WorkingScene, held_out: list[View], settings: Settings, hooks: FitHooks) -> Fitted:
     """The `held_out` views, in the capture's own frame, are only scored."""
-    keep_freed_memory()
     started = time.monotonic()
     options = hooks.options or (PAPER if settings.preset == "paper" else FIT)
     kind: Callable[..., Recipe] = PaperRecipe if isinstance(options, PaperOptions) else StagedRecipe
