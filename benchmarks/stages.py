@@ -49,6 +49,7 @@ def row(stage: str, seconds: float, cpu: float, threads: int) -> str:
 
 def main(capture: str, output: str, *options: str) -> None:
     start, arguments = clocks(), ["reconstruct", capture, "-o", output, *options]
+    os.environ.setdefault("GOMP_SPINCOUNT", "0")  # Spinning would count as parallel work.
     yield_to_others()
     pipeline = import_module("flashscan.engine.commands.reconstruct")
     totals = {stage: [0.0, 0.0] for stage in STAGES}

@@ -11,6 +11,7 @@ _BELOW_NORMAL_PRIORITY_CLASS = 0x4000
 # A thread that spins for work holds a core that its own job may be waiting for. Each library reads these as it loads.
 _SLEEP_WHEN_IDLE = {
     "OMP_WAIT_POLICY": "PASSIVE",  # torch and numba
+    "GOMP_SPINCOUNT": "3000",  # GNU's OpenMP first spins for about 0.1 ms, since waking takes as long as a small kernel
     "KMP_BLOCKTIME": "0",  # the same with Intel's and LLVM's OpenMP
     "OPENBLAS_THREAD_TIMEOUT": "4",  # numpy and scipy: 2⁴ cycles, the least
     "OPENCV_THREAD_POOL_ACTIVE_WAIT_WORKER": "0",
