@@ -173,6 +173,8 @@ def _fingerprint(view: View) -> list[float]:
 def _same_photo(now: list[float] | None, earlier: Any) -> bool:
     shares = np.repeat([1e-3, 5e-3], [14, 12])  # Versions undistort a little differently, which shows in the colours.
     try:
-        return now is not None and len(now) == len(earlier) and np.allclose(now, earlier, shares, 1e-6)
+        if now is None or len(now) != len(earlier):
+            return False
+        return bool((np.abs(np.subtract(now, earlier)) <= shares * np.abs(earlier) + 1e-6).all())
     except (TypeError, ValueError):
         return False

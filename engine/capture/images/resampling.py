@@ -20,7 +20,8 @@ def resample(picture: np.ndarray, source: np.ndarray) -> np.ndarray:
     """
     if picture.ndim == 2:
         return np.ascontiguousarray(resample(cv2.merge([picture] * 3), source)[..., 0])
-    bordered = cv2.copyMakeBorder(picture.astype(np.float32, copy=False), *[_BORDER] * 4, cv2.BORDER_REPLICATE)
+    picture = picture.astype(np.float32, copy=False)
+    bordered = cv2.copyMakeBorder(picture, _BORDER, _BORDER, _BORDER, _BORDER, cv2.BORDER_REPLICATE)
     places = np.ascontiguousarray(source, np.float32).reshape(-1, 2)
     values = np.empty(3 * len(places) + LANES, np.float32)
     _resample(bordered, places, _COLUMNS, values)
