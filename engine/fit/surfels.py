@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ..geometry.camera import Camera
 from ..geometry.rotations import quats_facing, surfel_axes
-from ..model.surface import correct_for_view
+from ..model.surface import as_seen_from
 from ..raster.interface import SurfelShapes
 from .parameters import Parameters
 
@@ -63,9 +63,4 @@ def snapshot(surfels: Parameters, kind: type[SurfelShapes]) -> SurfelShapes:
 
 
 def front_faces(surfels: Parameters, camera: Camera) -> SurfelShapes:
-    """What the rasterizer gets of `OneSided` surfels. The corrections give no gradient, or surfels would hide."""
-    shapes = shapes_of(surfels)
-    lens = tuple(camera.position)
-    shape = (part.detach().T for part in (shapes.means, shapes.quats, shapes.scales))
-    opacities, slide = correct_for_view(shapes.opacities[None], *shape, lens)
-    return SurfelShapes(shapes.means + slide.detach().T, shapes.quats, shapes.scales, opacities.squeeze(0))
+    return as_seen_from(camera, shapes_of(surfels))

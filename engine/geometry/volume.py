@@ -54,6 +54,10 @@ class Volume:
         changed = solid != (self.distance < 0)
         return replace(self, distance=np.where(changed, np.where(solid, -1, 1).astype(np.float32), self.distance))
 
+    def halved(self) -> Volume:
+        """Every second voxel along each axis."""
+        return Volume(self.low, 2 * self.spacing, self.distance[::2, ::2, ::2] / 2)
+
     def surface(self) -> Mesh:
         """Without faces if nothing is inside."""
         if self.distance.min() >= 0:

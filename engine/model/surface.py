@@ -45,6 +45,13 @@ def one_sided(opacity: Planes, mean: Planes, quat: Planes, scale: Planes, lens: 
 correct_for_view = Formula(one_sided, tables=True)
 
 
+def as_seen_from(camera: Camera, shapes: SurfelShapes) -> SurfelShapes:
+    """What the rasterizer gets of `OneSided` surfels. The corrections give no gradient, or surfels would hide."""
+    shape = (part.detach().T for part in (shapes.means, shapes.quats, shapes.scales))
+    opacities, slide = correct_for_view(shapes.opacities[None], *shape, tuple(camera.position))
+    return SurfelShapes(shapes.means + slide.detach().T, shapes.quats, shapes.scales, opacities.squeeze(0))
+
+
 @dataclass(eq=False)
 class Surface:
     """Planes that are not premultiplied; they mean nothing where `alpha` is 0."""
@@ -76,9 +83,7 @@ def pixel_width(cameras: list[Camera], centre: np.ndarray) -> float:
 def see_surface(shapes: SurfelShapes, features: Tensor, camera: Camera, rasterize: Rasterizer) -> Surface:
     """Blend `features` [N, D] and the geometry into `camera`'s pixels."""
     if isinstance(shapes, OneSided):
-        parts = shapes.opacities[None], shapes.means.T, shapes.quats.T, shapes.scales.T
-        opacities, slide = correct_for_view(*parts, tuple(camera.position))
-        shapes = SurfelShapes(shapes.means + slide.T, shapes.quats, shapes.scales, opacities[0])
+        shapes = as_seen_from(camera, shapes)
     raster = rasterize(shapes, features, camera)
     coverage = raster.alpha.clamp(min=1e-6)
     facing = -(raster.normal * pixel_rays(camera, coverage.device)).sum(0)

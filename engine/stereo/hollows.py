@@ -82,8 +82,8 @@ class Hollows:
     def nearby(self, solid: Volume) -> Mesh:
         """The surface around the hollow, at half the resolution."""
         low, high = (self.voxels.min(0) - 6).clip(0), self.voxels.max(0) + 7
-        window = tuple(slice(start, end, 2) for start, end in zip(low, high, strict=True))
-        return Volume(solid.low + low * solid.spacing, 2 * solid.spacing, solid.distance[window] / 2).surface()
+        window = tuple(slice(start, end) for start, end in zip(low, high, strict=True))
+        return Volume(solid.low + low * solid.spacing, solid.spacing, solid.distance[window]).halved().surface()
 
 
 class _Outline:

@@ -6,7 +6,6 @@ plain foot reaches further. The photos of the other rounds show by their shading
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +39,7 @@ def _is_false(
     solid: Volume, mesh: Mesh, beneath: np.ndarray, plane: Plane, pictures: Pictures, options: StereoOptions
 ) -> bool:
     pictures, cut = pictures.at_pixel(solid.spacing), solid.above(plane.normal, plane.height)
-    coarse = [replace(x, spacing=2 * x.spacing, distance=x.distance[::2, ::2, ::2] / 2).surface() for x in (solid, cut)]
+    coarse = [volume.halved().surface() for volume in (solid, cut)]
     doubtful = np.append(beneath[mesh.faces].any(1), False)
     # Where only one of the two has a surface, the masks would decide, and they are what left the ridge.
     shown = list(
