@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
+from dataclasses import replace
 from functools import lru_cache
 from typing import TypeVar
 
@@ -14,7 +15,7 @@ from ..formats.errors import InputError, LimitError
 from ..geometry.camera import Camera
 from .images.masks import read_mask
 from .images.photos import decode
-from .images.pixels import resize, scaled, straight, to_half
+from .images.pixels import Pixels, resize, scaled, straight, to_half
 from .images.resampling import resample
 from .inventory import Shot
 from .memory import decoding_threads, is_out_of_memory, too_large
@@ -71,8 +72,15 @@ def working_sizes(shots: Sequence[Shot], resolution: int) -> dict[str, tuple[int
 
 def read_picture(shot: Shot, size: tuple[int, int], masked: bool = True) -> tuple[np.ndarray, np.ndarray | None]:
     """Linear colour [H, W, 3], times the mask if `masked`, and the mask [H, W]: float32, not undistorted."""
+    return _picture(shot, _decoded(shot, size), size, masked)
+
+
+def _decoded(shot: Shot, size: tuple[int, int]) -> Pixels:
     # A JPEG's own reduction averages encoded values, which dims highlights: leave the last halving to us.
-    pixels = decode(shot.photo, (2 * size[0], 2 * size[1]))
+    return decode(shot.photo, (2 * size[0], 2 * size[1]))
+
+
+def _picture(shot: Shot, pixels: Pixels, size: tuple[int, int], masked: bool) -> tuple[np.ndarray, np.ndarray | None]:
     color, alpha = pixels.linear(), pixels.coverage()
     mask = _mask(shot, alpha, (color.shape[1], color.shape[0]))
     if (weight := mask if masked else alpha) is not None:  # what lies under a cut-out must not bleed into its edge
@@ -85,21 +93,34 @@ def read_picture(shot: Shot, size: tuple[int, int], masked: bool = True) -> tupl
     return color, mask
 
 
+def _read_window(shot: Shot, size: tuple[int, int], window: Window) -> tuple[np.ndarray, np.ndarray | None]:
+    """That part of an unmasked `read_picture`. Where it can, it spares the rest the time and memory of floats."""
+    pixels, (left, top, width, height) = _decoded(shot, size), window
+    part, factor = np.s_[top : top + height, left : left + width], len(pixels.values) // size[1]
+    whole_pixels = pixels.values.shape[1::-1] == (factor * size[0], factor * size[1])
+    if not whole_pixels or pixels.alpha is not None or (shot.pose_upright and shot.photo.orientation.mirrored):
+        color, mask = _picture(shot, pixels, size, masked=False)
+        return color[part], None if mask is None else mask[part]
+    mask = _mask(shot, None, (factor * size[0], factor * size[1]))
+    values = pixels.values[factor * top : factor * (top + height), factor * left : factor * (left + width)]
+    color = resize(replace(pixels, values=values).linear(), (values.shape[1] // factor, len(values) // factor))
+    return color, None if mask is None else resize(mask, size)[part]
+
+
 def develop_window(shot: Shot, size: tuple[int, int], window: Window) -> tuple[np.ndarray, np.ndarray | None]:
     """A part of the undistorted frame of this `size`: colour, not multiplied by the mask, and the mask."""
-    color, mask = read_picture(shot, size, masked=False)
     lens, (left, top, width, height) = sensor_camera(shot, size)[0], window
     if lens.distortion is None:
-        part = np.s_[top : top + height, left : left + width]
-        return color[part], None if mask is None else mask[part]
+        return _read_window(shot, size, window)
     step = _WARP_STEP
     columns, rows = (np.arange(-step, side + step, step) + (step - 1) / 2 for side in (width, height))
     coarse = lens.distorted(np.stack(np.meshgrid(left + columns, top + rows), axis=-1)).astype(np.float32)
     low = np.clip(coarse.min((0, 1)).astype(int), 0, np.subtract(size, 1))
     high = np.maximum(coarse.max((0, 1)).astype(int), low) + 1
     source = cv2.resize(coarse - low.astype(np.float32), None, fx=step, fy=step)[step:, step:][:height, :width]
-    part = np.s_[low[1] : high[1], low[0] : high[0]]
-    return resample(color[part], source), None if mask is None else resample(mask[part], source)
+    left, top, width, height = map(int, (*low, *(high - low)))
+    color, mask = _read_window(shot, size, (left, top, width, height))
+    return resample(color, source), None if mask is None else resample(mask, source)
 
 
 def develop(shot: Shot, size: tuple[int, int], masked: bool = True) -> View:

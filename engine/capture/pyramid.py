@@ -33,6 +33,9 @@ class PhotoPyramid(PhotoSource):
         self._levels = _DiskCache(cache_folder)
         self._decoding = threading.Semaphore(decoding_threads([shot.photo.size for shot in self._shots.values()]))
 
+    def finest_zoom(self, view: View) -> float:
+        return self._shots[view.name].photo.size[0] / view.camera.width
+
     def _crop(self, view: View, window: Window, scale: float) -> View:
         shot = self._shots[view.name]
         halvings = math.floor(math.log2(shot.photo.size[0] / (view.camera.width * max(scale, 1))))

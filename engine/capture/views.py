@@ -68,6 +68,10 @@ class PhotoSource:
         valid = None if crop.valid is None else resize(crop.valid.astype(np.float32), size) > 0.99
         return replace(crop, camera=crop.camera.resized(*size), color=color, mask=mask, valid=valid)
 
+    def finest_zoom(self, view: View) -> float:
+        """How many pixels the photo has along each of `view`'s."""
+        return self.subject(view, zoom=1e3, masked=False).camera.fx / view.camera.fx
+
     def _crop(self, view: View, window: Window, scale: float) -> View:
         """Not multiplied by its mask, and if possible at least `scale` times as fine as `view`."""
         left, top, width, height = window

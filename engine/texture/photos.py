@@ -23,9 +23,7 @@ _MOST_SAMPLED = 2**24  # pixels of one picture; see `jit.sampling`
 
 def finest_pixel(capture: Capture) -> float:
     """How wide a typical photo's own pixel is at the subject."""
-    view = capture.views[0]
-    own = capture.photos.subject(view, zoom=1e3, masked=False).camera
-    return pixel_width([view.camera for view in capture.views], SUBJECT) * view.camera.fx / own.fx
+    return pixel_width([view.camera for view in capture.views], SUBJECT) / capture.photos.finest_zoom(capture.views[0])
 
 
 def read_grey(capture: Capture, photometry: Photometry, pixel: float) -> tuple[GreyPhotos, np.ndarray]:

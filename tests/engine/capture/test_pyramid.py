@@ -120,3 +120,21 @@ def test_a_capture_in_memory_serves_its_views(studio):
     small = capture.photos.subject(view, 60 / span(view))
     assert 57 <= span(small) <= 61
     assert_true(studio, small, 0.01)
+
+
+@pytest.mark.parametrize("masks", [None, MASKS])
+@pytest.mark.parametrize("size", [SIZE, (192, 128), (96, 64), (150, 100)])
+def test_a_window_is_that_part_of_the_whole_picture(studio, masks, size):
+    studio.shoot(masks=masks, size=SIZE)
+    shot = studio.load(resolution=40).photos._shots[studio.names[1]]
+    whole = develop.read_picture(shot, size, masked=False)
+    for part, plane in zip(develop.develop_window(shot, size, (31, 17, 50, 40)), whole, strict=True):
+        assert part == pytest.approx(plane[17:57, 31:81], abs=1e-6)
+
+
+def test_the_finest_zoom_is_known_without_decoding(studio, decodes):
+    studio.shoot(size=SIZE)
+    capture = studio.load(resolution=40)
+    view, before = capture.views[1], len(decodes)
+    assert capture.photos.finest_zoom(view) * view.camera.fx == pytest.approx(studio.cameras[1].fx)
+    assert len(decodes) == before
