@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,16 @@ def in_threads(work: Callable[..., Any], *arguments: Iterable[Any], bytes_each: 
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Any]) -> Iterator[Callable[[], Any]]:
+    """Begins `work` on a thread of its own, if there is one to spare. Gives a function that waits for its result."""
+    if thread_count() == 1:
+        yield work
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(work).result
 
 
 def reported(results: Iterable[Any], count: int, report: Callable[[float], None]) -> Iterator[Any]:

@@ -35,3 +35,12 @@ def test_a_thread_starts_no_more_threads():
 def test_an_error_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         list(in_threads(lambda n: 1 / n, [2, 1, 0, 3]))
+
+
+def test_work_goes_on_meanwhile_unless_there_is_one_thread(monkeypatch):
+    begun = threading.Event()
+    with threads.meanwhile(lambda: begun.set() or threading.get_ident()) as worker:
+        assert begun.wait(60) and worker() != threading.get_ident()
+    monkeypatch.setattr(threads, "_limit", 1)
+    with threads.meanwhile(threading.get_ident) as worker:
+        assert worker() == threading.get_ident()
