@@ -101,10 +101,9 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
             outcome.mesh = build_mesh(model, packed, quality.faces, fitted.ground, settings.keep_ground, on_mesh, fine)
         bounce = [BounceLight.of(view) for view in packed.calibrated]
         del packed, calibrated
-        asset = build_asset(
-            model, outcome.mesh, scene.capture, fitted.calibration, bounce, quality.texture_size, on_textures
-        )
-        outcome.asset, outcome.comparisons = asset, compare_with_photos(asset, scene.capture, scene.light)
+        size, sampling = quality.texture_size, quality.sampling
+        asset = build_asset(model, outcome.mesh, scene.capture, fitted.calibration, bounce, size, on_textures, sampling)
+        outcome.asset, outcome.comparisons = asset, compare_with_photos(asset, scene.capture, scene.light, sampling)
 
     report = publish(outcome, job, tracker)
     job.end(finished=fitted.done == 1)

@@ -187,7 +187,9 @@ class StagedRecipe:
                 yield surface, calibrated_view(target, surface, calibration)
 
         free_power = "log_watts" not in self.calibration.given
-        found = discover_materials(model, materials, views(), free_power, self.seed, calibration.flash_lit)
+        found = discover_materials(
+            model, materials, views(), free_power, self.seed, calibration.flash_lit, self.quality.sampling
+        )
         self.bases = palette.adopt(self.surfels, found, self.options)
         self.calibration.scale_light(found.power)
 

@@ -20,10 +20,11 @@ class Preset:
     faces: int
     texture_size: int  # at most; the photos may resolve less
     mesh_zoom: int = 4  # the mesh is refined against photos of up to this many times the resolution
+    sampling: float = 1.0  # the share of the usual samples on which finishes are tried and the asset is judged
 
 
 PRESETS = {
-    "draft": Preset("A quick look", 700, 200, 15_000, 30_000, 1024, 2),
+    "draft": Preset("A quick look", 700, 200, 15_000, 30_000, 1024, 2, 0.4),
     "standard": Preset("The default balance of time and detail", 2_500, 400, 60_000, 100_000, 4096),
     "high": Preset("More detail, for several times as long", 5_000, 640, 120_000, 250_000, 8192),
     "paper": Preset("The published method as written, for comparison", 20_000, 400, 60_000, 100_000, 2048),

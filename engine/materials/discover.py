@@ -37,14 +37,15 @@ def discover_materials(
     free_power: bool,
     seed: int,
     flash_lit: bool = True,
+    sampling: float = 1.0,
 ) -> Discovery:
     """`materials` [N, 5] are the surfels' present ones. With `free_power` the flash power is sought as well.
 
-    Unless `flash_lit`, no finish can be told, and colour alone parts the materials.
+    Unless `flash_lit`, no finish can be told, and colour alone parts the materials. `sampling` is the preset's.
     """
     means, colors = model.shapes.means, materials[:, :3]
-    order = np.random.default_rng(seed).permutation(len(means))
-    sample = torch.from_numpy(order[: MATERIALS.tried_surfels]).to(means.device)
+    order, most = np.random.default_rng(seed).permutation(len(means)), round(sampling * MATERIALS.tried_surfels)
+    sample = torch.from_numpy(order[:most]).to(means.device)
     observations = collect_observations(means[sample], views)
 
     traits = np.c_[means.cpu().numpy(), _lab(colors) * [0.5, 1, 1] / MATERIALS.lab_per_radius]
@@ -54,7 +55,7 @@ def discover_materials(
         patches = cutter.fit(traits[sample.cpu().numpy()]).predict(traits)
     power = 1.0
     if free_power and flash_lit:
-        few = sample[: MATERIALS.tried_surfels // 4]
+        few = sample[: most // 4]
         groups = torch.from_numpy(patches).to(few)[few]
         observed = SurfelObservations(*(planes[..., : len(few)].contiguous() for planes in observations))
         power = find_power(observed, materials[few], groups, model.flash)

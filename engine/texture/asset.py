@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..capture.develop import spread
 from ..capture.views import Capture
 from ..geometry.triangles import Mesh
+from ..jit.threads import meanwhile
 from ..materials.palette import Palette
 from ..mesh.build import ScanMesh
 from ..mesh.confidence import Confidence
@@ -18,8 +20,8 @@ from .maps import MapSolver
 from .options import TEXTURE
 from .photometry.lighting import BounceLight, measure_photometry
 from .photos import finest_pixel
-from .texels import cover
-from .uv.atlas import unwrap
+from .texels import Texels, cover
+from .uv.atlas import Atlas, unwrap
 
 
 @dataclass(eq=False)
@@ -54,6 +56,7 @@ def build_asset(
     bounce: list[BounceLight],
     largest_size: int,
     progress: Callable[[float], None] = lambda share: None,
+    sampling: float = 1.0,
 ) -> Asset:
     """`capture` has the fitted photos, in the model's frame. No texture is wider than `largest_size`."""
     mesh, palette = scan.mesh, Palette.of(model, scan.face_basis)
@@ -61,15 +64,17 @@ def build_asset(
     capture = replace(capture, views=[capture.views[index] for index in kept])
     calibration, bounce = calibration.of_photos(kept), [bounce[index] for index in kept]
     size, parts = texture_sizes(mesh, finest_pixel(capture), largest_size)
-    atlas = unwrap(mesh, size)
-    texels = cover(mesh, atlas, size)
-    progress(0.08)
-    photometry = measure_photometry(capture, calibration, bounce, mesh, palette)
+    with meanwhile(partial(_laid_out, mesh, size)) as laid_out:  # Both have long stretches on one thread.
+        photometry = measure_photometry(capture, calibration, bounce, mesh, palette)
+        progress(0.08)
+        atlas, texels = laid_out()
     progress(0.16)
     paper = model.bases.brdf == "paper"  # The published method's materials stay as they are.
-    maps = MapSolver(capture, photometry, mesh, texels, palette).solve(parts, paper, lambda x: progress(0.3 + 0.6 * x))
+    solver = MapSolver(capture, photometry, mesh, texels, palette, sampling)
+    maps = solver.solve(parts, paper, lambda share: progress(0.3 + 0.6 * share))
+    del solver  # Baking needs the memory.
 
-    palette = maps.palette
+    mesh, palette = maps.mesh, maps.palette
     usual = palette.colors if paper else bake.usual_colors(texels, maps)
     colors, detail_map = bake.detail_map(mesh, texels, maps, usual)
     finishes, varied, finish_map = bake.finish_map(texels, maps)
@@ -98,6 +103,11 @@ def build_asset(
         flash_offset=maps.flash_offset,
         power=maps.power,
     )
+
+
+def _laid_out(mesh: Mesh, size: int) -> tuple[Atlas, Texels]:
+    atlas = unwrap(mesh, size)
+    return atlas, cover(mesh, atlas, size)
 
 
 def texture_sizes(mesh: Mesh, pixel: float, largest: int) -> tuple[int, int]:

@@ -15,7 +15,9 @@ from ..model.surface import pixel_width
 from ..stereo.pictures import SUBJECT
 from . import trials, variation
 from .deblur import deblur_colors, deblurred_normals
+from .heights import lifted
 from .options import TEXTURE
+from .parts import find_glossy_parts
 from .photometry.lighting import Photometry
 from .photos import finest_pixel, read_grey, stream_colors
 from .solver import blocks as b
@@ -33,6 +35,7 @@ class Maps:
     """At T texels."""
 
     palette: Palette
+    mesh: Mesh  # with its vertices where the texels were solved
     normal: np.ndarray  # [T, 3] in the world
     finish: np.ndarray  # [T, 2] roughness and metallic
     color: np.ndarray  # [T, parts², 3] float16, linear
@@ -42,12 +45,15 @@ class Maps:
 
 
 class MapSolver:
-    """`palette` starts as the fit's."""
+    """`palette` starts as the fit's, and `sampling` is the preset's."""
 
     palette: Palette
     basis: np.ndarray  # [T]
 
-    def __init__(self, capture: Capture, photometry: Photometry, mesh: Mesh, texels: Texels, palette: Palette) -> None:
+    def __init__(
+        self, capture: Capture, photometry: Photometry, mesh: Mesh, texels: Texels, palette: Palette, sampling: float
+    ) -> None:
+        self.tried = round(sampling * TEXTURE.tried_texels)
         self.capture, self.photometry, self.mesh, self.texels = capture, photometry, mesh, texels
         self.photos, self.darkest = read_grey(capture, photometry, texels.width)
         self.pixel = pixel_width([view.camera for view in photometry.views], SUBJECT)
@@ -66,8 +72,13 @@ class MapSolver:
             self._adopt(replace(self.palette, patterned=np.ones_like(self.palette.patterned)))
         elif not keep_materials:
             self.settle_materials()
+            photos = list(stream_colors(self.capture, self.photometry, self.pixel))
+            self.find_parts(photos)
             progress(0.3)
-            self.find_variation()
+            self.find_variation(photos)
+            del photos
+        if not keep_materials:
+            self.lift_vertices()
         progress(0.45)
         self.solve_normals()
         progress(0.55)
@@ -86,7 +97,7 @@ class MapSolver:
         solve_relief(self.photos, some)
         face = self.texels.face[texel]
         turn = self.mesh.curvatures * self.pixel / np.median(self.photos.zooms[:, 0])
-        chosen = trials.choose_texels(some, patches.of_face[face], turn[face])
+        chosen = trials.choose_texels(some, patches.of_face[face], turn[face], self.tried)
         if not len(chosen):
             return
 
@@ -103,11 +114,19 @@ class MapSolver:
         palette = settled(chosen)
         self._adopt(trials.fine_tuned(self.photos, some.some(chosen), palette.face_basis[face[chosen]], palette))
 
-    def find_variation(self) -> None:
+    def find_parts(self, photos: list[ColorPhoto]) -> None:
+        def colors_of(sample: Blocks) -> np.ndarray:
+            return self._rough_colors(sample, photos)[0]
+
+        palette = find_glossy_parts(self.photos, self.blocks, self.texels, self.mesh, self.palette, colors_of)
+        if palette is not self.palette:
+            self._adopt(palette)
+            self.settle_materials()
+
+    def find_variation(self, photos: list[ColorPhoto]) -> None:
         """What varies within a material: paint on metal, roughness, and a pattern."""
         blocks = self.blocks
         some, texel = blocks.thinned(TEXTURE.sampled_texels)
-        photos = list(stream_colors(self.capture, self.photometry, self.pixel))
         colors, weight = self._rough_colors(some, photos)
         if self.capture.flash_watts is None:
             own = weight > TEXTURE.good_weight
@@ -122,6 +141,11 @@ class MapSolver:
             variation.find_paint(self.photos, blocks, self.texels, self.basis, metal, colors)
         variation.vary_roughness(self.photos, blocks, self.texels, self.mesh, self.basis)
         self.palette = variation.find_patterns(self.photos, blocks, self.texels, self.mesh, self.palette)
+
+    def lift_vertices(self) -> None:
+        pixel = self.pixel / np.median(self.photos.zooms[:, 0])
+        self.mesh = lifted(self.photos, self.blocks, self.texels, self.mesh, pixel)
+        self.blocks[b.POINT] = self.texels.blend(self.mesh.vertices, self.mesh.faces)
 
     def solve_normals(self) -> None:
         self.align(0 if self.capture.rendered else TEXTURE.gain_rounds, gain=True)
@@ -145,7 +169,7 @@ class MapSolver:
         normal = deblurred_normals(self.texels, blocks[b.NORMAL], pixel)
         if not self.capture.rendered:  # Photographs never lie quite on each other, which embosses a print a little.
             normal = np.where(self.palette.patterned[self.basis, None], blocks[b.NORMAL], normal)
-        return Maps(self.palette, normal, finish, color, weight, self.flash_offset, float(guides.power))
+        return Maps(self.palette, self.mesh, normal, finish, color, weight, self.flash_offset, float(guides.power))
 
     def _adopt(self, palette: Palette) -> None:
         self.palette, self.basis = palette, palette.face_basis.astype(np.uint8)[self.texels.face]

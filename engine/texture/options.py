@@ -36,6 +36,25 @@ class TextureOptions:
     brightest: float = 0.85  # reflectance of white paint, which sets the weakest flash
     brightest_share: float = 0.97  # of the non-metals are no brighter
 
+    # Glossy parts on a rough material.
+    rough: float = 0.45  # a smoother material mirrors its surroundings, and its roughness map reaches any gloss
+    part_roughness: float = 0.28  # that is tried; a part that it finds gets its own finish afterwards
+    part_rounds: int = 2  # of blur over the mesh
+    part_saving: float = 1.5  # errors of shape on real photos save up to about 0.5
+    least_glint: float = 0.0003  # of the surface, in one piece
+    most_parts: int = 16  # the largest, for time
+    part_color: float = 12.0  # CIELAB distance from the material's usual colour
+    part_likeness: float = 0.8  # a face's distance from the part's colour, over that from the usual one
+    part_glinting: float = 0.1  # of a part must glint; with less, its colour has led far beyond the evidence
+
+    # The vertices' heights. Weights are for each texel, per pixel squared; cloth holds one by about 0.02.
+    height_texels: int = 16  # for each vertex at most, for time
+    height_tilt: float = 0.3  # radians; a firmer normal leaves the travelling shading of relief to pass for depth
+    height_steps: int = 2  # with `height_pace`, too few to converge: beyond that, real photos add mostly noise
+    height_pace: float = 0.7  # of a whole Gauss-Newton step
+    height_smoothing: float = 0.006  # weight of each edge
+    height_hold: float = 0.0002  # and of staying put
+
     # Paint on metal.
     metal_votes: float = 0.6  # of the texels around a face must ask for it to become a metal's
     paint_roughnesses: tuple[float, float] = 0.3, 0.65  # that are tried; it gets their mean

@@ -29,6 +29,22 @@ class Texels:
     def some(self, texels: np.ndarray) -> "Texels":
         return replace(self, index=self.index[texels], face=self.face[texels], weights=self.weights[texels])
 
+    def grid(self, stride: int, among: np.ndarray) -> np.ndarray:
+        """[N] of the texels `among` [T], those in every few rows and columns, in whole vectors of neighbours."""
+        chosen = np.flatnonzero(among)
+        row, column = np.divmod(self.index[chosen], self.size)
+        kept = (row % stride == 0) & (column % stride == 0)
+        tile = row[kept] // (_TILE * stride) * self.size + column[kept] // (_TILE * stride)
+        return chosen[kept][np.argsort(tile, kind="stable")][: len(tile) // LANES * LANES]
+
+    def middles(self) -> np.ndarray:
+        """[N] rising: one well inside each face that has any."""
+        first, second, third = self.weights.T
+        inner = np.flatnonzero(np.minimum(np.minimum(first, second), third) > 0.1)
+        of_face = np.full(len(self.steps), -1)
+        of_face[self.face[inner]] = inner
+        return np.sort(of_face[of_face >= 0])
+
     def blend(self, values: np.ndarray, faces: np.ndarray) -> np.ndarray:
         """[T, D] from `values` [V, D] at the vertices of `faces`."""
         corners, blended = values.astype(np.float32)[faces], np.zeros((len(self.face), values.shape[1]), np.float32)

@@ -24,12 +24,12 @@ def finish_costs(photos: GreyPhotos, sample: Blocks, *finish: np.ndarray | float
     return sample[b.COST].copy()
 
 
-def choose_texels(blocks: Blocks, region: np.ndarray, turn: np.ndarray) -> np.ndarray:
-    """[N], or none. `turn` [T] is how far the normal turns within a pixel, which blurs a highlight.
+def choose_texels(blocks: Blocks, region: np.ndarray, turn: np.ndarray, count: int) -> np.ndarray:
+    """[`count`], or none. `turn` [T] is how far the normal turns within a pixel, which blurs a highlight.
 
     A small `region` [T] gets more than its share. `blocks` have been solved once.
     """
-    seen, count = np.flatnonzero(blocks[b.SUPPORT] > TEXTURE.good_support), TEXTURE.tried_texels
+    seen = np.flatnonzero(blocks[b.SUPPORT] > TEXTURE.good_support)
     if not len(seen):
         return seen
     # Only a highlight tells gloss, and on a mug it may show in one strip alone.

@@ -1,5 +1,6 @@
 """How far renders of an asset match the photos. Nothing of the fit's calibration is trusted for it."""
 
+import math
 from dataclasses import dataclass
 
 import cv2
@@ -35,9 +36,11 @@ class Comparison:
     soft_pattern: float  # the share whose fine pattern is not
 
 
-def compare_with_photos(asset: Asset, capture: Capture, light: OrdinaryLight | None = None) -> list[Comparison]:
+def compare_with_photos(
+    asset: Asset, capture: Capture, light: OrdinaryLight | None = None, sampling: float = 1.0
+) -> list[Comparison]:
     """`capture` has the fitted photos, in the asset's frame. They were lit by its flash, or else by `light`."""
-    views = spread(capture.views, JUDGING.photos)
+    views = spread(capture.views, math.ceil(sampling * JUDGING.photos))
     zooms = (pixel_width([view.camera], SUBJECT) * JUDGING.pixels / _SIZE for view in views)
     crops = list(in_threads(capture.photos.subject, views, zooms))
     renderer = AssetRenderer(asset, pixel_width([crop.camera for crop in crops], SUBJECT), light)

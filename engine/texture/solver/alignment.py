@@ -6,14 +6,14 @@ Poses, lens and shape are never exact, and an average of photos that disagree by
 import cv2
 import numpy as np
 
-from ...jit.kernels import inline, serial_kernel
+from ...jit.kernels import serial_kernel
 from ...jit.simd import LANES
 from ...jit.threads import in_threads
 from . import guides as g
 from . import relief as r
 from .blocks import Blocks
 from .options import ALIGNMENT, SOLVER, AlignmentOptions, SolverOptions
-from .relief import GreyPhotos, new_sights, solve_block
+from .relief import GreyPhotos, edge_weight, matte_weight, new_sights, solve_block
 
 _SUMS = 16  # of a cell: a 3 × 4 system for two shifts and a gain; the photo's fine contrast and all photos'; the coarse
 _PARTS = 8  # of the texels, however many threads there are, so that the sums round alike
@@ -87,17 +87,15 @@ def _compare(
         for lane in range(LANES):
             total = contrast = coarse = 0.0
             for sight in range(count):
-                weight = sights[sight, r.WEIGHT, lane] * _matte(sights[sight, r.GLOSS, lane])
+                weight = sights[sight, r.WEIGHT, lane] * matte_weight(sights[sight, r.GLOSS, lane])
                 total, contrast = total + weight, contrast + weight * sights[sight, r.CONTRAST, lane]
                 coarse += weight * sights[sight, r.COARSE_CONTRAST, lane]
             for sight in range(count):
                 own = sights[sight, :, lane]
                 if own[r.WEIGHT] <= 0 or own[r.CLIPPED] > 0.1:
                     continue
-                matte, residual = own[r.WEIGHT] * _matte(own[r.GLOSS]), own[r.VALUE] - own[r.MODEL]
-                # Not the sight's variance, which distrusts the very edges that tell the shift.
-                spread = options.noise**2 * (own[r.MODEL] + options.dark) + (0.1 * own[r.MODEL]) ** 2
-                weight = matte / (spread + 0.25 * residual * residual)
+                matte, residual = own[r.WEIGHT] * matte_weight(own[r.GLOSS]), own[r.VALUE] - own[r.MODEL]
+                weight = matte * edge_weight(options, own[r.MODEL], residual)
                 into = sums[int(own[r.PHOTO]), int(own[r.ROW] + 0.5) // cell, int(own[r.COLUMN] + 0.5) // cell]
                 terms = own[r.SLOPE_X], own[r.SLOPE_Y], own[r.MODEL], residual
                 for row in range(3):
@@ -107,9 +105,3 @@ def _compare(
                 into[13] += matte * contrast / total
                 into[14] += matte * own[r.COARSE_CONTRAST]
                 into[15] += matte * coarse / total
-
-
-@inline
-def _matte(gloss: float) -> float:
-    """The weight of a sight that has this share of highlight, which moves from photo to photo."""
-    return 1 / (1 + 100 * gloss * gloss)

@@ -38,6 +38,18 @@ def new_sights(photos: GreyPhotos) -> np.ndarray:
     return np.zeros((len(photos.layout), SIGHT_ROWS, LANES), np.float32)
 
 
+@inline
+def matte_weight(gloss: Any) -> Any:
+    """Of a sight that has this share of highlight, which moves from photo to photo."""
+    return 1.0 / (1.0 + 100.0 * gloss * gloss)
+
+
+@inline
+def edge_weight(options: SolverOptions, model: Any, residual: Any) -> Any:
+    """In place of a sight's variance, which distrusts the very edges that tell where it lies."""
+    return 1.0 / (options.noise**2 * (model + options.dark) + 0.01 * model * model + 0.25 * residual * residual)
+
+
 @serial_kernel
 def _solve_blocks(photos: GreyPhotos, options: SolverOptions, data: np.ndarray, sights: np.ndarray) -> None:
     for block in range(len(data)):

@@ -103,8 +103,17 @@ def solve(textured):
     points = unit_vectors(np.random.default_rng(0).normal(size=(20_000, 3)))
     points = points[points[:, 2] > 0.1]
 
-    def solve(surface, bases, basis=lambda p: 0 * p[:, 0], flash=FLASH, shake=0.0, camera_curve=lambda x: x, **known):
-        """`bases` [K, 5], `basis` of points and `flash` are what the fit believes, with no material patterned."""
+    def solve(
+        surface,
+        bases,
+        basis=lambda p: 0 * p[:, 0],
+        flash=FLASH,
+        shake=0.0,
+        camera_curve=lambda x: x,
+        radius=lambda p: 1 + 0 * p[:, 0],
+        **known,
+    ):
+        """`bases` [K, 5], `flash`, and the `basis` and `radius` of points are the fit's. No material is patterned."""
         fine = [photograph(surface, index, shake, camera_curve) for index in range(PHOTOS)]
 
         def reduced(plane):
@@ -116,7 +125,8 @@ def solve(textured):
         palette = Bases(values[:, :3], values[:, 3], values[:, 4])
         weights = torch.eye(len(values))[face_basis]
         model = Model(shapes, weights, torch.ones(count, 3), palette, Flash(tensor(flash), WATTS))
-        scan = ScanMesh(mesh, face_basis, Confidence(*np.zeros((2, len(mesh.vertices)), np.int32)))
+        measured = mesh.moved(mesh.vertices * radius(mesh.vertices)[:, None])
+        scan = ScanMesh(measured, face_basis, Confidence(*np.zeros((2, len(mesh.vertices)), np.int32)))
         capture = Capture(views, photos=FinePhotos(fine), **known)
         return Solved(model, textured(model, scan, capture, 1024), capture, points, *surface(points))
 

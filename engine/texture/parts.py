@@ -1,0 +1,86 @@
+"""Small glossy parts that the fit has taken for a pattern: a plastic badge on cloth, a glazed band on clay."""
+
+from collections.abc import Callable
+
+import numpy as np
+from skimage.color import rgb2lab
+
+from ..formats.srgb import linear_to_srgb
+from ..geometry.triangles import Mesh, groups, sum_by
+from ..materials.palette import Palette
+from .options import TEXTURE
+from .solver import blocks as b
+from .solver.blocks import Blocks
+from .solver.relief import GreyPhotos
+from .texels import Texels
+from .trials import finish_costs
+
+_GLOSSY = TEXTURE.part_roughness, 0.0, 1.0
+
+
+def find_glossy_parts(
+    photos: GreyPhotos,
+    blocks: Blocks,
+    texels: Texels,
+    mesh: Mesh,
+    palette: Palette,
+    colors_of: Callable[[Blocks], np.ndarray],
+) -> Palette:
+    """With a material for each, or `palette` itself. `colors_of` solves those [N, 3] of a sample."""
+    chosen = texels.middles()
+    chosen = chosen[palette.finishes[palette.face_basis[texels.face[chosen]], 0] > TEXTURE.rough]
+    if not len(chosen):
+        return palette
+    sample, face = blocks.some(chosen), texels.face[chosen]
+
+    def at_faces(values: np.ndarray, rounds: int) -> np.ndarray:
+        """[F, D] the means of the sample's `values` [N, D] nearby."""
+        rows = np.column_stack([values[: len(face)], np.ones(len(face))])
+        sums = mesh.smoothed(sum_by(mesh.faces[face].ravel(), rows.repeat(3, 0), len(mesh.vertices)), rounds)
+        sums = sums[mesh.faces].sum(1)
+        return sums[:, :-1] / sums[:, -1:].clip(1e-9)
+
+    own = [sample[row].copy() for row in (b.ROUGHNESS, b.METALLIC, b.SPECULAR)]
+    saving = finish_costs(photos, sample, *own) - finish_costs(photos, sample, *_GLOSSY)
+    glinting = at_faces(saving, TEXTURE.part_rounds)[:, 0] > TEXTURE.part_saving
+    if mesh.areas[glinting].sum() < TEXTURE.least_glint * mesh.areas.sum():
+        return palette
+    return split_off(mesh, palette, glinting, at_faces(colors_of(sample), 0))
+
+
+def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.ndarray) -> Palette:
+    """A highlight shows on only some faces of a part, those `glinting` [F]. Their `colors` [F, 3] tell the rest.
+
+    Gloss in the colour of its surroundings is wear or varnish, and is left to the roughness map.
+    """
+    basis, found = palette.face_basis.copy(), list[np.ndarray]()
+    labs, areas = rgb2lab(linear_to_srgb(colors.clip(0, 1))), mesh.areas / mesh.areas.sum()
+
+    def pieces(members: np.ndarray) -> np.ndarray:
+        inner = members[mesh.face_pairs].all(1) & np.equal(*basis[mesh.face_pairs.T])
+        return groups(mesh.face_pairs[inner], len(basis))
+
+    glint = pieces(glinting)
+    sizes = np.bincount(glint, areas * glinting)
+    for number in np.argsort(-sizes)[: min(TEXTURE.most_parts, np.count_nonzero(sizes > TEXTURE.least_glint))]:
+        seed = (glint == number) & (basis < len(palette.colors))
+        if not seed.any():
+            continue
+        host = basis == basis[seed][0]
+        own, usual = np.median(labs[seed], 0), np.median(labs[host], 0)
+        if np.linalg.norm(own - usual) < TEXTURE.part_color:
+            continue
+        from_own, from_usual = (np.linalg.norm(labs - color, axis=1) for color in (own, usual))
+        alike = host & (from_own < TEXTURE.part_likeness * from_usual)
+        votes = sum_by(mesh.faces.ravel(), np.column_stack([alike, host]).repeat(3, 0), len(mesh.vertices))
+        votes = mesh.smoothed(votes, 1)[mesh.faces].sum(1)
+        alike = host & (2 * votes[:, 0] > votes[:, 1])
+        piece = pieces(alike)
+        part = np.isin(piece, piece[seed & alike])
+        if 0 < areas[part].sum() * TEXTURE.part_glinting < areas[part & glinting].sum():
+            basis[part] = len(palette.colors) + len(found)
+            found.append(np.median(colors[part], 0))
+    if not found:
+        return palette
+    finishes, patterned = np.vstack([palette.finishes, *[_GLOSSY] * len(found)]), np.ones(len(found), bool)
+    return Palette(basis, np.vstack([palette.colors, *found]), finishes, np.r_[palette.patterned, patterned])

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+
+def speckled(roughness):
+    def surface(points):
+        waves = np.random.default_rng(1).normal(0, 40, (3, 12))
+        grey = 0.35 + 0.07 * np.sin(points @ waves).sum(1).clip(-4, 4)
+        return np.column_stack([grey, grey, grey, np.tile([roughness, 0], (len(points), 1))]), points
+
+    return surface
+
+
+def rippled(points):
+    """Up to a pixel of the photos off."""
+    return 1 + 0.008 * np.sin(20 * points[:, 0])
+
+
+def errors(asset):
+    """From the true ball and from the given mesh, where the photos see it well."""
+    points = asset.positions[asset.positions[:, 2] > 0.2]
+    radius = np.linalg.norm(points, axis=1)
+    return np.abs(radius - 1).mean(), np.abs(radius - rippled(points / radius[:, None])).mean()
+
+
+def test_a_pattern_on_a_rough_surface_lessens_false_ripples(solve):
+    ball = solve(speckled(0.8), [(0.35, 0.35, 0.35, 0.8, 0)], radius=rippled)
+    assert errors(ball.asset)[0] < 0.85 * 0.008 * 2 / np.pi  # of their mean height
+    assert ball.normal_degrees < 3
+
+
+def test_a_glossy_surface_keeps_its_shape(solve):
+    ball = solve(speckled(0.25), [(0.35, 0.35, 0.35, 0.25, 0)], radius=rippled)
+    assert errors(ball.asset)[1] == pytest.approx(0, abs=1e-6)
