@@ -77,7 +77,7 @@ class MapSolver:
             progress(0.3)
             self.find_variation(photos)
             del photos
-        if not keep_materials:
+        if not (keep_materials or self.capture.rendered):  # Exact outlines have placed a render's surface better.
             self.lift_vertices()
         progress(0.45)
         self.solve_normals()
