@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
+from ..geometry.layout import Plane
 from ..geometry.triangles import Mesh, link
 from ..mesh.intersections import untangled
 from .options import TEXTURE
@@ -17,8 +18,8 @@ from .solver.relief import GreyPhotos
 from .texels import Texels
 
 
-def lifted(photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mesh, pixel: float) -> Mesh:
-    """`pixel` is the width of the `photos`' at the subject."""
+def lifted(photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mesh, pixel: float, ground: Plane | None) -> Mesh:
+    """`pixel` is the width of the `photos`' at the subject. What lies on the `ground` stays flat."""
     # What a glossy surface mirrors is a pattern too, but at another depth.
     rough = (blocks[b.ROUGHNESS] > TEXTURE.rough) & (blocks[b.METALLIC] < 1)
     count = len(mesh.vertices)
@@ -32,12 +33,13 @@ def lifted(photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mesh, pixel
     bending = sparse.csgraph.laplacian(link(mesh.edges, count), symmetrized=True)
     hold = TEXTURE.height_smoothing * bending + TEXTURE.height_hold * sparse.identity(count)
     hold *= len(rough) / count / (stride * pixel) ** 2
+    freedom = (ground.above(mesh.vertices) / (TEXTURE.height_steps * pixel)).clip(0, 1) if ground else 1.0
     heights, moved = np.zeros(count), mesh
     for _ in range(TEXTURE.height_steps):
         sample[b.POINT] = some.blend(moved.vertices, mesh.faces)
         firmness, pull = measure_parallax(photos, sample)
         system = (corners.T @ sparse.diags(firmness / TEXTURE.height_pace) @ corners + hold).tocsr()
         step = cg(system, corners.T @ pull - hold @ heights, maxiter=30, M=sparse.diags(1 / system.diagonal()))[0]
-        heights += step.clip(-pixel, pixel)  # A slope is true no further.
+        heights += freedom * step.clip(-pixel, pixel)  # A slope is true no further.
         moved = mesh.moved(mesh.vertices + mesh.normals * heights[:, None])
     return untangled(moved, mesh.vertices)

@@ -144,7 +144,7 @@ class MapSolver:
 
     def lift_vertices(self) -> None:
         pixel = self.pixel / np.median(self.photos.zooms[:, 0])
-        self.mesh = lifted(self.photos, self.blocks, self.texels, self.mesh, pixel)
+        self.mesh = lifted(self.photos, self.blocks, self.texels, self.mesh, pixel, self.capture.ground)
         self.blocks[b.POINT] = self.texels.blend(self.mesh.vertices, self.mesh.faces)
 
     def solve_normals(self) -> None:
