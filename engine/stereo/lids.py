@@ -111,7 +111,9 @@ def _best_hollow(families: list[Hollows], judge: Judge, options: StereoOptions) 
         for turn, change in enumerate(options.depth_changes):
             shape = best(shape, "depth", [shape.depth, shape.depth - change, min(shape.depth + change, 1.0)])
             if turn == 1:
-                shape = best(best(shape, "taper", options.hollow_tapers), "rounding", options.hollow_roundings)
+                tapered = best(shape, "taper", options.hollow_tapers)
+                shape = tapered if error(hollows, tapered) < options.taper_gain * error(hollows, shape) else shape
+                shape = best(shape, "rounding", options.hollow_roundings)
                 tilt = options.floor_slope
                 sloped = best(shape, "slope", [(tilt, 0.0), (-tilt, 0.0), (0.0, tilt), (0.0, -tilt)])
                 shape = sloped if error(hollows, sloped) < options.slope_gain * error(hollows, shape) else shape

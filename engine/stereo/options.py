@@ -65,6 +65,7 @@ class StereoOptions:
     level_hollow: tuple[float, float] = 0.7, 0.98  # cosines of an opening to the table, between which both are tried
     depth_changes: tuple[float, ...] = 0.18, 0.08, 0.05, 0.02  # in both directions
     hollow_tapers: tuple[float, ...] = 0.0, 0.5, -0.6, -3.0  # tangents; the negative ones are undercuts
+    taper_gain: float = 0.99  # of the error; a smaller gain is the noise of tracing, and differs between processors
     undercut: float = 3.5  # radii of the opening that it reaches under the rim at most: far enough for a shoe
     rim_shortfall: float = 3.0  # voxels; a patch this wide gave a rim its true width on three mugs, to within a voxel
     hollow_roundings: tuple[float, ...] = 0.0, 0.2, 0.6  # of the opening's radius

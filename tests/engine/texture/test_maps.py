@@ -116,7 +116,7 @@ def test_the_surfels_get_the_assets_materials_and_maps(tin):
     points = model.shapes.means.numpy()
     upper = points[:, 2] > 0.1
     assert np.corrcoef(model.materials()[upper, 4], labelled(points)[0][upper, 4])[0, 1] > 0.8
-    assert uv == pytest.approx(tin.asset.uv[tin.asset.faces].mean(1), abs=1e-5)
+    assert uv == pytest.approx(tin.asset.uv[tin.asset.faces].mean(1), abs=1e-4)  # The vertices have moved a little.
 
 
 def test_parts_of_another_finish_or_colour_stay_apart_and_plain(solve):
