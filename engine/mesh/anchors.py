@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from ..geometry.triangles import Mesh, dot, unit_vectors
+from ..geometry.triangles import Mesh, dot, groups, unit_vectors
 from ..stereo.options import STEREO
 from ..stereo.patches import align_patches, choose_views
 from ..stereo.pictures import Pictures
@@ -48,21 +47,16 @@ def find_anchors(mesh: Mesh, pictures: Pictures, pixel: float) -> Anchors:
     return Anchors(mesh.vertices + best[0, :, None] * normals, best[1], best[2])
 
 
-def sunk_depths(points: np.ndarray, above: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """[V] how far the anchors around `points` [V, 3] lie too deep, from how far the contours lie `above` [V] them.
+def sunk_depths(mesh: Mesh, above: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """[V] how far each object's anchors lie too deep, from how far the contours most often lie `above` [V] them.
 
     All is in pixels. Fine relief is brightest where it faces the flash, so its pattern travels with the camera as if
-    it lay below the surface. Print does not, and only the contours can tell the two apart.
+    it lay below the surface. Print does not, and only the contours can tell the two apart. They also span every
+    saddle, so a depth that followed them from place to place would fatten an object's waist.
     """
-    cells = (points - points.min(0)) / (MESH.sunk_width / 2)
-    index, sunk = tuple(np.rint(cells).astype(int).T), np.zeros(len(points))
-
-    def around(values: np.ndarray) -> np.ndarray:
-        grid = np.zeros(np.ceil(cells.max(0)).astype(int) + 1)
-        np.add.at(grid, index, values)
-        return ndimage.map_coordinates(ndimage.gaussian_filter(grid, 2), cells.T, order=1)
-
+    piece = groups(mesh.edges, len(above))
+    doubt, sunk = MESH.sunk_doubt * np.bincount(piece), np.zeros(len(above))
     for reach in MESH.sunk_reaches:
-        firmness = weight / (1 + ((above - sunk) / reach) ** 2)
-        sunk = around(firmness * above) / (around(firmness) + MESH.sunk_doubt)
+        firmness = weight / (1 + ((above - sunk) / reach) ** 2) ** 2
+        sunk = (np.bincount(piece, firmness * above) / (np.bincount(piece, firmness) + doubt))[piece]
     return sunk * np.interp(sunk, MESH.least_sunk, (0, 1))

@@ -65,15 +65,9 @@ class MeshOptions:
     edge_width: float = 1.3  # of the photos' pixels, on each side of an edge
     fewest_edges: float = 0.02  # votes at a vertex
     contour_weight: float = 0.2  # of a sure one
-    sunk_width: float = 16.0  # pixels over which the anchors are compared with them
-    sunk_reaches: tuple[float, ...] = 1.0, 0.5, 0.3  # pixels from the rest at which one counts half, round by round
-    sunk_doubt: float = (
-        0.05  # the weight for anchors lying true, against that of all vertices in a cell of half that width
-    )
-    least_sunk: tuple[float, float] = (
-        0.15,
-        0.35,
-    )  # pixels; less is the contours' own error, and more is believed in full
+    sunk_reaches: tuple[float, ...] = 2.0, 1.0, 0.5, 0.3, 0.3, 0.3  # pixels from the rest, where one counts a quarter
+    sunk_doubt: float = 0.0005  # the weight at each vertex for its anchor lying true
+    least_sunk: tuple[float, float] = 0.08, 0.16  # pixels; less is the contours' own error, more is believed
     rim_weight: float = 10.0  # more on a rim, which the fit's normals are too coarse for
     surer_pattern: float = 0.02  # an anchor of this weight halves a contour's
 

@@ -57,7 +57,7 @@ def refine(
         if contours:
             firmness *= (1 - contours.rim) ** 2  # Flat patches lie too deep there.
             above = dot(contours.points - anchors.points, slide) / pixel
-            place += pixel * sunk_depths(mesh.vertices / pixel, above, firmness * contours.certainty)
+            place += pixel * sunk_depths(mesh, above, firmness * contours.certainty)
         for reach in MESH.anchor_reaches:  # An anchor that its neighbours do not follow is a false match.
             holding = firmness / (1 + ((place - shift) / (reach * pixel)) ** 2)
             shift = solve(stay + holding, held := holding * place, shift)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from flashscan.engine.capture.views import Capture
-from flashscan.engine.geometry.triangles import unit_vectors
-from flashscan.engine.mesh.anchors import Anchors, find_anchors, without_dents
+from flashscan.engine.geometry.triangles import Mesh, unit_vectors
+from flashscan.engine.mesh.anchors import Anchors, find_anchors, sunk_depths, without_dents
 from flashscan.engine.mesh.contours import Contours, find_contours
 from flashscan.engine.mesh.refine import refine
 from flashscan.engine.stereo.pictures import Pictures
@@ -64,3 +64,12 @@ def test_a_dent_is_ironed_out_only_if_the_photos_do_not_have_it(still):
     pitted = scene.mesh.moved(vertices * (1 - depth[:, None] * scene.pixel / 0.8))
     for given, ironed in ((pitted, scene.mesh), (scene.mesh, pitted)):
         assert scene.errors(without_dents(given, ironed, pictures, scene.pixel)[0]).max() < 2.5  # of 5
+
+
+def test_outlines_that_span_a_saddle_do_not_fatten_it_and_each_object_has_its_own_depth(still):
+    ball = still("ball", "grained").mesh
+    count = len(ball.vertices)
+    pair = Mesh(np.r_[ball.vertices, ball.vertices + 2], np.r_[ball.faces, ball.faces + count])
+    above = np.r_[np.where(np.abs(ball.vertices[:, 2]) < 0.25, 1.2, 0.3), np.zeros(count)]
+    sunk = sunk_depths(pair, above, np.full(2 * count, 0.1))
+    assert sunk[:count] == pytest.approx(0.3, abs=0.02) and not sunk[count:].any()
