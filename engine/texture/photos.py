@@ -1,15 +1,20 @@
 """Reading the photos for the textures: calibrated, and as fine as the texels."""
 
+import logging
 from collections.abc import Iterator
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
+from ..capture.develop import spread
+from ..capture.images.pixels import to_half
 from ..capture.views import Capture, View
 from ..geometry.camera import Camera
 from ..jit.threads import in_threads
 from ..model.surface import pixel_width
 from ..stereo.pictures import SUBJECT, WORKING_BYTES, layout_of
+from .halos import HALOS, UnsharpMask, edge_profiles, measure_sharpening
 from .options import TEXTURE
 from .photometry.lighting import Photometry
 from .photometry.mesh_views import reframed
@@ -17,6 +22,8 @@ from .photometry.response import is_clipped
 from .solver.color import ColorPhoto
 from .solver.guides import CLIPPED, GREY, Guides, encoded, zoom_between
 from .solver.relief import GreyPhotos
+
+log = logging.getLogger(__name__)
 
 _MOST_SAMPLED = 2**24  # pixels of one picture; see `jit.sampling`
 
@@ -52,11 +59,29 @@ def read_grey(capture: Capture, photometry: Photometry, pixel: float) -> tuple[G
     return GreyPhotos(guides, pixels, layout_of(cameras), np.array(zooms)), np.concatenate(darkest)
 
 
-def stream_colors(capture: Capture, photometry: Photometry, pixel: float) -> Iterator[ColorPhoto]:
-    """One after another, with only a few in memory."""
+def find_sharpening(capture: Capture, pixel: float) -> UnsharpMask | None:
+    """The camera's own, as it shows in photos that are read with this `pixel`."""
+    if capture.rendered:
+        return None
+
+    def profiles(index: int) -> np.ndarray:
+        return edge_profiles(_subject(capture, index, pixel).color)
+
+    chosen = spread(range(len(capture.views)), HALOS.photos)
+    if found := measure_sharpening(in_threads(profiles, chosen, bytes_each=_working_bytes(pixel))):
+        log.info("The camera has sharpened by %.2f, with a radius of %.2f pixels", found.amount, found.radius)
+    return found
+
+
+def stream_colors(
+    capture: Capture, photometry: Photometry, pixel: float, sharpening: UnsharpMask | None = None
+) -> Iterator[ColorPhoto]:
+    """One after another, with only a few in memory, and without the camera's `sharpening`."""
 
     def read(index: int) -> ColorPhoto:
         crop = _subject(capture, index, pixel)
+        if sharpening:
+            crop = replace(crop, color=to_half(sharpening.undone(crop.color)))
         planes = cv2.split(encoded(photometry.response.radiance(index, crop)))
         # Without a flash, the finest contrast is largely the shadows of relief.
         pixels = np.array([(_sharpened(plane) if photometry.intensity else plane).ravel() for plane in planes])
