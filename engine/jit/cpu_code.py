@@ -10,12 +10,14 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from .atomics import fetch_and_add
 from .graph import Graph, Node
-from .kernels import kernel
+from .kernels import kernel, worker
 from .program import Slot
 from .simd import FUSE, LANES
 
 CHUNK = 64 * LANES  # elements a call; sums are kept per chunk, so they do not depend on the thread count
+_AT_ONCE = 2  # chunks that a thread takes
 
 _FLOAT, _INT, _INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
@@ -46,7 +48,7 @@ class Kernel:
 
     def __call__(self, slots: Sequence[int], count: int) -> np.ndarray:
         """Run over `count` ≥ LANES elements, given each slot's address. Returns the sums."""
-        return _run_chunks(self._address, np.array(slots, np.int64), count, self._sum_count)
+        return _run_chunks(self._address, np.array(slots, np.int64), count, self._sum_count, numba.get_num_threads())
 
 
 @intrinsic
@@ -57,16 +59,29 @@ def _call(_typing: Any, function: Any, table: Any, start: Any, stop: Any, sums: 
     return numba.void(*[numba.int64] * 5), generate
 
 
+@worker
+def _take_chunks(function: int, table: int, count: int, partial: np.ndarray, sums: int, taken: np.ndarray) -> None:
+    """As they come: the subject is rarely spread evenly, and a thread may be slow to wake. `partial` is at `sums`."""
+    chunks = len(partial)
+    while True:
+        first = fetch_and_add(taken, 0, _AT_ONCE)
+        if first >= chunks:
+            return
+        for chunk in range(first, min(first + _AT_ONCE, chunks)):
+            stop = count if chunk == chunks - 1 else (chunk + 1) * CHUNK
+            _call(function, table, chunk * CHUNK, stop, sums + chunk * partial.strides[0])  # type: ignore[call-arg]
+
+
 @kernel
-def _run_chunks(function: int, table: np.ndarray, count: int, sum_count: int) -> np.ndarray:
+def _run_chunks(function: int, table: np.ndarray, count: int, sum_count: int, threads: int) -> np.ndarray:
     chunks = max(count // CHUNK, 1)
-    partial = np.empty((chunks, sum_count + 1), np.float32)
-    for turn in numba.prange(chunks):  # type: ignore[attr-defined]
-        # Even chunks first, then odd ones: the subject is rarely spread evenly over a picture.
-        half = (chunks + 1) // 2
-        chunk = 2 * np.int64(turn) if turn < half else 2 * (np.int64(turn) - half) + 1
-        stop = count if chunk == chunks - 1 else (chunk + 1) * CHUNK
-        _call(function, table.ctypes.data, chunk * CHUNK, stop, partial[chunk].ctypes.data)  # type: ignore[call-arg]
+    partial, taken = np.empty((chunks, sum_count + 1), np.float32), np.empty(1, np.int64)
+    taken[0], slots, rows = 0, np.int64(table.ctypes.data), np.int64(partial.ctypes.data)
+    if chunks <= _AT_ONCE:
+        _take_chunks(function, slots, count, partial, rows, taken)
+    else:
+        for _ in numba.prange(threads):  # type: ignore[attr-defined]
+            _take_chunks(function, slots, count, partial, rows, taken)
     sums = np.empty(sum_count, np.float32)
     for index in range(sum_count):
         total = 0.0

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
+from ..jit.atomics import fetch_and_add
 from ..jit.kernels import inline, kernel, worker
 from ..jit.simd import LANES, WIDE, equal, from_bits, lane_sums, load, load_one, splat, store, where
 from . import layout
@@ -22,7 +23,6 @@ from .layout import BIN, BIN_BLOCKS, BLOCK, BLOCKS, CHANNELS, DEPTH, GROUP, MAX_
 from .memory import (
     HELD,
     combine,
-    fetch_and_add,
     load_square,
     load_transposed,
     load_vectors,

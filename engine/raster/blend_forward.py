@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numba import prange
 
+from ..jit.atomics import fetch_and_add
 from ..jit.kernels import inline, kernel, worker
 from ..jit.simd import LANES, exp2, load, load_one, maximum, minimum, splat, store, to_bits, where
 from . import layout
 from .binning import sort_by_depth
 from .layout import BIN, BIN_BLOCKS, BLOCK, BLOCKS, CHANNELS, DEPTH, LOW_HALF, MAX_CHANNELS, STATE
-from .memory import HELD, add_weighted, fetch_and_add, load_vectors, peek, poke, prefetch, store_square, store_vectors
+from .memory import HELD, add_weighted, load_vectors, peek, poke, prefetch, store_square, store_vectors
 from .rules import LOW_PASS, MAX_ALPHA, MIN_ALPHA, MIN_TRANSMITTANCE
 
 Array = np.ndarray

@@ -44,12 +44,6 @@ def poke(builder: Any, data: Any, index: Any, value: Any) -> None:
     builder.store(value, pointer(builder, data, index, LONG))
 
 
-@operation(types.int64, "aii")
-def fetch_and_add(builder: Any, data: Any, index: Any, amount: Any) -> Any:
-    """Atomically adds to an element of an int64 array and returns what it held."""
-    return builder.atomic_rmw("add", pointer(builder, data, index, LONG), amount, "monotonic")
-
-
 @operation(types.none, "ai")
 def prefetch(builder: Any, data: Any, index: Any) -> None:
     address = pointer(builder, data, index, ir.IntType(8))

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 import torch
-from flashscan.engine.jit import simd
+from flashscan.engine.jit import atomics, simd
 from flashscan.engine.jit.kernels import kernel, worker
 from flashscan.engine.raster import cpu, memory
 from hypothesis import HealthCheck, given, settings
@@ -31,7 +31,7 @@ else:
             (lambda array, at: simd.store(array, at, 1.0), np.float32, 48),
             (lambda array, at: memory.store_square(array, at, 8, 1.0), np.float32, 36),
             (lambda array, at: simd.to_bits(memory.load_strided(array, at, 3) > 0), np.float32, 18),
-            (lambda array, at: memory.fetch_and_add(array, at, 1), np.int64, 63),
+            (lambda array, at: atomics.fetch_and_add(array, at, 1), np.int64, 63),
         ],
     )
     def test_an_access_one_element_outside_is_caught_inside_a_kernel(access, kind, last):
