@@ -88,9 +88,14 @@ def _picture(shot: Shot, pixels: Pixels, size: tuple[int, int], masked: bool) ->
     color, mask = resize(color, size), None if mask is None else resize(mask, size)
     if not masked and alpha is not None:
         color = straight(color, resize(alpha, size))
-    if shot.pose_upright and shot.photo.orientation.mirrored:  # a pose can be turned back, but not mirrored back
+    if _must_be_mirrored(shot):
         return cv2.flip(color, 1), None if mask is None else cv2.flip(mask, 1)
     return color, mask
+
+
+def _must_be_mirrored(shot: Shot) -> bool:
+    """A pose can be turned back, but not mirrored back."""
+    return shot.pose_upright and shot.photo.orientation.mirrored
 
 
 def _read_window(shot: Shot, size: tuple[int, int], window: Window) -> tuple[np.ndarray, np.ndarray | None]:
@@ -98,7 +103,7 @@ def _read_window(shot: Shot, size: tuple[int, int], window: Window) -> tuple[np.
     pixels, (left, top, width, height) = _decoded(shot, size), window
     part, factor = np.s_[top : top + height, left : left + width], len(pixels.values) // size[1]
     whole_pixels = pixels.values.shape[1::-1] == (factor * size[0], factor * size[1])
-    if not whole_pixels or pixels.alpha is not None or (shot.pose_upright and shot.photo.orientation.mirrored):
+    if not whole_pixels or pixels.alpha is not None or _must_be_mirrored(shot):
         color, mask = _picture(shot, pixels, size, masked=False)
         return color[part], None if mask is None else mask[part]
     mask = _mask(shot, None, (factor * size[0], factor * size[1]))

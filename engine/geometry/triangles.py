@@ -113,6 +113,11 @@ class Mesh:
             return smooth(values)
         return np.hstack(list(in_threads(smooth, np.array_split(values, parts, 1))))
 
+    def pooled(self, face: np.ndarray, rows: np.ndarray, rounds: int) -> np.ndarray:
+        """[F, D] sums of the `rows` [N, D] that lie on `face` [N], over each face's corners and `rounds` of blur."""
+        sums = sum_by(self.faces[face].ravel(), rows.repeat(3, 0), len(self.vertices))
+        return self.smoothed(sums, rounds)[self.faces].sum(1)
+
     def filled(self, values: np.ndarray, known: np.ndarray, rounds: int = 30) -> np.ndarray:
         """Values [V, D] carried smoothly along the surface from the `known` vertices to the others."""
         if known.all() or not known.any():

@@ -101,8 +101,10 @@ def _best_hollow(families: list[Hollows], judge: Judge, options: StereoOptions) 
         errors = in_threads(lambda one: error(*one), tried, bytes_each=8 * families[0].solid.distance.nbytes)
         return tried[np.argmin(list(errors))]
 
-    def best(shape: Hollow, dimension: str, values: Iterable[Any]) -> Hollow:
-        return least([(hollows, shape._replace(**{dimension: value})) for value in values])[1]
+    def best(shape: Hollow, dimension: str, values: Iterable[Any], gain: float = 1.0) -> Hollow:
+        """`shape` stays unless its error falls by the factor `gain`."""
+        found = least([(hollows, shape._replace(**{dimension: value})) for value in values])[1]
+        return found if error(hollows, found) < gain * error(hollows, shape) else shape
 
     starts = [(hollows, Hollow(*start)) for hollows in families for start in options.first_hollows]
     hollows, shape = least(starts)
@@ -111,11 +113,9 @@ def _best_hollow(families: list[Hollows], judge: Judge, options: StereoOptions) 
         for turn, change in enumerate(options.depth_changes):
             shape = best(shape, "depth", [shape.depth, shape.depth - change, min(shape.depth + change, 1.0)])
             if turn == 1:
-                tapered = best(shape, "taper", options.hollow_tapers)
-                shape = tapered if error(hollows, tapered) < options.taper_gain * error(hollows, shape) else shape
+                shape = best(shape, "taper", options.hollow_tapers, options.taper_gain)
                 shape = best(shape, "rounding", options.hollow_roundings)
                 tilt = options.floor_slope
-                sloped = best(shape, "slope", [(tilt, 0.0), (-tilt, 0.0), (0.0, tilt), (0.0, -tilt)])
-                shape = sloped if error(hollows, sloped) < options.slope_gain * error(hollows, shape) else shape
+                shape = best(shape, "slope", [(tilt, 0.0), (-tilt, 0.0), (0.0, tilt), (0.0, -tilt)], options.slope_gain)
     log.info("A lid's error is %.3f, and %.3f as the hollow %s", closed, error(hollows, shape), shape)
     return hollows.carved(shape) if error(hollows, shape) < closed * options.convincing else hollows.solid

@@ -19,7 +19,7 @@ from .heights import lifted
 from .options import TEXTURE
 from .parts import find_glossy_parts
 from .photometry.lighting import Photometry
-from .photos import finest_pixel, read_grey, stream_colors
+from .photos import find_sharpening, finest_pixel, read_grey, stream_colors
 from .solver import blocks as b
 from .solver.alignment import Alignment
 from .solver.blocks import Blocks
@@ -57,6 +57,7 @@ class MapSolver:
         self.capture, self.photometry, self.mesh, self.texels = capture, photometry, mesh, texels
         self.photos, self.darkest = read_grey(capture, photometry, texels.width)
         self.pixel = pixel_width([view.camera for view in photometry.views], SUBJECT)
+        self.grey_pixel = self.pixel / np.median(self.photos.zooms[:, 0])
         self.flash_offset, self.alignment = photometry.flash_offset, Alignment(self.photos.guides)
         normals = unit_vectors(texels.blend(mesh.normals, mesh.faces))
         self.blocks = Blocks.of(texels.blend(mesh.vertices, mesh.faces), normals)
@@ -96,7 +97,7 @@ class MapSolver:
         some, texel = self.blocks.thinned(TEXTURE.sampled_texels)
         solve_relief(self.photos, some)
         face = self.texels.face[texel]
-        turn = self.mesh.curvatures * self.pixel / np.median(self.photos.zooms[:, 0])
+        turn = self.mesh.curvatures * self.grey_pixel
         chosen = trials.choose_texels(some, patches.of_face[face], turn[face], self.tried)
         if not len(chosen):
             return
@@ -143,8 +144,7 @@ class MapSolver:
         self.palette = variation.find_patterns(self.photos, blocks, self.texels, self.mesh, self.palette)
 
     def lift_vertices(self) -> None:
-        pixel = self.pixel / np.median(self.photos.zooms[:, 0])
-        self.mesh = lifted(self.photos, self.blocks, self.texels, self.mesh, pixel, self.capture.ground)
+        self.mesh = lifted(self.photos, self.blocks, self.texels, self.mesh, self.grey_pixel, self.capture.ground)
         self.blocks[b.POINT] = self.texels.blend(self.mesh.vertices, self.mesh.faces)
 
     def solve_normals(self) -> None:
@@ -157,7 +157,8 @@ class MapSolver:
         del self.photos, self.darkest  # The colours need the memory.
         options = SOLVER if guides.intensity else WITHOUT_FLASH
         solver = ColorSolver(guides, blocks, self.texels.steps[self.texels.face], parts, options)
-        for photo in stream_colors(self.capture, self.photometry, self.texels.width / parts):
+        width = self.texels.width / parts
+        for photo in stream_colors(self.capture, self.photometry, width, find_sharpening(self.capture, width)):
             solver.add(photo)
             progress((photo.number + 1) / len(self.capture.views))
         finish = np.column_stack([blocks[b.ROUGHNESS], blocks[b.METALLIC]])

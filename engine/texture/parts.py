@@ -6,10 +6,9 @@ import numpy as np
 from skimage.color import rgb2lab
 
 from ..formats.srgb import linear_to_srgb
-from ..geometry.triangles import Mesh, groups, sum_by
+from ..geometry.triangles import Mesh, groups
 from ..materials.palette import Palette
 from .options import TEXTURE
-from .solver import blocks as b
 from .solver.blocks import Blocks
 from .solver.relief import GreyPhotos
 from .texels import Texels
@@ -27,21 +26,17 @@ def find_glossy_parts(
     colors_of: Callable[[Blocks], np.ndarray],
 ) -> Palette:
     """With a material for each, or `palette` itself. `colors_of` solves those [N, 3] of a sample."""
-    chosen = texels.middles()
-    chosen = chosen[palette.finishes[palette.face_basis[texels.face[chosen]], 0] > TEXTURE.rough]
-    if not len(chosen):
+    rough = palette.finishes[palette.face_basis, 0] > TEXTURE.rough
+    if not (rough.any() and len(chosen := texels.middles(rough))):
         return palette
     sample, face = blocks.some(chosen), texels.face[chosen]
 
     def at_faces(values: np.ndarray, rounds: int) -> np.ndarray:
         """[F, D] the means of the sample's `values` [N, D] nearby."""
-        rows = np.column_stack([values[: len(face)], np.ones(len(face))])
-        sums = mesh.smoothed(sum_by(mesh.faces[face].ravel(), rows.repeat(3, 0), len(mesh.vertices)), rounds)
-        sums = sums[mesh.faces].sum(1)
+        sums = mesh.pooled(face, np.column_stack([values[: len(face)], np.ones(len(face))]), rounds)
         return sums[:, :-1] / sums[:, -1:].clip(1e-9)
 
-    own = [sample[row].copy() for row in (b.ROUGHNESS, b.METALLIC, b.SPECULAR)]
-    saving = finish_costs(photos, sample, *own) - finish_costs(photos, sample, *_GLOSSY)
+    saving = finish_costs(photos, sample, *sample.finish()) - finish_costs(photos, sample, *_GLOSSY)
     glinting = at_faces(saving, TEXTURE.part_rounds)[:, 0] > TEXTURE.part_saving
     if mesh.areas[glinting].sum() < TEXTURE.least_glint * mesh.areas.sum():
         return palette
@@ -72,8 +67,7 @@ def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.nda
             continue
         from_own, from_usual = (np.linalg.norm(labs - color, axis=1) for color in (own, usual))
         alike = host & (from_own < TEXTURE.part_likeness * from_usual)
-        votes = sum_by(mesh.faces.ravel(), np.column_stack([alike, host]).repeat(3, 0), len(mesh.vertices))
-        votes = mesh.smoothed(votes, 1)[mesh.faces].sum(1)
+        votes = mesh.pooled(np.arange(len(basis)), np.column_stack([alike, host]), 1)
         alike = host & (2 * votes[:, 0] > votes[:, 1])
         piece = pieces(alike)
         part = np.isin(piece, piece[seed & alike])

@@ -37,13 +37,13 @@ class Texels:
         tile = row[kept] // (_TILE * stride) * self.size + column[kept] // (_TILE * stride)
         return chosen[kept][np.argsort(tile, kind="stable")][: len(tile) // LANES * LANES]
 
-    def middles(self) -> np.ndarray:
-        """[N] rising: one well inside each face that has any."""
+    def middles(self, among: np.ndarray) -> np.ndarray:
+        """[N] rising: one well inside each face `among` [F] that has any."""
         first, second, third = self.weights.T
         inner = np.flatnonzero(np.minimum(np.minimum(first, second), third) > 0.1)
         of_face = np.full(len(self.steps), -1)
         of_face[self.face[inner]] = inner
-        return np.sort(of_face[of_face >= 0])
+        return np.sort(of_face[(of_face >= 0) & among])
 
     def blend(self, values: np.ndarray, faces: np.ndarray) -> np.ndarray:
         """[T, D] from `values` [V, D] at the vertices of `faces`."""

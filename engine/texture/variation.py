@@ -5,7 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from ..geometry.triangles import Mesh, sum_by, unit_vectors
+from ..geometry.triangles import Mesh, unit_vectors
 from ..materials.palette import Palette
 from .options import TEXTURE
 from .solver import blocks as b
@@ -23,7 +23,7 @@ def find_metal(
     The `sample`'s N texels lie on `face` [N], and have about these `colors` [N, 3].
     """
     basis, face_basis, hue = palette.face_basis[face], palette.face_basis.copy(), _hues(colors)
-    own_cost = finish_costs(photos, sample, *(sample[row].copy() for row in (b.ROUGHNESS, b.METALLIC, b.SPECULAR)))
+    own_cost = finish_costs(photos, sample, *sample.finish())
     seen, metals = sample[b.SUPPORT][: len(face)] > TEXTURE.good_support, palette.finishes[:, 1] == 1
     usual = np.array(
         [np.median(hue[own], 0) if (own := seen & (basis == k)).any() else np.zeros(3) for k in range(len(metals))]
@@ -32,8 +32,7 @@ def find_metal(
         saving = (own_cost - finish_costs(photos, sample, *palette.finishes[metal]))[: len(face)]
         nearer = 2 * np.linalg.norm(hue - usual[metal], axis=1) < np.linalg.norm(hue - usual[basis], axis=1)
         votes = np.column_stack([(basis == metal) | (nearer & (saving > 0)), np.ones(len(face))]) * seen[:, None]
-        sums = sum_by(mesh.faces[face].ravel(), votes.repeat(3, 0), len(mesh.vertices))
-        sums = mesh.smoothed(sums, 2)[mesh.faces].sum(1)
+        sums = mesh.pooled(face, votes, 2)
         face_basis[(sums[:, 0] > TEXTURE.metal_votes * sums[:, 1] + 1) & ~metals[face_basis]] = metal
     return replace(palette, face_basis=face_basis)
 
@@ -64,7 +63,7 @@ def find_paint(
 def vary_roughness(photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mesh, basis: np.ndarray) -> None:
     """Scale each texel's roughness by the factor that fits best around it."""
     (sample, chosen), logs = blocks.thinned(TEXTURE.sampled_texels), np.log(TEXTURE.roughness_factors)
-    finish = sample[b.ROUGHNESS].copy(), sample[b.METALLIC].copy(), sample[b.SPECULAR].copy()
+    finish = sample.finish()
     costs = np.column_stack(
         [finish_costs(photos, sample, (finish[0] * np.exp(log)).clip(0.08, 1), *finish[1:]) for log in logs]
     )

@@ -47,6 +47,10 @@ class Blocks:
     def __len__(self) -> int:
         return len(self.data) * LANES
 
+    def finish(self) -> list[np.ndarray]:
+        """Copies [T] of roughness, metallic and specular."""
+        return [self[row].copy() for row in (ROUGHNESS, METALLIC, SPECULAR)]
+
     def set_finish(self, finish: np.ndarray) -> None:
         """From roughness, metallic and specular [N, 3], the last of them repeated to fill a block."""
         self[ROUGHNESS], self[METALLIC], self[SPECULAR] = np.pad(
