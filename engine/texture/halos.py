@@ -84,7 +84,7 @@ def edge_profiles(color: np.ndarray) -> np.ndarray:
     x, y = (part[row, column] / slope[row, column] for part in (right, down))
 
     def read(picture: np.ndarray, across: np.ndarray, along: float = 0) -> np.ndarray:
-        columns, rows = (np.float32(v) for v in (column + x * across - y * along, row + y * across + x * along))
+        columns, rows = np.array([column + x * across - y * along, row + y * across + x * along], np.float32)
         return cv2.remap(picture, columns, rows, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE)
 
     before, at, after = read(slope, np.array([-1, 0, 1])).T
