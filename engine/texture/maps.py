@@ -15,6 +15,7 @@ from ..model.surface import pixel_width
 from ..stereo.pictures import SUBJECT
 from . import trials, variation
 from .deblur import deblur_colors, deblurred_normals
+from .expectations import expect_like_neighbours
 from .heights import lifted
 from .options import TEXTURE
 from .parts import find_glossy_parts
@@ -25,7 +26,7 @@ from .solver.alignment import Alignment
 from .solver.blocks import Blocks
 from .solver.color import ColorPhoto, ColorSolver
 from .solver.guides import GREY
-from .solver.options import ALIGNMENT, SOLVER, WITHOUT_FLASH
+from .solver.options import ALIGNMENT, FINAL_NORMALS, SOLVER, WITHOUT_FLASH
 from .solver.relief import solve_relief
 from .texels import Texels
 
@@ -151,6 +152,9 @@ class MapSolver:
         self.align(0 if self.capture.rendered else TEXTURE.gain_rounds, gain=True)
         self.blocks[b.FIRMNESS] = TEXTURE.tilt**-2
         solve_relief(self.photos, self.blocks)
+        if self.photometry.intensity:
+            expect_like_neighbours(self.texels, self.blocks)
+            solve_relief(self.photos, self.blocks, FINAL_NORMALS)
 
     def solve_colors(self, parts: int, progress: Callable[[float], None]) -> Maps:
         guides, blocks = self.photos.guides, self.blocks

@@ -22,6 +22,13 @@ class TextureOptions:
     trial_tilt: float = 0.06  # while finishes are tried: enough to reach a highlight that the mesh misplaces
     tilt: float = 0.12  # also while aligning, or the warps would follow the travelling shading of fine relief
 
+    # Solving the normals again, with what the first solution says around each texel.
+    neighbourhood: float = 3.0  # texels
+    true_pattern: float = 0.5  # share of the albedo's variance there; the rest is taken for shading
+    faintest_pattern: float = 0.005  # share of the albedo, which is always expected
+    true_relief: float = 12.0  # times the tilts' variance there, since `tilt` has flattened them
+    expected_tilts: tuple[float, float] = 0.1, 0.45  # radians, least and most
+
     # Trying finishes.
     good_support: float = 1.5  # photos that face a texel; with fewer it has no say
     sampled_texels: int = 300_000  # on which what varies within a material is sought, for time
