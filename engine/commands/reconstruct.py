@@ -9,6 +9,7 @@ from typing import Any
 import torch
 
 from ..capture.checks.advice import FIXED_LIGHT
+from ..capture.develop import spread
 from ..capture.views import Capture, View
 from ..fit.run import fit
 from ..fit.working_scene import WorkingScene
@@ -17,6 +18,7 @@ from ..formats.files import replace_files
 from ..formats.result import FIT_FILE, MESH_FILE, SHAPE_FILE
 from ..materials.refit import PackedViews
 from ..mesh.build import build_mesh, read_mesh
+from ..mesh.options import MESH
 from ..model.fitted import read_fit
 from ..raster.select import Backend, choose_backend
 from ..stereo.pictures import Pictures
@@ -91,18 +93,20 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
     outcome, model = Outcome(capture, backend, fitted), fitted.model
     with keeping_the_fit(outcome, job, tracker):
         on_views, on_mesh, on_textures = meshing_progress(tracker)
-        calibrated = fitted.calibrated_views(list(map(scene.evenly_lit, scene.capture.views)), backend.rasterize)
+        kept = spread(range(len(scene.capture.views)), MESH.most_photos)
+        used = replace(scene.capture, views=[scene.capture.views[index] for index in kept])
+        calibrated = fitted.calibrated_views(list(map(scene.evenly_lit, scene.capture.views)), backend.rasterize, kept)
         packed = PackedViews(model, calibrated, backend.rasterize, on_views, scene.capture.flash_lit)
         fitted.traced_light.clear()  # Meshing needs the memory.
         if job.redo == "textures":
             outcome.mesh = read_mesh(job.folder / MESH_FILE, model)
         else:
-            fine = partial(Pictures.read, scene.capture, scene.pixel / quality.mesh_zoom) if shape else None
+            fine = partial(Pictures.read, used, scene.pixel / quality.mesh_zoom) if shape else None
             outcome.mesh = build_mesh(model, packed, quality.faces, fitted.ground, settings.keep_ground, on_mesh, fine)
         bounce = [BounceLight.of(view) for view in packed.calibrated]
         del packed, calibrated
-        size, sampling = quality.texture_size, quality.sampling
-        asset = build_asset(model, outcome.mesh, scene.capture, fitted.calibration, bounce, size, on_textures, sampling)
+        calibration, size, sampling = fitted.calibration.of_photos(kept), quality.texture_size, quality.sampling
+        asset = build_asset(model, outcome.mesh, used, calibration, bounce, size, on_textures, sampling)
         outcome.asset, outcome.comparisons = asset, compare_with_photos(asset, scene.capture, scene.light, sampling)
 
     report = publish(outcome, job, tracker)

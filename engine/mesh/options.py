@@ -7,6 +7,8 @@ from ..formats.result import FEWEST_PHOTOS
 
 @dataclass(frozen=True, eq=False)
 class MeshOptions:
+    most_photos: int = 240  # evenly through the capture, for time and memory; twice as many as the textures take
+
     # TSDF fusion.
     voxel: float = 1.3  # pixels
     voxels_per_face: int = 250  # the grid's budget, between the next two, which bound its memory

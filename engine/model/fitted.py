@@ -73,15 +73,15 @@ class Fitted:
         """The table that the subject stood on throughout."""
         return self.calibration.grounds[0] if len(self.calibration.grounds) == 1 else None
 
-    def calibrated_views(self, views: list[View], rasterize: Rasterizer) -> list[CalibratedView]:
-        """Of the fitted photos `views`, in the working frame. `traced_light` only saves time."""
+    def calibrated_views(self, views: list[View], rasterize: Rasterizer, kept: list[int]) -> list[CalibratedView]:
+        """Of those `kept` among the fitted photos `views`, in the working frame. `traced_light` only saves time."""
         views = [replace(view, round=int(x)) for view, x in zip(views, self.calibration.photo_rounds, strict=True)]
         tracer = None
         if len(self.lit) and not self.traced_light:
             tracer = LightTracer(self.lit, self.calibration.grounds, views, rasterize)
         materials, calibrated = self.model.materials(), []
-        for index, view in enumerate(views):
-            target = make_target(index, view, self.reduction, self.outline, materials.device)
+        for index in kept:
+            target = make_target(index, views[index], self.reduction, self.outline, materials.device)
             if self.traced_light:
                 target.light = self.traced_light[index]
             elif tracer:

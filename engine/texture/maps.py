@@ -26,7 +26,7 @@ from .solver.alignment import Alignment
 from .solver.blocks import Blocks
 from .solver.color import ColorPhoto, ColorSolver
 from .solver.guides import GREY
-from .solver.options import ALIGNMENT, FINAL_NORMALS, SOLVER, WITHOUT_FLASH
+from .solver.options import ALIGNMENT, SOLVER, WITHOUT_FLASH
 from .solver.relief import solve_relief
 from .texels import Texels
 
@@ -154,7 +154,7 @@ class MapSolver:
         solve_relief(self.photos, self.blocks)
         if self.photometry.intensity:
             expect_like_neighbours(self.texels, self.blocks)
-            solve_relief(self.photos, self.blocks, FINAL_NORMALS)
+            solve_relief(self.photos, self.blocks)
 
     def solve_colors(self, parts: int, progress: Callable[[float], None]) -> Maps:
         guides, blocks = self.photos.guides, self.blocks

@@ -113,6 +113,15 @@ def test_later_stages_run_again_alone_and_give_the_same_files(capture, tmp_path,
     assert files()[:2] == whole[:2]
 
 
+def test_a_long_capture_is_meshed_and_textured_from_some_of_its_photos(capture, tmp_path, monkeypatch):
+    monkeypatch.setattr(reconstruct, "MESH", replace(reconstruct.MESH, most_photos=7))
+    result = api.reconstruct(capture, out := tmp_path / "out", SETTINGS)
+    with np.load(out / "stage-mesh.npz") as mesh:
+        assert 2 < mesh["seeing"].max() <= 7 < len(result.cameras)
+    first = result.model.read_bytes()
+    assert api.reconstruct(capture, out, SETTINGS, redo="mesh").model.read_bytes() == first
+
+
 def test_a_card_that_runs_out_of_memory_hands_over_to_the_cpu(capture, tmp_path, at_step, monkeypatch):
     def run_out(_):
         raise torch.cuda.OutOfMemoryError("simulated")

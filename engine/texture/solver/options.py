@@ -41,7 +41,6 @@ class SolverOptions(NamedTuple):
 SOLVER = SolverOptions()
 # There is no surer light. No normals take up the shadows of fine relief either, so more photos must average them.
 WITHOUT_FLASH = SolverOptions(ambient_error=0.0, sharpness_power=1)
-FINAL_NORMALS = SolverOptions(misplacement=0.25)  # On print, the neighbours now hold a normal firm.
 PARALLAX = SolverOptions(lobe_blurs=(0.1, 0.0, 0.0))  # Rough normals will do.
 
 

@@ -142,3 +142,18 @@ def test_a_window_of_metal_that_the_fit_took_for_rubber_joins_the_metal(solve):
     solved = solve(sleeved, parts, lambda points: points[:, 0] > 0, rendered=True, flash_watts=260.0)
     assert solved.material[window(solved.points), 4].mean() > 0.8
     assert solved.material[solved.true[:, 4] == 0, 4].mean() < 0.03
+
+
+def ribbed(points):
+    """Matte and printed, with level ribs low down, where every photo is from above."""
+    upwards = np.array([0, 0, 1]) - points * points[:, 2:]
+    tilt = 0.25 * np.sin(90 * points[:, 2:]) * (points[:, 2:] < 0.4)
+    color = where(in_print(points), INK, WHITE)
+    return np.column_stack([color, np.tile([0.8, 0], (len(points), 1))]), unit_vectors(points + tilt * upwards)
+
+
+def test_ribs_on_a_printed_material_leave_its_colour_even(solve):
+    ball = solve(ribbed, [(*WHITE, 0.8, 0)], camera_curve=lambda x: cv2.GaussianBlur(x, (0, 0), 0.5))
+    low = ball.points[:, 2] < 0.35
+    assert ball.asset.textured[0] and ball.material[low, 1].std() < 0.0135 * ball.material[low, 1].mean()
+    assert np.degrees(np.arccos(dot(ball.normal, ball.true_normal)[low].clip(-1, 1))).mean() < 2.3
