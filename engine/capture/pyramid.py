@@ -36,6 +36,9 @@ class PhotoPyramid(PhotoSource):
     def finest_zoom(self, view: View) -> float:
         return self._shots[view.name].photo.size[0] / view.camera.width
 
+    def _bare(self, view: View) -> View:
+        return replace(view, mask=None, valid=None)
+
     def _crop(self, view: View, window: Window, scale: float) -> View:
         shot = self._shots[view.name]
         halvings = math.floor(math.log2(shot.photo.size[0] / (view.camera.width * max(scale, 1))))

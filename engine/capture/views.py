@@ -42,11 +42,12 @@ class View:
 class PhotoSource:
     """Photos at the size that a stage needs. This one has only the views' own pixels; `pyramid.py` has the files'."""
 
-    def subject(self, view: View, zoom: float, *, masked: bool = True) -> View:
+    def subject(self, view: View, zoom: float, *, masked: bool = True, outlined: bool = True) -> View:
         """`view` cropped to its mask and a margin, with `zoom` pixels for each of its own, or all that the photo has.
 
         The camera stays in the world frame of `view`'s. Unless `masked`, the colour is not multiplied by the mask, and
-        shows the background where the photo has one. Several threads may ask at once.
+        shows the background where the photo has one; unless `outlined` either, the crop may lack `mask` and `valid`,
+        which saves time. Several threads may ask at once.
         """
         from .images.pixels import resize, scaled, to_half, to_single  # OpenCV is slow to import
 
@@ -57,7 +58,7 @@ class PhotoSource:
         margin = int(np.ceil(OPTIONS.crop_margin * span))
         low, high = np.maximum(low - margin, 0), np.minimum(high + margin, inside.shape[::-1])
         left, top, width, height = map(int, (*low, *(high - low)))
-        crop = self._crop(view, (left, top, width, height), zoom)
+        crop = self._crop(view if masked or outlined else self._bare(view), (left, top, width, height), zoom)
 
         size = scaled((crop.camera.width, crop.camera.height), zoom * view.camera.fx / crop.camera.fx)
         color, mask = crop.color, None if crop.mask is None else to_single(crop.mask)
@@ -71,6 +72,10 @@ class PhotoSource:
     def finest_zoom(self, view: View) -> float:
         """How many pixels the photo has along each of `view`'s."""
         return self.subject(view, zoom=1e3, masked=False).camera.fx / view.camera.fx
+
+    def _bare(self, view: View) -> View:
+        """With no more than `_crop` needs for the colour."""
+        return view
 
     def _crop(self, view: View, window: Window, scale: float) -> View:
         """Not multiplied by its mask, and if possible at least `scale` times as fine as `view`."""

@@ -41,7 +41,8 @@ class Pictures(NamedTuple):
         pixel = max(pixel, 2 * (len(capture.views) / MOST_PIXELS) ** 0.5)  # The subject is 2 across.
 
         def read(view: View) -> tuple[np.ndarray, Camera]:
-            crop = capture.photos.subject(view, zoom=pixel_width([view.camera], SUBJECT) / pixel, masked=False)
+            zoom = pixel_width([view.camera], SUBJECT) / pixel
+            crop = capture.photos.subject(view, zoom, masked=False, outlined=False)
             return grey_of(crop), crop.camera
 
         return cls.of(in_threads(read, capture.views, bytes_each=WORKING_BYTES * (2 / pixel) ** 2))

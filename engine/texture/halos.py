@@ -10,6 +10,8 @@ import cv2
 import numpy as np
 from scipy.special import ndtr
 
+from ..capture.images.pixels import to_single
+
 
 @dataclass(frozen=True)
 class HaloOptions:
@@ -98,4 +100,4 @@ def edge_profiles(color: np.ndarray) -> np.ndarray:
 
 
 def _root(color: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.maximum(color, 0, dtype=np.float32))
+    return np.sqrt(to_single(color).clip(0))

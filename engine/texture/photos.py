@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import cv2
 import numpy as np
@@ -104,8 +105,8 @@ def _sharpened(plane: np.ndarray) -> np.ndarray:
 
 def _subject(capture: Capture, index: int, pixel: float) -> View:
     view = capture.views[index]
-    zoom = pixel_width([view.camera], SUBJECT) / pixel
-    crop = capture.photos.subject(view, zoom, masked=False)
+    read = partial(capture.photos.subject, view, masked=False, outlined=False)
+    crop = read(pixel_width([view.camera], SUBJECT) / pixel)
     while (excess := crop.camera.width * crop.camera.height / _MOST_SAMPLED) > 1:
-        crop = capture.photos.subject(view, 0.99 * crop.camera.fx / view.camera.fx / excess**0.5, masked=False)
+        crop = read(0.99 * crop.camera.fx / view.camera.fx / excess**0.5)
     return crop

@@ -73,6 +73,8 @@ def test_unmasked_colour_shows_the_background_in_the_cards_colours(studio):
     plain, masked = (capture.photos.subject(capture.views[0], 2.5, masked=masked) for masked in (False, True))
     assert plain.mask.min() == 0 and np.abs(plain.color - [0.2, 0.24, 0.3]).max() < 0.01
     assert np.abs(masked.color - plain.color * plain.mask[..., None]).max() < 0.001
+    bare = capture.photos.subject(capture.views[0], 2.5, masked=False, outlined=False)
+    assert bare.mask is None and np.array_equal(bare.color, plain.color) and bare.camera.cx == plain.camera.cx
 
 
 def test_the_views_own_mask_frame_and_exposure_are_followed(studio):
