@@ -152,7 +152,7 @@ class MapSolver:
         self.align(0 if self.capture.rendered else TEXTURE.gain_rounds, gain=True)
         self.blocks[b.FIRMNESS] = TEXTURE.tilt**-2
         solve_relief(self.photos, self.blocks)
-        if self.photometry.intensity:
+        if self.photometry.intensity and not self.capture.rendered:  # A render's normals only get worse.
             expect_like_neighbours(self.texels, self.blocks)
             solve_relief(self.photos, self.blocks)
 
