@@ -28,6 +28,7 @@ from flashscan.engine.capture.views import View
 from flashscan.engine.commands.allocator import keep_freed_memory
 from flashscan.engine.commands.loading import load_capture
 from flashscan.engine.fit import palette
+from flashscan.engine.fit.loop import train
 from flashscan.engine.fit.parameters import Parameters
 from flashscan.engine.fit.recipe import StagedRecipe
 from flashscan.engine.fit.surfels import split_surfels
@@ -87,10 +88,12 @@ def time_parts(recipe: StagedRecipe) -> Counter[str]:
         return wrapper
 
     def one_round(_: None) -> None:
-        for step, target in enumerate(recipe.targets, QUALITY.steps - VIEWS):
-            recipe.loss(step, target).backward()
-            recipe.update(step)
+        list(train(recipe, 0, QUALITY.steps - VIEWS))
 
+    one_round(None)
+    for _ in range(ROUNDS):
+        timed(one_round, lambda _: "in a pair")(None)
+    in_a_pair, recipe.batch = parts.pop("in a pair"), 1  # The parts of steps that overlap would not add up.
     one_round(None)
     for way in ("forward", "backward"):
         setattr(cpu._Rasterize, way, staticmethod(timed(getattr(cpu._Rasterize, way), lambda _: "rasterizer")))
@@ -99,6 +102,7 @@ def time_parts(recipe: StagedRecipe) -> Counter[str]:
     for _ in range(ROUNDS):
         timed(one_round, lambda _: "step")(None)
     parts["the rest"] = 2 * parts["step"] - parts.total()
+    parts["in a pair"] = in_a_pair
     return parts
 
 

@@ -117,6 +117,9 @@ class Capture:
         """The table of each round."""
         return self.round_grounds or (self.ground,)
 
+    def of_photos(self, kept: list[int]) -> "Capture":
+        return replace(self, views=[self.views[index] for index in kept])
+
     def with_grounds(self, change: Callable[[Ground], Ground]) -> "Capture":
         changed = tuple(ground and change(ground) for ground in self.round_grounds)
         return replace(self, ground=self.ground and change(self.ground), round_grounds=changed)

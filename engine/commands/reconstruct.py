@@ -94,8 +94,8 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
     with keeping_the_fit(outcome, job, tracker):
         on_views, on_mesh, on_textures = meshing_progress(tracker)
         kept = spread(range(len(scene.capture.views)), MESH.most_photos)
-        used = replace(scene.capture, views=[scene.capture.views[index] for index in kept])
-        calibrated = fitted.calibrated_views(list(map(scene.evenly_lit, scene.capture.views)), backend.rasterize, kept)
+        used = scene.capture.of_photos(kept)
+        calibrated = fitted.calibrated_views(scene.capture.views, kept, scene.evenly_lit, backend.rasterize)
         packed = PackedViews(model, calibrated, backend.rasterize, on_views, scene.capture.flash_lit)
         fitted.traced_light.clear()  # Meshing needs the memory.
         if job.redo == "textures":

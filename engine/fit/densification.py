@@ -3,9 +3,27 @@
 import torch
 from torch import Tensor
 
+from ..jit.formula import Formula
+from ..jit.planes import Planes
 from .options import FitOptions
 from .parameters import Parameters
 from .surfels import split_surfels
+
+
+def _add_lengths(total: Planes, *gradients: Planes) -> tuple[Planes]:
+    (summed,) = total
+    for across, down in gradients:
+        length = across.abs() + down.abs()
+        summed = summed + length.where(length < 1e30, 0.0)
+    return ((summed,),)
+
+
+add_lengths = Formula(_add_lengths)
+
+
+def with_screen_gradients(total: Tensor, gradients: list[Tensor]) -> Tensor:
+    """`total` [N] plus the lengths of those `gradients` [N, 2] that are finite."""
+    return add_lengths(total[None], *(gradient.T for gradient in gradients))[0][0]
 
 
 @torch.no_grad()

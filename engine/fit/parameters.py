@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import torch
@@ -18,16 +19,20 @@ BETAS = 0.9, 0.999
 EPSILON = 1e-15
 SMALL = 4096  # values; copying so few costs less than a call of their own
 
+_AdamArguments = tuple[Numbers, tuple[Tensor, ...]]  # of one tensor: what is shared; value, moments and gradients
 
-def _adam(value: Planes, gradient: Planes, moments: Planes, shared: Planes) -> tuple[Planes, ...]:
-    (mean, square), (rate, square_scale, low, high) = moments, shared
-    slope = gradient[0].where(gradient[0].abs() < 1e30, 0.0)  # one bad pixel must not poison a surfel for good
-    new_mean = BETAS[0] * mean + (1 - BETAS[0]) * slope
-    new_mean = new_mean.where(new_mean.abs() > 1e-20, 0.0)  # denormals are slow
-    new_square = (BETAS[1] * square + (1 - BETAS[1]) * slope * slope).clamp(min=EPSILON**2)
-    moved = value[0] - rate * new_mean * (new_square * square_scale).rsqrt()
+
+def _adam(value: Planes, moments: Planes, shared: Planes, *gradients: Planes) -> tuple[Planes, ...]:
+    """A step for each of the `gradients`. `shared` has the bounds, then each step's rate and square's scale."""
+    (moved,), (mean, square), (low, high, *paces) = value, moments, shared
+    for (gradient,), rate, square_scale in zip(gradients, paces[::2], paces[1::2], strict=True):
+        slope = gradient.where(gradient.abs() < 1e30, 0.0)  # one bad pixel must not poison a surfel for good
+        mean = BETAS[0] * mean + (1 - BETAS[0]) * slope
+        mean = mean.where(mean.abs() > 1e-20, 0.0)  # denormals are slow
+        square = (BETAS[1] * square + (1 - BETAS[1]) * slope * slope).clamp(min=EPSILON**2)
+        moved = moved - rate * mean * (square * square_scale).rsqrt()
     moved = moved.where(moved > low, low)
-    return (moved.where(moved < high, high),), (new_mean, new_square)
+    return (moved.where(moved < high, high),), (mean, square)
 
 
 adam = Formula(_adam)
@@ -40,6 +45,7 @@ class Parameters:
         self.values: dict[str, Tensor] = {}
         self._moments: dict[str, Tensor] = {}  # [2, ...] the mean of the gradient and of its square
         self._steps: dict[str, int] = {}
+        self._gradients: dict[str, list[Tensor]] = {}  # each [1, M]
         for name, value in values.items():
             self[name] = value
 
@@ -61,30 +67,36 @@ class Parameters:
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
 
-    def step(self, rates: Mapping[str, float], bounds: Mapping[str, tuple[float, float]] | None = None) -> None:
-        """One Adam step on each tensor that has a rate and a gradient. Clears all gradients."""
-        small = {}
-        for name, value in self.values.items():
-            gradient, value.grad = value.grad, None
-            if gradient is None or not rates.get(name):
-                continue
-            step = self._steps[name] = self._steps[name] + 1
-            low, high = (bounds or {}).get(name, (-math.inf, math.inf))
-            shared = rates[name] / (1 - BETAS[0] ** step), 1 / (1 - BETAS[1] ** step), low, high
-            flat = value.data.view(1, -1), gradient.reshape(1, -1), self._moments[name].view(2, -1)
-            if value.numel() <= SMALL:
-                small[name] = flat, shared
-            else:
-                self._adopt(name, *adam(*flat, shared))
-        if small:
-            self._step_together(small)
+    def take_gradients(self, gradients: Iterator[Tensor | None]) -> None:
+        """The next one for each tensor, in order. They wait for `step`."""
+        for name in self.values:
+            if (gradient := next(gradients)) is not None:
+                self._gradients.setdefault(name, []).append(gradient.reshape(1, -1))
 
-    def _step_together(self, tensors: Mapping[str, tuple[tuple[Tensor, ...], Numbers]]) -> None:
+    def step(self, rates: Mapping[str, float], bounds: Mapping[str, tuple[float, float]] | None = None) -> None:
+        """An Adam step for each waiting gradient of each tensor that has a rate. The other gradients are dropped."""
+        waiting, self._gradients, small = self._gradients, {}, defaultdict[int, dict[str, _AdamArguments]](dict)
+        for name, gradients in waiting.items():
+            if not rates.get(name):
+                continue
+            shared: Numbers = (bounds or {}).get(name, (-math.inf, math.inf))
+            for _ in gradients:
+                step = self._steps[name] = self._steps[name] + 1
+                shared += rates[name] / (1 - BETAS[0] ** step), 1 / (1 - BETAS[1] ** step)
+            value, moments = self.values[name].data.view(1, -1), self._moments[name].view(2, -1)
+            if value.numel() <= SMALL:
+                small[len(gradients)][name] = shared, (value, moments, *gradients)
+            else:
+                self._adopt(name, *adam(value, moments, shared, *gradients))
+        for tensors in small.values():
+            self._step_together(tensors)
+
+    def _step_together(self, tensors: Mapping[str, _AdamArguments]) -> None:
         """End to end, with what each one's elements share repeated into planes."""
-        flats, numbers = zip(*tensors.values(), strict=True)
+        numbers, flats = zip(*tensors.values(), strict=True)
         sizes = [flat[0].numel() for flat in flats]
-        joined = [torch.cat(parts, 1) for parts in zip(*flats, strict=True)]
-        results = adam(*joined, upload(np.repeat(np.transpose(numbers), sizes, 1), joined[0].device))
+        value, moments, *gradients = (torch.cat(parts, 1) for parts in zip(*flats, strict=True))
+        results = adam(value, moments, upload(np.repeat(np.transpose(numbers), sizes, 1), value.device), *gradients)
         for name, moved, moments in zip(tensors, *(x.split_with_sizes(sizes, 1) for x in results), strict=True):
             self._adopt(name, moved, moments)
 

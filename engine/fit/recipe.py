@@ -11,16 +11,16 @@ from torch import Tensor
 from ..formats.settings import Preset
 from ..geometry.neighbours import neighbours_of
 from ..materials.discover import discover_materials
-from ..model.calibrated_view import CalibratedView, calibrated_view
+from ..model.calibrated_view import calibrate
 from ..model.calibration import Lighting
 from ..model.indirect_light import LightTracer, traced_surfels
 from ..model.model import Model
-from ..model.surface import OneSided, Surface, pixel_rays, see_surface
+from ..model.surface import OneSided, pixel_rays
 from ..model.targets import Target
 from ..raster.interface import Raster
 from . import palette
 from .calibration import CalibrationFit
-from .densification import densify_and_prune
+from .densification import densify_and_prune, with_screen_gradients
 from .depth_loss import depth_error, sure_depths
 from .loop import SCREEN_GRADIENTS
 from .occlusion import find_occlusions
@@ -33,7 +33,7 @@ from .working_scene import WorkingScene
 
 
 class StagedRecipe:
-    revision = 2
+    revision, batch = 2, 4
 
     def __init__(self, scene: WorkingScene, quality: Preset, seed: int, options: FitOptions = FIT) -> None:
         self.scene, self.quality, self.seed, self.options = scene, quality, seed, options
@@ -46,6 +46,7 @@ class StagedRecipe:
         self.surfels = new_surfels(points, normals, options.start_opacity, scene.device)
         self.bases = palette.start_palette(self.surfels, options)
         self.memory = {"lit": self._traced_surfels()[:0]}
+        self._screen_gradients: dict[int, Tensor] = {}  # [N, 2] of each step in this batch
         self._begin_pass()
 
     @property
@@ -84,12 +85,14 @@ class StagedRecipe:
 
     def loss(self, step: int, target: Target) -> Tensor:
         rays, lighting = torch.add(*self._ray_terms[target.index]), self.calibration.lighting(target)
-        options, self._screen_gradient = self.options, rays.new_zeros(len(self.surfels), 2)
+        options, screen_gradient = self.options, None
+        if step < options.densify_until * self.quality.steps:
+            screen_gradient = self._screen_gradients[step] = rays.new_zeros(len(self.surfels), 2)
         shapes = front_faces(self.surfels, target.camera)
         if self._occlusions:
             shapes = replace(shapes, opacities=shapes.opacities * self._occlusions[target.index].in_sight(shapes.means))
         rasterize = self.scene.backend.rasterize
-        raster = rasterize(shapes, self._materials(), target.camera, screen_gradient=self._screen_gradient)
+        raster = rasterize(shapes, self._materials(), target.camera, screen_gradient=screen_gradient)
         picture = shade_and_score(raster, rays, target, lighting, options)
         errors = [picture.errors, shape_errors(picture.geometry, rays, target.camera, options)]
         if self._sure_depths:
@@ -98,16 +101,16 @@ class StagedRecipe:
         return torch.cat(errors) @ self._loss_weights
 
     @torch.no_grad()
-    def update(self, step: int) -> None:
-        across, down = self._screen_gradient.abs().T
-        self.memory[SCREEN_GRADIENTS] += (across + down).nan_to_num(0, 0)
-        rates, options = self._rates(step), self.options
+    def update(self, steps: range) -> None:
+        if pulls := [self._screen_gradients.pop(step) for step in steps if step in self._screen_gradients]:
+            self.memory[SCREEN_GRADIENTS] = with_screen_gradients(self.memory[SCREEN_GRADIENTS], pulls)
+        rates, options = self._rates(steps[-1]), self.options
         widths = (math.log(options.narrowest * self._pixel), math.log(options.widest * self._pixel))
         finish = {"own_roughness": (options.smoothest_surfel, 1.0), "own_metallic": (0.0, 1.0), "detail": (-1.0, 1.0)}
         self.surfels.step(rates, finish | {"opacity_logits": (-6.0, 6.0), "log_scales": widths})
         palette.step_bases(self.bases, rates, options)
-        self.calibration.step(0.1 ** (step / self.quality.steps))
-        if step % 10 == 0:
+        self.calibration.step(0.1 ** (steps[-1] / self.quality.steps))
+        if any(step % 10 == 0 for step in steps):
             self.surfels["opacity_logits"].add_(10 * options.harden * rates["opacity_logits"])
             shrinkage = 10 * options.shrink * rates["detail"]
             palette.regularise(self.surfels, self.bases, self.memory["neighbours"], shrinkage, options)
@@ -178,17 +181,12 @@ class StagedRecipe:
     @torch.no_grad()
     def _discover(self) -> None:
         model, materials, calibration = self.model(), self._materials(), self.calibration.snapshot()
-
-        def views() -> Iterator[tuple[Surface, CalibratedView]]:
-            order = np.random.default_rng(self.seed).permutation(len(self.targets))
-            for index in order[: self.options.discovery_views]:
-                target = self.targets[index]
-                surface = see_surface(model.shapes, materials, target.camera, self.scene.backend.rasterize)
-                yield surface, calibrated_view(target, surface, calibration)
-
+        order = np.random.default_rng(self.seed).permutation(len(self.targets))
+        targets = [self.targets[index] for index in order[: self.options.discovery_views]]
+        views = calibrate(targets, model, materials, calibration, self.scene.backend.rasterize)
         free_power = "log_watts" not in self.calibration.given
         found = discover_materials(
-            model, materials, views(), free_power, self.seed, calibration.flash_lit, self.quality.sampling
+            model, materials, views, free_power, self.seed, calibration.flash_lit, self.quality.sampling
         )
         self.bases = palette.adopt(self.surfels, found, self.options)
         self.calibration.scale_light(found.power)

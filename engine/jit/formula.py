@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 from functools import partial, update_wrapper
 from typing import Any, NamedTuple, cast
@@ -100,6 +101,7 @@ class _Trace:
             groups[-1] = _Group(groups[-1].channels, "uniform")
         self.result_layout = tuple(groups)
         self._launches: dict[object, Launch] = {}
+        self._extending = threading.Lock()  # the graph, by one thread at a time
 
     def _declare(self, layout: _Layout, first_slot: int) -> list[tuple[Node, ...]]:
         groups = []
@@ -123,8 +125,9 @@ class _Trace:
         return self.back_end(Program(self.graph, inputs, numbers, stores, sums, gate))
 
     def forward(self, arguments: Sequence[Argument]) -> tuple[Tensor, ...]:
-        if "forward" not in self._launches:
-            self._launches["forward"] = self._compile(_joined(self.results), self.result_layout)
+        with self._extending:
+            if "forward" not in self._launches:
+                self._launches["forward"] = self._compile(_joined(self.results), self.result_layout)
         return _run(self._launches["forward"], arguments, self.result_layout)
 
     def backward(
@@ -133,10 +136,12 @@ class _Trace:
         given = tuple(gradient is not None for gradient in upstream)
         seeds = [_readable(gradient) for gradient in upstream if gradient is not None]
         layout, key = tuple(_chosen(self.layout, wanted)), (given, wanted, _layout_of(seeds))
-        if key not in self._launches:
-            seed_nodes = _joined(self._declare(_layout_of(seeds), len(_joined(self.inputs))))
-            results, inputs = _joined(_chosen(self.results, given)), _joined(_chosen(self.inputs, wanted))
-            self._launches[key] = self._compile(self.graph.gradients(results, seed_nodes, inputs), layout, seed_nodes)
+        with self._extending:
+            if key not in self._launches:
+                seed_nodes = _joined(self._declare(_layout_of(seeds), len(_joined(self.inputs))))
+                results, inputs = _joined(_chosen(self.results, given)), _joined(_chosen(self.inputs, wanted))
+                gradients = self.graph.gradients(results, seed_nodes, inputs)
+                self._launches[key] = self._compile(gradients, layout, seed_nodes)
         found = iter(_run(self._launches[key], [*arguments, *seeds], layout))
         return [next(found) if want else None for want in wanted]
 

@@ -1,5 +1,6 @@
 """A photo with the camera's response and all but the flash's direct light taken out."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import torch
@@ -7,10 +8,12 @@ from torch import Tensor
 
 from ..formats.srgb import srgb_to_linear
 from ..geometry.camera import Camera
+from ..jit.threads import in_threads
+from ..raster.interface import Rasterizer
 from .brdf import COAT_REFLECTANCE
 from .calibration import Calibration, undo_camera
-from .model import Material
-from .surface import Surface, pixel_rays
+from .model import Material, Model
+from .surface import Surface, pixel_rays, see_surface, working_bytes
 from .targets import BOUNCE_SCALE, Target
 
 
@@ -28,6 +31,22 @@ class CalibratedView:
     mask: Tensor | None  # [H, W] the subject's share of each pixel
     exact_mask: bool  # the mask is a renderer's alpha, true to a fraction of a pixel
     bounce: Tensor | None = None  # [3, H, W] the radiance that the flash's indirect light would give a white surface
+
+
+def calibrate(
+    targets: Sequence[Target], model: Model, materials: Tensor, calibration: Calibration, rasterize: Rasterizer
+) -> Iterator[tuple[Surface, CalibratedView]]:
+    """The `model` with these `materials` [N, 5] in each target, and its view. Only the caller's thread rasterizes."""
+
+    @torch.no_grad()
+    def surface_in(target: Target) -> Surface:
+        return see_surface(model.shapes, materials, target.camera, rasterize)
+
+    def with_view(target: Target, surface: Surface) -> tuple[Surface, CalibratedView]:
+        return surface, calibrated_view(target, surface, calibration)
+
+    needed = working_bytes(target.camera for target in targets)
+    return in_threads(with_view, targets, map(surface_in, targets), bytes_each=needed)
 
 
 @torch.no_grad()

@@ -1,5 +1,6 @@
 """The fit's output, from which every later stage starts, and its file in the result folder."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,15 @@ from torch import Tensor
 
 from ..capture.views import Ground, View
 from ..formats.arrays import Layout, array_bytes, check_layout, reading_arrays
+from ..jit.threads import in_threads
 from ..raster.interface import Rasterizer, SurfelShapes
 from ..raster.rules import MAX_FEATURES
-from .calibrated_view import CalibratedView, calibrated_view
+from .calibrated_view import CalibratedView, calibrate
 from .calibration import Calibration
 from .indirect_light import LIT_COLUMNS, LightTracer
 from .model import Bases, Model
-from .surface import OneSided, see_surface
-from .targets import TracedLight, make_target
+from .surface import OneSided
+from .targets import Target, TracedLight, make_target
 
 FIT_VERSION = 1
 
@@ -73,22 +75,23 @@ class Fitted:
         """The table that the subject stood on throughout."""
         return self.calibration.grounds[0] if len(self.calibration.grounds) == 1 else None
 
-    def calibrated_views(self, views: list[View], rasterize: Rasterizer, kept: list[int]) -> list[CalibratedView]:
+    def calibrated_views(
+        self, views: list[View], kept: list[int], evenly_lit: Callable[[View], View], rasterize: Rasterizer
+    ) -> list[CalibratedView]:
         """Of those `kept` among the fitted photos `views`, in the working frame. `traced_light` only saves time."""
         views = [replace(view, round=int(x)) for view, x in zip(views, self.calibration.photo_rounds, strict=True)]
-        tracer = None
-        if len(self.lit) and not self.traced_light:
-            tracer = LightTracer(self.lit, self.calibration.grounds, views, rasterize)
-        materials, calibrated = self.model.materials(), []
-        for index in kept:
-            target = make_target(index, views[index], self.reduction, self.outline, materials.device)
-            if self.traced_light:
-                target.light = self.traced_light[index]
-            elif tracer:
-                tracer.trace([target], self.seed)
-            surface = see_surface(self.model.shapes, materials, target.camera, rasterize)
-            calibrated.append(calibrated_view(target, surface, self.calibration))
-        return calibrated
+        materials = self.model.materials()
+
+        def target_of(index: int) -> Target:
+            return make_target(index, evenly_lit(views[index]), self.reduction, self.outline, materials.device)
+
+        targets = list(in_threads(target_of, kept))
+        if self.traced_light:
+            for target in targets:
+                target.light = self.traced_light[target.index]
+        elif len(self.lit):
+            LightTracer(self.lit, self.calibration.grounds, views, rasterize).trace(targets, self.seed)
+        return [view for _, view in calibrate(targets, self.model, materials, self.calibration, rasterize)]
 
 
 def fit_bytes(fitted: Fitted) -> bytes:

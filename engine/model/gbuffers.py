@@ -14,12 +14,12 @@ from ..geometry.camera import Camera
 from ..geometry.projection import direction, project, projections_of
 from ..geometry.triangles import dot, unit_vectors
 from ..jit.kernels import inline, serial_kernel
-from ..jit.threads import for_slices
+from ..jit.threads import for_slices, in_threads, reported
 from ..raster.interface import Raster, Rasterizer, SurfelShapes
 from .calibrated_view import CalibratedView
 from .model import Model
 from .options import VIEWS
-from .surface import pixel_rays, pixel_width, see_surface
+from .surface import Surface, pixel_rays, pixel_width, see_surface, working_bytes
 
 # Columns of `GBuffers.texels`. Bytes are enough, since every value is averaged over many views.
 NORMAL, COLOR, BASIS, FACING = 0, 3, 6, 7
@@ -71,26 +71,36 @@ def render_gbuffers(
     starts = ends - sizes.prod(1)
     depths, texels = np.empty(ends[-1], np.float32), np.zeros((ends[-1], 8), np.uint8)
     features = torch.cat([model.materials()[:, :3], model.weights], 1)
-    for index, (view, camera) in enumerate(zip(calibrated, cameras, strict=True)):
-        surface = see_surface(model.shapes, features, camera, partial(_front_only, rasterize, pixel))
-        covered = (surface.alpha > 0.5).cpu().numpy()
-        mask = view.mask.float().numpy() if view.mask is not None and view.exact_mask else None
-        if mask is not None:
-            covered &= (mask > 0.02) | (view.trust.numpy() == 0)  # Behind a boxed-out object the mask is 0 too.
-        depth = np.where(covered, surface.depth.cpu().numpy(), EMPTY)
-        seen = surface.normal, surface.features, pixel_rays(camera, torch.device("cpu"))
-        normal, values, rays = (planes.cpu().numpy()[:, covered].T for planes in seen)
-        facing = -(normal * unit_vectors(rays)).sum(1) * ~_depth_steps(depth, covered, pixel)[covered]
-        columns = [normal @ camera.rotation * 0.5 + 0.5, np.sqrt(values[:, :3].clip(0)), facing[:, None]]
-        encoded = np.rint(np.concatenate(columns, 1).clip(0, 1) * 255)
-        if mask is not None:
-            depth[~covered & (mask > 0.9)] = UNKNOWN
-        depths[starts[index] : ends[index]] = depth.ravel()
-        texels[starts[index] + np.flatnonzero(covered)] = np.insert(encoded, BASIS, values[:, 3:].argmax(1), 1)
-        progress((index + 1) / len(cameras))
+
+    def surface_in(camera: Camera) -> Surface:
+        return see_surface(model.shapes, features, camera, partial(_front_only, rasterize, pixel))
+
+    def pack(start: int, end: int, view: CalibratedView, surface: Surface) -> None:
+        _pack(view, surface, pixel, depths[start:end], texels[start:end])
+
+    packing = in_threads(pack, starts, ends, calibrated, map(surface_in, cameras), bytes_each=working_bytes(cameras))
+    list(reported(packing, len(cameras), progress))
     positions = np.array([camera.position for camera in cameras], np.float32)
     layout = np.column_stack([starts, sizes])
     return GBuffers(projections_of(cameras), positions, layout, depths, texels, pixel, VIEWS.depth_tolerance * pixel)
+
+
+def _pack(view: CalibratedView, surface: Surface, pixel: float, depths: np.ndarray, texels: np.ndarray) -> None:
+    """Fills the view's own rows of `GBuffers.depth` and `GBuffers.texels`."""
+    covered, camera = (surface.alpha > 0.5).cpu().numpy(), view.camera
+    mask = view.mask.float().numpy() if view.mask is not None and view.exact_mask else None
+    if mask is not None:
+        covered &= (mask > 0.02) | (view.trust.numpy() == 0)  # Behind a boxed-out object the mask is 0 too.
+    depth = np.where(covered, surface.depth.cpu().numpy(), EMPTY)
+    seen = surface.normal, surface.features, pixel_rays(camera, torch.device("cpu"))
+    normal, values, rays = (planes.cpu().numpy()[:, covered].T for planes in seen)
+    facing = -(normal * unit_vectors(rays)).sum(1) * ~_depth_steps(depth, covered, pixel)[covered]
+    columns = [normal @ camera.rotation * 0.5 + 0.5, np.sqrt(values[:, :3].clip(0)), facing[:, None]]
+    encoded = np.rint(np.concatenate(columns, 1).clip(0, 1) * 255)
+    if mask is not None:
+        depth[~covered & (mask > 0.9)] = UNKNOWN
+    depths[:] = depth.ravel()
+    texels[np.flatnonzero(covered)] = np.insert(encoded, BASIS, values[:, 3:].argmax(1), 1)
 
 
 def _front_only(

@@ -12,13 +12,12 @@ from ..geometry.camera import Camera
 from ..jit.threads import in_threads
 from ..raster.interface import Rasterizer
 from .model import Model
-from .surface import OneSided, Surface, pixel_width, see_surface
+from .surface import OneSided, Surface, pixel_width, see_surface, working_bytes
 from .targets import BOUNCE_SCALE, Target, TracedLight
 from .transport import Occluders, bounce, shadow
 from .transport.options import TRANSPORT
 
 LIT_COLUMNS = [3, 4, 2, 1, 5, 3, 1]  # means, quats, scales, opacity, material, the flash's offset and its watts
-_BYTES_PER_PIXEL = 500  # about, while its paths are traced
 
 
 def traced_surfels(model: Model, materials: Tensor) -> Tensor:
@@ -60,7 +59,7 @@ class LightTracer:
             lit = shadow(occluders, surface, self._flash) if self._casts_shadows else torch.ones_like(surface.alpha)
             return TracedLight(bounced.half(), lit[None].half())
 
-        needed = _BYTES_PER_PIXEL * max((x.camera.width * x.camera.height for x in targets), default=0)
+        needed = working_bytes(target.camera for target in targets)
         lights = in_threads(traced, targets, map(surface_in, targets), bytes_each=needed)
         for target, light in zip(targets, lights, strict=True):
             target.light = light

@@ -1,5 +1,6 @@
 """What a camera sees of the surfels, pixel by pixel, before any light falls on them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,8 @@ from ..raster.interface import Rasterizer, SurfelShapes
 GRAZING = 0.2  # below this cosine the blended plane meets the ray too flatly to say where
 FULLY_FACING = 0.5  # cosine
 SLIDE = 1.1  # standard deviations, for a surfel seen at a slant
+
+_BYTES_PER_PIXEL = 500  # at most, which is while its paths are traced
 
 
 class OneSided(SurfelShapes):
@@ -78,6 +81,11 @@ def pixel_rays(camera: Camera, device: torch.device) -> Tensor:
 def pixel_width(cameras: list[Camera], centre: np.ndarray) -> float:
     """How wide a typical photo's pixel is at `centre` [3]."""
     return float(np.median([np.linalg.norm(camera.position - centre) / camera.fx for camera in cameras]))
+
+
+def working_bytes(cameras: Iterable[Camera]) -> float:
+    """About what a thread needs to work on a `Surface` of the largest."""
+    return _BYTES_PER_PIXEL * max((camera.width * camera.height for camera in cameras), default=0)
 
 
 def see_surface(shapes: SurfelShapes, features: Tensor, camera: Camera, rasterize: Rasterizer) -> Surface:

@@ -1,7 +1,7 @@
 """The texture stage: from a mesh and the views to the asset that an artist keeps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -61,8 +61,8 @@ def build_asset(
     """`capture` has the fitted photos, in the model's frame. No texture is wider than `largest_size`."""
     mesh, palette = scan.mesh, Palette.of(model, scan.face_basis)
     kept = spread(range(len(bounce)), TEXTURE.most_photos)
-    capture = replace(capture, views=[capture.views[index] for index in kept])
-    calibration, bounce = calibration.of_photos(kept), [bounce[index] for index in kept]
+    capture, calibration = capture.of_photos(kept), calibration.of_photos(kept)
+    bounce = [bounce[index] for index in kept]
     size, parts = texture_sizes(mesh, finest_pixel(capture), largest_size)
     with meanwhile(partial(_laid_out, mesh, size)) as laid_out:  # Both have long stretches on one thread.
         photometry = measure_photometry(capture, calibration, bounce, mesh, palette)
@@ -76,10 +76,12 @@ def build_asset(
 
     mesh, palette = maps.mesh, maps.palette
     usual = palette.colors if paper else bake.usual_colors(texels, maps)
-    colors, detail_map = bake.detail_map(mesh, texels, maps, usual)
-    finishes, varied, finish_map = bake.finish_map(texels, maps)
-    tangent = bake.tangents(mesh, atlas)
-    frame = texels.blend(mesh.normals, mesh.faces), texels.blend(tangent, atlas.faces)
+    with meanwhile(partial(bake.detail_map, mesh, texels, maps, usual)) as colored:
+        finishes, varied, finish_map = bake.finish_map(texels, maps)
+        tangent = bake.tangents(mesh, atlas)
+        frame = texels.blend(mesh.normals, mesh.faces), texels.blend(tangent, atlas.faces)
+        normal_map = bake.normal_map(texels, maps.normal, *frame)
+        colors, detail_map = colored()
     piece = mesh.pieces()
     rank = np.argsort(np.argsort(-np.bincount(piece, mesh.areas)))
     progress(1.0)
@@ -99,7 +101,7 @@ def build_asset(
         varied=varied,
         detail_map=detail_map,
         finish_map=finish_map,
-        normal_map=bake.normal_map(texels, maps.normal, *frame),
+        normal_map=normal_map,
         flash_offset=maps.flash_offset,
         power=maps.power,
     )

@@ -24,7 +24,7 @@ from .options import PAPER, PaperOptions
 
 
 class PaperRecipe:
-    revision, reduction, has_materials = 1, 1, True
+    revision, batch, reduction, has_materials = 1, 1, 1, True
 
     def __init__(self, scene: WorkingScene, quality: Preset, seed: int, options: PaperOptions = PAPER) -> None:
         self.scene, self.quality, self.seed, self.options = scene, quality, seed, options
@@ -79,8 +79,8 @@ class PaperRecipe:
             loss = loss + self.options.image_entropy_weight * entropy(raster.features[None, 4:])[0][0] / covered
         return loss
 
-    def update(self, step: int) -> None:
-        at = self._paper_step(step)
+    def update(self, steps: range) -> None:
+        at = self._paper_step(steps[0])
         gradient = (self._screen_gradient * self._half_frame).norm(dim=1).nan_to_num(0, 0)
         self.memory[SCREEN_GRADIENTS] += torch.stack([gradient, gradient > 0], 1)
         position_rate = self.options.position_rate * self.ring * 0.01 ** (at / 30_000)

@@ -20,16 +20,16 @@ def test_a_step_takes_at_most_250_operations_and_2_waits(card, stand_ins):
     for materials_found in (False, True):
         if materials_found:
             recipe._discover()
-        steps = train(recipe, 0, 9)
-        for step in (9, 10):  # Every tenth also regularises.
+        steps = train(recipe, 0, 7)
+        for count in (1, 4, 4):  # A step alone, as after a resume; a batch that also regularises; and a plain one.
             launches = stand_ins.launches.value
             with device.counting() as (operations, waits):
                 next(steps)
             operations["formula"] = stand_ins.launches.value - launches
-            print(f"Step {step}, {materials_found=}: {operations.total()} operations, {waits.total()} waits")
+            print(f"{count} steps, {materials_found=}: {operations.total()} operations, {waits.total()} waits")
             assert operations["formula"] > 10 and operations["rasterize_to_pixels_2dgs_bwd"]
-            assert operations.total() <= 250, operations
-            assert +waits == {"intersect_tile": 1, "_to_copy": 1}
+            assert operations.total() <= 250 * count, operations
+            assert +waits == {"intersect_tile": count, "_to_copy": 1}
 
 
 @pytest.mark.parametrize("fused", [True, False])

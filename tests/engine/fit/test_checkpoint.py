@@ -49,9 +49,9 @@ def test_a_fit_that_is_cut_short_has_materials_and_can_go_on(capture, run):
     shares = []
     whole = run(capture, steps=100)
     early = run(
-        capture, steps=100, after_step=lambda done, _: shares.append(done), has_had_enough=lambda: len(shares) == 25
+        capture, steps=100, after_step=lambda done, _: shares.append(done), has_had_enough=lambda: len(shares) == 6
     )
-    assert (early.done, whole.done) == (0.25, 1)
+    assert (early.done, whole.done) == (0.24, 1)
     assert len(early.model.bases) > 1
     assert torch.equal(numbers(run(capture, steps=100, resume=True)), numbers(whole))
 
@@ -64,7 +64,7 @@ def test_a_nan_is_undone_or_ends_the_fit_with_the_last_good_surfels(capture, run
         if done >= 0.5 and len(poisoned) < times:
             poisoned.append(recipe.surfels["means"].data[:5].fill_(math.nan))
 
-    fitted = run(capture, steps=60, after_step=poison)
+    fitted = run(capture, steps=160, after_step=poison)
     assert numbers(fitted).isfinite().all()
     assert (fitted.done == 1, "broke down" in " ".join(fitted.warnings)) == (times == 1, times > 1)
 
@@ -121,7 +121,7 @@ def test_a_checkpoint_of_format_1_resumes(balls, capture, run, tmp_path):
     shutil.copy(Path(__file__).with_name("checkpoint-format-1.npz"), tmp_path / "checkpoint.npz")
     shown = []
     fitted = run(capture, steps=100, resume=True, after_step=lambda done, _: shown.append(done))
-    assert shown[0] == 0.01 and "done again" in fitted.warnings[0]  # It is of the recipe's first revision.
+    assert shown[0] == 0.04 and "done again" in fitted.warnings[0]  # It is of the recipe's first revision.
     assert balls.compare(fitted.model, fitted.origin, fitted.unit)[0].median() < 15
 
 
@@ -130,4 +130,4 @@ def test_the_arrays_of_format_1_still_load(capture, run, tmp_path, monkeypatch):
     monkeypatch.setattr(StagedRecipe, "revision", 1)
     shown = []
     run(capture, steps=100, resume=True, after_step=lambda done, _: shown.append(done))
-    assert shown[0] == 0.71
+    assert shown[0] == 0.72

@@ -73,23 +73,26 @@ def test_trials_find_the_true_finish_fused_and_in_plain_torch(balls, monkeypatch
     torch.testing.assert_close(costs, try_finishes(*arguments).costs.sum(0), atol=0, rtol=0.01)
 
 
-def test_adam_is_torchs_on_large_and_small_tensors():
+@pytest.mark.parametrize("batch", [1, 2])
+def test_adam_is_torchs_on_large_and_small_tensors(batch):
     random, rates = torch.Generator().manual_seed(0), {"large": 0.03, "small": 0.01, "single": 0.05}
     shapes = {"large": (SMALL, 3), "small": (50, 3), "single": (1,)}
     theirs = {name: torch.randn(shape, generator=random).requires_grad_() for name, shape in shapes.items()}
     ours = Parameters(**theirs)
     optimiser = torch.optim.Adam([{"params": [theirs[name]], "lr": rate} for name, rate in rates.items()], eps=1e-15)
     for _ in range(20):
-        optimiser.zero_grad()
-        sum(x.cos().sum() for x in (*ours.values.values(), *theirs.values())).backward()
+        for _ in range(batch):
+            for value in theirs.values():
+                value.grad = torch.randn(value.shape, generator=random) + value.detach().sin()
+            ours.take_gradients(value.grad for value in theirs.values())
+            optimiser.step()
         ours.step(rates)
-        optimiser.step()
     torch.testing.assert_close(ours.values, theirs, atol=1e-4, rtol=0)
 
 
 def test_adam_keeps_to_bounds_and_ignores_gradients_that_are_not_finite():
     parameters = Parameters(x=torch.zeros(20))
-    parameters["x"].grad = torch.tensor([torch.nan, torch.inf, 1.0, -1.0]).repeat(5)
+    parameters.take_gradients(iter([torch.tensor([torch.nan, torch.inf, 1.0, -1.0]).repeat(5)]))
     parameters.step({"x": 1.0}, {"x": (-0.25, 0.5)})
     assert parameters["x"].tolist() == [0, 0, -0.25, 0.5] * 5
 
