@@ -1,14 +1,16 @@
 """The photos as they were fitted, saved with the result so that Blender can show them behind its cameras."""
 
 import io
+import os
 from pathlib import Path
 
-import numpy as np
 from PIL import Image
 
 from ..capture.color.spaces import to_srgb8
+from ..capture.images.pixels import to_single
 from ..capture.views import View
 from ..formats.result import PHOTOS_FOLDER, photo_file
+from ..jit.threads import in_threads
 
 SIGNATURE = b"Flash Scan photo"  # in each file, so that a later run knows which ones it may replace
 
@@ -19,14 +21,15 @@ def photo_files(folder: Path, views: list[View]) -> dict[str, bytes]:
     if photos.is_symlink() or photos.is_file():
         return {}
     photos.mkdir(exist_ok=True)
-    files = {}
-    for index, view in enumerate(views):
-        path = folder / photo_file(index)
-        if _is_ours(path) or not (path.exists() or path.is_symlink()):
-            file = io.BytesIO()
-            Image.fromarray(to_srgb8(view.color.astype(np.float32))).save(file, "JPEG", quality=90, comment=SIGNATURE)
-            files[photo_file(index)] = file.getvalue()
-    return files
+    named = {photo_file(index): view for index, view in enumerate(views)}
+    names = [name for name in named if _is_ours(folder / name) or not os.path.lexists(folder / name)]
+    return dict(zip(names, in_threads(_jpeg_bytes, map(named.get, names)), strict=True))
+
+
+def _jpeg_bytes(view: View) -> bytes:
+    file = io.BytesIO()
+    Image.fromarray(to_srgb8(to_single(view.color))).save(file, "JPEG", quality=90, comment=SIGNATURE)
+    return file.getvalue()
 
 
 def remove_surplus_photos(folder: Path, count: int) -> None:

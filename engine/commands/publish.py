@@ -27,6 +27,7 @@ from ..formats.result import (
     Surfels,
     result_files,
 )
+from ..jit.threads import meanwhile
 from ..mesh.build import ScanMesh, mesh_bytes
 from ..mesh.tsdf import NoSurface
 from ..mesh.viewpoints import Viewpoints, shape_warnings
@@ -81,33 +82,41 @@ def publish(outcome: Outcome, job: Job, tracker: Tracker) -> dict[str, Any]:
     shown, result, surfels = _described(fitted, outcome.asset)
     result = replace(result, capture=str(job.capture.resolve()), settings=asdict(job.settings))
     report = _report(outcome, result, surfels)
-    files = photo_files(job.folder, views)
-    if not job.redo:
-        files[FIT_FILE] = fit_bytes(fitted)
-    parts, rasterize = [], outcome.backend.rasterize
-    framed = [replace(view, camera=view.camera.in_frame(fitted.origin, fitted.unit)) for view in views]
-    if scan := outcome.mesh:
-        files[MESH_FILE] = mesh_bytes(scan)
-        viewpoints = Viewpoints.of(scan.mesh, framed, fitted.ground)
-        warnings = shape_warnings(scan.mesh, scan.confidence, viewpoints)
-        report |= {"shape": scan.confidence.shares(scan.mesh), "warnings": report["warnings"] + warnings}
-        parts.append(draw_shape(scan, viewpoints, warnings))
-    cameras = [make_target(0, view, 1, fitted.outline, torch.device("cpu")).camera for view in spread(framed, 4)]
-    parts.append(draw_materials(shown, cameras, rasterize, report["materials"]))
-    verdict = NO_ASSET
-    if outcome.comparisons:
-        verdict = judge(outcome.comparisons, report["shape"], outcome.capture)
-        parts.append(draw_comparisons(outcome.comparisons))
-    report = {"verdict": asdict(verdict)} | report
-    files[SHEET_FILE] = sheet_bytes(report, parts)
-    if asset := outcome.asset:
-        files[MODEL_FILE] = glb_bytes(asset, [basis.name for basis in result.bases], fitted.origin, fitted.unit)
+    names = [basis.name for basis in result.bases]
+    with meanwhile(lambda: outcome.asset and glb_bytes(outcome.asset, names, fitted.origin, fitted.unit)) as packed:
+        files = photo_files(job.folder, views)
+        if not job.redo:
+            files[FIT_FILE] = fit_bytes(fitted)
+        if outcome.mesh:
+            files[MESH_FILE] = mesh_bytes(outcome.mesh)
+        report, files[SHEET_FILE] = _judged(outcome, shown, report)
+        if model := packed():
+            files[MODEL_FILE] = model
     files |= result_files(result, surfels, [_photo_camera(view) for view in views])
     advance(0.9)
     report |= _costs(job, tracker, fitted)
     write_result(job, {REPORT_FILE: json_bytes(report), **files})
     remove_surplus_photos(job.folder, len(views))
     return report
+
+
+def _judged(outcome: Outcome, shown: Model, report: dict[str, Any]) -> tuple[dict[str, Any], bytes]:
+    """The `report` with the shape's figures and the verdict, and its picture."""
+    fitted, parts = outcome.fitted, []
+    framed = [replace(view, camera=view.camera.in_frame(fitted.origin, fitted.unit)) for view in outcome.capture.views]
+    if scan := outcome.mesh:
+        viewpoints = Viewpoints.of(scan.mesh, framed, fitted.ground)
+        warnings = shape_warnings(scan.mesh, scan.confidence, viewpoints)
+        report = report | {"shape": scan.confidence.shares(scan.mesh), "warnings": report["warnings"] + warnings}
+        parts.append(draw_shape(scan, viewpoints, warnings))
+    cameras = [make_target(0, view, 1, fitted.outline, torch.device("cpu")).camera for view in spread(framed, 4)]
+    parts.append(draw_materials(shown, cameras, outcome.backend.rasterize, report["materials"]))
+    verdict = NO_ASSET
+    if outcome.comparisons:
+        verdict = judge(outcome.comparisons, report["shape"], outcome.capture)
+        parts.append(draw_comparisons(outcome.comparisons))
+    report = {"verdict": asdict(verdict)} | report
+    return report, sheet_bytes(report, parts)
 
 
 def write_result(job: Job, files: dict[str, bytes]) -> None:

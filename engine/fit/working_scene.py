@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 import torch
@@ -106,5 +107,8 @@ class WorkingScene:
 
     def targets(self, reduction: int, views: list[View] | None = None) -> list[Target]:
         """The training views, or `views` in the working frame, at 1 / `reduction` of their size."""
-        views = list(in_threads(self.evenly_lit, self.capture.views if views is None else views))
-        return [make_target(index, view, reduction, self.outline, self.device) for index, view in enumerate(views)]
+
+        def target_of(index: int, view: View) -> Target:
+            return make_target(index, self.evenly_lit(view), reduction, self.outline, self.device)
+
+        return list(in_threads(target_of, count(), self.capture.views if views is None else views))

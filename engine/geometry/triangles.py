@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from ..jit.kernels import strict_kernel
 from ..jit.threads import in_threads, thread_count
 
 
@@ -72,11 +73,19 @@ class Mesh:
         same = np.diff(self.face_edges.ravel()[order]) == 0
         return np.stack([order[:-1][same], order[1:][same]], 1) // 3
 
+    @property
+    def _corners(self) -> np.ndarray:
+        """`faces` for the kernels, which check no bounds."""
+        if self.faces.size and not 0 <= self.faces.min() <= self.faces.max() < len(self.vertices):
+            raise IndexError("A face has a corner that is no vertex")
+        return np.ascontiguousarray(self.faces, np.int64)
+
     @cached_property
     def area_vectors(self) -> np.ndarray:
         """[F, 3] each face's normal times its area."""
-        a, b, c = (self.vertices[corner] for corner in self.faces.T)
-        return np.cross(b - a, c - a) / 2
+        vectors = np.empty((len(self.faces), 3))
+        _span(np.ascontiguousarray(self.vertices, np.float64), self._corners, vectors)
+        return vectors
 
     @cached_property
     def areas(self) -> np.ndarray:
@@ -85,8 +94,9 @@ class Mesh:
     @cached_property
     def normals(self) -> np.ndarray:
         """[V, 3] unit."""
-        total = sum(sum_by(corner, self.area_vectors, len(self.vertices)) for corner in self.faces.T)
-        normals = unit_vectors(np.asarray(total))
+        total = np.zeros((len(self.vertices), 3))
+        _add_to_corners(self._corners, self.area_vectors, total)
+        normals = unit_vectors(total)
         normals[dot(normals, normals) < 0.5] = (0.0, 0.0, 1.0)
         return normals
 
@@ -143,9 +153,14 @@ class Mesh:
         used[self.faces[keep]] = True
         return Mesh(self.vertices[used], (np.cumsum(used) - 1)[self.faces[keep]])
 
+    def vertex_pieces(self) -> np.ndarray:
+        """[V] the connected piece that each vertex belongs to."""
+        # Two sides join a face's corners, and spare the sorting that `edges` needs.
+        return groups(np.concatenate([self.faces[:, :2], self.faces[:, 1:]]), len(self.vertices))
+
     def pieces(self) -> np.ndarray:
-        """[F] the connected piece that each face belongs to."""
-        return groups(self.edges, len(self.vertices))[self.faces[:, 0]]
+        """[F] likewise for each face."""
+        return self.vertex_pieces()[self.faces[:, 0]]
 
     def split(self, chosen: np.ndarray, along: np.ndarray) -> Mesh:
         """Add a vertex `along` [chosen] of the way on each `chosen` [E] edge. They come last, in edge order."""
@@ -165,3 +180,20 @@ class Mesh:
         )
         faces = [corners[cuts == count][:, pattern].reshape(-1, 3) for count, pattern in enumerate(patterns)]
         return Mesh(vertices, np.concatenate(faces))
+
+
+@strict_kernel
+def _span(vertices: np.ndarray, faces: np.ndarray, vectors: np.ndarray) -> None:
+    for face in range(len(faces)):
+        a, b, c = vertices[faces[face, 0]], vertices[faces[face, 1]], vertices[faces[face, 2]]
+        for axis in range(3):
+            u, v = (axis + 1) % 3, (axis + 2) % 3
+            vectors[face, axis] = ((b[u] - a[u]) * (c[v] - a[v]) - (b[v] - a[v]) * (c[u] - a[u])) / 2
+
+
+@strict_kernel
+def _add_to_corners(faces: np.ndarray, vectors: np.ndarray, sums: np.ndarray) -> None:
+    for face in range(len(faces)):
+        for corner in range(3):
+            for axis in range(3):
+                sums[faces[face, corner], axis] += vectors[face, axis]

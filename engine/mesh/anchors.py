@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.triangles import Mesh, dot, groups, unit_vectors
+from ..geometry.triangles import Mesh, dot, unit_vectors
 from ..stereo.options import STEREO
 from ..stereo.patches import align_patches, choose_views
 from ..stereo.pictures import Pictures
@@ -54,7 +54,7 @@ def sunk_depths(mesh: Mesh, above: np.ndarray, weight: np.ndarray) -> np.ndarray
     it lay below the surface. Print does not, and only the contours can tell the two apart. They also span every
     saddle, so a depth that followed them from place to place would fatten an object's waist.
     """
-    piece = groups(mesh.edges, len(above))
+    piece = mesh.vertex_pieces()
     doubt, sunk = MESH.sunk_doubt * np.bincount(piece), np.zeros(len(above))
     for reach in MESH.sunk_reaches:
         firmness = weight / (1 + ((above - sunk) / reach) ** 2) ** 2

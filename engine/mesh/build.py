@@ -10,6 +10,7 @@ import torch
 from ..capture.views import Ground
 from ..formats.arrays import Layout, array_bytes, check_layout, reading_arrays
 from ..geometry.triangles import Mesh
+from ..jit.threads import meanwhile
 from ..materials.refit import PackedViews
 from ..model.gbuffers import consensus_at
 from ..model.model import Model
@@ -55,8 +56,10 @@ def build_mesh(
     """
     floor = floor_under(ground, keep_ground)
     gbuffers, voxels = views.gbuffers, min(max(MESH.voxels_per_face * faces, MESH.fewest_voxels), MESH.most_voxels)
-    fused = fuse(model.shapes, gbuffers, floor, voxels)
-    dense = relaxed(fused)
+    # Fusion has long stretches on one thread.
+    with meanwhile(lambda: (mesh := fuse(model.shapes, gbuffers, floor, voxels), relaxed(mesh))) as surface:
+        pictures = read_pictures() if read_pictures else None
+        fused, dense = surface()
     progress(0.3)
 
     # First to the surfels' normals; then, once the points lie where the photos agree, to the photos' own.
@@ -65,7 +68,7 @@ def build_mesh(
     seen = consensus.certainty > 0.5
     shares = tidy_shares(dense, consensus.shares, seen)
     pixel, certainty, anchors = gbuffers.pixel, consensus.certainty, None
-    if pictures := read_pictures and read_pictures():
+    if pictures:
         dense, ironed = without_dents(dense, relaxed(dense, MESH.dent_rounds), pictures, pixel)
         anchors, certainty = find_anchors(dense, pictures, pixel), certainty * (1 - ironed)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 import torch
@@ -16,7 +17,7 @@ from ..model.model import Bases
 from .anchors import Anchors
 from .options import MESH
 
-_CHUNK = 500_000  # vertices times photos, for memory
+_CHUNK, _CHUNK_BYTES = 250_000, 50e6  # vertices times photos, and about the memory that they take
 
 
 class Verdict(IntEnum):
@@ -59,8 +60,9 @@ def measure_confidence(
     seeing = sum(in_threads(lambda camera: facing_seen(mesh, camera) > MESH.judged_facing, cameras))
     nearest = cKDTree(dense.vertices, balanced_tree=False).query(mesh.vertices)[1]
     parts = np.array_split(nearest, len(nearest) * len(cameras) // _CHUNK + 1)
-    counts = [_explained(views, bases, dense.vertices[i], dense.normals[i], basis[i], color[i]) for i in parts]
-    compared, agreeing = np.concatenate(counts, 1)
+    columns = ([values[part] for part in parts] for values in (dense.vertices, dense.normals, basis, color))
+    counts = in_threads(partial(_explained, views, bases), *columns, bytes_each=_CHUNK_BYTES)
+    compared, agreeing = np.concatenate(list(counts), 1)
     # Judged with its neighbours, since one vertex may lie on an edge or in fine print.
     agreeing *= mesh.smoothed(agreeing - MESH.agreeing_share * compared, MESH.pooling_rounds) >= 0
     if anchors:

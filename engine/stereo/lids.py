@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable
-from functools import cache, partial, reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ from .pictures import Pictures
 from .shading import Judge, log_radiance
 
 log = logging.getLogger(__name__)
+
+_VOLUMES = 8  # times the solid's memory, about, to try a hollow
 
 
 def open_hollows(
@@ -49,24 +51,31 @@ def open_hollows(
     suspect = mesh.smoothed(suspect.astype(np.float32), options.lid_smoothing) > 0.5
     piece = groups(mesh.edges[suspect[mesh.edges].all(1)], len(suspect))
     sizes = np.bincount(piece)
-    for index in np.argsort(-sizes, kind="stable")[: options.most_lids]:
-        lid = piece == index
-        if sizes[index] < options.smallest_lid:
-            break
+    largest = np.argsort(-sizes, kind="stable")[: options.most_lids]
+    lids = [piece == index for index in largest if sizes[index] >= options.smallest_lid]
+
+    def begin(solid: Volume, lid: np.ndarray) -> _Search | None:
+        """None unless a first few hollows show promise."""
         on_lid = np.append(lid[mesh.faces].any(1), False)
         shown = [on_lid[face] for face in faces]
         sides = unit_vectors(np.array([camera.position for camera in pictures.cameras]) - mesh.vertices[lid].mean(0))
         weights = np.array([pixels.sum() for pixels in shown])
-        if np.linalg.norm(axis := weights @ sides / max(weights.sum(), 1)) > options.widest_lid:
-            axis = unit_vectors(axis + 10 * np.median(mesh.normals[lid], 0))
-            # Most floors are level, even under an opening that is not, as in a shoe.
-            level = [up] if up is not None and options.level_hollow[0] < axis @ up < options.level_hollow[1] else []
-            families = list(
-                in_threads(
-                    partial(Hollows, solid, hull, mesh, lid, sure, excess=excess, options=options), (axis, *level)
-                )
-            )
-            solid = _best_hollow(families, Judge.of(pictures, shown, options), options)
+        if np.linalg.norm(axis := weights @ sides / max(weights.sum(), 1)) <= options.widest_lid:
+            return None
+        axis = unit_vectors(axis + 10 * np.median(mesh.normals[lid], 0))
+        # Most floors are level, even under an opening that is not, as in a shoe.
+        level = [up] if up is not None and options.level_hollow[0] < axis @ up < options.level_hollow[1] else []
+        family = partial(Hollows, solid, hull, mesh, lid, sure, excess=excess, options=options)
+        search = _Search(list(in_threads(family, (axis, *level))), Judge.of(pictures, shown, options), options)
+        return search if search.beats_lid(options.promising) else None
+
+    # Most suspects are no lids, which can be told of all at once.
+    searches = list(in_threads(partial(begin, solid), lids, bytes_each=_VOLUMES * solid.distance.nbytes))
+    for lid, search in zip(lids, searches, strict=True):
+        if search and search.hollows.solid is not solid:
+            search = begin(solid, lid)
+        if search:
+            solid = search.finished()
     return solid
 
 
@@ -90,32 +99,41 @@ def _darkening(
     return (covariance + options.matte_prior) / (spread + options.matte_prior)
 
 
-def _best_hollow(families: list[Hollows], judge: Judge, options: StereoOptions) -> Volume:
-    """A search along one dimension after the other. The lid stays unless a hollow is clearly better."""
+class _Search:
+    """For the hollow behind one lid, along one dimension after the other. It begins in the best of the `families`."""
 
-    @cache
-    def error(hollows: Hollows, shape: Hollow) -> float:
-        return judge.error(hollows.nearby(hollows.carved(shape)), options)
+    def __init__(self, families: list[Hollows], judge: Judge, options: StereoOptions) -> None:
+        self._judge, self._options, self._errors = judge, options, dict[tuple[Hollows, Hollow], float]()
+        starts = [(hollows, Hollow(*start)) for hollows in families for start in options.first_hollows]
+        self.hollows, self._shape = self._least(starts)
+        self._closed = judge.error(self.hollows.nearby(self.hollows.solid), options)
 
-    def least(tried: list[tuple[Hollows, Hollow]]) -> tuple[Hollows, Hollow]:
-        errors = in_threads(lambda one: error(*one), tried, bytes_each=8 * families[0].solid.distance.nbytes)
-        return tried[np.argmin(list(errors))]
+    def beats_lid(self, gain: float) -> bool:
+        return self._errors[self.hollows, self._shape] < gain * self._closed
 
-    def best(shape: Hollow, dimension: str, values: Iterable[Any], gain: float = 1.0) -> Hollow:
-        """`shape` stays unless its error falls by the factor `gain`."""
-        found = least([(hollows, shape._replace(**{dimension: value})) for value in values])[1]
-        return found if error(hollows, found) < gain * error(hollows, shape) else shape
-
-    starts = [(hollows, Hollow(*start)) for hollows in families for start in options.first_hollows]
-    hollows, shape = least(starts)
-    closed = judge.error(hollows.nearby(hollows.solid), options)
-    if error(hollows, shape) < closed * options.promising:
+    def finished(self) -> Volume:
+        """The lid stays unless a hollow is clearly better."""
+        options, tilt = self._options, self._options.floor_slope
         for turn, change in enumerate(options.depth_changes):
-            shape = best(shape, "depth", [shape.depth, shape.depth - change, min(shape.depth + change, 1.0)])
+            self._vary("depth", [self._shape.depth, self._shape.depth - change, min(self._shape.depth + change, 1.0)])
             if turn == 1:
-                shape = best(shape, "taper", options.hollow_tapers, options.taper_gain)
-                shape = best(shape, "rounding", options.hollow_roundings)
-                tilt = options.floor_slope
-                shape = best(shape, "slope", [(tilt, 0.0), (-tilt, 0.0), (0.0, tilt), (0.0, -tilt)], options.slope_gain)
-    log.info("A lid's error is %.3f, and %.3f as the hollow %s", closed, error(hollows, shape), shape)
-    return hollows.carved(shape) if error(hollows, shape) < closed * options.convincing else hollows.solid
+                self._vary("taper", options.hollow_tapers, options.taper_gain)
+                self._vary("rounding", options.hollow_roundings)
+                self._vary("slope", [(tilt, 0.0), (-tilt, 0.0), (0.0, tilt), (0.0, -tilt)], options.slope_gain)
+        error = self._errors[self.hollows, self._shape]
+        log.info("A lid's error is %.3f, and %.3f as the hollow %s", self._closed, error, self._shape)
+        return self.hollows.carved(self._shape) if self.beats_lid(options.convincing) else self.hollows.solid
+
+    def _vary(self, dimension: str, values: Iterable[Any], gain: float = 1.0) -> None:
+        """The shape stays unless its error falls by the factor `gain`."""
+        found = self._least([(self.hollows, self._shape._replace(**{dimension: value})) for value in values])
+        if self._errors[found] < gain * self._errors[self.hollows, self._shape]:
+            self._shape = found[1]
+
+    def _least(self, tried: list[tuple[Hollows, Hollow]]) -> tuple[Hollows, Hollow]:
+        def error(hollows: Hollows, shape: Hollow) -> float:
+            return self._judge.error(hollows.nearby(hollows.carved(shape)), self._options)
+
+        new, needed = [one for one in tried if one not in self._errors], _VOLUMES * tried[0][0].solid.distance.nbytes
+        self._errors.update(zip(new, in_threads(lambda one: error(*one), new, bytes_each=needed), strict=True))
+        return min(tried, key=self._errors.__getitem__)

@@ -6,6 +6,7 @@ Photos from one side cannot tell a tilt from a darker colour. With nothing to ho
 import cv2
 import numpy as np
 
+from ..jit.threads import in_threads
 from .options import TEXTURE
 from .solver import blocks as b
 from .solver.blocks import Blocks
@@ -16,18 +17,19 @@ def expect_like_neighbours(texels: Texels, blocks: Blocks) -> None:
     """Sets the firmness of the tilts, and holds each albedo that is still free. `blocks` have been solved once."""
 
     def blurred(values: np.ndarray) -> np.ndarray:
-        image = cv2.GaussianBlur(texels.image(values), (0, 0), TEXTURE.neighbourhood)
-        return image.reshape(texels.size**2, -1).take(texels.index, 0)
+        return cv2.GaussianBlur(texels.image(values[:, None]), (0, 0), TEXTURE.neighbourhood).take(texels.index)
 
-    found = np.column_stack([blocks[b.ALBEDO], blocks[b.NORMAL] - blocks[b.SMOOTH]])
-    covered = blurred(np.ones_like(found[:, :1]))
-    usual = blurred(found) / covered
-    apart = np.square(found - usual)
-    colors, tilts = (blurred(np.column_stack([apart[:, 0], apart[:, 1:].sum(1) / 2])) / covered).T
+    def mean_and_spread(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean = blurred(values) / covered
+        return mean, np.square(values - mean)
 
-    variance = TEXTURE.true_pattern * colors + (TEXTURE.faintest_pattern * (usual[:, 0] + 0.01)) ** 2
+    covered, found = blurred(np.ones(len(blocks), np.float32)), blocks[b.NORMAL] - blocks[b.SMOOTH]
+    (usual, apart), *axes = in_threads(mean_and_spread, [blocks[b.ALBEDO], *found.T])
+    colors, tilts = (x / covered for x in in_threads(blurred, [apart, sum(spread for _, spread in axes) / 2]))
+
+    variance = TEXTURE.true_pattern * colors + (TEXTURE.faintest_pattern * (usual + 0.01)) ** 2
     free = blocks[b.HOLD] == 0
-    blocks[b.USUAL] = np.where(free, usual[:, 0], blocks[b.USUAL])
+    blocks[b.USUAL] = np.where(free, usual, blocks[b.USUAL])
     blocks[b.HOLD] = np.where(free, 1 / variance, blocks[b.HOLD])
     least, most = np.square(TEXTURE.expected_tilts)
     blocks[b.FIRMNESS] = 1 / (least + TEXTURE.true_relief * tilts).clip(max=most)

@@ -8,6 +8,7 @@ from typing import Any
 import cv2
 import numpy as np
 
+from ..jit.threads import in_threads
 from .asset import Asset
 
 _FLOAT, _UNSIGNED_INT = 5126, 5125
@@ -39,8 +40,7 @@ class _Buffer:
         self.accessors.append(entry)
         return len(self.accessors) - 1
 
-    def image(self, name: str, rgb: np.ndarray) -> dict[str, Any]:
-        png = cv2.imencode(".png", np.ascontiguousarray(rgb[..., ::-1]))[1].tobytes()
+    def image(self, name: str, png: bytes) -> dict[str, Any]:
         return {"name": name, "mimeType": "image/png", "bufferView": self.view(png)}
 
 
@@ -67,7 +67,8 @@ def glb_bytes(asset: Asset, names: list[str], origin: np.ndarray, unit: float) -
         meshes.append({"name": name if taken[name] == 1 else f"{name} {taken[name]}", "primitives": primitives})
 
     maps = {"Normal": asset.normal_map, "Detail": asset.detail_map, "Finish": asset.finish_map}
-    images = [buffer.image(name, image) for name, image in maps.items() if image is not None]
+    present = {name: image for name, image in maps.items() if image is not None}
+    images = list(map(buffer.image, present, in_threads(_png_bytes, present.values())))
     textures = {image["name"]: {"index": index} for index, image in enumerate(images)}
     document = {
         "asset": {"version": "2.0", "generator": "Flash Scan"},
@@ -90,6 +91,10 @@ def glb_bytes(asset: Asset, names: list[str], origin: np.ndarray, unit: float) -
     chunks = struct.pack("<I4s", len(text), b"JSON") + text
     chunks += struct.pack("<I4s", len(buffer.data), b"BIN") + buffer.data
     return struct.pack("<4sII", b"glTF", 2, 12 + len(chunks)) + chunks
+
+
+def _png_bytes(rgb: np.ndarray) -> bytes:
+    return cv2.imencode(".png", cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR))[1].tobytes()
 
 
 def _material(asset: Asset, basis: int, name: str, textures: dict[str, Any]) -> dict[str, Any]:

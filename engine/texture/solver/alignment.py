@@ -67,15 +67,16 @@ class Alignment:
             blurred(sums[..., 12:], options.sharpness_width) + floors, 3, 0
         )
         x, y = np.moveaxis(self._shift + g.MIDDLE, 3, 0)
-        for plane, fields in {
-            g.SHIFT_X: x,
-            g.SHIFT_Y: y,
-            g.GAIN: np.exp(self._log_gain),
-            g.SHARPNESS: fine / usual_fine / (coarse / usual_coarse),
-        }.items():
-            for photo, (field, (_, width, height)) in enumerate(zip(fields, photos.guides.layout, strict=True)):
-                enlarged = cv2.resize(field.astype(np.float32), None, fx=options.cell, fy=options.cell)
+        sharpness = fine / usual_fine / (coarse / usual_coarse)
+        fields = {g.SHIFT_X: x, g.SHIFT_Y: y, g.GAIN: np.exp(self._log_gain), g.SHARPNESS: sharpness}
+
+        def put(photo: int) -> None:
+            _, width, height = photos.guides.layout[photo]
+            for plane, cells in fields.items():
+                enlarged = cv2.resize(cells[photo].astype(np.float32), None, fx=options.cell, fy=options.cell)
                 photos.guides.put(plane, photo, enlarged[:height, :width])
+
+        list(in_threads(put, range(len(sums))))
 
 
 @serial_kernel
