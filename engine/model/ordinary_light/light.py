@@ -37,6 +37,7 @@ class OrdinaryLight:
     staying: np.ndarray  # [R, L, 3] the lobes that stay with the subject during each round, as when walking round it
     turning: np.ndarray  # [R, L, 3] those that stay with the camera, as around a turntable
     gains: dict[str, np.ndarray]  # [3] by the photo's name
+    contrast: float  # the power to which the camera's tone curve raises the shading; 1 for plain sRGB
 
     def gain(self, view: View) -> np.ndarray:
         """[3], and 1 for a photo that was held out."""
@@ -49,7 +50,7 @@ class OrdinaryLight:
             return np.ones((*face.shape, 3), np.float32)
         room = lobes(np.eye(3)) @ self.staying[view.round] + lobes(camera.rotation) @ self.turning[view.round]
         hidden = 1 - self.transfer.sum(1, keepdims=True)
-        light = irradiance(self.transfer @ room, hidden, self.albedo)
+        light = irradiance(self.transfer @ room, hidden, self.albedo) ** np.float32(self.contrast)
         light *= np.hypot(1, ORDINARY.darkest_shade / light.mean(1, keepdims=True).clip(1e-4))
         light = light.clip(0.01) / np.hypot(1, np.float32(ORDINARY.darkest_shade))
         nearest = distance_transform_edt(face < 0, return_distances=False, return_indices=True)

@@ -28,7 +28,7 @@ class OrdinaryLightOptions:
 
     # Finding the light.
     steps: int = 150  # of Adam
-    rates: tuple[float, float] = 0.06, 0.01  # of the lobes and of the photos' gains
+    rates: tuple[float, float, float] = 0.06, 0.01, 0.01  # of the lobes, of the photos' gains and of the contrast
     stray: float = 0.02  # of the mean light reaches even a point that sees nothing of the room
     photo_error: float = 0.06  # between two photos of a point; a larger one counts ever less
     partners: int = 24  # points that are taken to have the same colour as each
@@ -36,10 +36,11 @@ class OrdinaryLightOptions:
     paint_error: float = 0.15  # between two such points; a larger one is other paint, and counts ever less
     evenness: float = 0.006  # holds the lobes alike where the photos say nothing
     whiteness: float = 0.05  # holds them to one colour: a tint is more likely the subject's
+    plain_curve: float = 0.02  # holds the camera's contrast to that of sRGB
     turning_start: float = 0.3  # the light that turns with the camera, against that which stays
     well_lit: float = 0.8  # of the points get less light than one that the photos show in its true colour
     brightest: tuple[float, float] = 0.97, 0.85  # so many of the points reflect no more than white paint
-    darkest_shade: float = 0.4  # of a well-lit point's light; lifting deeper shade would mostly lift noise and errors
+    darkest_shade: float = 0.3  # of a well-lit point's light; lifting deeper shade would mostly lift noise and errors
     sheen: float = 0.6  # of a colour's darkest channel at most is the room's reflection, as its strength is a guess
 
 

@@ -1,7 +1,8 @@
 """Find the soft light that shades a mesh in its photos.
 
 A point's colour is the same in all photos, which shows the light that turns with the camera. A light that stays with
-the subject shows only in that points of one hue, near each other, are likely to be of one colour.
+the subject shows only in that points of one hue, near each other, are likely to be of one colour. Those in hollows
+also tell the contrast of the camera's tone curve, as the mesh says how much of the room they see.
 """
 
 import math
@@ -24,6 +25,7 @@ class _Solution(NamedTuple):
     radiance: np.ndarray  # [2, R, L, 3] of the lobes that stay and of those that turn
     log_gains: np.ndarray  # [V, 3]
     albedo: np.ndarray  # [N, 3]
+    contrast: float
 
 
 def solve_light(capture: Capture, mesh: Mesh) -> OrdinaryLight:
@@ -32,13 +34,13 @@ def solve_light(capture: Capture, mesh: Mesh) -> OrdinaryLight:
     seen = sight(views, mesh, np.arange(len(mesh.vertices)))
     if len(seen.vertices) <= ORDINARY.partners:
         even = np.full((len(capture.grounds), ORDINARY.lobes, 3), 0.5, np.float32)
-        return OrdinaryLight(mesh, transfer, np.zeros((len(transfer), 3), np.float32), even, even, {})
+        return OrdinaryLight(mesh, transfer, np.zeros((len(transfer), 3), np.float32), even, even, {}, 1.0)
     with torch.enable_grad():
         found = _descend(capture, seen, transfer[seen.vertices], _partners(seen, mesh))
     nearest = cKDTree(mesh.vertices[seen.vertices]).query(mesh.vertices, 8)[1]
     albedo = mesh.smoothed(found.albedo[nearest].mean(1), ORDINARY.smoothing).astype(np.float32)
     gains = {view.name: np.exp(log_gain) for view, log_gain in zip(views, found.log_gains, strict=True)}
-    return OrdinaryLight(mesh, transfer, albedo, found.radiance[0], found.radiance[1], gains)
+    return OrdinaryLight(mesh, transfer, albedo, found.radiance[0], found.radiance[1], gains, found.contrast)
 
 
 def _partners(seen: Sights, mesh: Mesh) -> np.ndarray:
@@ -58,13 +60,14 @@ def _descend(capture: Capture, seen: Sights, transfer: np.ndarray, partners: np.
     log_lobes = torch.zeros(2, len(capture.grounds), ORDINARY.lobes, 3, requires_grad=True)
     log_gains = torch.tensor([[math.log(view.exposure)] * 3 for view in views], requires_grad=True)
     start = torch.tensor([1.0, ORDINARY.turning_start])[:, None, None, None]
-    rates = zip((log_lobes, log_gains), ORDINARY.rates, strict=True)
+    log_contrast = torch.zeros((), requires_grad=True)
+    rates = zip((log_lobes, log_gains, log_contrast), ORDINARY.rates, strict=True)
     optimiser = torch.optim.Adam([{"params": [values], "lr": rate} for values, rate in rates])
     for step in range(ORDINARY.steps + 1):
         radiance = start * log_lobes.exp()
         rooms = torch.einsum("vfkl,fvlc->kvc", frames, radiance[:, rounds])
         direct = (reach @ rooms.flatten(1)).unflatten(1, (-1, 3)).transpose(0, 1)
-        shading = irradiance(direct + ORDINARY.stray * direct.mean(), hidden, albedo).log()
+        shading = irradiance(direct + ORDINARY.stray * direct.mean(), hidden, albedo).log() * log_contrast.exp()
         colors = logs - shading - (log_gains - log_gains.mean(0))[:, None]
         color = (colors * facing).sum(0) / facing.sum(0)
         level = _level(capture, ((shading * facing).sum(0) / facing.sum(0)).detach(), color.detach())
@@ -76,11 +79,13 @@ def _descend(capture: Capture, seen: Sights, transfer: np.ndarray, partners: np.
         tint = log_lobes - log_lobes.mean(3, keepdim=True)
         uneven = log_lobes - log_lobes.mean(2, keepdim=True)
         loss = loss + ORDINARY.evenness * uneven.square().mean() + ORDINARY.whiteness * tint.square().mean()
+        loss = loss + ORDINARY.plain_curve * log_contrast.square()
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()
-    parts = radiance / level.exp(), log_gains - log_gains.mean(0), albedo
-    return _Solution(*(part.detach().numpy() for part in parts))
+    contrast = log_contrast.exp().item()
+    parts = radiance / (level / contrast).exp(), log_gains - log_gains.mean(0), albedo
+    return _Solution(*(part.detach().numpy() for part in parts), contrast)
 
 
 def _cauchy(errors: Tensor, scale: float) -> Tensor:

@@ -1,11 +1,14 @@
 """A ball with a dark band and a red cap, under lights whose effect is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import trimesh
 from flashscan.engine.capture.views import Capture, View
 from flashscan.engine.geometry.camera import Camera
 from flashscan.engine.geometry.triangles import Mesh, dot, unit_vectors
+from flashscan.engine.geometry.zbuffer import draw_mesh
 from flashscan.engine.model.ordinary_light.recognise import find_flash
 from flashscan.engine.model.ordinary_light.solve import solve_light
 from flashscan.engine.model.ordinary_light.transfer import light_transfer, sphere_directions
@@ -87,9 +90,27 @@ def test_the_shading_goes_and_the_paint_stays(light):
     assert unevenness([solved.divided_out(view) for view in views]) < 0.4 * unevenness(views)
 
 
+def pair_of_balls(x):
+    return Mesh(np.r_[BALL.vertices - [x, 0, 0], BALL.vertices + [x, 0, 0]], np.r_[BALL.faces, BALL.faces + 2562])
+
+
+@pytest.mark.parametrize("contrast", [1.0, 1.5])
+def test_a_cameras_contrast_leaves_no_shadow_in_a_hollow(contrast):
+    pair, views, albedo = pair_of_balls(1.02), [], 0.2
+    direct = light_transfer(pair).sum(1)
+    shown = albedo * (direct / (1 - (1 - direct) * albedo)) ** contrast
+    for view in photograph(window)[0]:
+        face = draw_mesh(pair, camera := replace(view.camera, fx=120, fy=120))[1]
+        color = np.dstack([shown[pair.faces].mean(1)[face] * (face >= 0)] * 3).astype(np.float16)
+        views.append(View(view.name, camera, color, (face >= 0).astype(np.float16)))
+    solved = solve_light(Capture(views), pair)
+    assert solved.contrast == pytest.approx(contrast, abs=0.2)
+    hollow, outside = (np.median(solved.albedo[chosen]) for chosen in (abs(direct - 0.55) < 0.1, direct > 0.95))
+    assert hollow == pytest.approx(outside, rel=0.06)
+
+
 def test_a_neighbour_hides_its_share_of_the_room():
-    pair = Mesh(np.r_[BALL.vertices - [1.5, 0, 0], BALL.vertices + [1.5, 0, 0]], np.r_[BALL.faces, BALL.faces + 2562])
-    openness = light_transfer(pair).sum(1)
+    openness = light_transfer(pair_of_balls(1.5)).sum(1)
     # A sphere of radius r at the distance d, straight ahead, hides (r / d)².
     assert openness[BALL.vertices[:, 0].argmax()] == pytest.approx(0.75, abs=0.05)
     assert openness[BALL.vertices[:, 0].argmin()] == pytest.approx(1, abs=0.01)
