@@ -9,9 +9,10 @@ import shutil
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -35,6 +36,9 @@ class PhotoPyramid(PhotoSource):
 
     def finest_zoom(self, view: View) -> float:
         return self._shots[view.name].photo.size[0] / view.camera.width
+
+    def reading_ahead(self, views: list[View], read: Callable[[View], object]) -> Iterator[Callable[[], object]]:
+        return (partial(read, view) for view in views if not self._levels.full)
 
     def _bare(self, view: View) -> View:
         return replace(view, mask=None, valid=None)
@@ -77,6 +81,7 @@ class _DiskCache:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._lock = folder, threading.Lock()
+        self.full = False  # whether the last arrays were turned away
         self._file: IO[bytes] | None = None
         self._places: dict[tuple, tuple[int, int]] = {}  # where the arrays start, and how many there are
 
@@ -89,6 +94,7 @@ class _DiskCache:
         arrays = make()
         with self._lock, suppress(OSError):  # what cannot be kept is made again
             self._keep(key, arrays)
+        self.full = key not in self._places
         return arrays
 
     def _keep(self, key: tuple, arrays: list[np.ndarray]) -> None:

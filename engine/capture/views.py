@@ -4,7 +4,7 @@ A `Photo` is a file, and a `Shot` adds its pose and mask. Decoded and undistorte
 a `Target`. Later stages get a `CalibratedView`, without the camera's response and all light but the flash's.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -72,6 +72,10 @@ class PhotoSource:
     def finest_zoom(self, view: View) -> float:
         """How many pixels the photo has along each of `view`'s."""
         return self.subject(view, zoom=1e3, masked=False).camera.fx / view.camera.fx
+
+    def reading_ahead(self, views: list[View], read: Callable[[View], object]) -> Iterator[Callable[[], object]]:
+        """Calls of `read`, for as long as what they ask of this source is kept for the next time."""
+        return iter(())
 
     def _bare(self, view: View) -> View:
         """With no more than `_crop` needs for the colour."""

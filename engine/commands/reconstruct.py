@@ -16,12 +16,13 @@ from ..fit.working_scene import WorkingScene
 from ..formats.errors import InputError
 from ..formats.files import replace_files
 from ..formats.result import FIT_FILE, MESH_FILE, SHAPE_FILE
+from ..jit.threads import on_the_side
 from ..materials.refit import PackedViews
 from ..mesh.build import build_mesh, read_mesh
 from ..mesh.options import MESH
 from ..model.fitted import read_fit
 from ..raster.select import Backend, choose_backend
-from ..stereo.pictures import Pictures
+from ..stereo.pictures import Pictures, reading_ahead
 from ..stereo.shape import MeasuredShape, measure_shape, read_shape, shape_bytes
 from ..texture.asset import build_asset
 from ..texture.judging.comparison import compare_with_photos
@@ -85,23 +86,24 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
         warnings = [warning for warning in capture.warnings if warning != FIXED_LIGHT]  # Stereo knows better.
         capture = replace(capture, views=views, warnings=warnings + shape.warnings(training))
 
+    kept = spread(range(len(scene.capture.views)), MESH.most_photos)
+    used, fine_pixel = scene.capture.of_photos(kept), scene.pixel / quality.mesh_zoom
     if job.redo:
         fitted = read_fit(job.folder / FIT_FILE, len(scene.capture.views), backend.device)
     else:
-        fitted = fit(scene, held_out, settings, fit_hooks(job, tracker))
+        with on_the_side(reading_ahead(used, fine_pixel) if shape else ()):  # The fit cannot keep all cores busy.
+            fitted = fit(scene, held_out, settings, fit_hooks(job, tracker))
 
     outcome, model = Outcome(capture, backend, fitted), fitted.model
     with keeping_the_fit(outcome, job, tracker):
         on_views, on_mesh, on_textures = meshing_progress(tracker)
-        kept = spread(range(len(scene.capture.views)), MESH.most_photos)
-        used = scene.capture.of_photos(kept)
         calibrated = fitted.calibrated_views(scene.capture.views, kept, scene.evenly_lit, backend.rasterize)
         packed = PackedViews(model, calibrated, backend.rasterize, on_views, scene.capture.flash_lit)
         fitted.traced_light.clear()  # Meshing needs the memory.
         if job.redo == "textures":
             outcome.mesh = read_mesh(job.folder / MESH_FILE, model)
         else:
-            fine = partial(Pictures.read, used, scene.pixel / quality.mesh_zoom) if shape else None
+            fine = partial(Pictures.read, used, fine_pixel) if shape else None
             outcome.mesh = build_mesh(model, packed, quality.faces, fitted.ground, settings.keep_ground, on_mesh, fine)
         bounce = [BounceLight.of(view) for view in packed.calibrated]
         del packed, calibrated

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,25 @@ def meanwhile(work: Callable[[], Any]) -> Iterator[Callable[[], Any]]:
         return
     with ThreadPoolExecutor(1) as pool:
         yield pool.submit(work).result
+
+
+@contextmanager
+def on_the_side(chores: Iterable[Callable[[], Any]]) -> Iterator[None]:
+    """If there is a thread to spare, it does as many `chores` as it can before the block ends.
+
+    They may only fill caches: their results are dropped, and so is an error, which the real use will meet again.
+    """
+    over = threading.Event()
+
+    def work() -> None:
+        for chore in takewhile(lambda _: not over.is_set(), chores):
+            chore()
+
+    with meanwhile(work):
+        try:
+            yield
+        finally:
+            over.set()
 
 
 def reported(results: Iterable[Any], count: int, report: Callable[[float], None]) -> Iterator[Any]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import cv2
@@ -38,11 +39,10 @@ class Pictures(NamedTuple):
     @classmethod
     def read(cls, capture: Capture, pixel: float) -> Pictures:
         """The subject in each photo, with pixels as fine as `pixel` if the photo has them and memory allows."""
-        pixel = max(pixel, 2 * (len(capture.views) / MOST_PIXELS) ** 0.5)  # The subject is 2 across.
+        pixel = _affordable(capture, pixel)
 
         def read(view: View) -> tuple[np.ndarray, Camera]:
-            zoom = pixel_width([view.camera], SUBJECT) / pixel
-            crop = capture.photos.subject(view, zoom, masked=False, outlined=False)
+            crop = _cropped(capture, pixel, view)
             return grey_of(crop), crop.camera
 
         return cls.of(in_threads(read, capture.views, bytes_each=WORKING_BYTES * (2 / pixel) ** 2))
@@ -66,6 +66,19 @@ class Pictures(NamedTuple):
             return cv2.resize(self.picture(view), (camera.width, camera.height), interpolation=cv2.INTER_AREA), camera
 
         return Pictures.of(in_threads(reduced, range(len(cameras)), cameras))
+
+
+def reading_ahead(capture: Capture, pixel: float) -> Iterator[Callable[[], object]]:
+    """Chores that leave less to do for `Pictures.read`."""
+    return capture.photos.reading_ahead(capture.views, partial(_cropped, capture, _affordable(capture, pixel)))
+
+
+def _affordable(capture: Capture, pixel: float) -> float:
+    return max(pixel, 2 * (len(capture.views) / MOST_PIXELS) ** 0.5)  # The subject is 2 across.
+
+
+def _cropped(capture: Capture, pixel: float, view: View) -> View:
+    return capture.photos.subject(view, pixel_width([view.camera], SUBJECT) / pixel, masked=False, outlined=False)
 
 
 def grey_of(view: View) -> np.ndarray:

@@ -10,6 +10,7 @@ from flashscan.engine.capture.pose_files.lens import Polynomial
 from flashscan.engine.capture.views import Capture
 from flashscan.engine.commands.loading import load_capture
 from flashscan.engine.formats.settings import Settings
+from flashscan.engine.stereo.pictures import Pictures, reading_ahead
 
 SIZE = 384, 256
 MASKS = [f"masks/{index:02d}.png" for index in range(4)]
@@ -111,6 +112,19 @@ def test_a_level_is_decoded_once_if_it_may_be_kept_and_leaves_no_file(studio, de
     assert np.array_equal(first.color, again.color) and np.array_equal(first.mask, again.mask)
     del capture
     assert sorted(studio.cache.rglob("*")) == before
+
+
+@pytest.mark.parametrize(("budget", "ahead", "later"), [(1e9, 4, 0), (1e3, 1, 4)])
+def test_what_is_read_ahead_is_not_decoded_again(studio, decodes, monkeypatch, budget, ahead, later):
+    monkeypatch.setattr(pyramid, "OPTIONS", replace(pyramid.OPTIONS, pyramid_bytes=budget))
+    studio.shoot(size=SIZE)
+    capture = studio.load(resolution=40)
+    decodes.clear()
+    for chore in reading_ahead(capture, 0.01):
+        chore()
+    assert len(decodes) == ahead
+    Pictures.read(capture, 0.01)
+    assert len(decodes) == ahead + later
 
 
 def test_a_capture_in_memory_serves_its_views(studio):

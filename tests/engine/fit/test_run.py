@@ -3,7 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from flashscan.engine.fit import loop
+from flashscan.engine.fit.recipe import StagedRecipe
+from flashscan.engine.fit.working_scene import WorkingScene
 from flashscan.engine.formats.errors import InputError
+from flashscan.engine.formats.settings import PRESETS
 from flashscan.engine.model.shading import shade
 from flashscan.engine.model.surface import see_surface
 from flashscan.engine.raster.cpu import rasterize
@@ -90,3 +94,22 @@ def test_a_checkpoint_that_cannot_be_written_costs_only_a_warning(balls, run, in
     in_use.add(tmp_path / "checkpoint.npz")
     fitted = run(balls.capture(12), steps=20)
     assert fitted.done == 1 and ["checkpoint.npz" in warning for warning in fitted.warnings] == [True]
+
+
+def test_steps_side_by_side_give_the_same_fit_as_one_after_the_other(balls, run, monkeypatch):
+    capture = balls.capture(12, gains=np.ones((12, 3)))
+    overlapped = run(capture, steps=50).model
+    monkeypatch.setattr(loop, "_AT_ONCE", 1)
+    in_turn = run(capture, steps=50).model
+    assert torch.equal(overlapped.shapes.means, in_turn.shapes.means)
+    assert torch.equal(overlapped.materials(), in_turn.materials())
+
+
+def test_every_step_is_taken_once_wherever_a_fit_starts(balls, monkeypatch):
+    scene = WorkingScene.of(balls.capture(6), balls.backend)
+    recipe, compared = StagedRecipe(scene, replace(PRESETS["standard"], steps=19, surfels=2000), 0), {}
+    loss = recipe.loss
+    monkeypatch.setattr(recipe, "loss", lambda step, target: compared.setdefault(step, target) and loss(step, target))
+    assert list(loop.train(recipe, 0, 5)) == [8, 12, 16, 19]
+    assert sorted(compared) == list(range(5, 19))
+    assert sorted(compared[step].index for step in range(6, 12)) == list(range(6))

@@ -22,6 +22,18 @@ def test_splitting_edges_keeps_the_surface(seed):
     assert (dot(split.area_vectors, split.vertices[split.faces[:, 0]]) > 0).all()
 
 
+def test_areas_and_normals_are_those_of_the_cross_products():
+    mesh = ball(0)
+    a, b, c = mesh.vertices[mesh.faces.T]
+    vectors, sums = np.cross(b - a, c - a) / 2, np.zeros_like(mesh.vertices)
+    np.add.at(sums, mesh.faces, vectors[:, None])
+    for faces in (mesh.faces, np.asfortranarray(mesh.faces, np.int32)):
+        assert Mesh(mesh.vertices, faces).area_vectors == pytest.approx(vectors)
+        assert Mesh(mesh.vertices, faces).normals == pytest.approx(unit_vectors(sums))
+    with pytest.raises(IndexError):
+        _ = Mesh(mesh.vertices[:-1], mesh.faces).normals
+
+
 def test_cavities_and_floaters_go():
     mesh = ball(0)
     vertices = np.concatenate([mesh.vertices, mesh.vertices * 0.8, mesh.vertices * 0.01 + 2])

@@ -1,3 +1,4 @@
+import itertools
 import threading
 
 import pytest
@@ -44,3 +45,16 @@ def test_work_goes_on_meanwhile_unless_there_is_one_thread(monkeypatch):
     monkeypatch.setattr(threads, "_limit", 1)
     with threads.meanwhile(threading.get_ident) as worker:
         assert worker() == threading.get_ident()
+
+
+def test_chores_end_with_their_block_and_keep_their_errors(monkeypatch):
+    begun, done = threading.Event(), []
+    with threads.on_the_side(itertools.repeat(begun.set)):
+        assert begun.wait(60)
+    begun.clear()
+    with threads.on_the_side([lambda: begun.set() or 1 / 0, lambda: done.append("after an error")]):
+        assert begun.wait(60)
+    monkeypatch.setattr(threads, "_limit", 1)
+    with threads.on_the_side([lambda: done.append("with one thread")]):
+        pass
+    assert not done
