@@ -83,14 +83,14 @@ class _DiskCache:
         self._folder, self._lock = folder, threading.Lock()
         self.full = False  # whether the last arrays were turned away
         self._file: IO[bytes] | None = None
-        self._places: dict[tuple, tuple[int, int]] = {}  # where the arrays start, and how many there are
+        self._places: dict[tuple, list[tuple[np.dtype, int, tuple]]] = {}  # each array's type, first byte and shape
 
     def get(self, key: tuple, make: Callable[[], list[np.ndarray]]) -> list[np.ndarray]:
-        with self._lock:
-            if self._file and key in self._places:
-                start, count = self._places[key]
-                self._file.seek(start)
-                return [np.load(self._file) for _ in range(count)]
+        if self._file and key in self._places:
+            with suppress(OSError):  # Some drives cannot map files.
+                with self._lock:
+                    mapped = [np.memmap(self._file, kind, "r", at, shape) for kind, at, shape in self._places[key]]
+                return [np.array(array) for array in mapped]  # Outside the lock, so that threads copy at once.
         arrays = make()
         with self._lock, suppress(OSError):  # what cannot be kept is made again
             self._keep(key, arrays)
@@ -105,6 +105,8 @@ class _DiskCache:
         start = self._file.seek(0, 2)
         room = min(OPTIONS.pyramid_bytes, shutil.disk_usage(self._folder).free)  # so at most half of what was free
         if start + sum(array.nbytes for array in arrays) <= room:
+            places = []
             for array in arrays:
-                np.save(self._file, array)
-            self._places[key] = start, len(arrays)
+                places.append((array.dtype, self._file.tell(), array.shape))
+                array.tofile(self._file)
+            self._places[key] = places

@@ -46,6 +46,14 @@ def face_tree(vertices: np.ndarray, faces: np.ndarray, codes: np.ndarray) -> Fac
     return tree
 
 
+def branches(tree: FaceTree, most: int, node: int = 0) -> list[int]:
+    """The highest nodes under `node` that have up to `most` faces, in the faces' order."""
+    first, end, skip, _ = tree.nodes[node]
+    if end - first <= most or skip == node + 1:
+        return [node]
+    return branches(tree, most, node + 1) + branches(tree, most, int(tree.nodes[node + 1, SKIP]))
+
+
 def untangled(mesh: Mesh, safe: np.ndarray) -> Mesh:
     """Smooth where faces intersect. Where that fails, go back towards the vertices `safe` [V, 3], at which none do."""
     order, codes = morton_order(mesh)
@@ -149,10 +157,10 @@ def _mark_crossing(
 
 
 @worker
-def faces_near(tree: FaceTree, box: np.ndarray, found: np.ndarray) -> int:
-    """List the faces whose boxes meet `box` [1, 6] in `found`. Returns their number, or -1 if they are too many."""
-    nodes, node, count = tree.nodes, 0, 0
-    while node < len(nodes):
+def faces_near(tree: FaceTree, root: int, box: np.ndarray, found: np.ndarray) -> int:
+    """List those under `root` whose boxes meet `box` [1, 6] in `found`. Returns their number, or -1 if too many."""
+    nodes, node, count = tree.nodes, root, 0
+    while node < nodes[root, SKIP]:
         if not overlap(tree.boxes, node, box, 0):
             node = nodes[node, SKIP]
             continue

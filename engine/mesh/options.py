@@ -36,6 +36,7 @@ class MeshOptions:
 
     # Refinement. Weights count against 1 for each edge's slope.
     stay_weight: float = 0.01
+    solver_steps: int = 40  # of conjugate gradients; a pull fades within as many edges
     anchor_error: float = 0.02  # pixels; an anchor this precise has a weight of 1
     anchor_weight: float = 1.0  # at most, since neighbouring patches overlap and share their errors
     anchor_reaches: tuple[float, ...] = 2.0, 0.3  # pixels from the surface at which it counts half, round by round
@@ -104,6 +105,8 @@ class MeshOptions:
     untangling_rings: int = 4  # of neighbours over which that fades
     evenness: float = 1e-5  # weight of distance along the surface, against 1 across it; it keeps flat parts regular
     sweep_share: float = 0.25  # of the edges, the cheapest, are tried before costs are worked out again
+    branches: int = 12  # at least, that threads take; with more, more edges lie between them and are left to one
+    smallest_branch: int = 8000  # faces
     least_turn_cosine: float = 0.3  # between a face's normals before and after a collapse
     thinnest_face: float = 0.04  # height over length; slivers shade and unwrap badly
 

@@ -4,7 +4,6 @@ from itertools import repeat
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg
 
 from ..geometry.triangles import Mesh, dot, unit_vectors
 from ..jit.threads import in_threads
@@ -12,6 +11,7 @@ from .anchors import Anchors, sunk_depths
 from .contours import Contours
 from .options import MESH
 from .outline import Outline, Rim, find_rims
+from .springs import Springs
 
 
 def relaxed(mesh: Mesh, rounds: int = 3) -> Mesh:
@@ -42,12 +42,11 @@ def refine(
     across = unit_vectors(wanted[a] + wanted[b])
     entries = np.stack([dot(across, slide[a]), -dot(across, slide[b])], 1)
     slopes = sparse.csr_matrix((entries.ravel(), mesh.edges.ravel(), np.arange(len(a) + 1) * 2), (len(a), count))
-    stiffness = (slopes.T @ slopes).tocsr()
+    springs = Springs((slopes.T @ slopes).tocsr())
     load = slopes.T @ dot(across, mesh.vertices[b] - mesh.vertices[a])
 
     def solve(weight: np.ndarray, target: np.ndarray, start: np.ndarray) -> np.ndarray:
-        system = stiffness + sparse.diags(weight)
-        return cg(system, load + target, start, maxiter=40, M=sparse.diags(1 / system.diagonal()))[0]
+        return springs.solve(weight, load + target, start)
 
     stay, held, holding = np.full(count, MESH.stay_weight), np.zeros(count), np.zeros(count)
     shift = solve(stay, np.zeros(count), np.zeros(count))

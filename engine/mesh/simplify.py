@@ -1,6 +1,7 @@
 """Collapse edges by Garland and Heckbert's quadric error, but none that would pinch the surface or make it intersect.
 
 A half-edge 3 f + k runs from corner k of face f to the next, and its twin runs back along the neighbouring face.
+Threads take the branches of the faces' BVH, and leave the edges near another branch for last.
 """
 
 from typing import NamedTuple
@@ -10,9 +11,14 @@ import numpy as np
 from ..geometry.layout import Plane
 from ..geometry.triangles import Mesh
 from ..jit.kernels import inline, serial_kernel, worker
+from ..jit.threads import in_threads
 from .intersections import (
+    CLEARANCE,
+    END,
+    FIRST,
     FaceTree,
     bound_face,
+    branches,
     face_tree,
     faces_near,
     intersect,
@@ -26,6 +32,8 @@ from .vectors import Vector, cross, inner, minus, normal_of, row
 
 _MOST_AROUND = 64  # faces around an edge that may collapse
 _MOST_NEAR = 4096  # faces in their box
+_SETTLED = -1  # in a queue, for a half-edge that has been tried
+_OUTSIDE = -1  # the length of a fan that leaves its branch
 
 
 class _Surface(NamedTuple):
@@ -35,6 +43,11 @@ class _Surface(NamedTuple):
     faces: np.ndarray  # [F, 3]
     twins: np.ndarray  # [3 F]
     alive: np.ndarray  # [F] bool
+
+
+class _Branch(NamedTuple):
+    root: int  # a node of the BVH
+    others: np.ndarray  # [N, 6] the boxes in which other threads are at work
 
 
 class _Scratch(NamedTuple):
@@ -68,16 +81,34 @@ def simplified(mesh: Mesh, target: int, floor: Plane | None = None) -> Mesh:
         cheap = np.flatnonzero(costs <= np.partition(costs, tried - 1)[tried - 1])
         # Edges of about the same cost stay in their order in space, which the cache likes.
         queue = edges[cheap[np.argsort(np.log(costs[cheap].clip(1e-30)).astype(np.int8), kind="stable")]]
-        lists = np.empty(_MOST_AROUND, np.int64), np.empty(_MOST_NEAR, np.int64)
-        scratch = _Scratch(*lists, np.empty((1, 6)), np.zeros(len(mesh.vertices), bool))
-        tree = face_tree(surface.vertices, surface.faces, codes)
-        done = _sweep(surface, tree, scratch, queue, wanted, MESH.least_turn_cosine, MESH.thinnest_face)
+        done = _collapse(surface, face_tree(surface.vertices, surface.faces, codes), queue, wanted)
         if done == 0 and tried == len(edges):
             break
         if done < tried / 10:  # The cheapest edges are mostly ones that cannot collapse.
             boldness *= 2
         surface, codes = _with_faces(surface, np.flatnonzero(surface.alive)), codes[surface.alive]
     return Mesh(surface.vertices, surface.faces).part(surface.alive)
+
+
+def _collapse(surface: _Surface, tree: FaceTree, queue: np.ndarray, wanted: int) -> int:
+    """Up to `wanted` of the half-edges in `queue`, each vertex once. Returns how many."""
+    merged = np.zeros(len(surface.vertices), bool)
+    roots = branches(tree, max(len(surface.faces) // MESH.branches, MESH.smallest_branch))
+    owner, boxes = tree.nodes[roots, END].searchsorted(queue // 3, "right"), tree.boxes[roots]
+
+    def sweep(branch: _Branch, places: np.ndarray, most: int) -> int:
+        scratch = _Scratch(np.empty(_MOST_AROUND, np.int64), np.empty(_MOST_NEAR, np.int64), np.empty((1, 6)), merged)
+        own = queue[places]
+        done = _sweep(surface, tree, branch, scratch, own, most, MESH.least_turn_cosine, MESH.thinnest_face)
+        queue[places] = own
+        return done
+
+    def in_branch(index: int) -> int:
+        places = np.flatnonzero(owner == index)
+        return sweep(_Branch(roots[index], np.delete(boxes, index, 0)), places, wanted * len(places) // len(queue))
+
+    done = sum(in_threads(in_branch, range(len(roots))))
+    return done + sweep(_Branch(0, boxes[:0]), np.flatnonzero(queue != _SETTLED), wanted - done)
 
 
 def _with_faces(surface: _Surface, chosen: np.ndarray) -> _Surface:
@@ -141,22 +172,37 @@ def _price(surface: _Surface, edges: np.ndarray, costs: np.ndarray) -> None:
 
 @serial_kernel
 def _sweep(
-    surface: _Surface, tree: FaceTree, scratch: _Scratch, queue: np.ndarray, wanted: int, turn: float, thinnest: float
+    surface: _Surface,
+    tree: FaceTree,
+    branch: _Branch,
+    scratch: _Scratch,
+    queue: np.ndarray,
+    wanted: int,
+    turn: float,
+    thinnest: float,
 ) -> int:
-    """Collapse up to `wanted` of the half-edges in `queue`, each vertex once. Returns how many."""
-    vertices, twins, up, done = surface.vertices, surface.twins, surface.floor, 0
-    for half in queue:
+    """`_collapse` within a branch. Marks in `queue` what it has settled."""
+    vertices, twins, up, root, done = surface.vertices, surface.twins, surface.floor, branch.root, 0
+    for index, half in enumerate(queue):
+        if done == wanted:
+            break
         a, b = _start(surface, half), _start(surface, _next(half))
-        if not surface.alive[half // 3] or scratch.merged[a] or scratch.merged[b]:
-            continue
-        count = _gather_fan(surface, half, scratch.fan)
+        stale = not surface.alive[half // 3] or scratch.merged[a] or scratch.merged[b]
+        count = 0 if stale else _gather_fan(surface, half, scratch.fan, tree.nodes[root, FIRST], tree.nodes[root, END])
         if count == 0:
+            queue[index] = _SETTLED
+        if count == 0 or count == _OUTSIDE:
             continue
         x, y, z = _best_place(surface.quadrics, a, b)[0]
-        sunk = max(up[3] - inner((x, y, z), (up[0], up[1], up[2])), 0.0)
-        for place in ((x + sunk * up[0], y + sunk * up[1], z + sunk * up[2]), row(vertices, a), row(vertices, b)):
-            fan = scratch.fan[:count]
-            if _keeps_shape(surface, fan, place, turn, thinnest) and _merge(surface, tree, scratch, half, fan, place):
+        sunk, fan = max(up[3] - inner((x, y, z), (up[0], up[1], up[2])), 0.0), scratch.fan[:count]
+        best = x + sunk * up[0], y + sunk * up[1], z + sunk * up[2]
+        if len(branch.others) and not _stays_within(tree, branch, fan, best, scratch.box):
+            continue
+        queue[index] = _SETTLED
+        for place in (best, row(vertices, a), row(vertices, b)):
+            if _keeps_shape(surface, fan, place, turn, thinnest) and _merge(
+                surface, tree, root, scratch, half, fan, place
+            ):
                 for side in (half, twins[half]):
                     left, right = twins[_next(side)], twins[_next(_next(side))]
                     twins[left], twins[right] = right, left
@@ -165,18 +211,20 @@ def _sweep(
                 scratch.merged[a] = True
                 done += 1
                 break
-        if done == wanted:
-            break
     return done
 
 
 @worker
-def _gather_fan(surface: _Surface, half: int, fan: np.ndarray) -> int:
-    """Fill `fan` and return its length. That is 0 if the collapse would break the link condition."""
+def _gather_fan(surface: _Surface, half: int, fan: np.ndarray, first: int, end: int) -> int:
+    """Fill `fan` from the faces `first` to `end`. Returns its length, which is 0 against the link condition."""
     twins, count = surface.twins, 0
+    if not first <= twins[half] // 3 < end:
+        return _OUTSIDE
     for side in (half, twins[half]):
         spoke, last = twins[_next(_next(side))], _next(twins[side])
         while spoke != last:
+            if not first <= spoke // 3 < end:
+                return _OUTSIDE
             if count == len(fan):
                 return 0
             fan[count] = spoke
@@ -187,6 +235,21 @@ def _gather_fan(surface: _Surface, half: int, fan: np.ndarray) -> int:
             if _start(surface, _next(fan[i])) == _start(surface, _next(fan[j])):
                 return 0
     return count if count > 2 else 0  # A tetrahedron stays.
+
+
+@worker
+def _stays_within(tree: FaceTree, branch: _Branch, fan: np.ndarray, place: Vector, box: np.ndarray) -> bool:
+    """Whether the fan keeps to the branch's box and out of the others', with its middle at `place` or where it is."""
+    for axis in range(3):
+        box[0, axis], box[0, axis + 3] = place[axis] - 2 * CLEARANCE, place[axis] + 2 * CLEARANCE
+        if box[0, axis] < tree.boxes[branch.root, axis] or box[0, axis + 3] > tree.boxes[branch.root, axis + 3]:
+            return False
+    for spoke in fan:
+        widen(box, 0, tree.face_boxes, spoke // 3)
+    clear = True
+    for other in range(len(branch.others)):
+        clear &= not overlap(branch.others, other, box, 0)
+    return clear
 
 
 @worker
@@ -212,8 +275,10 @@ def _stoutness(a: Vector, b: Vector, c: Vector) -> float:
 
 
 @worker
-def _merge(surface: _Surface, tree: FaceTree, scratch: _Scratch, half: int, fan: np.ndarray, place: Vector) -> bool:
-    """Join the edge's ends at `place`, unless a face would then intersect another."""
+def _merge(
+    surface: _Surface, tree: FaceTree, root: int, scratch: _Scratch, half: int, fan: np.ndarray, place: Vector
+) -> bool:
+    """Join the edge's ends at `place`, unless a face would then intersect another under `root`."""
     vertices, faces, alive, boxes = surface.vertices, surface.faces, surface.alive, tree.face_boxes
     a, b, twin = _start(surface, half), _start(surface, _next(half)), surface.twins[half]
     old, of_a = row(vertices, a), 0
@@ -228,7 +293,7 @@ def _merge(surface: _Surface, tree: FaceTree, scratch: _Scratch, half: int, fan:
         make_room(tree, spoke // 3)
         widen(scratch.box, 0, boxes, spoke // 3)
 
-    count = faces_near(tree, scratch.box, scratch.near)
+    count = faces_near(tree, root, scratch.box, scratch.near)
     clear = count >= 0
     for k in range(count):
         other = scratch.near[k]

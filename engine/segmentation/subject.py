@@ -117,7 +117,7 @@ def _derive(
             hidden[index] = behind
             if not kept[index]:
                 files[index].write(mask, sources[index])
-    return [_masked(view, file.read(), out) for view, file, out in zip(views, files, hidden, strict=True)]
+    return list(in_threads(lambda view, file, out: _masked(view, file.read(), out), views, files, hidden))
 
 
 def _prompted(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..formats.settings import Settings
 from ..geometry.hull import Silhouettes
 from ..geometry.triangles import Mesh
 from ..geometry.volume import Volume
+from ..jit.threads import meanwhile
 from ..model.ordinary_light.recognise import find_flash
 from ..model.surface import pixel_width
 from .adjustment import Corrections, adjust_cameras
@@ -124,8 +126,9 @@ def measure_shape(
         views = choose_views(mesh, points, normals, pictures.cameras_at(pixel), options)
         # Around a subject that moves, no features beyond it have fixed the poses, so any gain is worth having.
         adjusting = replace(options, worthwhile=1.0) if capture.subject_moves else options
-        corrections = adjust_cameras(pictures, points, normals, views, not settings.focal_length, adjusting)
-        blurred = find_blurred(pictures, points, normals, views, options)
+        with meanwhile(partial(find_blurred, pictures, points, normals, views, options)) as found:
+            corrections = adjust_cameras(pictures, points, normals, views, not settings.focal_length, adjusting)
+            blurred = found()
     # As the file has it, so that a resumed job goes on with the same numbers.
     mesh = Mesh(mesh.vertices.astype(np.float32).astype(float), mesh.faces)
     return MeasuredShape(mesh, trust, corrections, blurred, flash)

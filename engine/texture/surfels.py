@@ -5,6 +5,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..formats.srgb import srgb_to_linear
+from ..jit.threads import thread_count
 from ..model.model import Bases, Flash, Model
 from .asset import Asset
 
@@ -14,7 +15,8 @@ _SAMPLES = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6  # barycen
 def nearest_places(asset: Asset, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The face [N] nearest to each of the `points` [N, 3], and the UV [N, 2] there."""
     corners = asset.positions[asset.faces]
-    face = cKDTree((_SAMPLES @ corners).reshape(-1, 3), balanced_tree=False).query(points)[1] // len(_SAMPLES)
+    samples = cKDTree((_SAMPLES @ corners).reshape(-1, 3), balanced_tree=False)
+    face = samples.query(points, workers=thread_count())[1] // len(_SAMPLES)
     sides = corners[face, 1:] - corners[face, :1]
     along = np.einsum("ni,nij->nj", points - corners[face, 0], np.linalg.pinv(sides))
     weights = np.column_stack([1 - along.sum(1), along]).clip(0.01)

@@ -22,10 +22,10 @@ from .transfer import light_transfer, lobes
 
 
 class _Solution(NamedTuple):
+    contrast: float
     radiance: np.ndarray  # [2, R, L, 3] of the lobes that stay and of those that turn
     log_gains: np.ndarray  # [V, 3]
     albedo: np.ndarray  # [N, 3]
-    contrast: float
 
 
 def solve_light(capture: Capture, mesh: Mesh) -> OrdinaryLight:
@@ -85,7 +85,7 @@ def _descend(capture: Capture, seen: Sights, transfer: np.ndarray, partners: np.
         optimiser.step()
     contrast = log_contrast.exp().item()
     parts = radiance / (level / contrast).exp(), log_gains - log_gains.mean(0), albedo
-    return _Solution(*(part.detach().numpy() for part in parts), contrast)
+    return _Solution(contrast, *(part.detach().numpy() for part in parts))
 
 
 def _cauchy(errors: Tensor, scale: float) -> Tensor:

@@ -1,6 +1,7 @@
 """Closed, manifold, free of self-intersections and of stray tunnels, as trimesh and Blender judge it."""
 
 import io
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 import trimesh
 from flashscan.engine.geometry.layout import Plane
 from flashscan.engine.geometry.triangles import Mesh
+from flashscan.engine.jit import threads
+from flashscan.engine.mesh import simplify
 from flashscan.engine.mesh.borders import simplify_and_cut
 from flashscan.engine.mesh.ground import above, flattened
 from flashscan.engine.mesh.intersections import intersect, untangled
@@ -137,6 +140,17 @@ def test_simplifying_keeps_the_shape_and_repeats_itself():
     error = np.linalg.norm(mesh.vertices[mesh.faces].mean(1) - centre, axis=1) / VOXEL - 20
     assert len(mesh.faces) == 3000 and np.abs(error).max() < 0.1
     assert np.array_equal(simplified(dense, 3000).vertices, mesh.vertices)
+
+
+@pytest.mark.parametrize("smallest", [50, 1000])
+def test_threads_that_simplify_side_by_side_keep_a_thin_wall_sound(monkeypatch, smallest):
+    monkeypatch.setattr(simplify, "MESH", replace(simplify.MESH, branches=100, smallest_branch=smallest))
+    dense, meshes = surface(MUG), []
+    for count in (8, 1):
+        monkeypatch.setattr(threads, "_limit", count)
+        meshes.append(simplified(dense, 600))
+    assert np.array_equal(meshes[0].vertices, meshes[1].vertices) and np.array_equal(meshes[0].faces, meshes[1].faces)
+    assert len(meshes[0].faces) == 600 and is_closed_manifold(meshes[0]) and crossings(meshes[0]) == 0
 
 
 def test_simplifying_stops_at_a_tetrahedron_and_refuses_an_open_mesh():
