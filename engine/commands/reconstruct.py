@@ -4,6 +4,7 @@ materials), mesh, textures, result folder. No stage calls the next."""
 import logging
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import torch
@@ -22,9 +23,9 @@ from ..mesh.build import build_mesh, read_mesh
 from ..mesh.options import MESH
 from ..model.fitted import read_fit
 from ..raster.select import Backend, choose_backend
-from ..stereo.pictures import Pictures, reading_ahead
+from ..stereo.pictures import Pictures, chores_for_pictures
 from ..stereo.shape import MeasuredShape, measure_shape, read_shape, shape_bytes
-from ..texture.asset import build_asset
+from ..texture.asset import build_asset, chores_for_asset
 from ..texture.judging.comparison import compare_with_photos
 from ..texture.photometry.lighting import BounceLight
 from .displays import corrections_used, placed_photos
@@ -91,7 +92,8 @@ def run_stages(capture: Capture, backend: Backend, job: Job, tracker: Tracker) -
     if job.redo:
         fitted = read_fit(job.folder / FIT_FILE, len(scene.capture.views), backend.device)
     else:
-        with on_the_side(reading_ahead(used, fine_pixel) if shape else ()):  # The fit cannot keep all cores busy.
+        chores = chain(chores_for_asset(used), chores_for_pictures(used, fine_pixel) if shape else ())
+        with on_the_side(chores):  # The fit cannot keep all cores busy.
             fitted = fit(scene, held_out, settings, fit_hooks(job, tracker))
 
     outcome, model = Outcome(capture, backend, fitted), fitted.model

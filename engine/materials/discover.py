@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -12,6 +13,7 @@ from torch import Tensor
 
 from ..formats.srgb import linear_to_srgb
 from ..geometry.neighbours import neighbours_of
+from ..jit.threads import meanwhile
 from ..model.calibrated_view import CalibratedView
 from ..model.model import Flash, Model
 from ..model.surface import Surface
@@ -46,13 +48,10 @@ def discover_materials(
     means, colors = model.shapes.means, materials[:, :3]
     order, most = np.random.default_rng(seed).permutation(len(means)), round(sampling * MATERIALS.tried_surfels)
     sample = torch.from_numpy(order[:most]).to(means.device)
-    observations = collect_observations(means[sample], views)
-
-    traits = np.c_[means.cpu().numpy(), _lab(colors) * [0.5, 1, 1] / MATERIALS.lab_per_radius]
     count = max(len(sample) // MATERIALS.surfels_per_patch, 1)
-    cutter = KMeans(count, init="random", n_init=1, max_iter=10, random_state=seed)
-    with threadpool_limits(1):  # Threads add up in the order in which they finish.
-        patches = cutter.fit(traits[sample.cpu().numpy()]).predict(traits)
+    with meanwhile(partial(_cut_patches, means.cpu().numpy(), _lab(colors), order[:most], count, seed)) as cut:
+        observations = collect_observations(means[sample], views)
+        patches = cut()
     power = 1.0
     if free_power and flash_lit:
         few = sample[: most // 4]
@@ -82,6 +81,14 @@ def discover_materials(
     colors = (colors * (sums[:, :3] / sums[:, 3:])[groups]).clamp(max=1.0)
     values = FINISHES[finishes.cpu()] if flash_lit else torch.tensor([UNMEASURED[:2]] * len(kept))
     return Discovery(labels, colors, values.to(means.device), power)
+
+
+def _cut_patches(means: np.ndarray, labs: np.ndarray, sample: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """[N] each surfel's among `count` patches, by place and colour."""
+    traits = np.c_[means, labs * [0.5, 1, 1] / MATERIALS.lab_per_radius]
+    cutter = KMeans(count, init="random", n_init=1, max_iter=10, random_state=seed)
+    with threadpool_limits(1, "openmp"):  # Threads add up in the order in which they finish.
+        return cutter.fit(traits[sample]).predict(traits)
 
 
 def _lab(linear: Tensor) -> np.ndarray:

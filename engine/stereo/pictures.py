@@ -68,8 +68,8 @@ class Pictures(NamedTuple):
         return Pictures.of(in_threads(reduced, range(len(cameras)), cameras))
 
 
-def reading_ahead(capture: Capture, pixel: float) -> Iterator[Callable[[], object]]:
-    """Chores that leave less to do for `Pictures.read`."""
+def chores_for_pictures(capture: Capture, pixel: float) -> Iterator[Callable[[], object]]:
+    """They leave less to do for `Pictures.read`."""
     return capture.photos.reading_ahead(capture.views, partial(_cropped, capture, _affordable(capture, pixel)))
 
 

@@ -1,6 +1,6 @@
 """The texture stage: from a mesh and the views to the asset that an artist keeps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,6 +19,7 @@ from . import bake
 from .maps import MapSolver
 from .options import TEXTURE
 from .photometry.lighting import BounceLight, measure_photometry
+from .photometry.response import thumbnail
 from .photos import finest_pixel
 from .texels import Texels, cover
 from .uv.atlas import Atlas, unwrap
@@ -60,7 +61,7 @@ def build_asset(
 ) -> Asset:
     """`capture` has the fitted photos, in the model's frame. No texture is wider than `largest_size`."""
     mesh, palette = scan.mesh, Palette.of(model, scan.face_basis)
-    kept = spread(range(len(bounce)), TEXTURE.most_photos)
+    kept = _used_photos(capture)
     capture, calibration = capture.of_photos(kept), calibration.of_photos(kept)
     bounce = [bounce[index] for index in kept]
     size, parts = texture_sizes(mesh, finest_pixel(capture), largest_size)
@@ -105,6 +106,17 @@ def build_asset(
         flash_offset=maps.flash_offset,
         power=maps.power,
     )
+
+
+def chores_for_asset(capture: Capture) -> Iterator[Callable[[], object]]:
+    """They leave less to do for `build_asset`."""
+    photographed = capture.flash_lit and not capture.rendered
+    views = capture.of_photos(_used_photos(capture)).views if photographed else []
+    return capture.photos.reading_ahead(views, partial(thumbnail, capture.photos))
+
+
+def _used_photos(capture: Capture) -> list[int]:
+    return spread(range(len(capture.views)), TEXTURE.most_photos)
 
 
 def _laid_out(mesh: Mesh, size: int) -> tuple[Atlas, Texels]:

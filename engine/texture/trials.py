@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..geometry.triangles import sum_by
+from ..jit.threads import in_threads, thread_count
 from ..materials.finishes import TRIED, best_finish
 from ..materials.merging import Patches, merge_materials
 from ..materials.palette import Palette
@@ -42,7 +43,13 @@ def choose_texels(blocks: Blocks, region: np.ndarray, turn: np.ndarray, count: i
 def try_finishes(photos: GreyPhotos, darkest: np.ndarray, sample: Blocks) -> np.ndarray:
     """[N, F] the costs of those `TRIED`. `darkest` are the photos' pixels in their darkest channel."""
     channels = photos, photos._replace(pixels=darkest)
-    return np.column_stack([np.mean([finish_costs(x, sample, *finish) for x in channels], 0) for finish in TRIED])
+
+    def costs_of(part: Blocks) -> np.ndarray:
+        return np.column_stack([np.mean([finish_costs(x, part, *finish) for x in channels], 0) for finish in TRIED])
+
+    # One finish is too little work to share out.
+    parts = np.array_split(sample.data, min(3 * thread_count(), len(sample.data)))
+    return np.concatenate(list(in_threads(costs_of, map(Blocks, parts))))
 
 
 def settled(fitted: Palette, patches: Patches, patch: np.ndarray, costs: np.ndarray) -> Palette:

@@ -15,6 +15,12 @@ from .options import PHOTOMETRY
 FALLOFF_TERMS = 1
 
 
+def thumbnail(photos: PhotoSource, view: View) -> View:
+    """Of the whole frame."""
+    frame, side = View(view.name, view.camera, view.color), max(view.camera.width, view.camera.height)
+    return photos.subject(frame, min(PHOTOMETRY.thumbnail / side, 1), masked=False)
+
+
 @dataclass(frozen=True, eq=False)
 class Surroundings:
     """What a pixel's gain may depend on besides its photo, over the whole frame."""
@@ -24,9 +30,7 @@ class Surroundings:
 
     @classmethod
     def of(cls, view: View, photos: PhotoSource) -> "Surroundings":
-        frame = View(view.name, view.camera, view.color)
-        side = max(view.camera.width, view.camera.height)
-        small = photos.subject(frame, min(PHOTOMETRY.thumbnail / side, 1), masked=False)
+        small = thumbnail(photos, view)
         camera, logs = small.camera, np.log(small.color.astype(np.float32).mean(2) + 0.01)
         x, y = np.meshgrid(
             (np.arange(camera.width) + 0.5 - camera.cx) / camera.fx,

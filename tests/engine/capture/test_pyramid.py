@@ -10,7 +10,7 @@ from flashscan.engine.capture.pose_files.lens import Polynomial
 from flashscan.engine.capture.views import Capture
 from flashscan.engine.commands.loading import load_capture
 from flashscan.engine.formats.settings import Settings
-from flashscan.engine.stereo.pictures import Pictures, reading_ahead
+from flashscan.engine.stereo.pictures import Pictures, chores_for_pictures
 
 SIZE = 384, 256
 MASKS = [f"masks/{index:02d}.png" for index in range(4)]
@@ -120,7 +120,7 @@ def test_what_is_read_ahead_is_not_decoded_again(studio, decodes, monkeypatch, b
     studio.shoot(size=SIZE)
     capture = studio.load(resolution=40)
     decodes.clear()
-    for chore in reading_ahead(capture, 0.01):
+    for chore in chores_for_pictures(capture, 0.01):
         chore()
     assert len(decodes) == ahead
     Pictures.read(capture, 0.01)
