@@ -2,7 +2,9 @@
 
 Needs an idle machine with two cores or more, and compiled kernels. Idle threads sleep, so with n threads a stage's time
 is serial + parallel / n, while its CPU time is serial + parallel. Waiting for Python's lock or for the slowest thread
-thus counts as serial. Not on Windows, which does not tell the CPU time of child processes.
+thus counts as serial. Time that a virtual machine's host takes from a running thread is not CPU time, yet no core was
+idle then: it is shown as stolen, and counted with the CPU time. Not on Windows, which does not tell the CPU time of
+child processes.
 """
 
 import os
@@ -11,6 +13,7 @@ import sys
 import time
 from collections.abc import Callable
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from flashscan.engine import cli
@@ -26,9 +29,10 @@ STAGES = {
 }
 
 
-def clocks() -> tuple[float, float]:
-    """Seconds, and CPU-seconds with those of child processes."""
-    return time.perf_counter(), sum(os.times()[:4])
+def clocks() -> tuple[float, float, float]:
+    """Seconds, CPU-seconds with those of child processes, and stolen ones, which only Linux tells."""
+    ticks = int(Path("/proc/stat").read_text().split()[8]) if sys.platform == "linux" else 0
+    return time.perf_counter(), sum(os.times()[:4]), ticks / os.sysconf("SC_CLK_TCK")
 
 
 def timed(function: Callable[..., Any], total: list[float]) -> Callable[..., Any]:
@@ -42,9 +46,10 @@ def timed(function: Callable[..., Any], total: list[float]) -> Callable[..., Any
     return run
 
 
-def row(stage: str, seconds: float, cpu: float, threads: int) -> str:
-    serial = min(max((threads * seconds - cpu) / (threads - 1), 0), cpu) if threads > 1 else cpu
-    return f"| {stage} | {seconds:.0f} | {cpu:.0f} | {serial / max(cpu, 1e-9):.0%} |"
+def row(stage: str, seconds: float, cpu: float, stolen: float, threads: int) -> str:
+    busy = cpu + stolen
+    serial = min(max((threads * seconds - busy) / (threads - 1), 0), busy) if threads > 1 else busy
+    return f"| {stage} | {seconds:.0f} | {cpu:.0f} | {stolen:.1f} | {serial / max(busy, 1e-9):.1%} |"
 
 
 def main(capture: str, output: str, *options: str) -> None:
@@ -52,7 +57,7 @@ def main(capture: str, output: str, *options: str) -> None:
     os.environ.setdefault("GOMP_SPINCOUNT", "0")  # Spinning would count as parallel work.
     yield_to_others()
     pipeline = import_module("flashscan.engine.commands.reconstruct")
-    totals = {stage: [0.0, 0.0] for stage in STAGES}
+    totals = {stage: [0.0, 0.0, 0.0] for stage in STAGES}
     for stage, names in STAGES.items():
         for name in names:
             setattr(pipeline, name, timed(getattr(pipeline, name), totals[stage]))
@@ -61,8 +66,8 @@ def main(capture: str, output: str, *options: str) -> None:
     totals["Whole run"] = [now - then for now, then in zip(clocks(), start, strict=True)]
     cores = import_module("numba").get_num_threads()
     threads = min(cores, cli.build_parser().parse_args(arguments).threads or cores)
-    print(f"| {threads} threads | Seconds | CPU-seconds | Serial share |\n|---|---|---|---|")
-    print("\n".join(row(stage, *total, threads) for stage, total in totals.items()))
+    print(f"| {threads} threads | Seconds | CPU-seconds | Stolen | Serial share |\n|---|---|---|---|---|")
+    print("\n".join(row(stage, *total, threads=threads) for stage, total in totals.items()))
     unit = 1 if sys.platform == "darwin" else 1024
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.1f} GB")
 

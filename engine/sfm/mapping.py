@@ -310,6 +310,7 @@ def _adjust(
     options.ceres.loss_function_scale = OPTIONS.loss_scale
     solver = {"max_num_iterations": OPTIONS.iterations[2], "function_tolerance": 1e-5, "num_threads": 1}
     options.ceres.solver_options.mergedict(solver)
+    options.ceres.max_num_images_direct_dense_cpu_solver = OPTIONS.dense_photos
     config = pycolmap.BundleAdjustmentConfig()
     for image_id in model.reg_image_ids():
         config.add_image(image_id)

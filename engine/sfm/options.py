@@ -27,6 +27,7 @@ class SfmOptions:
     pose_matches: int = 20  # fewest for that; under COLMAP's own, for plain subjects
     adjusted_growth: float = 1.5  # the factor by which the model grows between whole adjustments, for time
     iterations: tuple[int, int, int] = 5, 12, 30  # of a local adjustment, a whole one, and the precise last one
+    dense_photos: int = 100  # up to so many share enough points for a dense solver to be the quicker
     loss_scale: float = 0.7  # pixels; matches that are farther off, as highlights are, count ever less
     point_error: float = 2.0  # pixels; sparse points that miss by more are dropped
     point_angle: float = 2.0  # degrees; those seen under less have no sure depth
