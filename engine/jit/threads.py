@@ -1,17 +1,20 @@
 """Spreading work over Python's threads. It pays for what lets go of Python's lock: numpy, OpenCV and our kernels."""
 
+import ctypes
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 _SPARE_BYTES = 1e9  # that the threads may hold between them, so that many cores do not need more memory than a few
+_CHORE_NICENESS = 6  # A quarter of the others' share; with far less, it could stall them by holding Python's lock.
 _WORKER = "flashscan-worker"
 _limit = 0
 
@@ -74,6 +77,7 @@ def on_the_side(chores: Iterable[Callable[[], Any]]) -> Iterator[None]:
     over = threading.Event()
 
     def work() -> None:
+        _lower_own_priority()
         for chore in takewhile(lambda _: not over.is_set(), chores):
             chore()
 
@@ -82,6 +86,16 @@ def on_the_side(chores: Iterable[Callable[[], Any]]) -> Iterator[None]:
             yield
         finally:
             over.set()
+
+
+def _lower_own_priority() -> None:
+    """Of the calling thread alone, so that it mostly takes cores that would be idle. Not on macOS."""
+    if sys.platform == "win32":
+        this_thread, below_normal = ctypes.c_void_p(-2), -1
+        ctypes.windll.kernel32.SetThreadPriority(this_thread, below_normal)
+    elif sys.platform == "linux":
+        with suppress(OSError):  # A sandbox may forbid it.
+            os.nice(_CHORE_NICENESS)  # On Linux, each thread has its own.
 
 
 def reported(results: Iterable[Any], count: int, report: Callable[[float], None]) -> Iterator[Any]:

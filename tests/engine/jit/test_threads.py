@@ -1,4 +1,7 @@
 import itertools
+import os
+import queue
+import sys
 import threading
 
 import pytest
@@ -45,6 +48,14 @@ def test_work_goes_on_meanwhile_unless_there_is_one_thread(monkeypatch):
     monkeypatch.setattr(threads, "_limit", 1)
     with threads.meanwhile(threading.get_ident) as worker:
         assert worker() == threading.get_ident()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads a thread's niceness")
+def test_only_the_chores_give_way():
+    usual, found = os.nice(0), queue.Queue()
+    with threads.on_the_side([lambda: found.put(os.nice(0))]):
+        assert found.get(timeout=60) == min(usual + 6, 19)
+    assert os.nice(0) == usual
 
 
 def test_chores_end_with_their_block_and_keep_their_errors(monkeypatch):
