@@ -171,10 +171,18 @@ class MapSolver:
             color += COAT_REFLECTANCE - sheen_of(color + COAT_REFLECTANCE)
         if self.capture.rendered:
             deblur_colors(self.texels, color, max(pixel * parts, 1))
-        normal = deblurred_normals(self.texels, blocks[b.NORMAL], pixel)
-        if not self.capture.rendered:  # Photographs never lie quite on each other, which embosses a print a little.
-            normal = np.where(self.palette.patterned[self.basis, None], blocks[b.NORMAL], normal)
+        normal = self._sharp_normals(pixel) if guides.intensity else blocks[b.NORMAL]
         return Maps(self.palette, self.mesh, normal, finish, color, weight, self.flash_offset, float(guides.power))
+
+    def _sharp_normals(self, pixel: float) -> np.ndarray:
+        """[T, 3]. A photo's `pixel` is so many texels wide."""
+        solved = self.blocks[b.NORMAL]
+        sharp = deblurred_normals(self.texels, solved, pixel)
+        if self.capture.rendered:
+            return sharp
+        # Photographs never lie quite on each other, which embosses a print a little, and gloss would show that.
+        glossy_print = self.palette.patterned & (self.palette.finishes[:, 0] <= TEXTURE.rough)
+        return np.where(glossy_print[self.basis, None], solved, sharp)
 
     def _adopt(self, palette: Palette) -> None:
         self.palette, self.basis = palette, palette.face_basis.astype(np.uint8)[self.texels.face]
