@@ -17,6 +17,7 @@ from ..model.model import Model
 from ..stereo.pictures import Pictures
 from .anchors import find_anchors, without_dents
 from .borders import simplify_and_cut, tidy_shares
+from .color_edges import on_color_edges
 from .confidence import Confidence, measure_confidence
 from .contours import find_contours
 from .ground import above, flattened, floor_under
@@ -84,6 +85,11 @@ def build_mesh(
     normal, color = views.refit(model.bases, to_surfels.vertices, guess, consensus.color, shares.argmax(1))
     dense = refined(normal, to_surfels)
     pictures = None  # Simplifying needs the memory.
+
+    def colors_as(vertex: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        return views.refit(model.bases, dense.vertices[vertex], normal[vertex], color[vertex], basis)[1]
+
+    shares = on_color_edges(dense, shares, seen, model.textured(), colors_as)
     progress(0.9)
 
     if ground and keep_ground:

@@ -97,6 +97,14 @@ class MeshOptions:
     steep: float = 60.0  # from this height on, a place is simply "above"
     same_place: float = 15.0  # a smaller step from a photo is not worth telling
 
+    # Borders between materials. Colours are compared by their roots.
+    edge_reach: int = 6  # edges of the dense mesh to each side of a border, over which the two colours are taken
+    edge_blur: int = 16  # rounds of blur that average them
+    edge_presence: float = 0.05  # a material with a smaller share of that blur is too far away to take a vertex
+    edge_contrast: float = 0.15  # shading and pattern can differ by less
+    edge_misfit: float = 0.4  # of the contrast; a colour further from any mixture of the two is a third one
+    edge_rounds: int = 3  # each with the colours that the last one's materials give
+
     # Simplification.
     smallest_patch: int = 24  # vertices of the dense mesh; a smaller patch of one material is noise
     border_allowance: float = 0.97  # of the budget goes to the simplifier; cutting along borders adds the rest
