@@ -128,6 +128,13 @@ class Mesh:
         sums = sum_by(self.faces[face].ravel(), rows.repeat(3, 0), len(self.vertices))
         return self.smoothed(sums, rounds)[self.faces].sum(1)
 
+    def near_borders(self, labels: np.ndarray, rings: int) -> np.ndarray:
+        """[F] the faces that touch a border between different `labels` [F], and so many `rings` around those."""
+        one_label, on_border = np.zeros(len(self.vertices), labels.dtype), np.zeros(len(self.vertices), np.float32)
+        one_label[self.faces] = labels[:, None]
+        on_border[self.faces[one_label[self.faces] != labels[:, None]]] = 1
+        return (self.smoothed(on_border, rings) > 0)[self.faces].any(1)
+
     def filled(self, values: np.ndarray, known: np.ndarray, rounds: int = 30) -> np.ndarray:
         """Values [V, D] carried smoothly along the surface from the `known` vertices to the others."""
         if known.all() or not known.any():

@@ -78,10 +78,11 @@ def detail_map(mesh: Mesh, texels: Texels, maps: Maps, usual: Array) -> tuple[Ar
     basis, factors, patterned = maps.palette.face_basis[texels.face], usual.copy(), maps.palette.patterned
     if not patterned.any():
         return factors, None
+    inner = ~mesh.near_borders(maps.palette.face_basis, TEXTURE.border_rings)
     for index in np.flatnonzero(patterned):
         own = np.flatnonzero((basis == index) & (maps.weight > TEXTURE.good_weight))
-        if len(own):
-            factors[index] = _peak(maps.color[own[:: 1 + len(own) // 50_000], 0])
+        if len(own := own[:: 1 + len(own) // 50_000]):
+            factors[index] = _factor(maps.color[own, 0], inner[texels.face[own]])
 
     sure = (maps.weight / (maps.weight + TEXTURE.sure_color))[:, None]
     guess = _around(mesh, texels, maps.color[:, 0], sure**4, usual[basis]) * (1 - sure)
@@ -103,6 +104,16 @@ def _around(mesh: Mesh, texels: Texels, color: Array, weight: Array, usual: Arra
     known = sums[:, 3] > 0.5 * sums[:, 4]
     shades = mesh.filled(np.where(known[:, None], sums[:, :3] / sums[:, 3:4].clip(1e-9), 1), known)
     return texels.blend(shades, mesh.faces) * (usual + floor) - floor
+
+
+def _factor(color: Array, inner: Array) -> Array:
+    """[3] a material's swatch, from the `color` [N, 3] of its texels, of which the `inner` [N] are off its borders.
+
+    A neighbour's colour is blurred over each border, and would give a dark red cap on brass a yellow swatch.
+    """
+    if inner.mean() < TEXTURE.least_inner:
+        return _peak(color)
+    return np.minimum(_peak(color), (np.sqrt(_peak(color[inner])) + TEXTURE.border_tint) ** 2)
 
 
 def _peak(color: Array) -> Array:

@@ -39,6 +39,9 @@ class TextureOptions:
     fine_reach: float = 0.15  # in log roughness, around the best that was tried
     fine_softness: float = 0.01  # those within this cost of the best are blended
     metal_change: float = 0.5  # the cost of overruling the fit on what is a metal
+    # A metal that reflects as little as a coat is a black non-metal whose highlight is a little too bright.
+    dark_metal: tuple[float, float] = 0.07, 0.14  # reflectances: the whole doubt below the one, none above the other
+    dark_metal_doubt: float = 3.0
     flash_steps: tuple[float, ...] = 0.04, 0.02, 0.01, 0.005  # of the search for its place, in distances to the subject
     brightest: float = 0.85  # reflectance of white paint, which sets the weakest flash
     brightest_share: float = 0.97  # of the non-metals are no brighter
@@ -99,6 +102,9 @@ class TextureOptions:
     good_weight: float = 0.1  # good photos; a texel with less has no say in its material's peak colour
     sure_color: float = 0.01  # good photos; a texel with less takes the colours around it
     steepest_normal: float = 0.2  # least z in the normal map; a flatter normal would render black
+    border_rings: int = 1  # of faces beyond those on a border, which a neighbour's colour may reach
+    border_tint: float = 0.07  # in √colour, by which they may raise a factor; with none, every misplaced border shows
+    least_inner: float = 0.2  # of a material's texels must lie further in to tell its own colour
     clipping: float = 0.0004  # mean loss in √colour allowed, so that a few stray texels do not set a colour factor
 
 

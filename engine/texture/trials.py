@@ -9,7 +9,7 @@ import numpy as np
 
 from ..geometry.triangles import sum_by
 from ..jit.threads import in_threads, thread_count
-from ..materials.finishes import TRIED, best_finish
+from ..materials.finishes import TRIED, Finish, best_finish
 from ..materials.merging import Patches, merge_materials
 from ..materials.palette import Palette
 from .options import TEXTURE
@@ -42,10 +42,16 @@ def choose_texels(blocks: Blocks, region: np.ndarray, turn: np.ndarray, count: i
 
 def try_finishes(photos: GreyPhotos, darkest: np.ndarray, sample: Blocks) -> np.ndarray:
     """[N, F] the costs of those `TRIED`. `darkest` are the photos' pixels in their darkest channel."""
-    channels = photos, photos._replace(pixels=darkest)
+    darkest_photos = photos._replace(pixels=darkest)
+
+    def cost_of(part: Blocks, finish: Finish) -> np.ndarray:
+        cost = (finish_costs(darkest_photos, part, *finish) + finish_costs(photos, part, *finish)) / 2
+        if finish.metallic:  # By the albedo in grey, which was solved last.
+            cost += np.interp(part[b.ALBEDO] / finish.metallic, TEXTURE.dark_metal, (TEXTURE.dark_metal_doubt, 0))
+        return cost
 
     def costs_of(part: Blocks) -> np.ndarray:
-        return np.column_stack([np.mean([finish_costs(x, part, *finish) for x in channels], 0) for finish in TRIED])
+        return np.column_stack([cost_of(part, finish) for finish in TRIED])
 
     # One finish is too little work to share out.
     parts = np.array_split(sample.data, min(3 * thread_count(), len(sample.data)))

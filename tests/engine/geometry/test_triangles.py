@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import trimesh
 from flashscan.engine.geometry.triangles import Mesh, dot, unit_vectors
 from flashscan.engine.mesh.tsdf import without_debris
 from scipy.spatial import ConvexHull
@@ -39,3 +40,14 @@ def test_cavities_and_floaters_go():
     vertices = np.concatenate([mesh.vertices, mesh.vertices * 0.8, mesh.vertices * 0.01 + 2])
     kept = without_debris(Mesh(vertices, np.concatenate([mesh.faces, mesh.faces[:, ::-1] + 60, mesh.faces + 120])))
     np.testing.assert_array_equal(kept.vertices, mesh.vertices)
+
+
+def test_faces_near_borders():
+    ball = trimesh.creation.icosphere(3)
+    mesh = Mesh(np.array(ball.vertices), np.array(ball.faces))
+    labels = (mesh.vertices[mesh.faces].mean(1)[:, 2] > 0.3).astype(int)
+    shared = np.intersect1d(mesh.faces[labels == 0], mesh.faces[labels == 1])
+    touching = np.isin(mesh.faces, shared).any(1)
+    assert (mesh.near_borders(labels, 0) == touching).all()
+    assert (mesh.near_borders(labels, 1) == np.isin(mesh.faces, mesh.faces[touching]).any(1)).all()
+    assert not mesh.near_borders(0 * labels, 1).any()

@@ -157,3 +157,21 @@ def test_ribs_on_a_printed_material_leave_its_colour_even(solve):
     low = ball.points[:, 2] < 0.35
     assert ball.asset.textured[0] and ball.material[low, 1].std() < 0.0135 * ball.material[low, 1].mean()
     assert np.degrees(np.arccos(dot(ball.normal, ball.true_normal)[low].clip(-1, 1))).mean() < 2.3
+
+
+def test_black_whose_highlight_is_a_little_too_bright_is_no_metal(solve):
+    def heel(points):
+        return np.tile((0.055, 0.055, 0.055, 0.6, 1), (len(points), 1)), points
+
+    ball = solve(heel, [(0.055, 0.055, 0.055, 0.6, 0.5)], rendered=True, flash_watts=260.0)
+    assert ball.asset.materials[:, 4].tolist() == [0]
+
+
+def test_a_neighbours_colour_on_the_border_does_not_tint_a_swatch(solve):
+    def capped(points):
+        cap = np.multiply.outer(np.where(in_print(points), 0.3, 1), RED)
+        color = where(points[:, 2] > 0.5, cap, WHITE)
+        return np.column_stack([color, np.where(points[:, 2] > 0.5, 0.3, 0.8), 0 * points[:, 0]]), points
+
+    ball = solve(capped, [(*WHITE, 0.8, 0), (*RED, 0.3, 0)], lambda p: p[:, 2] > 0.5)
+    assert ball.asset.textured[1] and ball.asset.materials[1, :3] == pytest.approx(RED, abs=0.13)
