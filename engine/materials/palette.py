@@ -19,6 +19,13 @@ class Palette:
         values = model.bases.principled_values().detach().cpu().numpy().clip(0, 1)
         return cls(face_basis, values[:, :3], np.insert(values[:, 3:], 2, 1, axis=1), model.textured())
 
+    def with_material(self, faces: np.ndarray, color: np.ndarray, finish: tuple[float, ...]) -> "Palette":
+        """With a patterned one more, on these `faces`."""
+        face_basis = self.face_basis.copy()
+        face_basis[faces] = len(self.colors)
+        colors, finishes = np.vstack([self.colors, color]), np.vstack([self.finishes, finish])
+        return Palette(face_basis, colors, finishes, np.append(self.patterned, True))
+
     def in_use(self, area: np.ndarray) -> "Palette":
         """Without the materials that no face has, and those of the largest `area` [K] first."""
         used = np.unique(self.face_basis)

@@ -62,10 +62,11 @@ def finish_map(texels: Texels, maps: Maps) -> tuple[Array, Array, Array | None]:
 
 
 def usual_colors(texels: Texels, maps: Maps) -> Array:
-    """[K, 3] each material's median, with most say to the texels that the photos show best."""
+    """[K, 3] each material's median, with most say to the texels that the photos show best. Paint on metal has none."""
     basis, colors = maps.palette.face_basis[texels.face], maps.palette.colors / maps.power
+    telling = (maps.weight > TEXTURE.sure_color) & (np.abs(maps.finish[:, 1] - maps.palette.finishes[basis, 1]) < 0.5)
     for index in range(len(colors)):
-        own = np.flatnonzero((basis == index) & (maps.weight > TEXTURE.sure_color))
+        own = np.flatnonzero((basis == index) & telling)
         if len(own):
             total = np.cumsum(maps.weight[own], dtype=float)
             drawn = own[np.searchsorted(total, np.linspace(0, total[-1], 5000, endpoint=False))]

@@ -16,6 +16,7 @@ from ..stereo.pictures import SUBJECT
 from . import trials, variation
 from .deblur import deblur_colors, deblurred_normals
 from .expectations import expect_like_neighbours
+from .fittings import FITTING_FINISH, Fittings, find_fittings
 from .heights import lifted
 from .options import TEXTURE
 from .parts import find_glossy_parts
@@ -50,6 +51,7 @@ class MapSolver:
 
     palette: Palette
     basis: np.ndarray  # [T]
+    fittings: Fittings | None = None
 
     def __init__(
         self, capture: Capture, photometry: Photometry, mesh: Mesh, texels: Texels, palette: Palette, sampling: float
@@ -141,8 +143,27 @@ class MapSolver:
             metal = np.flatnonzero(blocks[b.METALLIC] == 1)
             colors = self._rough_colors(blocks.some(metal), photos)[0][: len(metal)]
             variation.find_paint(self.photos, blocks, self.texels, self.basis, metal, colors)
+        self.find_fittings(photos)
         variation.vary_roughness(self.photos, blocks, self.texels, self.mesh, self.basis)
-        self.palette = variation.find_patterns(self.photos, blocks, self.texels, self.mesh, self.palette)
+        if self.fittings:  # A rougher finish would explain their misplaced glints, and make them too dark.
+            blocks.put(self.fittings.texel, {b.ROUGHNESS: FITTING_FINISH[0]})
+        self.palette = variation.find_patterns(
+            self.photos, blocks, self.texels, self.mesh, self.palette, self.grey_pixel
+        )
+
+    def find_fittings(self, photos: list[ColorPhoto]) -> None:
+        """They all become one material. The other texels of its faces keep their finish."""
+        blocks, palette = self.blocks, self.palette
+        metal = palette.finishes[palette.face_basis, 1] == 1
+        self.fittings = find_fittings(self.photos, self.darkest, blocks, self.texels, self.mesh, metal, self.grey_pixel)
+        if not self.fittings:
+            return
+        texel = self.fittings.texel
+        blocks.put(texel, dict(zip((b.ROUGHNESS, b.METALLIC, b.SPECULAR), FITTING_FINISH, strict=True)))
+        color = np.median(self._rough_colors(blocks.some(texel), photos)[0], 0)
+        blocks.put(texel, {b.MIRROR: color @ GREY})
+        self.palette = palette.with_material(self.texels.face[texel], color, FITTING_FINISH)
+        self.basis = self.palette.face_basis.astype(np.uint8)[self.texels.face]
 
     def lift_vertices(self) -> None:
         self.mesh = lifted(self.photos, self.blocks, self.texels, self.mesh, self.grey_pixel, self.capture.ground)
@@ -169,6 +190,8 @@ class MapSolver:
         (color, weight), pixel = solver.colors(), finest_pixel(self.capture) / self.texels.width
         if not guides.intensity:  # The solver has taken out a whole coat's reflection.
             color += COAT_REFLECTANCE - sheen_of(color + COAT_REFLECTANCE)
+        if self.fittings:
+            self.fittings.even_out(color)
         if self.capture.rendered:
             deblur_colors(self.texels, color, max(pixel * parts, 1))
         normal = self._sharp_normals(pixel) if guides.intensity else blocks[b.NORMAL]

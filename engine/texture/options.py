@@ -54,6 +54,7 @@ class TextureOptions:
     least_glint: float = 0.0003  # of the surface, in one piece
     most_parts: int = 16  # the largest, for time
     part_color: float = 12.0  # CIELAB distance from the material's usual colour
+    part_twin: float = 7.0  # and from another part's, within which they are one material
     part_likeness: float = 0.8  # a face's distance from the part's colour, over that from the usual one
     part_glinting: float = 0.1  # of a part must glint; with less, its colour has led far beyond the evidence
 
@@ -90,6 +91,9 @@ class TextureOptions:
     dark_root: float = 0.1  # added to that mean, for the noise in the dark
     no_pattern: tuple[float, float] = 0.0083, 0.05  # with less of that, and √albedo this near its median, the fit erred
     stray_share: float = 0.0033  # of the texels may lie further off
+    mark: float = 0.3  # share by which √albedo must differ on a small mark; errors of shape reach about 0.25
+    least_mark: float = 25.0  # pixels
+    mark_rings: int = 2  # of faces around a border, where it would be the neighbour's colour
     other_color: float = 0.1  # between root colours; a merged patch that differs more is a pattern
     least_print: float = 0.01  # if such patches are this share of what the photos show of the material
     plain_error: float = 0.02  # share by which a plain material's albedo may seem to vary
@@ -108,4 +112,31 @@ class TextureOptions:
     clipping: float = 0.0004  # mean loss in √colour allowed, so that a few stray texels do not set a colour factor
 
 
-TEXTURE = TextureOptions()
+@dataclass(frozen=True, eq=False)
+class FittingOptions:
+    """Of small metal parts. A tint is the coloured part of the glints, over the matte albedo."""
+
+    roughness: float = 0.35  # assumed; their normals are too unsure to measure it
+    tilt: float = 0.3  # radians; the mesh is too coarse for their shape
+
+    # Their cores.
+    strength: float = 0.04  # of the glints, as an albedo; a non-metal's are no stronger
+    support: float = 3.5  # photos that face a texel; among fewer, a glint does not stand out
+    core_tint: float = 0.6
+    dark: float = 0.02  # added to the albedo, for the noise in the dark
+    core_votes: float = 0.25  # of the faces around one must show all that
+    least_core: float = 20.0  # pixels
+    sure_saving: float = 0.5  # of the metal's finish over the texels' own
+    twin_saving: float = -1.5  # for one whose glints have the colour of a sure one's; few photos catch each
+    same_purity: float = 0.08  # between their coloured shares
+
+    # How far they reach.
+    rings: int = 3  # of faces around a core, at most
+    least_tint: float = 0.15
+    glint_blur: float = 2.5  # pixels
+    least_saving: float = -4.0  # cloth and paint lose more
+    saving_blur: float = 0.6  # pixels
+    share: float = 0.1  # of a face's texels make it a fitting's; the finish map tells the others apart
+
+
+TEXTURE, FITTINGS = TextureOptions(), FittingOptions()

@@ -25,7 +25,7 @@ def find_glossy_parts(
     palette: Palette,
     colors_of: Callable[[Blocks], np.ndarray],
 ) -> Palette:
-    """With a material for each, or `palette` itself. `colors_of` solves those [N, 3] of a sample."""
+    """With a material for each colour of them, or `palette` itself. `colors_of` solves those [N, 3] of a sample."""
     rough = palette.finishes[palette.face_basis, 0] > TEXTURE.rough
     if not (rough.any() and len(chosen := texels.middles(rough))):
         return palette
@@ -49,7 +49,7 @@ def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.nda
     Gloss in the colour of its surroundings is wear or varnish, and is left to the roughness map.
     """
     basis, found = palette.face_basis.copy(), list[np.ndarray]()
-    labs, areas = rgb2lab(linear_to_srgb(colors.clip(0, 1))), mesh.areas / mesh.areas.sum()
+    labs, areas = _lab(colors), mesh.areas / mesh.areas.sum()
 
     def pieces(members: np.ndarray) -> np.ndarray:
         inner = members[mesh.face_pairs].all(1) & np.equal(*basis[mesh.face_pairs.T])
@@ -72,9 +72,19 @@ def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.nda
         piece = pieces(alike)
         part = np.isin(piece, piece[seed & alike])
         if 0 < areas[part].sum() * TEXTURE.part_glinting < areas[part & glinting].sum():
-            basis[part] = len(palette.colors) + len(found)
-            found.append(np.median(colors[part], 0))
+            # Each shows too few highlights to be told from a twin by its finish.
+            color = np.median(colors[part], 0)
+            twins = [
+                k for k, other in enumerate(found) if np.linalg.norm(_lab(other) - _lab(color)) < TEXTURE.part_twin
+            ]
+            basis[part] = len(palette.colors) + min(twins, default=len(found))
+            if not twins:
+                found.append(color)
     if not found:
         return palette
     finishes, patterned = np.vstack([palette.finishes, *[_GLOSSY] * len(found)]), np.ones(len(found), bool)
     return Palette(basis, np.vstack([palette.colors, *found]), finishes, np.r_[palette.patterned, patterned])
+
+
+def _lab(colors: np.ndarray) -> np.ndarray:
+    return rgb2lab(linear_to_srgb(colors.clip(0, 1)))

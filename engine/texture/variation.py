@@ -79,14 +79,21 @@ def vary_roughness(photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mes
     blocks[b.ROUGHNESS] = (blocks[b.ROUGHNESS] * np.exp(change * (varied > TEXTURE.least_variation)[basis])).clip(max=1)
 
 
-def find_patterns(photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mesh, palette: Palette) -> Palette:
-    """Also those too fine for the fit. Then hold the albedo of plain materials and of metals, for better normals."""
+def find_patterns(
+    photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mesh, palette: Palette, pixel: float
+) -> Palette:
+    """Also those too fine or too small for the fit. `pixel` is the width of the `photos`'.
+
+    Then hold the albedo of plain materials and of metals, for better normals.
+    """
     sample, chosen = blocks.thinned(TEXTURE.sampled_texels)
     solve_relief(photos, sample)
     some, root, count = texels.some(chosen), np.sqrt(sample[b.ALBEDO]), len(palette.colors)
     basis, good = palette.face_basis[some.face], sample[b.SUPPORT] > TEXTURE.good_support
     sums = mesh.smoothed(some.gathered(np.column_stack([root * good, good]), mesh), 2)
     local = some.blend(sums[:, :1] / sums[:, 1:].clip(1e-9), mesh.faces)[:, 0]
+    inner = ~mesh.near_borders(palette.face_basis, TEXTURE.mark_rings)[some.face]
+    fewest_marked = TEXTURE.least_mark * (pixel / texels.width) ** 2 * len(sample) / len(blocks)
     patterned, usual, error = palette.patterned.copy(), np.zeros(count), np.full(count, np.inf)
     for index, (_, metallic, _) in enumerate(palette.finishes):
         own = good & (basis == index)
@@ -99,8 +106,12 @@ def find_patterns(photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mesh
         patterned[index] |= (bare != own).any() if metallic == 1 else contrast > TEXTURE.fine_pattern
         usual[index] = np.median(sample[b.ALBEDO][bare])
         # The fit takes its own errors of shape for a pattern at times.
-        furthest = np.quantile(np.abs(root[own] - usual[index] ** 0.5), 1 - TEXTURE.stray_share)
+        unusual = np.abs(root[own] - usual[index] ** 0.5)
+        furthest = np.quantile(unusual, 1 - TEXTURE.stray_share)
         patterned[index] &= contrast > TEXTURE.no_pattern[0] or furthest > TEXTURE.no_pattern[1]
+        # A logo or a serial number moves none of these figures.
+        marked = inner[own] & (unusual > TEXTURE.mark * (usual[index] ** 0.5 + TEXTURE.dark_root))
+        patterned[index] |= metallic < 1 and marked.sum() > fewest_marked
         if metallic == 1 or not patterned[index]:
             error[index] = (TEXTURE.metal_error if patterned[index] else TEXTURE.plain_error) * (usual[index] + 0.01)
     basis = palette.face_basis[texels.face]

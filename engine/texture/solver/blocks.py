@@ -47,6 +47,11 @@ class Blocks:
     def __len__(self) -> int:
         return len(self.data) * LANES
 
+    def put(self, texels: np.ndarray, values: dict[int, float]) -> None:
+        """One value for each row, at these `texels` [N]."""
+        for row, value in values.items():
+            self.data[texels // LANES, row, texels % LANES] = value
+
     def finish(self) -> list[np.ndarray]:
         """Copies [T] of roughness, metallic and specular."""
         return [self[row].copy() for row in (ROUGHNESS, METALLIC, SPECULAR)]

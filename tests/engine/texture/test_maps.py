@@ -53,6 +53,15 @@ def test_photos_that_are_out_of_focus_do_not_fade_the_print(solve):
     assert np.polyfit(true, found, 1)[0] > 0.6
 
 
+def test_a_small_logo_on_plain_plastic_is_kept(solve):
+    def on_logo(points, radius=0.06):
+        return np.linalg.norm(points - [0.6, 0, 0.8], axis=1) < radius
+
+    ball = solve(lambda p: (where(on_logo(p), (*INK, 0.5, 0), (*WHITE, 0.5, 0)), p), [(*WHITE, 0.5, 0)])
+    assert ball.material[on_logo(ball.points, 0.04), :3].max() < 0.1
+    assert np.quantile(np.abs(ball.material[~on_logo(ball.points, 0.1), :3] / WHITE - 1), 0.99) < 0.05
+
+
 def test_print_is_not_embossed(mug):
     assert mug.normal_degrees < 1.3
 

@@ -46,6 +46,14 @@ def test_a_part_reaches_as_far_as_its_colour_but_not_to_its_matte_twin(cloth):
     assert (part != on_badge(centres)).sum() < 0.15 * on_badge(centres).sum()
 
 
+@pytest.mark.parametrize(("other", "materials"), [(BADGE, 2), ((0.4, 0.02, 0.02), 3)])
+def test_parts_of_one_colour_are_one_material(cloth, other, materials):
+    mesh, palette, centres = cloth
+    colors = np.where(on_badge(centres)[:, None], BADGE, np.where(on_badge(-centres)[:, None], other, CLOTH))
+    split = split_off(mesh, palette, on_badge(centres) | on_badge(-centres), colors)
+    assert len(split.colors) == len(np.unique(split.face_basis)) == materials
+
+
 def test_gloss_of_the_same_colour_is_no_part(cloth):
     mesh, palette, centres = cloth
     assert split_off(mesh, palette, on_badge(centres), np.tile(CLOTH, (len(centres), 1))) is palette
