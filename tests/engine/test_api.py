@@ -62,7 +62,8 @@ def test_a_job_that_is_told_to_finish_leaves_a_result_and_can_go_on(capture, tmp
     at_step[9] = lambda _: (previews.append(read_preview(out)), send_request(out, "finish"))
     run_job(Job(capture, out, SETTINGS, preview=True), Tracker())
     early = api.open_result(out)
-    assert early.report["stopped_at"] == 0.25 and early.model.is_file() and len(early.bases) > 1
+    assert early.report["stopped_at"] == 0.3  # Step 9's batch ends at 12.
+    assert early.model.is_file() and len(early.bases) > 1
     assert abs(previews[0].positions.mean(0) - early.surfels.positions.mean(0)).max() < 0.05
     assert read_preview(out) is None
 

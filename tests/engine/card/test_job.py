@@ -55,9 +55,9 @@ def finished(job):
 
 
 def test_a_job_that_is_stopped_resumed_redone_and_rendered(job, monkeypatch, tmp_path):
-    requests = iter([None] * 5 + ["finish"])
+    requests = iter([None, None, "finish"])
     monkeypatch.setattr(progress_shares, "read_request", lambda _: next(requests, None))
-    assert finished(job).report["stopped_at"] == 0.25
+    assert finished(job).report["stopped_at"] == 0.5  # after three batches
     scan = finished(replace(job, resume=True))
     assert (job.folder / "stage-stereo.npz").is_file() and scan.report["light"] == "flash"
     assert scan.report["holdout_psnr_object"] > 15 and scan.report["verdict"]

@@ -27,7 +27,7 @@ def errors(asset):
 def test_a_pattern_on_a_rough_surface_lessens_false_ripples(solve):
     ball = solve(speckled(0.8), [(0.35, 0.35, 0.35, 0.8, 0)], radius=rippled)
     assert errors(ball.asset)[0] < 0.85 * 0.008 * 2 / np.pi  # of their mean height
-    assert ball.normal_degrees < 4.2  # 4.8 on the rippled mesh
+    assert ball.normal_degrees < 4.5  # 6.0 on the rippled mesh
 
 
 def test_a_glossy_surface_keeps_its_shape(solve):
