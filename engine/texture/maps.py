@@ -142,17 +142,17 @@ class MapSolver:
             self._adopt(palette.in_use(np.bincount(palette.face_basis, self.mesh.areas)))
             metal = np.flatnonzero(blocks[b.METALLIC] == 1)
             colors = self._rough_colors(blocks.some(metal), photos)[0][: len(metal)]
-            variation.find_paint(self.photos, blocks, self.texels, self.basis, metal, colors)
+            variation.find_paint(self.photos, blocks, self.texels, self.basis, colors, self.grey_pixel)
         self.find_fittings(photos)
         variation.vary_roughness(self.photos, blocks, self.texels, self.mesh, self.basis)
         if self.fittings:  # A rougher finish would explain their misplaced glints, and make them too dark.
-            blocks.put(self.fittings.texel, {b.ROUGHNESS: FITTING_FINISH[0]})
+            blocks.put(np.flatnonzero(self.basis == self.basis.max()), {b.ROUGHNESS: FITTING_FINISH[0]})
         self.palette = variation.find_patterns(
             self.photos, blocks, self.texels, self.mesh, self.palette, self.grey_pixel
         )
 
     def find_fittings(self, photos: list[ColorPhoto]) -> None:
-        """They all become one material. The other texels of its faces keep their finish."""
+        """They all become one material, the last. The other texels of its faces stay non-metal."""
         blocks, palette = self.blocks, self.palette
         metal = palette.finishes[palette.face_basis, 1] == 1
         self.fittings = find_fittings(self.photos, self.darkest, blocks, self.texels, self.mesh, metal, self.grey_pixel)

@@ -77,6 +77,7 @@ class TextureOptions:
     paint_support: float = 0.3  # photos that face a texel; with fewer its hue means nothing
     paint_blur: float = 0.8  # texels, against specks
     least_paint: float = 0.015  # of a metal's texels; less is dents and dirt
+    mark_hue: float = 0.22  # unless its hue is this far off on `least_mark` pixels; a dent's is up to about 0.17
 
     # Roughness within a material.
     roughness_factors: tuple[float, ...] = 0.5, 0.65, 0.82, 1.0, 1.2, 1.5, 1.9, 2.4

@@ -38,10 +38,10 @@ def find_metal(
 
 
 def find_paint(
-    photos: GreyPhotos, blocks: Blocks, texels: Texels, basis: np.ndarray, metal: np.ndarray, colors: np.ndarray
+    photos: GreyPhotos, blocks: Blocks, texels: Texels, basis: np.ndarray, colors: np.ndarray, pixel: float
 ) -> None:
-    """Turn the texels `metal` [N], which have about these `colors` [N, 3], into paint where that fits better."""
-    if not len(metal):
+    """Turn the N texels of metal, which have about these `colors` [N, 3], into paint where that fits better."""
+    if not len(metal := np.flatnonzero(blocks[b.METALLIC] == 1)):
         return
     sample, gain = blocks.some(metal), np.zeros((len(basis), 1), np.float32)
     as_metal = finish_costs(photos, sample, sample[b.ROUGHNESS], 1.0, 1.0)
@@ -50,12 +50,16 @@ def find_paint(
     for own in (basis[metal] == k for k in np.unique(basis[metal])):
         other_hue[own] = np.linalg.norm(hue[own] - np.median(hue[own], 0), axis=1)
     # A dent in a metal also fits paint better, but it keeps the metal's hue.
-    seen = sample[b.SUPPORT][: len(metal)] > TEXTURE.paint_support
+    support = sample[b.SUPPORT][: len(metal)]
+    seen = support > TEXTURE.paint_support
     doubt = TEXTURE.paint_doubt * np.where(seen, np.interp(other_hue, TEXTURE.paint_hues, TEXTURE.hued_doubts), 1)
     gain[metal, 0] = ((as_metal - as_paint)[: len(metal)] - doubt).clip(-TEXTURE.paint_doubt, TEXTURE.paint_doubt)
     paint = np.zeros(len(basis), bool)
     paint[metal] = cv2.GaussianBlur(texels.image(gain), (0, 0), TEXTURE.paint_blur).ravel()[texels.index[metal]] > 0
-    paint &= (_means(basis, paint) > TEXTURE.least_paint)[basis]
+    marked = np.zeros_like(paint)
+    marked[metal] = paint[metal] & (other_hue > TEXTURE.mark_hue) & (support > TEXTURE.good_support)
+    marked &= (np.bincount(basis, marked) > _mark_texels(texels, pixel))[basis]
+    paint &= marked | (_means(basis, paint) > TEXTURE.least_paint)[basis]
     blocks[b.METALLIC], blocks[b.MIRROR] = blocks[b.METALLIC] * ~paint, blocks[b.MIRROR] * ~paint
     blocks[b.ROUGHNESS] = np.where(paint, np.mean(TEXTURE.paint_roughnesses), blocks[b.ROUGHNESS])
 
@@ -93,7 +97,9 @@ def find_patterns(
     sums = mesh.smoothed(some.gathered(np.column_stack([root * good, good]), mesh), 2)
     local = some.blend(sums[:, :1] / sums[:, 1:].clip(1e-9), mesh.faces)[:, 0]
     inner = ~mesh.near_borders(palette.face_basis, TEXTURE.mark_rings)[some.face]
-    fewest_marked = TEXTURE.least_mark * (pixel / texels.width) ** 2 * len(sample) / len(blocks)
+    fewest_marked = _mark_texels(texels, pixel) * len(sample) / len(blocks)
+    every_basis = palette.face_basis[texels.face]
+    paint = blocks[b.METALLIC] != palette.finishes[every_basis, 1]
     patterned, usual, error = palette.patterned.copy(), np.zeros(count), np.full(count, np.inf)
     for index, (_, metallic, _) in enumerate(palette.finishes):
         own = good & (basis == index)
@@ -103,7 +109,7 @@ def find_patterns(
         # A border, and a crease that the mesh has missed, are no pattern.
         apart = np.abs(root - local)[own] / (local[own] + TEXTURE.dark_root)
         contrast = np.sqrt(np.mean(np.minimum(apart, 3 * TEXTURE.fine_pattern) ** 2))
-        patterned[index] |= (bare != own).any() if metallic == 1 else contrast > TEXTURE.fine_pattern
+        patterned[index] |= metallic < 1 and contrast > TEXTURE.fine_pattern
         usual[index] = np.median(sample[b.ALBEDO][bare])
         # The fit takes its own errors of shape for a pattern at times.
         unusual = np.abs(root[own] - usual[index] ** 0.5)
@@ -111,13 +117,15 @@ def find_patterns(
         patterned[index] &= contrast > TEXTURE.no_pattern[0] or furthest > TEXTURE.no_pattern[1]
         # A logo or a serial number moves none of these figures.
         marked = inner[own] & (unusual > TEXTURE.mark * (usual[index] ** 0.5 + TEXTURE.dark_root))
-        patterned[index] |= metallic < 1 and marked.sum() > fewest_marked
+        patterned[index] |= marked.sum() > fewest_marked if metallic < 1 else paint[every_basis == index].any()
         if metallic == 1 or not patterned[index]:
             error[index] = (TEXTURE.metal_error if patterned[index] else TEXTURE.plain_error) * (usual[index] + 0.01)
-    basis = palette.face_basis[texels.face]
-    blocks[b.USUAL] = usual[basis]
-    blocks[b.HOLD] = error[basis] ** -2 * (blocks[b.METALLIC] == palette.finishes[basis, 1])  # Paint is free.
+    blocks[b.USUAL], blocks[b.HOLD] = usual[every_basis], error[every_basis] ** -2 * ~paint  # Paint is free.
     return replace(palette, patterned=patterned)
+
+
+def _mark_texels(texels: Texels, pixel: float) -> float:
+    return TEXTURE.least_mark * (pixel / texels.width) ** 2
 
 
 def _hues(colors: np.ndarray) -> np.ndarray:

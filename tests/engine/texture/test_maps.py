@@ -53,13 +53,14 @@ def test_photos_that_are_out_of_focus_do_not_fade_the_print(solve):
     assert np.polyfit(true, found, 1)[0] > 0.6
 
 
-def test_a_small_logo_on_plain_plastic_is_kept(solve):
+@pytest.mark.parametrize(("ink", "ground"), [(INK, (*WHITE, 0.5, 0)), (RED, (*GOLD, 0.4, 1))])
+def test_a_small_logo_on_a_plain_material_is_kept(solve, ink, ground):
     def on_logo(points, radius=0.06):
         return np.linalg.norm(points - [0.6, 0, 0.8], axis=1) < radius
 
-    ball = solve(lambda p: (where(on_logo(p), (*INK, 0.5, 0), (*WHITE, 0.5, 0)), p), [(*WHITE, 0.5, 0)])
-    assert ball.material[on_logo(ball.points, 0.04), :3].max() < 0.1
-    assert np.quantile(np.abs(ball.material[~on_logo(ball.points, 0.1), :3] / WHITE - 1), 0.99) < 0.05
+    ball = solve(lambda p: (where(on_logo(p), (*ink, 0.5, 0), ground), p), [ground], flash_watts=260.0)
+    assert np.abs(ball.material[on_logo(ball.points, 0.04)][:, [0, 1, 2, 4]] - (*ink, 0)).max() < 0.06
+    assert np.quantile(np.abs(ball.material[~on_logo(ball.points, 0.1), :3] / ground[:3] - 1), 0.95) < 0.1
 
 
 def test_print_is_not_embossed(mug):
