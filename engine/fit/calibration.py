@@ -82,6 +82,8 @@ class CalibrationFit:
     def step(self, pace: float) -> None:
         self.parameters.step({name: rate * pace for name, rate in self._rates.items()}, BOUNDS)
         if "room" in self.parameters:
+            if "offset" not in self.given:  # Along the lens's axis, it would only soak up the errors of the tone curve.
+                self.parameters["offset"][2:].zero_()
             # What all photos share belongs to the flash and the materials.
             gains, room_gains = self.parameters["log_gains"], self.parameters["log_room_gains"]
             gains -= gains.mean(0)

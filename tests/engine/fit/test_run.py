@@ -48,6 +48,7 @@ def test_exposure_white_balance_and_flash_offset_are_recovered(balls, run):
     assert (found - truth).mean(1).std() < truth.mean(1).std() / 3
     assert np.corrcoef(found[:, 0] - found[:, 2], truth[:, 0] - truth[:, 2])[0, 1] > 0.7  # red against blue
     np.testing.assert_allclose(fitted.model.flash.offset[:2] * fitted.unit, [0.25, -0.15], atol=0.08)
+    assert fitted.model.flash.offset[2] == 0
     assert fitted.holdout_psnr_object > 26
     assert not fitted.warnings
 
