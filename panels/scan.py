@@ -5,6 +5,7 @@ from typing import Any
 
 from bpy.types import Collection, Context, Menu, Panel, UILayout, UIList
 
+from ..engine.formats.progress import format_share
 from ..scene import scans
 from ..scene.editing import bases, confidence
 from ..scene.materials.maps import has_pattern
@@ -23,8 +24,7 @@ class BasisList(UIList):
         layout.prop(material, "name", text="", emboss=False, icon_value=swatches.of_material(material).icon_id)
         share = layout.row()
         share.alignment, share.ui_units_x = "RIGHT", 1.9
-        part = bases.shares(about.id_data).get(material, 0.0)
-        share.label(text="<1%" if 0 < part < 0.005 else f"{part:.0%}", translate=False)
+        share.label(text=format_share(bases.shares(about.id_data).get(material, 0.0)), translate=False)
         swatch, color = layout.row(), editable_sockets(material).get("Base Color")
         swatch.ui_units_x = 1.2
         if color is None:

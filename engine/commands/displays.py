@@ -11,7 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..formats.corrections import CORRECTIONS_FILE, Corrections
-from ..formats.progress import Progress, format_duration
+from ..formats.progress import Progress, format_duration, format_share
 from ..formats.result import MODEL_FILE, SHEET_FILE
 from ..formats.review import OVERVIEW_FILE, REVIEW_FOLDER
 
@@ -81,7 +81,8 @@ def summary(report: dict[str, Any], folder: Path) -> str:
     materials, surfels = counted(report["bases"], "material"), counted(report["surfels"], "surfel")
     lines.append(f"{materials} on {surfels}, in {report['seconds']:.0f} s:")
     for material in report["materials"]:
-        lines.append("  {share:4.0%}  {name:<24}roughness {roughness:.2f}, metallic {metallic:.2f}".format(**material))
+        finish = "roughness {roughness:.2f}, metallic {metallic:.2f}".format(**material)
+        lines.append(f"  {format_share(material['share']):>4}  {material['name']:<24}{finish}")
     if "holdout_psnr_object" in report:
         lines.append(f"The held-out photos are predicted to {report['holdout_psnr_object']:.1f} dB.")
     return "\n".join(

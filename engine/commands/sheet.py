@@ -13,6 +13,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from torch import Tensor
 
 from ..capture.develop import spread
+from ..formats.progress import format_share
 from ..formats.srgb import linear_to_srgb
 from ..geometry.camera import Camera
 from ..geometry.triangles import Mesh, unit_vectors
@@ -114,7 +115,8 @@ def draw_materials(
             values = own_values[leader == index].median(0).values
         sheet.paste(_tile(_ball(values.cpu(), bases.brdf), HALF_TILE), (left, top))
         sheet.paste(_tile(_weight_map(surfaces, index), HALF_TILE), (left + HALF_TILE + GAP, top))
-        caption = "{name}, {share:.0%}\nroughness {roughness:.2f}, metallic {metallic:.2f}".format(**material)
+        finish = "roughness {roughness:.2f}, metallic {metallic:.2f}".format(**material)
+        caption = f"{material['name']}, {format_share(material['share'])}\n{finish}"
         pen.text((left, top + HALF_TILE + 4), caption, INK, font)
     return sheet
 

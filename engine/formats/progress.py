@@ -37,6 +37,10 @@ def read_progress(path: Path) -> Progress | None:
         return None
 
 
+def format_share(share: float) -> str:
+    return "<1%" if 0 < share <= 0.005 else f"{share:.0%}"
+
+
 def format_duration(seconds: float) -> str:
     """Only as exact as an estimate deserves."""
     if seconds < 57.5:

@@ -1,5 +1,5 @@
 import pytest
-from flashscan.engine.formats.progress import Progress, format_duration, read_progress, write_progress
+from flashscan.engine.formats.progress import Progress, format_duration, format_share, read_progress, write_progress
 
 
 def test_a_message_is_read_back_even_with_keys_from_a_newer_engine(tmp_path):
@@ -18,3 +18,7 @@ def test_anything_else_is_no_message(tmp_path, text):
 
 def test_durations_are_rounded():
     assert [format_duration(s) for s in (0, 23, 59, 200, 3590)] == ["5 s", "25 s", "1 min", "3 min", "1 h 0 min"]
+
+
+def test_a_small_share_is_not_shown_as_none():
+    assert [format_share(x) for x in (0, 0.001, 0.005, 0.006, 1)] == ["0%", "<1%", "<1%", "1%", "100%"]
