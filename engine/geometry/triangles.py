@@ -128,6 +128,11 @@ class Mesh:
         sums = sum_by(self.faces[face].ravel(), rows.repeat(3, 0), len(self.vertices))
         return self.smoothed(sums, rounds)[self.faces].sum(1)
 
+    def means_around(self, face: np.ndarray, rows: np.ndarray, rounds: int) -> np.ndarray:
+        """[F, D] likewise their means; 0 where there are none."""
+        sums = self.pooled(face, np.column_stack([rows, np.ones(len(face))]), rounds)
+        return sums[:, :-1] / sums[:, -1:].clip(1e-9)
+
     def near_borders(self, labels: np.ndarray, rings: int) -> np.ndarray:
         """[F] the faces that touch a border between different `labels` [F], and so many `rings` around those."""
         one_label, on_border = np.zeros(len(self.vertices), labels.dtype), np.zeros(len(self.vertices), np.float32)

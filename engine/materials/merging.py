@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
-from skimage.color import rgb2lab
 
-from ..formats.srgb import linear_to_srgb
 from ..geometry.triangles import Mesh, groups, sum_by
 from .finishes import best_finish, could_share
 from .options import FINISH
+from .palette import cielab
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +65,7 @@ def merge_materials(patches: Patches, costs: np.ndarray, seen: np.ndarray, color
             if paint or could_share(costs[patch], table[host]):
                 basis[patch] = host
 
-    labs = rgb2lab(linear_to_srgb(colors.clip(0, 1))) * [0.5, 1, 1]
+    labs = cielab(colors) * [0.5, 1, 1]
     for small in np.argsort(np.bincount(basis, patches.area, count)):
         table, area = patches.pooled(basis, costs, seen, count), np.bincount(basis, patches.area, count)
         gaps, border = np.linalg.norm(labs - labs[small], axis=1), around(basis == small, np.ones(len(length)))

@@ -3,8 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from skimage.color import rgb2lab
 
+from ..formats.srgb import linear_to_srgb
 from ..model.model import Model
+
+
+def cielab(colors: np.ndarray) -> np.ndarray:
+    """[..., 3] of linear `colors`."""
+    return rgb2lab(linear_to_srgb(colors.clip(0, 1)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,8 +49,7 @@ def find_fittings(
     glints = glints_at(chosen)
     votes = (glints.strength > FITTINGS.strength) & (glints.support > FITTINGS.support)
     votes &= _tint(glints) > FITTINGS.core_tint
-    ayes, cast = mesh.pooled(texels.face[chosen], np.column_stack([votes, np.ones(len(votes))]), 0).T
-    seeds = ayes > FITTINGS.core_votes * cast
+    seeds = mesh.means_around(texels.face[chosen], votes, 0)[:, 0] > FITTINGS.core_votes
     if not len(chosen := np.flatnonzero((around(seeds) & free)[texels.face])):
         return None
 

@@ -29,6 +29,7 @@ from .solver.color import ColorPhoto, ColorSolver
 from .solver.guides import GREY
 from .solver.options import ALIGNMENT, SOLVER, WITHOUT_FLASH
 from .solver.relief import solve_relief
+from .strays import return_strays
 from .texels import Texels
 
 
@@ -122,6 +123,7 @@ class MapSolver:
         def colors_of(sample: Blocks) -> np.ndarray:
             return self._rough_colors(sample, photos)[0]
 
+        self._adopt(return_strays(self.photos, self.blocks, self.texels, self.mesh, self.palette, colors_of))
         palette = find_glossy_parts(self.photos, self.blocks, self.texels, self.mesh, self.palette, colors_of)
         if palette is not self.palette:
             self._adopt(palette)

@@ -46,6 +46,11 @@ class TextureOptions:
     brightest: float = 0.85  # reflectance of white paint, which sets the weakest flash
     brightest_share: float = 0.97  # of the non-metals are no brighter
 
+    # What a patterned material has taken from its neighbour.
+    stray_rounds: int = 1  # of blur over the mesh, against the pattern
+    stray_likeness: float = 0.6  # a face's distance from the neighbour's colour, over that from its own material's
+    stray_border: float = 0.5  # of a piece's border must be with that neighbour
+
     # Glossy parts on a rough material.
     rough: float = 0.45  # a smoother material mirrors its surroundings, and its roughness map reaches any gloss
     part_roughness: float = 0.28  # that is tried; a part that it finds gets its own finish afterwards
@@ -91,7 +96,7 @@ class TextureOptions:
     fine_pattern: float = 0.025  # root mean square of √albedo about its local mean, as a share; a plain one has less
     dark_root: float = 0.1  # added to that mean, for the noise in the dark
     no_pattern: tuple[float, float] = 0.0083, 0.05  # with less of that, and √albedo this near its median, the fit erred
-    stray_share: float = 0.0033  # of the texels may lie further off
+    outlier_share: float = 0.0033  # of the texels may lie further off
     mark: float = 0.3  # share by which √albedo must differ on a small mark; errors of shape reach about 0.25
     least_mark: float = 25.0  # pixels
     mark_rings: int = 2  # of faces around a border, where it would be the neighbour's colour

@@ -3,11 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from skimage.color import rgb2lab
 
-from ..formats.srgb import linear_to_srgb
 from ..geometry.triangles import Mesh, groups
-from ..materials.palette import Palette
+from ..materials.palette import Palette, cielab
 from .options import TEXTURE
 from .solver.blocks import Blocks
 from .solver.relief import GreyPhotos
@@ -30,17 +28,11 @@ def find_glossy_parts(
     if not (rough.any() and len(chosen := texels.middles(rough))):
         return palette
     sample, face = blocks.some(chosen), texels.face[chosen]
-
-    def at_faces(values: np.ndarray, rounds: int) -> np.ndarray:
-        """[F, D] the means of the sample's `values` [N, D] nearby."""
-        sums = mesh.pooled(face, np.column_stack([values[: len(face)], np.ones(len(face))]), rounds)
-        return sums[:, :-1] / sums[:, -1:].clip(1e-9)
-
     saving = finish_costs(photos, sample, *sample.finish()) - finish_costs(photos, sample, *_GLOSSY)
-    glinting = at_faces(saving, TEXTURE.part_rounds)[:, 0] > TEXTURE.part_saving
+    glinting = mesh.means_around(face, saving[: len(face)], TEXTURE.part_rounds)[:, 0] > TEXTURE.part_saving
     if mesh.areas[glinting].sum() < TEXTURE.least_glint * mesh.areas.sum():
         return palette
-    return split_off(mesh, palette, glinting, at_faces(colors_of(sample), 0))
+    return split_off(mesh, palette, glinting, mesh.means_around(face, colors_of(sample)[: len(face)], 0))
 
 
 def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.ndarray) -> Palette:
@@ -49,7 +41,7 @@ def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.nda
     Gloss in the colour of its surroundings is wear or varnish, and is left to the roughness map.
     """
     basis, found = palette.face_basis.copy(), list[np.ndarray]()
-    labs, areas = _lab(colors), mesh.areas / mesh.areas.sum()
+    labs, areas = cielab(colors), mesh.areas / mesh.areas.sum()
 
     def pieces(members: np.ndarray) -> np.ndarray:
         inner = members[mesh.face_pairs].all(1) & np.equal(*basis[mesh.face_pairs.T])
@@ -75,7 +67,7 @@ def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.nda
             # Each shows too few highlights to be told from a twin by its finish.
             color = np.median(colors[part], 0)
             twins = [
-                k for k, other in enumerate(found) if np.linalg.norm(_lab(other) - _lab(color)) < TEXTURE.part_twin
+                k for k, other in enumerate(found) if np.linalg.norm(cielab(other) - cielab(color)) < TEXTURE.part_twin
             ]
             basis[part] = len(palette.colors) + min(twins, default=len(found))
             if not twins:
@@ -84,7 +76,3 @@ def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.nda
         return palette
     finishes, patterned = np.vstack([palette.finishes, *[_GLOSSY] * len(found)]), np.ones(len(found), bool)
     return Palette(basis, np.vstack([palette.colors, *found]), finishes, np.r_[palette.patterned, patterned])
-
-
-def _lab(colors: np.ndarray) -> np.ndarray:
-    return rgb2lab(linear_to_srgb(colors.clip(0, 1)))

@@ -113,7 +113,7 @@ def find_patterns(
         usual[index] = np.median(sample[b.ALBEDO][bare])
         # The fit takes its own errors of shape for a pattern at times.
         unusual = np.abs(root[own] - usual[index] ** 0.5)
-        furthest = np.quantile(unusual, 1 - TEXTURE.stray_share)
+        furthest = np.quantile(unusual, 1 - TEXTURE.outlier_share)
         patterned[index] &= contrast > TEXTURE.no_pattern[0] or furthest > TEXTURE.no_pattern[1]
         # A logo or a serial number moves none of these figures.
         marked = inner[own] & (unusual > TEXTURE.mark * (usual[index] ** 0.5 + TEXTURE.dark_root))

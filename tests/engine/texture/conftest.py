@@ -90,6 +90,9 @@ class Solved:
         x, y, z = (read(asset.normal_map) * 2 - 1).T[..., None]
         self.normal = unit_vectors(x * tangent + y * np.cross(self.points, tangent) + z * self.points)
 
+    def basis_at(self, points):
+        return self.asset.face_basis[nearest_places(self.asset, np.array(points, float))[0]]
+
     @property
     def normal_degrees(self):
         return np.degrees(np.arccos(dot(self.normal, self.true_normal).clip(-1, 1))).mean()
@@ -111,9 +114,10 @@ def solve(textured):
         shake=0.0,
         camera_curve=lambda x: x,
         radius=lambda p: 1 + 0 * p[:, 0],
+        patterned=False,
         **known,
     ):
-        """`bases` [K, 5], `flash`, and the `basis` and `radius` of points are the fit's. No material is patterned."""
+        """`bases` [K, 5], `flash`, and the `basis` and `radius` of points are the fit's."""
         fine = [photograph(surface, index, shake, camera_curve) for index in range(PHOTOS)]
 
         def reduced(plane):
@@ -124,7 +128,9 @@ def solve(textured):
         shapes = SurfelShapes(tensor(centres), torch.ones(count, 4), torch.ones(count, 2), torch.ones(count))
         palette = Bases(values[:, :3], values[:, 3], values[:, 4])
         weights = torch.eye(len(values))[face_basis]
-        model = Model(shapes, weights, torch.ones(count, 3), palette, Flash(tensor(flash), WATTS))
+        model = Model(
+            shapes, weights, torch.full((count, 3), 0.99 if patterned else 1.0), palette, Flash(tensor(flash), WATTS)
+        )
         measured = mesh.moved(mesh.vertices * radius(mesh.vertices)[:, None])
         scan = ScanMesh(measured, face_basis, Confidence(*np.zeros((2, len(mesh.vertices)), np.int32)))
         capture = Capture(views, photos=FinePhotos(fine), **known)
