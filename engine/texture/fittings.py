@@ -70,7 +70,7 @@ def find_fittings(
     piece = groups(mesh.face_pairs[member[mesh.face_pairs].all(1)], len(free))[some.face]
     core = inside & seeds[some.face] & (_tint(glints) > FITTINGS.core_tint)
     evidence = np.column_stack([np.ones(len(saving)), saving, glints.strength, glints.colored])
-    real = _believed(sum_by(piece[core], evidence[core], len(free)), FITTINGS.least_core * (pixel / texels.width) ** 2)
+    real = _believed(sum_by(piece[core], evidence[core], len(free)), FITTINGS.least_core * texels.per_pixel(pixel))
     inside &= member[some.face] & real[piece]
     return Fittings(chosen[inside], piece[inside]) if inside.any() else None
 

@@ -144,7 +144,7 @@ class MapSolver:
             self._adopt(palette.in_use(np.bincount(palette.face_basis, self.mesh.areas)))
             metal = np.flatnonzero(blocks[b.METALLIC] == 1)
             colors = self._rough_colors(blocks.some(metal), photos)[0][: len(metal)]
-            variation.find_paint(self.photos, blocks, self.texels, self.basis, colors, self.grey_pixel)
+            variation.find_paint(self.photos, blocks, self.texels, self.basis, metal, colors, self.grey_pixel)
         self.find_fittings(photos)
         variation.vary_roughness(self.photos, blocks, self.texels, self.mesh, self.basis)
         if self.fittings:  # A rougher finish would explain their misplaced glints, and make them too dark.

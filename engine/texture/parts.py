@@ -72,7 +72,6 @@ def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.nda
             basis[part] = len(palette.colors) + min(twins, default=len(found))
             if not twins:
                 found.append(color)
-    if not found:
-        return palette
-    finishes, patterned = np.vstack([palette.finishes, *[_GLOSSY] * len(found)]), np.ones(len(found), bool)
-    return Palette(basis, np.vstack([palette.colors, *found]), finishes, np.r_[palette.patterned, patterned])
+    for index, color in enumerate(found, len(palette.colors)):
+        palette = palette.with_material(basis == index, color, _GLOSSY)
+    return palette

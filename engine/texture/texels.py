@@ -26,6 +26,10 @@ class Texels:
     steps: np.ndarray  # [F, 6] on each face, the way in the world to the next column and to the next row
     width: float  # of a typical texel, in the world
 
+    def per_pixel(self, pixel: float) -> float:
+        """How many of them cover a pixel that is so wide in the world."""
+        return (pixel / self.width) ** 2
+
     def some(self, texels: np.ndarray) -> "Texels":
         return replace(self, index=self.index[texels], face=self.face[texels], weights=self.weights[texels])
 

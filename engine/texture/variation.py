@@ -38,10 +38,16 @@ def find_metal(
 
 
 def find_paint(
-    photos: GreyPhotos, blocks: Blocks, texels: Texels, basis: np.ndarray, colors: np.ndarray, pixel: float
+    photos: GreyPhotos,
+    blocks: Blocks,
+    texels: Texels,
+    basis: np.ndarray,
+    metal: np.ndarray,
+    colors: np.ndarray,
+    pixel: float,
 ) -> None:
-    """Turn the N texels of metal, which have about these `colors` [N, 3], into paint where that fits better."""
-    if not len(metal := np.flatnonzero(blocks[b.METALLIC] == 1)):
+    """Turn the texels `metal` [N], which have about these `colors` [N, 3], into paint where that fits better."""
+    if not len(metal):
         return
     sample, gain = blocks.some(metal), np.zeros((len(basis), 1), np.float32)
     as_metal = finish_costs(photos, sample, sample[b.ROUGHNESS], 1.0, 1.0)
@@ -58,7 +64,7 @@ def find_paint(
     paint[metal] = cv2.GaussianBlur(texels.image(gain), (0, 0), TEXTURE.paint_blur).ravel()[texels.index[metal]] > 0
     marked = np.zeros_like(paint)
     marked[metal] = paint[metal] & (other_hue > TEXTURE.mark_hue) & (support > TEXTURE.good_support)
-    marked &= (np.bincount(basis, marked) > _mark_texels(texels, pixel))[basis]
+    marked &= (np.bincount(basis, marked) > TEXTURE.least_mark * texels.per_pixel(pixel))[basis]
     paint &= marked | (_means(basis, paint) > TEXTURE.least_paint)[basis]
     blocks[b.METALLIC], blocks[b.MIRROR] = blocks[b.METALLIC] * ~paint, blocks[b.MIRROR] * ~paint
     blocks[b.ROUGHNESS] = np.where(paint, np.mean(TEXTURE.paint_roughnesses), blocks[b.ROUGHNESS])
@@ -97,7 +103,7 @@ def find_patterns(
     sums = mesh.smoothed(some.gathered(np.column_stack([root * good, good]), mesh), 2)
     local = some.blend(sums[:, :1] / sums[:, 1:].clip(1e-9), mesh.faces)[:, 0]
     inner = ~mesh.near_borders(palette.face_basis, TEXTURE.mark_rings)[some.face]
-    fewest_marked = _mark_texels(texels, pixel) * len(sample) / len(blocks)
+    fewest_marked = TEXTURE.least_mark * texels.per_pixel(pixel) * len(sample) / len(blocks)
     every_basis = palette.face_basis[texels.face]
     paint = blocks[b.METALLIC] != palette.finishes[every_basis, 1]
     patterned, usual, error = palette.patterned.copy(), np.zeros(count), np.full(count, np.inf)
@@ -122,10 +128,6 @@ def find_patterns(
             error[index] = (TEXTURE.metal_error if patterned[index] else TEXTURE.plain_error) * (usual[index] + 0.01)
     blocks[b.USUAL], blocks[b.HOLD] = usual[every_basis], error[every_basis] ** -2 * ~paint  # Paint is free.
     return replace(palette, patterned=patterned)
-
-
-def _mark_texels(texels: Texels, pixel: float) -> float:
-    return TEXTURE.least_mark * (pixel / texels.width) ** 2
 
 
 def _hues(colors: np.ndarray) -> np.ndarray:
