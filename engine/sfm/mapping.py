@@ -13,8 +13,9 @@ from pycolmap import Reconstruction
 
 from ..geometry.turntable import guess_poses
 from ..jit.threads import in_threads, reported
-from .features import Features, Sensor, likely_partners, match
+from .features import Features, Sensor
 from .joining import join
+from .matching import Epipolar, in_company, likely_partners, match
 from .options import OPTIONS
 from .sparse import Sparse
 from .tripod import adjust_on_circles, tripod_circles
@@ -110,8 +111,9 @@ class _PairGraph:
 
         def verified(pair: Pair) -> tuple[Pair, np.ndarray, pycolmap.TwoViewGeometry | None]:
             (first, second), (lens, other_lens) = (self.features[n] for n in pair), (self.cameras[n] for n in pair)
-            possible = None if posed is None else self._epipolar(*pair, posed)
-            matches = match(first.unit_descriptors(), second.unit_descriptors(), possible)
+            matches = match(first, second, None if posed is None else self._epipolar(*pair, posed))
+            if len(matches) >= OPTIONS.fewest_matches:
+                matches = matches[in_company(first.positions[matches[:, 0]], second.positions[matches[:, 1]])]
             if len(matches) < OPTIONS.fewest_matches:
                 return pair, matches, None
             if posed is not None:
@@ -119,21 +121,17 @@ class _PairGraph:
             spots = lens, first.positions, other_lens, second.positions
             return pair, matches, pycolmap.estimate_two_view_geometry(*spots, matches, options)
 
-        results = in_threads(verified, fresh, bytes_each=10 * OPTIONS.feature_count**2)
+        results = in_threads(verified, fresh)
         with pycolmap.Database.open(_DATABASE) as database, pycolmap.DatabaseTransaction(database):
             for (i, j), matches, geometry in reported(results, len(fresh), report):
                 if geometry is not None:
                     database.write_matches(i + 1, j + 1, matches)
                     database.write_two_view_geometry(i + 1, j + 1, geometry)
 
-    def _epipolar(self, i: int, j: int, posed: Sparse) -> np.ndarray:
-        """[N, K] bool: the pairs of features whose rays meet. So few compete that a repeating pattern matches too."""
+    def _epipolar(self, i: int, j: int, posed: Sparse) -> Epipolar:
         rays = (self.cameras[n].cam_from_img(self.features[n].positions.astype(float)).reshape(-1, 2) for n in (i, j))
         first, second = (np.c_[ray, np.ones(len(ray))] for ray in rays)
-        motion = posed.poses[j] @ np.linalg.inv(posed.poses[i])
-        lines = np.cross(motion[:3, 3], first @ motion[:3, :3].T)  # in the second photo
-        lines *= self.cameras[j].focal_length / (np.linalg.norm(lines[:, :2], axis=1, keepdims=True) + 1e-30)
-        return np.abs(lines.astype(np.float32) @ second.T.astype(np.float32)) < OPTIONS.pair_error
+        return Epipolar.of(first, second, posed.poses[j] @ np.linalg.inv(posed.poses[i]), self.cameras[j].focal_length)
 
     def triangulated(self, posed: Sparse) -> Reconstruction:
         model = Reconstruction()
@@ -154,8 +152,6 @@ def _solve(graph: _PairGraph, refine_focal: bool, report: Report) -> Reconstruct
     pairs += [(i, i + step) for step in (1, 2 * stride) for i in range(count - step)]
     graph.add(pairs, lambda done: report(0.05 + 0.3 * done))
     options = _mapper_options(refine_focal)
-    # Without a table to help, this last resort takes minutes on a plain side, and poses it wrongly.
-    options.structure_less_registration_fallback = not graph.features[0].cropped
     model = _map(options, None, count, lambda done: report(0.35 + 0.3 * done))
 
     # Poses show which photos really are neighbours, which closes loops; photos left out get a wider search.
@@ -177,7 +173,7 @@ def _go_on(graph: _PairGraph, start: Sparse, refine_focal: bool, report: Report)
     graph.add(pairs, lambda done: report(0.3 * done), start)
     model, posed = graph.triangulated(start), start
     if len(groups) > 1:
-        posed = join(replace(_arrays(model, start), groups=start.groups), graph.features)
+        posed = join(replace(_arrays(model, start), groups=start.groups, tables=start.tables), graph.features)
         pairs = []
         for group in np.unique(start.groups[posed.posed]):
             own = start.groups == group
@@ -191,7 +187,6 @@ def _go_on(graph: _PairGraph, start: Sparse, refine_focal: bool, report: Report)
         graph.add([(int(i), int(j)) for i, j in pairs if j not in unjoined], lambda done: report(0.7 + 0.1 * done))
         options = _mapper_options(refine_focal)
         options.fix_existing_frames, options.load_all_images = True, True
-        options.structure_less_registration_fallback = False
         options.constant_cameras = {graph.cameras[photo].camera_id for photo in posed.posed}
         model = _map(options, model, count, lambda done: report(0.8 + 0.1 * done))
     return _polish(graph, model, refine_focal, start.fixed, joined=len(groups) > 1)
@@ -209,6 +204,7 @@ def _mapper_options(refine_focal: bool) -> pycolmap.IncrementalPipelineOptions:
         random_seed=0,
         num_threads=1,  # threads would make the result differ from run to run
         max_num_models=4,
+        structure_less_registration_fallback=False,  # it takes minutes on a plain side, and poses it wrongly
         ba_refine_focal_length=refine_focal,
         ba_local_max_num_iterations=OPTIONS.iterations[0],
         ba_local_max_refinements=1,
@@ -257,6 +253,7 @@ def _polish(
     if joined and not fixed.any():
         model = _recentred(model, refine_focal, fixed)
     pycolmap.ObservationManager(model).filter_all_points3D(OPTIONS.point_error, OPTIONS.point_angle)
+    _drop_unconfirmed(model, fixed)
     if not fixed.any():
         _hold_on_circles(graph, model, refine_focal)
     return model
@@ -281,6 +278,15 @@ def _drop_strays(model: Reconstruction, fixed: np.ndarray) -> None:
             tilt = np.degrees(np.linalg.norm((posed.poses[stray] - pose)[:3, :3] @ axis.direction))
             if tilt > OPTIONS.stray_tilt or np.count_nonzero(photo == stray) < OPTIONS.weak_pose:
                 model.deregister_frame(model.image(stray + 1).frame_id)
+
+
+def _drop_unconfirmed(model: Reconstruction, fixed: np.ndarray) -> None:
+    """One wrong pose cuts parts off the subject, while one photo fewer hardly shows."""
+    posed = _arrays(model, Sparse.unposed(len(fixed)))
+    if len(posed.posed):
+        points, (fewest, share) = posed.confirmed_points()[posed.posed], OPTIONS.false_pose
+        for photo in posed.posed[(points < min(fewest, share * np.median(points))) & ~fixed[posed.posed]]:
+            model.deregister_frame(model.image(photo + 1).frame_id)
 
 
 def _hold_on_circles(graph: _PairGraph, model: Reconstruction, refine_focal: bool) -> None:

@@ -9,7 +9,22 @@ class SfmOptions:
     feature_count: int = 3000  # of a photo; matching takes time with its square
     least_contrast: float = 0.006  # SIFT's: so low that the count decides, and smooth or dim subjects get their share
     match_ratio: float = 0.85  # Lowe's; lenient, since a match must also be mutual
+    rival_gap: float = 4.0  # pixels; a second best match that lies nearer is the same spot again
+    company: int = 10  # nearest matches, of which
+    least_company: int = 3  # must be the same in both photos
     least_similarity: float = 0.93  # cosine between descriptors, for a match that is sought along an epipolar line
+
+    # Photos that lie far apart.
+    sure_pose: int = 50  # points that two other photos show too; with fewer, the photo gets tilted features
+    weak_shares: tuple[float, float] = (
+        0.01,
+        0.25,
+    )  # of such photos: fewer are not worth a second solve; more, and all do
+    false_pose: tuple[int, float] = 20, 0.15  # fewer than so many, and than this share of the usual, may fit by chance
+    tilt_directions: tuple[float, ...] = 0, 60, 120  # degrees from the rows, in which a photo is foreshortened
+    foreshortening: float = 0.62  # as on a surface that has turned by 52 degrees
+    tilted_count: int = 7000  # features of a photo and its tilts together
+    spot_radius: float = 1.2  # pixels, within which the tilts find one spot
 
     words: int = 32  # of the vocabulary by which photos are shortlisted
     shortlist: int = 40  # photos that look most like each one

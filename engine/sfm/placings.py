@@ -9,17 +9,22 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
-from ..geometry.layout import find_table, framed_sphere
+from ..geometry.layout import Plane, find_table, framed_sphere
 from .options import OPTIONS
 from .sparse import Sparse
 
 
+def table_under(model: Sparse, photos: np.ndarray) -> Plane | None:
+    """Of these photos of one placing. A card that lies there is enough to tell it."""
+    if len(known := [row for row in model.tables[photos] if row.any()]):
+        return Plane(known[0][:3], float(known[0][3]))
+    return find_table([model.camera(photo) for photo in photos], model.points[model.seen_by(photos)], any_width=True)
+
+
 def subject_points(model: Sparse, photos: np.ndarray, reach: float = 1.0) -> np.ndarray:
     """[P] bool: what these photos show within `reach` framed radii of their aim, above the table and its cards."""
-    cameras, seen = [model.camera(photo) for photo in photos], model.seen_by(photos)
-    centre, radius = framed_sphere(cameras)
-    table = find_table(cameras, model.points[seen], any_width=True)
-    seen &= np.linalg.norm(model.points - centre, axis=1) < reach * radius
+    (centre, radius), table = framed_sphere([model.camera(photo) for photo in photos]), table_under(model, photos)
+    seen = model.seen_by(photos) & (np.linalg.norm(model.points - centre, axis=1) < reach * radius)
     return seen if table is None else seen & (table.above(model.points) > OPTIONS.card_height * radius)
 
 

@@ -46,7 +46,7 @@ def map_photos(
     """The folder of the largest COLMAP model, with cameras at full size, inside the new `folder`; and its arrays."""
     folder.mkdir()
     (folder / _PHOTOS_FILE).write_text(json.dumps([asdict(sensor) for sensor in sensors]), "ascii")
-    parts = (part for f in features for part in (f.positions, f.descriptors, f.size, f.cropped))
+    parts = (part for f in features for part in (f.positions, f.descriptors, f.size, f.tilted))
     np.savez(folder / _FEATURES_FILE, *parts)
     start.write(folder / _ARRAYS_FILE)
     main = Path(__file__).resolve().parents[2] / "__main__.py"
@@ -88,7 +88,7 @@ def serve() -> None:
     sensors = [Sensor(**entry) for entry in json.loads(Path(_PHOTOS_FILE).read_bytes())]
     with np.load(_FEATURES_FILE) as archive:
         parts = [[archive[f"arr_{4 * photo + part}"] for part in range(4)] for photo in range(len(sensors))]
-    features = [Features(where, what, tuple(size.tolist()), bool(cropped)) for where, what, size, cropped in parts]
+    features = [Features(where, what, tuple(size.tolist()), bool(tilted)) for where, what, size, tilted in parts]
     with open(_PROGRESS_FILE, "ab", buffering=0) as progress:  # a byte for each report, in per cent
 
         def report(done: float) -> None:

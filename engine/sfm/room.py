@@ -8,7 +8,8 @@ import numpy as np
 
 from ..capture.develop import spread
 from ..jit.threads import in_threads
-from .features import Features, detect, match
+from .features import Features, detect
+from .matching import match
 from .options import OPTIONS
 
 
@@ -64,7 +65,7 @@ class Room:
     def _aligned(self, index: int, other: int) -> np.ndarray | None:
         """The other photo in grey, with its room laid over this one's. None unless the camera stayed about in place."""
         first, second = self._features(index), self._features(other)
-        pairs = match(first.unit_descriptors(), second.unit_descriptors())
+        pairs = match(first, second)
         here, there = first.positions[pairs[:, 0]] - 0.5, second.positions[pairs[:, 1]] - 0.5
         near = np.linalg.norm(here - there, axis=1) < OPTIONS.room_shift * max(first.size)
         if first.size != second.size or near.sum() < OPTIONS.fewest_matches:

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from ..capture.checks.faults import FEWEST_TO_SOLVE
 from ..geometry.turntable import guess_poses
 from ..jit.threads import in_threads, reported
-from .features import Features, Sensor, detect, detect_in, working_bytes
+from .features import Features, Sensor, detect, detect_in, feature_count, working_bytes
 from .options import OPTIONS
-from .placings import placings, subject_moved, subject_regions
+from .placings import placings, subject_moved, subject_regions, table_under
 from .process import map_photos
 from .room import Room
 from .sparse import Sparse
@@ -29,20 +31,49 @@ class Solution:
 
 
 def solve(sensors: list[Sensor], reads: list[Read], start: Sparse, scratch: Path, report: Report) -> Solution:
-    """For photos in the order of shooting. The fixed photos of `start` keep their poses."""
+    """For photos in the order of shooting. The fixed photos of `start` keep their poses.
+
+    Photos that lie too far apart for plain features get tilted ones too, in a second solve.
+    """
     room = Room(reads)
     regions = room.subject_regions() if (turntable := room.stands_still()) else None
 
-    def features_of(index: int) -> Features:
+    @cache
+    def features_of(index: int, tilted: bool) -> Features:
         size, read = (sensors[index].width, sensors[index].height), reads[index]
-        return (
-            detect(read(min(OPTIONS.feature_side, max(size))))
-            if regions is None
-            else detect_in(regions[index], read, size)
-        )
+        if regions is not None:
+            return detect_in(regions[index], read, size, tilted)
+        return detect(read(min(OPTIONS.feature_side, max(size))), feature_count(tilted), tilted)
 
-    found = in_threads(features_of, range(len(reads)), bytes_each=working_bytes(sensors))
-    features = list(reported(found, len(reads), lambda done: report(0.25 * done)))
+    def attempt(tilted: np.ndarray, folder: Path, report: Report) -> Solution:
+        folder.mkdir()
+        found = in_threads(features_of, range(len(reads)), tilted.tolist(), bytes_each=working_bytes(sensors))
+        features = list(reported(found, len(reads), lambda done: report(0.25 * done)))
+        return _solve_from(sensors, reads, features, start, turntable, folder, report)
+
+    plain = attempt(np.zeros(len(reads), bool), scratch / "plain", lambda done: report(0.9 * done))
+    weak = _weakly_posed(plain.model)
+    if weak.mean() <= OPTIONS.weak_shares[0]:
+        return plain
+    tilted = binary_dilation(weak) | (weak.mean() > OPTIONS.weak_shares[1])
+    second = attempt(tilted, scratch / "tilted", lambda done: report(0.9 + 0.1 * done))
+    return max(second, plain, key=lambda each: len(each.model.posed) - _weakly_posed(each.model).sum())
+
+
+def _weakly_posed(model: Sparse) -> np.ndarray:
+    """[N] bool, also for those without a pose."""
+    return (model.confirmed_points() < OPTIONS.sure_pose) & ~model.fixed
+
+
+def _solve_from(
+    sensors: list[Sensor],
+    reads: list[Read],
+    features: list[Features],
+    start: Sparse,
+    turntable: bool,
+    scratch: Path,
+    report: Report,
+) -> Solution:
     first = Solution(
         *map_photos(sensors, features, start, scratch / "all", lambda d: report(0.25 + 0.5 * d)), turntable
     )
@@ -56,11 +87,11 @@ def solve(sensors: list[Sensor], reads: list[Read], start: Sparse, scratch: Path
         return first
     start = replace(Sparse.unposed(len(reads)), fixed=start.fixed)
     for number, (part, photos) in enumerate(groups):
-        start.groups[photos], start.poses[photos], start.lenses[photos] = (
-            number,
-            part.poses[photos],
-            part.lenses[photos],
-        )
+        start.groups[photos], start.poses[photos] = number, part.poses[photos]
+        start.lenses[photos] = part.lenses[photos]
+        # Among the finer features a card is too small to be found again, and the join would follow it.
+        if table := table_under(part, photos):
+            start.tables[photos] = *table.normal, table.height
     if not turntable:
         features = _on_subject(sensors, reads, features, groups, lambda done: report(0.75 + 0.1 * done))
     folder, model = map_photos(sensors, features, start, scratch / "joined", lambda done: report(0.85 + 0.15 * done))
@@ -108,7 +139,7 @@ def _on_subject(
     def finer(photo: int, sensor: Sensor, read: Read, whole: Features) -> Features:
         nearest = min(found, key=lambda other: abs(other - photo))
         region, proven = found[nearest][0], found[photo][1] if nearest == photo else np.zeros(0, int)
-        fine = detect_in(region, read, (sensor.width, sensor.height))
+        fine = detect_in(region, read, (sensor.width, sensor.height), whole.tilted)
         columns, rows = (whole.positions[proven] / whole.size * np.subtract(region.shape[::-1], 1)).astype(int).T
         table = proven[~region[rows, columns]][: OPTIONS.feature_count // 3]
         positions = np.r_[fine.positions, whole.positions[table] * np.divide(fine.size, whole.size, dtype=np.float32)]

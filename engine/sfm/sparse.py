@@ -16,13 +16,15 @@ class Sparse:
     poses: np.ndarray  # [N, 4, 4] world to camera
     lenses: np.ndarray  # [N, 6] width, height, focal length, cx, cy and the radial term; zeros if unknown
     fixed: np.ndarray  # [N] bool: an earlier run's photos, whose poses and lenses must stay
+    tables: np.ndarray  # [N, 4] normal and height of the one under each photo's subject; zeros if it is to be sought
     points: np.ndarray  # [P, 3]
     observations: np.ndarray  # [M, 3] int: the point, the photo, and its feature
 
     @classmethod
     def unposed(cls, count: int) -> "Sparse":
         poses, nothing = np.tile(np.eye(4), (count, 1, 1)), np.zeros((0, 3))
-        return cls(np.full(count, -1), poses, np.zeros((count, 6)), np.zeros(count, bool), nothing, nothing.astype(int))
+        lenses, fixed, tables = np.zeros((count, 6)), np.zeros(count, bool), np.zeros((count, 4))
+        return cls(np.full(count, -1), poses, lenses, fixed, tables, nothing, nothing.astype(int))
 
     @property
     def posed(self) -> np.ndarray:
@@ -40,6 +42,11 @@ class Sparse:
         """[P] bool."""
         points = self.observations[np.isin(self.observations[:, 1], photos), 0]
         return np.bincount(points, minlength=len(self.points)) > 0
+
+    def confirmed_points(self) -> np.ndarray:
+        """[N] how many of each photo's points two others show too. With one other, a wrong pose fits as well."""
+        point, photo, _ = self.observations.T
+        return np.bincount(photo[np.bincount(point)[point] > 2], minlength=len(self.groups))
 
     def write(self, path: Path) -> None:
         np.savez(path, *astuple(self))

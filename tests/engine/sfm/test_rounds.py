@@ -8,8 +8,10 @@ import pytest
 from flashscan.engine.capture.color.spaces import to_srgb8
 from flashscan.engine.capture.images.pixels import resize, within
 from flashscan.engine.capture.reading import no_progress
+from flashscan.engine.sfm.placings import subject_points
 from flashscan.engine.sfm.poses import SolvePhoto, solve_poses
 from flashscan.engine.sfm.room import Room
+from flashscan.engine.sfm.sparse import Sparse
 
 
 def photos_of(scene, prefix="a"):
@@ -62,6 +64,25 @@ def test_a_turntable_is_posed_by_its_subject_and_a_plain_photo_is_guessed(handle
     model = solve_poses(photos_of(scene), tmp_path, no_progress)
     assert model.subject_moves and [pose.name for pose in model.poses if pose.axis] == ["a06"]
     assert_right_and_upright(turns(model, scene.cameras), 0.7)
+
+
+def test_photos_45_degrees_apart_are_posed(handled, tmp_path):
+    scene, fractions = handled([(45 * step, 30 + 3 * np.sin(2 * step), 0, 0) for step in range(8)]), []
+    model = solve_poses(photos_of(scene), tmp_path, lambda stage, fraction: fractions.append(fraction))
+    assert not model.subject_moves and fractions == sorted(fractions)
+    assert_right_and_upright(turns(model, scene.cameras), 0.3)
+
+
+def test_a_card_too_small_to_be_found_again_stays_out_of_the_subject(handled):
+    cameras, rng = handled([(45 * step, 30, 0, 0) for step in range(8)], 40).cameras, np.random.default_rng(0)
+    model, photos = Sparse.unposed(8), np.arange(8)
+    model.groups[:], model.poses[:] = 0, [camera.world_to_camera for camera in cameras]
+    model.lenses[:] = [(c.width, c.height, c.fx, c.cx, c.cy, 0) for c in cameras]
+    model.points = np.r_[rng.uniform((0.5, 0, 0), (0.7, 0.2, 0), (40, 3)), rng.uniform(0.1, 0.4, (2000, 3))]
+    model.observations = np.c_[np.arange(2040), np.zeros((2040, 2), int)]
+    assert subject_points(model, photos).all()
+    model.tables[:] = 0, 0, 1, 0
+    assert np.flatnonzero(~subject_points(model, photos)).tolist() == list(range(40))
 
 
 @pytest.fixture(scope="module")
