@@ -58,6 +58,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def finish_of(material: dict[str, Any]) -> str:
+    return f"roughness {material['roughness']:.2f}, metallic {material['metallic']:.2f}"
+
+
 def placed_photos(placed: int, left_out: int) -> str:
     return f"{counted(placed + left_out, 'photo')}, {placed if left_out else 'all'} placed"
 
@@ -81,8 +85,7 @@ def summary(report: dict[str, Any], folder: Path) -> str:
     materials, surfels = counted(report["bases"], "material"), counted(report["surfels"], "surfel")
     lines.append(f"{materials} on {surfels}, in {report['seconds']:.0f} s:")
     for material in report["materials"]:
-        finish = "roughness {roughness:.2f}, metallic {metallic:.2f}".format(**material)
-        lines.append(f"  {format_share(material['share']):>4}  {material['name']:<24}{finish}")
+        lines.append(f"  {format_share(material['share']):>4}  {material['name']:<24}{finish_of(material)}")
     if "holdout_psnr_object" in report:
         lines.append(f"The held-out photos are predicted to {report['holdout_psnr_object']:.1f} dB.")
     return "\n".join(

@@ -26,7 +26,7 @@ from ..model.shading import shade
 from ..model.surface import Surface, pixel_rays, see_surface
 from ..raster.interface import Rasterizer
 from ..texture.judging.comparison import Comparison
-from .displays import counted
+from .displays import counted, finish_of
 
 TILE, GAP, LINE = 320, 12, 24  # pixels
 HALF_TILE = (TILE - GAP) // 2
@@ -115,8 +115,7 @@ def draw_materials(
             values = own_values[leader == index].median(0).values
         sheet.paste(_tile(_ball(values.cpu(), bases.brdf), HALF_TILE), (left, top))
         sheet.paste(_tile(_weight_map(surfaces, index), HALF_TILE), (left + HALF_TILE + GAP, top))
-        finish = "roughness {roughness:.2f}, metallic {metallic:.2f}".format(**material)
-        caption = f"{material['name']}, {format_share(material['share'])}\n{finish}"
+        caption = f"{material['name']}, {format_share(material['share'])}\n{finish_of(material)}"
         pen.text((left, top + HALF_TILE + 4), caption, INK, font)
     return sheet
 

@@ -6,12 +6,10 @@ from functools import partial
 
 import numpy as np
 import torch
-from skimage.color import rgb2lab
 from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
-from ..formats.srgb import linear_to_srgb
 from ..geometry.neighbours import neighbours_of
 from ..jit.threads import meanwhile
 from ..model.calibrated_view import CalibratedView
@@ -19,6 +17,7 @@ from ..model.model import Flash, Model
 from ..model.surface import Surface
 from .finishes import UNMEASURED
 from .options import MATERIALS
+from .palette import cielab
 from .power import find_power
 from .regions import Regions, merge_regions
 from .trials import FINISHES, SurfelObservations, Trials, collect_observations, try_finishes, untried
@@ -49,7 +48,8 @@ def discover_materials(
     order, most = np.random.default_rng(seed).permutation(len(means)), round(sampling * MATERIALS.tried_surfels)
     sample = torch.from_numpy(order[:most]).to(means.device)
     count = max(len(sample) // MATERIALS.surfels_per_patch, 1)
-    with meanwhile(partial(_cut_patches, means.cpu().numpy(), _lab(colors), order[:most], count, seed)) as cut:
+    labs = cielab(colors.cpu().numpy())
+    with meanwhile(partial(_cut_patches, means.cpu().numpy(), labs, order[:most], count, seed)) as cut:
         observations = collect_observations(means[sample], views)
         patches = cut()
     power = 1.0
@@ -91,14 +91,10 @@ def _cut_patches(means: np.ndarray, labs: np.ndarray, sample: np.ndarray, count:
         return cutter.fit(traits[sample]).predict(traits)
 
 
-def _lab(linear: Tensor) -> np.ndarray:
-    return rgb2lab(linear_to_srgb(linear.clamp(0, 1)).cpu().numpy())
-
-
 def _pool(trials: Trials, patches: np.ndarray, sample: np.ndarray, near: np.ndarray, count: int) -> Regions:
     members = np.eye(count, dtype=np.float32)[patches[sample]].T  # [R, S]
     counts = trials.counts.cpu().numpy()
-    labs = members @ (_lab(trials.colors) * counts[:, None, None]).reshape(len(sample), -1)
+    labs = members @ (cielab(trials.colors.cpu().numpy()) * counts[:, None, None]).reshape(len(sample), -1)
     contacts = np.bincount((patches[:, None] * count + patches[near]).ravel(), minlength=count**2).reshape(count, count)
     np.fill_diagonal(contacts, 0)
     costs = members @ trials.costs.cpu().numpy()

@@ -20,6 +20,7 @@ from .fittings import FITTING_FINISH, Fittings, find_fittings
 from .heights import lifted
 from .options import TEXTURE
 from .parts import find_glossy_parts
+from .patterns import find_patterns, hold_albedos
 from .photometry.lighting import Photometry
 from .photos import find_sharpening, finest_pixel, read_grey, stream_colors
 from .solver import blocks as b
@@ -145,16 +146,16 @@ class MapSolver:
             metal = np.flatnonzero(blocks[b.METALLIC] == 1)
             colors = self._rough_colors(blocks.some(metal), photos)[0][: len(metal)]
             variation.find_paint(self.photos, blocks, self.texels, self.basis, metal, colors, self.grey_pixel)
+        count = len(self.palette.colors)
         self.find_fittings(photos)
-        variation.vary_roughness(self.photos, blocks, self.texels, self.mesh, self.basis)
-        if self.fittings:  # A rougher finish would explain their misplaced glints, and make them too dark.
-            blocks.put(np.flatnonzero(self.basis == self.basis.max()), {b.ROUGHNESS: FITTING_FINISH[0]})
-        self.palette = variation.find_patterns(
-            self.photos, blocks, self.texels, self.mesh, self.palette, self.grey_pixel
-        )
+        # A rougher finish would explain the fittings' misplaced glints, and make them too dark.
+        added = np.arange(len(self.palette.colors)) >= count
+        variation.vary_roughness(self.photos, blocks, self.texels, self.mesh, self.basis, kept=added)
+        self.palette, usual = find_patterns(self.photos, blocks, self.texels, self.mesh, self.palette, self.grey_pixel)
+        hold_albedos(blocks, self.texels, self.palette, usual)
 
     def find_fittings(self, photos: list[ColorPhoto]) -> None:
-        """They all become one material, the last. The other texels of its faces stay non-metal."""
+        """They all become one more material. The other texels of its faces stay non-metal, but take its roughness."""
         blocks, palette = self.blocks, self.palette
         metal = palette.finishes[palette.face_basis, 1] == 1
         self.fittings = find_fittings(self.photos, self.darkest, blocks, self.texels, self.mesh, metal, self.grey_pixel)
@@ -166,6 +167,7 @@ class MapSolver:
         blocks.put(texel, {b.MIRROR: color @ GREY})
         self.palette = palette.with_material(self.texels.face[texel], color, FITTING_FINISH)
         self.basis = self.palette.face_basis.astype(np.uint8)[self.texels.face]
+        blocks.put(np.flatnonzero(self.basis == len(palette.colors)), {b.ROUGHNESS: FITTING_FINISH[0]})
 
     def lift_vertices(self) -> None:
         self.mesh = lifted(self.photos, self.blocks, self.texels, self.mesh, self.grey_pixel, self.capture.ground)

@@ -1,4 +1,4 @@
-"""What varies within a material: paint on a metal, its roughness, and a pattern in its colour."""
+"""What varies within a material: paint on a metal, and its roughness."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from ..materials.palette import Palette
 from .options import TEXTURE
 from .solver import blocks as b
 from .solver.blocks import Blocks
-from .solver.relief import GreyPhotos, solve_relief
+from .solver.relief import GreyPhotos
 from .texels import Texels
 from .trials import finish_costs
 
@@ -70,8 +70,10 @@ def find_paint(
     blocks[b.ROUGHNESS] = np.where(paint, np.mean(TEXTURE.paint_roughnesses), blocks[b.ROUGHNESS])
 
 
-def vary_roughness(photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mesh, basis: np.ndarray) -> None:
-    """Scale each texel's roughness by the factor that fits best around it."""
+def vary_roughness(
+    photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mesh, basis: np.ndarray, kept: np.ndarray
+) -> None:
+    """Scale each texel's roughness by the factor that fits best around it, except in the materials `kept` [K]."""
     (sample, chosen), logs = blocks.thinned(TEXTURE.sampled_texels), np.log(TEXTURE.roughness_factors)
     finish = sample.finish()
     costs = np.column_stack(
@@ -85,49 +87,8 @@ def vary_roughness(photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mes
     gain = -rise.min(1)
     change = (odds @ logs / odds.sum(1)) * (gain / TEXTURE.roughness_softness).clip(0, 1)
     change, gain = texels.blend(mesh.smoothed(np.column_stack([change, gain]), 2), mesh.faces).T
-    varied = _means(basis, gain)
-    blocks[b.ROUGHNESS] = (blocks[b.ROUGHNESS] * np.exp(change * (varied > TEXTURE.least_variation)[basis])).clip(max=1)
-
-
-def find_patterns(
-    photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mesh, palette: Palette, pixel: float
-) -> Palette:
-    """Also those too fine or too small for the fit. `pixel` is the width of the `photos`'.
-
-    Then hold the albedo of plain materials and of metals, for better normals.
-    """
-    sample, chosen = blocks.thinned(TEXTURE.sampled_texels)
-    solve_relief(photos, sample)
-    some, root, count = texels.some(chosen), np.sqrt(sample[b.ALBEDO]), len(palette.colors)
-    basis, good = palette.face_basis[some.face], sample[b.SUPPORT] > TEXTURE.good_support
-    sums = mesh.smoothed(some.gathered(np.column_stack([root * good, good]), mesh), 2)
-    local = some.blend(sums[:, :1] / sums[:, 1:].clip(1e-9), mesh.faces)[:, 0]
-    inner = ~mesh.near_borders(palette.face_basis, TEXTURE.mark_rings)[some.face]
-    fewest_marked = TEXTURE.least_mark * texels.per_pixel(pixel) * len(sample) / len(blocks)
-    every_basis = palette.face_basis[texels.face]
-    paint = blocks[b.METALLIC] != palette.finishes[every_basis, 1]
-    patterned, usual, error = palette.patterned.copy(), np.zeros(count), np.full(count, np.inf)
-    for index, (_, metallic, _) in enumerate(palette.finishes):
-        own = good & (basis == index)
-        bare = own & (sample[b.METALLIC] == metallic)
-        if not bare.any():
-            continue
-        # A border, and a crease that the mesh has missed, are no pattern.
-        apart = np.abs(root - local)[own] / (local[own] + TEXTURE.dark_root)
-        contrast = np.sqrt(np.mean(np.minimum(apart, 3 * TEXTURE.fine_pattern) ** 2))
-        patterned[index] |= metallic < 1 and contrast > TEXTURE.fine_pattern
-        usual[index] = np.median(sample[b.ALBEDO][bare])
-        # The fit takes its own errors of shape for a pattern at times.
-        unusual = np.abs(root[own] - usual[index] ** 0.5)
-        furthest = np.quantile(unusual, 1 - TEXTURE.outlier_share)
-        patterned[index] &= contrast > TEXTURE.no_pattern[0] or furthest > TEXTURE.no_pattern[1]
-        # A logo or a serial number moves none of these figures.
-        marked = inner[own] & (unusual > TEXTURE.mark * (usual[index] ** 0.5 + TEXTURE.dark_root))
-        patterned[index] |= marked.sum() > fewest_marked if metallic < 1 else paint[every_basis == index].any()
-        if metallic == 1 or not patterned[index]:
-            error[index] = (TEXTURE.metal_error if patterned[index] else TEXTURE.plain_error) * (usual[index] + 0.01)
-    blocks[b.USUAL], blocks[b.HOLD] = usual[every_basis], error[every_basis] ** -2 * ~paint  # Paint is free.
-    return replace(palette, patterned=patterned)
+    varied = (_means(basis, gain) > TEXTURE.least_variation)[basis] & ~kept[basis]
+    blocks[b.ROUGHNESS] = (blocks[b.ROUGHNESS] * np.exp(change * varied)).clip(max=1)
 
 
 def _hues(colors: np.ndarray) -> np.ndarray:
