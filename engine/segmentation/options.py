@@ -15,6 +15,8 @@ class SegmentationOptions:
     generous: float = 0.3  # the same, for the space that is not trusted to be empty
     framed: float = 0.4  # the share of photos that must frame a part of the subject, relative to the best-framed spot
     central: float = 0.85  # the same for some spot of each object; what fails is clutter
+    jutting: float = 0.25  # a voxel that lies outside the hull's outline in this share of the photos,
+    jutting_doubt: float = 0.3  # and that fewer of those call background, is a part that the hull has missed
     smallest_part: float = 0.003  # of the largest one's voxels; less is noise
     hull_error: float = 3.0  # pixels by which the voxels' outline may be off
 
@@ -62,7 +64,8 @@ class SegmentationOptions:
     point_forgiven: float = 0.1  # the share of the masks that it may miss by more
 
     pretrained_side: int = 512  # pixels of a crop to the subject; the network's own 1,024 take six times as long
-    prompt_margin: float = 0.15  # of the sparse points' span: the crop's room for plain parts, which have none
+    box_margin: float = 0.08  # of the sparse points' span: room for plain parts, which a tight box would cut off
+    prompt_margin: float = 0.12  # of that box: the crop's room around it
     clicks: int = 5  # on the subject; one often picks only a part
     readings: int = 3  # the best of its eight answers to a prompt, whose mean is taken
     prompt_dissent: float = 0.15  # as `forgiven`, for the hull of its first answers

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import cv2
 import numpy as np
 from scipy import ndimage
 from scipy.cluster.vq import kmeans2, vq
@@ -37,6 +38,13 @@ class _Crop:
         color = view.color[low[1] : high[1], low[0] : high[0]].astype(np.float32)
         gain = np.clip(0.8 / max(float(np.percentile(color[::4, ::4], 99)), 1e-6), 1, 8)  # flash photos are dark
         return cls(segmenter, segmenter.embed(to_srgb8(color * gain)), low, shape)
+
+    def holding(self, silhouette: np.ndarray, view: View) -> "_Crop":
+        """Itself, unless it cuts the `silhouette` [H, W] bool."""
+        left, top, width, height = cv2.boundingRect(silhouette.astype(np.uint8))
+        box = np.array([[left, top], [left + width, top + height]])
+        inside = (box[0] >= self.corner).all() and (box[1] <= self.corner + self.embedding.size).all()
+        return self if inside or not width else _Crop.around(box, view, self.segmenter)
 
     def log_odds(self, box: np.ndarray, clicks: np.ndarray, score: Callable[[np.ndarray], float]) -> np.ndarray:
         """[H, W] of the view, from the readings of a `box` [2, 2] and `clicks` [N, 2] that `score` highest."""
@@ -78,7 +86,7 @@ def prompted_masks(
         report(0.7 + 0.3 * index / len(views))
         silhouette = hull.silhouette(cameras[index].in_frame(scene.origin, scene.unit))
         agreements.append(_overlap(masks[index] > 0.5, silhouette))
-        masks[index] = _corrected(crop, views[index], signed_distance(silhouette))
+        masks[index] = _corrected(crop.holding(silhouette, views[index]), views[index], signed_distance(silhouette))
     if np.median(agreements) < OPTIONS.least_agreement:
         return None
     return hull, masks.__getitem__
@@ -95,7 +103,8 @@ def _first_prompt(view: View, pixels: np.ndarray, scene: UnitScene) -> tuple[np.
     frame = np.array([view.camera.width, view.camera.height])
     if len(pixels) < OPTIONS.clicks:
         return np.outer([0.1, 0.9], frame), view.camera.project(scene.origin[None])[0].clip(0, frame)
-    return np.array([pixels.min(0), pixels.max(0)]), _spread_over(pixels, OPTIONS.clicks)
+    margin = OPTIONS.box_margin * np.ptp(pixels, axis=0).max()
+    return np.array([pixels.min(0) - margin, pixels.max(0) + margin]), _spread_over(pixels, OPTIONS.clicks)
 
 
 def _holds(pixels: np.ndarray, odds: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """Tells subject from background by turns: a classifier judges pixels, and their visual hull teaches the next one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import cv2
@@ -77,6 +77,7 @@ def learn_subject(pictures: list[Picture], region: Region, report: Callable[[flo
         hull, generous = carve(cameras, doubts, region, side, generous)
         if not hull.filled.any():
             return None
+        hull = with_jutting_parts(hull, generous, cameras, doubts)
         if done + 1 == len(OPTIONS.grid_sides):
             break
 
@@ -118,6 +119,19 @@ def carve(
     wanted = (boxed | (framed >= OPTIONS.central)) & (doubt < forgiven)
     strict, generous = possible & (doubt < forgiven), possible & (doubt < OPTIONS.generous)
     return main_parts(voxels.where(strict), wanted[strict]), main_parts(voxels.where(generous), wanted[generous])
+
+
+def with_jutting_parts(hull: Voxels, generous: Voxels, cameras: list[Camera], doubts: Maps) -> Voxels:
+    """A few photos can cut off a cap or a handle, and the next round would then learn it as background.
+
+    A shadow or a gap gets as many votes, but only from photos in which the hull covers it. Here those have none.
+    """
+    outside = list(in_threads(lambda camera: np.float32(signed_distance(hull.silhouette(camera)) < -1), cameras))
+    points = generous.centres()
+    telling = votes(points, cameras, outside)[1]
+    doubt = votes(points, cameras, list(map(np.multiply, outside, doubts)))[1]
+    jutting = generous.where((telling > OPTIONS.jutting) & (doubt < OPTIONS.jutting_doubt * telling))
+    return replace(hull, filled=hull.filled | jutting.filled)
 
 
 def _doubt(classifier: PixelClassifier, features: PixelFeatures, inside: np.ndarray, picture: Picture) -> np.ndarray:

@@ -13,6 +13,7 @@ from flashscan.engine.segmentation import classifier, pretrained, segment, table
 from flashscan.engine.segmentation.angles import confirm_angles
 from flashscan.engine.segmentation.subject import find_subject
 
+SHOTS = [(0, 25, 60 * step + tilt / 3, tilt) for tilt in (0, 90) for step in range(6)]
 needs_segmenter = pytest.mark.skipif(not weights.find_weights(), reason="`flashscan install-segmenter` has not run")
 
 
@@ -27,7 +28,7 @@ def small_effort():
 
 @pytest.fixture(scope="module")
 def scene(handled):
-    return handled([(0, 25, 60 * step + tilt / 3, tilt) for tilt in (0, 90) for step in range(6)], 200, pattern=0)
+    return handled(SHOTS, 200, pattern=0)
 
 
 def capture_of(scene):
@@ -63,6 +64,15 @@ def test_the_segmenter_masks_both_rounds_and_looks_only_at_added_photos(scene, t
     assert [*upright.normal, upright.height] == pytest.approx([0, 0, 1, 0], abs=0.07)
     assert [*on_its_side.normal, on_its_side.height] == pytest.approx([0, 1, 0, -0.55], abs=0.07)
     assert upright.color / upright.color[0] == pytest.approx([1, 0.9, 0.733], abs=0.03)
+
+
+@needs_segmenter
+def test_a_plain_foot_without_sparse_points_is_masked_too(handled, tmp_path):
+    class Footed(handled):
+        BALLS = ((0, 0, 0.62), 0.42, (0.1, 0.3, 0.5)), ((0, 0, 0.33), 0.33, (0.7, 0.7, 0.7))
+
+    capture = capture_of(scene := Footed(SHOTS, 200, pattern=0))
+    assert overlap(find(replace(capture, points=capture.points[:1500]), tmp_path), scene) > 0.94
 
 
 def test_without_the_segmenter_colour_finds_the_subject_and_a_warning_says_so(scene, tmp_path, monkeypatch):
