@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 
 from .options import StereoOptions
 from .patches import align_patches
 from .pictures import Pictures
 
-log = logging.getLogger(__name__)
-
 
 def find_blurred(
-    pictures: Pictures, points: np.ndarray, normals: np.ndarray, views: np.ndarray, options: StereoOptions
+    pictures: Pictures,
+    points: np.ndarray,
+    normals: np.ndarray,
+    views: np.ndarray,
+    everywhere: np.ndarray,
+    options: StereoOptions,
 ) -> np.ndarray:
-    """[V] the blurred photos that sharp ones can stand in for. `views` [N, K] show the patches at `points` [N, 3]."""
+    """[V] the blurred photos that sharp ones can stand in for.
+
+    `views` [N, K] show the patches at `points` [N, 3], and `everywhere` [M, K] places all over the surface.
+    """
     found = align_patches(pictures, points, normals, views, options)
     used = found.agreeing >= options.adjusted_agreeing
     views, contrast = views[used], np.where(views >= 0, found.contrast, np.nan)[used]
@@ -26,6 +30,7 @@ def find_blurred(
     )
     blurred = np.zeros(len(sharpness), bool)
     for view in np.argsort(sharpness, kind="stable")[: (sharpness < options.least_sharpness).sum()]:
-        others = ((views >= 0) & (views != view) & ~blurred[views])[(views == view).any(1)].sum(1)
-        blurred[view] = (others >= options.adjusted_agreeing).mean() >= options.stood_in_for
+        shown = everywhere[(everywhere == view).any(1)]
+        others = ((shown >= 0) & (shown != view) & ~blurred[shown]).sum(1)
+        blurred[view] = (others >= options.stand_ins).sum() >= options.stood_in_for * len(others)
     return blurred

@@ -30,7 +30,8 @@ class StereoOptions:
     adjusted_agreeing: int = 4  # photos that must agree on such a patch
     fewest_patches: int = 15  # for each photo; with fewer, the poses stay as they are
     least_sharpness: float = 0.7  # a photo's contrast in those patches, over the others'
-    stood_in_for: float = 0.95  # of a blurred photo's patches must be in enough sharp ones
+    stood_in_for: float = 0.9  # of the surface that a blurred photo shows must be
+    stand_ins: int = 3  # in so many sharp ones
     adjustments: int = 5  # Gauss-Newton steps
     worthwhile: float = 0.8  # they must cut the patches' misfit to this share, or the cameras stay as they are
     point_damping: float = 3e-3  # of a patch's own stiffness; with less, zoom and distance drift together

@@ -123,10 +123,13 @@ def measure_shape(
     chosen = np.random.default_rng(0).permutation(np.flatnonzero(sure))[: options.adjusted_patches]
     if not capture.rendered and len(chosen) >= options.fewest_patches * len(capture.views):
         points, normals = mesh.vertices[chosen], mesh.normals[chosen]
-        views = choose_views(mesh, points, normals, pictures.cameras_at(pixel), options)
+        # Patches match only where many photos look, so others must tell what a photo alone shows.
+        both = np.r_[chosen, np.linspace(0, len(sure) - 1, options.adjusted_patches).astype(int)]
+        views = choose_views(mesh, mesh.vertices[both], mesh.normals[both], pictures.cameras_at(pixel), options)
+        views, everywhere = np.split(views, [len(chosen)])
         # Around a subject that moves, no features beyond it have fixed the poses, so any gain is worth having.
         adjusting = replace(options, worthwhile=1.0) if capture.subject_moves else options
-        with meanwhile(partial(find_blurred, pictures, points, normals, views, options)) as found:
+        with meanwhile(partial(find_blurred, pictures, points, normals, views, everywhere, options)) as found:
             corrections = adjust_cameras(pictures, points, normals, views, not settings.focal_length, adjusting)
             blurred = found()
     # As the file has it, so that a resumed job goes on with the same numbers.

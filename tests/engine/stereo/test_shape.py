@@ -77,6 +77,15 @@ def test_a_shaken_photo_is_left_out(still):
     assert len(shape.sharp(views)) == 39 and "25.png" in shape.warnings(views)[0]
 
 
+def test_a_shaken_photo_stays_if_it_alone_shows_the_underside(still):
+    scene = still("ball", "grained")
+    low = scene.photograph("low.png", 1, -0.2)
+    low = replace(low, color=cv2.GaussianBlur(np.float32(low.color), (0, 0), 1.5).astype(np.float16))
+    assert not scene.measure([*scene.views[10:], low]).blurred.any()
+    beside = [scene.photograph(f"{turn}.png", turn, -0.3) for turn in np.arange(0, 6.2, 0.4)]
+    assert np.flatnonzero(scene.measure([low, *scene.views[10:], *beside]).blurred).tolist() == [0]
+
+
 def off_by(camera, degrees, zoom):
     turn = np.eye(4)
     turn[:3, :3] = Rotation.from_rotvec(degrees, degrees=True).as_matrix()
