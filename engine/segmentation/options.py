@@ -66,6 +66,8 @@ class SegmentationOptions:
     pretrained_side: int = 512  # pixels of a crop to the subject; the network's own 1,024 take six times as long
     box_margin: float = 0.08  # of the sparse points' span: room for plain parts, which a tight box would cut off
     prompt_margin: float = 0.12  # of that box: the crop's room around it
+    filled_boxes: float = 0.3  # if the answers' hull reaches a side of more of them, they are widened
+    first_prompts: int = 4  # and asked again, so often at most
     clicks: int = 5  # on the subject; one often picks only a part
     readings: int = 3  # the best of its eight answers to a prompt, whose mean is taken
     prompt_dissent: float = 0.15  # as `forgiven`, for the hull of its first answers

@@ -39,12 +39,14 @@ class _Crop:
         gain = np.clip(0.8 / max(float(np.percentile(color[::4, ::4], 99)), 1e-6), 1, 8)  # flash photos are dark
         return cls(segmenter, segmenter.embed(to_srgb8(color * gain)), low, shape)
 
-    def holding(self, silhouette: np.ndarray, view: View) -> "_Crop":
-        """Itself, unless it cuts the `silhouette` [H, W] bool."""
-        left, top, width, height = cv2.boundingRect(silhouette.astype(np.uint8))
-        box = np.array([[left, top], [left + width, top + height]])
-        inside = (box[0] >= self.corner).all() and (box[1] <= self.corner + self.embedding.size).all()
-        return self if inside or not width else _Crop.around(box, view, self.segmenter)
+    def holding(self, box: np.ndarray, view: View) -> "_Crop":
+        """Itself, unless it cuts the `box` [2, 2]."""
+        low, high = box.clip(0, self.shape[::-1]) - self.corner
+        return (
+            self
+            if (low >= 0).all() and (high <= self.embedding.size).all()
+            else _Crop.around(box, view, self.segmenter)
+        )
 
     def log_odds(self, box: np.ndarray, clicks: np.ndarray, score: Callable[[np.ndarray], float]) -> np.ndarray:
         """[H, W] of the view, from the readings of a `box` [2, 2] and `clicks` [N, 2] that `score` highest."""
@@ -66,27 +68,35 @@ def prompted_masks(
     report: Callable[[float], None],
 ) -> tuple[Voxels, Callable[[int], np.ndarray]] | None:
     """The hull, and each view's mask [H, W] by number; those `known` stay. None if the answers agree on no subject."""
-    points, crops, masks = scene.subject_points(), {}, []
-    for index, (view, mask) in enumerate(zip(views, known, strict=True)):
-        report(0.7 * index / len(views))
-        if mask is None:
-            pixels = _framed(view, points)
-            box, clicks = _first_prompt(view, pixels, scene)
-            crops[index] = _Crop.around(box, view, segmenter)
-            mask = (crops[index].log_odds(box, clicks, partial(_holds, pixels)) > 0).astype(np.float32)
-        masks.append(mask)
+    points, crops = scene.subject_points(), dict[int, _Crop]()
+    masks = [np.zeros((0, 0)) if mask is None else mask for mask in known]
+    pixels = {index: _framed(views[index], points) for index, mask in enumerate(known) if mask is None}
+    prompts = {index: _first_prompt(views[index], own, scene) for index, own in pixels.items()}
+    boxes = {index: box for index, (box, _) in prompts.items()}
+    for attempt in range(OPTIONS.first_prompts):
+        for index, box in boxes.items():
+            report(0.7 if attempt else 0.7 * index / len(views))
+            crop = crops[index].holding(box, views[index]) if attempt else _Crop.around(box, views[index], segmenter)
+            odds = crop.log_odds(box, prompts[index][1], partial(_holds, pixels[index]))
+            crops[index], masks[index] = crop, (odds > 0).astype(np.float32)
+        cameras = settle_angles(views, masks)[0]
+        answers = [replace(view, camera=c, mask=mask) for view, c, mask in zip(views, cameras, masks, strict=True)]
+        hull = scene.hull_of(answers, OPTIONS.prompt_dissent, OPTIONS.rough_sides)
+        if not hull.filled.any():
+            return None
+        silhouettes = {index: hull.silhouette(cameras[index].in_frame(scene.origin, scene.unit)) for index in boxes}
+        spans = {index: _box_of(own) for index, own in silhouettes.items() if own.any()}
+        # A subject that fills its boxes may go on beyond them.
+        if sum(_fills(span, boxes[index]) for index, span in spans.items()) <= OPTIONS.filled_boxes * len(spans):
+            break
+        boxes |= {index: _loose(np.r_[span, pixels[index]]) for index, span in spans.items()}
 
-    cameras = settle_angles(views, masks)[0]
-    answers = [replace(view, camera=c, mask=mask) for view, c, mask in zip(views, cameras, masks, strict=True)]
-    hull = scene.hull_of(answers, OPTIONS.prompt_dissent, OPTIONS.rough_sides)
-    if not hull.filled.any():
-        return None
     agreements = []
     for index, crop in crops.items():
         report(0.7 + 0.3 * index / len(views))
-        silhouette = hull.silhouette(cameras[index].in_frame(scene.origin, scene.unit))
-        agreements.append(_overlap(masks[index] > 0.5, silhouette))
-        masks[index] = _corrected(crop.holding(silhouette, views[index]), views[index], signed_distance(silhouette))
+        agreements.append(_overlap(masks[index] > 0.5, silhouettes[index]))
+        crop = crop.holding(spans[index], views[index]) if index in spans else crop
+        masks[index] = _corrected(crop, views[index], signed_distance(silhouettes[index]))
     if np.median(agreements) < OPTIONS.least_agreement:
         return None
     return hull, masks.__getitem__
@@ -103,8 +113,23 @@ def _first_prompt(view: View, pixels: np.ndarray, scene: UnitScene) -> tuple[np.
     frame = np.array([view.camera.width, view.camera.height])
     if len(pixels) < OPTIONS.clicks:
         return np.outer([0.1, 0.9], frame), view.camera.project(scene.origin[None])[0].clip(0, frame)
+    return _loose(pixels), _spread_over(pixels, OPTIONS.clicks)
+
+
+def _loose(pixels: np.ndarray) -> np.ndarray:
+    """A box [2, 2] around the `pixels` [N, 2]."""
     margin = OPTIONS.box_margin * np.ptp(pixels, axis=0).max()
-    return np.array([pixels.min(0) - margin, pixels.max(0) + margin]), _spread_over(pixels, OPTIONS.clicks)
+    return np.array([pixels.min(0) - margin, pixels.max(0) + margin])
+
+
+def _box_of(silhouette: np.ndarray) -> np.ndarray:
+    left, top, width, height = cv2.boundingRect(silhouette.astype(np.uint8))
+    return np.array([[left, top], [left + width, top + height]])
+
+
+def _fills(span: np.ndarray, box: np.ndarray) -> bool:
+    """Whether the `span` [2, 2] reaches a side of the `box` [2, 2]."""
+    return bool((span[0] <= box[0]).any() or (span[1] >= box[1]).any())
 
 
 def _holds(pixels: np.ndarray, odds: np.ndarray) -> float:

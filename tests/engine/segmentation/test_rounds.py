@@ -69,7 +69,7 @@ def test_the_segmenter_masks_both_rounds_and_looks_only_at_added_photos(scene, t
 @needs_segmenter
 def test_a_plain_foot_without_sparse_points_is_masked_too(handled, tmp_path):
     class Footed(handled):
-        BALLS = ((0, 0, 0.62), 0.42, (0.1, 0.3, 0.5)), ((0, 0, 0.33), 0.33, (0.7, 0.7, 0.7))
+        BALLS = ((0, 0, 0.66), 0.36, (0.1, 0.3, 0.5)), ((0, 0, 0.36), 0.36, (0.7, 0.7, 0.7))
 
     capture = capture_of(scene := Footed(SHOTS, 200, pattern=0))
     assert overlap(find(replace(capture, points=capture.points[:1500]), tmp_path), scene) > 0.94
