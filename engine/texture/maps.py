@@ -20,7 +20,7 @@ from .fittings import FITTING_FINISH, Fittings, find_fittings
 from .heights import lifted
 from .options import TEXTURE
 from .parts import find_glossy_parts
-from .patterns import find_patterns, hold_albedos
+from .patterns import find_patterns, hold_albedos, with_sharp_borders
 from .photometry.lighting import Photometry
 from .photos import find_sharpening, finest_pixel, read_grey, stream_colors
 from .solver import blocks as b
@@ -152,6 +152,8 @@ class MapSolver:
         added = np.arange(len(self.palette.colors)) >= count
         variation.vary_roughness(self.photos, blocks, self.texels, self.mesh, self.basis, kept=added)
         self.palette, usual = find_patterns(self.photos, blocks, self.texels, self.mesh, self.palette, self.grey_pixel)
+        if not self.capture.rendered:  # Its borders are exact enough, and its plain colours truly plain.
+            self.palette = with_sharp_borders(self.mesh, self.palette)
         hold_albedos(blocks, self.texels, self.palette, usual)
 
     def find_fittings(self, photos: list[ColorPhoto]) -> None:

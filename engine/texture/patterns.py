@@ -47,6 +47,14 @@ def find_patterns(
     return replace(palette, patterned=patterned), usual
 
 
+def with_sharp_borders(mesh: Mesh, palette: Palette) -> Palette:
+    """A non-metal that has a long border gets a texture. Without, that border would follow the mesh's edges."""
+    count, basis = len(palette.colors), palette.face_basis
+    beside = np.bincount(basis, mesh.areas * mesh.near_borders(basis, 0), count)
+    bordered = (beside > TEXTURE.long_border * np.bincount(basis, mesh.areas, count)) & (palette.finishes[:, 1] < 1)
+    return replace(palette, patterned=palette.patterned | bordered)
+
+
 def hold_albedos(blocks: Blocks, texels: Texels, palette: Palette, usual: np.ndarray) -> None:
     """Near the `usual` [K] of plain materials and of metals, for better normals. Paint on metal stays free."""
     held = np.isfinite(usual) & ((palette.finishes[:, 1] == 1) | ~palette.patterned)
