@@ -106,7 +106,7 @@ class TextureOptions:
     mark_rings: int = 2  # of faces around a border, where it would be the neighbour's colour
     other_color: float = 0.1  # between root colours; a merged patch that differs more is a pattern
     least_print: float = 0.01  # if such patches are this share of what the photos show of the material
-    long_border: float = 0.01  # of a material's area lies in faces on its border; less is where two objects touch
+    long_border: float = 1.0  # times the root of a material's area; a shorter one is where two objects touch
     plain_error: float = 0.02  # share by which a plain material's albedo may seem to vary
     metal_error: float = 0.15  # and a patterned metal's, which is hard to tell from its normals
 

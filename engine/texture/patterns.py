@@ -50,8 +50,11 @@ def find_patterns(
 def with_sharp_borders(mesh: Mesh, palette: Palette) -> Palette:
     """A non-metal that has a long border gets a texture. Without, that border would follow the mesh's edges."""
     count, basis = len(palette.colors), palette.face_basis
-    beside = np.bincount(basis, mesh.areas * mesh.near_borders(basis, 0), count)
-    bordered = (beside > TEXTURE.long_border * np.bincount(basis, mesh.areas, count)) & (palette.finishes[:, 1] < 1)
+    both_sides = np.bincount(mesh.face_edges.ravel(), basis.repeat(3))
+    on_border = both_sides[mesh.face_edges] != 2 * basis[:, None]
+    lengths = np.linalg.norm(np.subtract(*mesh.vertices[mesh.edges.T]), axis=1)[mesh.face_edges]
+    border, area = (np.bincount(basis, values, count) for values in ((lengths * on_border).sum(1), mesh.areas))
+    bordered = (border > TEXTURE.long_border * np.sqrt(area)) & (palette.finishes[:, 1] < 1)
     return replace(palette, patterned=palette.patterned | bordered)
 
 

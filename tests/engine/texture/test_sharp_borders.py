@@ -14,4 +14,4 @@ def test_only_non_metals_with_a_long_border_get_a_texture():
         return with_sharp_borders(mesh, palette).patterned.tolist()
 
     assert textured(height > 0) == [True, False]
-    assert textured(height > 1.005) == [False, False]
+    assert textured(height > 0.99) == [False, False]
