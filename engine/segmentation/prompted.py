@@ -156,11 +156,10 @@ def _corrected(crop: _Crop, view: View, inside: np.ndarray) -> np.ndarray:
     """Asks again, for each object that the other photos agree on. `inside` [H, W] is pixels within their hull."""
     slack = OPTIONS.hull_error * max(inside.shape) / OPTIONS.analysis_side
     odds = np.full(inside.shape, -10, np.float32)
-    parts = ndimage.label(inside > 0)[0]
-    for number, (rows, columns) in enumerate(ndimage.find_objects(parts), 1):
-        if len(core := np.argwhere((parts == number) & (inside > slack))[:, ::-1]):
-            box = np.array([[columns.start, rows.start], [columns.stop, rows.stop]])
-            found = crop.log_odds(box, _spread_over(core, OPTIONS.clicks), partial(_fits, parts == number))
+    parts, count = ndimage.label(inside > 0)
+    for part in (parts == number for number in range(1, count + 1)):
+        if len(core := np.argwhere(part & (inside > slack))[:, ::-1]):
+            found = crop.log_odds(_box_of(part), _spread_over(core, OPTIONS.clicks), partial(_fits, part))
             odds = np.maximum(odds, found)
     # The hull is too large where few photos show a gap or a flat side, so within it it only settles doubt.
     trust = np.interp(inside / slack, (1, 2), OPTIONS.hull_trust)

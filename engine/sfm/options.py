@@ -16,10 +16,8 @@ class SfmOptions:
 
     # Photos that lie far apart.
     sure_pose: int = 50  # points that two other photos show too; with fewer, the photo gets tilted features
-    weak_shares: tuple[float, float] = (
-        0.01,
-        0.25,
-    )  # of such photos: fewer are not worth a second solve; more, and all do
+    # Of such photos. With less than the first there is no second solve; with more than the second, all get them.
+    weak_shares: tuple[float, float] = 0.01, 0.25
     false_pose: tuple[int, float] = 20, 0.15  # fewer than so many, and than this share of the usual, may fit by chance
     tilt_directions: tuple[float, ...] = 0, 60, 120  # degrees from the rows, in which a photo is foreshortened
     foreshortening: float = 0.62  # as on a surface that has turned by 52 degrees

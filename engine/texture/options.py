@@ -39,10 +39,7 @@ class TextureOptions:
     fine_reach: float = 0.15  # in log roughness, around the best that was tried
     fine_softness: float = 0.01  # those within this cost of the best are blended
     metal_change: float = 0.5  # the cost of overruling the fit on what is a metal
-    rough_metal: tuple[float, float] = (
-        0.7,
-        0.75,
-    )  # roughness and metallic beyond which it has no say: clay looks the same
+    rough_metal: tuple[float, float] = 0.7, 0.75  # roughness and metallic; beyond both it has no say, as clay looks so
     # A metal that reflects as little as a coat is a black non-metal whose highlight is a little too bright.
     dark_metal: tuple[float, float] = 0.07, 0.14  # reflectances: the whole doubt below the one, none above the other
     dark_metal_doubt: float = 3.0

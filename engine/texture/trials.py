@@ -62,8 +62,8 @@ def settled(fitted: Palette, patches: Patches, patch: np.ndarray, costs: np.ndar
     """The materials that the `costs` [N, F] of chosen texels ask for, which lie in `patch` [N]."""
     count, finishes, patterned = len(patches.area), fitted.finishes.copy(), fitted.patterned.copy()
     # The fit, which sees all colours at once, has its say on what is a metal.
-    change = fitted.finishes[patches.basis[patch], 1:2] - [finish.metallic for finish in TRIED]
     roughness, metallic, _ = fitted.finishes[patches.basis[patch]].T
+    change = metallic[:, None] - [finish.metallic for finish in TRIED]
     change[(roughness > TEXTURE.rough_metal[0]) & (metallic > TEXTURE.rough_metal[1])] = 0
     tried = np.bincount(patch, minlength=count)
     costs = sum_by(patch, costs + TEXTURE.metal_change * change**2, count) / (tried + TEXTURE.few_tried)[:, None]
