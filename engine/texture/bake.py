@@ -2,6 +2,7 @@
 
 import math
 
+import cv2
 import numpy as np
 
 from ..formats.srgb import linear_to_srgb
@@ -80,10 +81,13 @@ def detail_map(mesh: Mesh, texels: Texels, maps: Maps, usual: Array) -> tuple[Ar
     if not patterned.any():
         return factors, None
     inner = ~mesh.near_borders(maps.palette.face_basis, TEXTURE.border_rings)
+    marks = _lightest_marks(mesh, texels, maps)
     for index in np.flatnonzero(patterned):
         own = np.flatnonzero((basis == index) & (maps.weight > TEXTURE.good_weight))
         if len(own := own[:: 1 + len(own) // 50_000]):
             factors[index] = _factor(maps.color[own, 0], inner[texels.face[own]])
+        if (np.sqrt(marks[index]) - np.sqrt(factors[index])).max() > TEXTURE.lost_mark:
+            factors[index] = np.maximum(factors[index], marks[index])
 
     sure = (maps.weight / (maps.weight + TEXTURE.sure_color))[:, None]
     guess = _around(mesh, texels, maps.color[:, 0], sure**4, usual[basis]) * (1 - sure)
@@ -95,6 +99,16 @@ def detail_map(mesh: Mesh, texels: Texels, maps: Maps, usual: Array) -> tuple[Ar
         share[~patterned[basis]] = 1
         image[:, part // parts, :, part % parts] = texels.image(levels[np.rint(share * _LEVELS).astype(np.int16)])
     return factors, texels.padded(image.reshape(texels.size * parts, -1, 3))
+
+
+def _lightest_marks(mesh: Mesh, texels: Texels, maps: Maps) -> Array:
+    """[K, 3] the lightest colour that fills a small square of each material, such as a speck of white paint."""
+    face_basis = maps.palette.face_basis
+    telling = ~mesh.near_borders(face_basis, TEXTURE.mark_rings)[texels.face] & (maps.weight > TEXTURE.good_weight)
+    image = texels.image(maps.color[:, 0].astype(np.float32) * telling[:, None])
+    filled = cv2.erode(image, np.ones((TEXTURE.mark_width,) * 2, np.uint8)).reshape(-1, 3)[texels.index]
+    basis = face_basis[texels.face]
+    return np.array([filled[basis == k].max(0, initial=0) for k in range(len(maps.palette.colors))]).clip(max=1)
 
 
 def _around(mesh: Mesh, texels: Texels, color: Array, weight: Array, usual: Array) -> Array:

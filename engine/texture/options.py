@@ -118,6 +118,8 @@ class TextureOptions:
     border_tint: float = 0.07  # in √colour, by which they may raise a factor; with none, every misplaced border shows
     least_inner: float = 0.2  # of a material's texels must lie further in to tell its own colour
     clipping: float = 0.0004  # mean loss in √colour allowed, so that a few stray texels do not set a colour factor
+    mark_width: int = 5  # texels of the normal map; a light spot this wide is no stray
+    lost_mark: float = 0.12  # in √colour; if it would lose more, it sets the factor. Errors of shading are smaller
 
 
 @dataclass(frozen=True, eq=False)

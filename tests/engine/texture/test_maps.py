@@ -177,6 +177,18 @@ def test_black_whose_highlight_is_a_little_too_bright_is_no_metal(solve):
     assert ball.asset.materials[:, 4].tolist() == [0]
 
 
+def test_a_small_white_mark_on_a_dark_pattern_stays_white(solve):
+    def from_mark(points):
+        return np.linalg.norm(points - [0, 0.6, 0.8], axis=1)
+
+    def marked(points):
+        color = where(from_mark(points) < 0.04, WHITE, where(in_print(points), INK, RED))
+        return np.column_stack([color, np.tile([0.8, 0], (len(points), 1))]), points
+
+    ball = solve(marked, [(*RED, 0.8, 0)])
+    assert ball.material[from_mark(ball.points) < 0.025, :3].mean(0) == pytest.approx(WHITE, abs=0.1)
+
+
 def test_a_neighbours_colour_on_the_border_does_not_tint_a_swatch(solve):
     def capped(points):
         cap = np.multiply.outer(np.where(in_print(points), 0.3, 1), RED)
