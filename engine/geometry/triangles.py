@@ -101,10 +101,14 @@ class Mesh:
         return normals
 
     @property
+    def edge_lengths(self) -> np.ndarray:
+        return np.linalg.norm(np.subtract(*self.vertices[self.edges.T]), axis=1)
+
+    @property
     def curvatures(self) -> np.ndarray:
         """[F] how fast the normal turns along each face's edges, in radians per unit."""
-        turn, length = (np.linalg.norm(np.subtract(*x[self.edges.T]), axis=1) for x in (self.normals, self.vertices))
-        return (turn / length.clip(1e-9))[self.face_edges].mean(1)
+        turn = np.linalg.norm(np.subtract(*self.normals[self.edges.T]), axis=1)
+        return (turn / self.edge_lengths.clip(1e-9))[self.face_edges].mean(1)
 
     @cached_property
     def _averaging(self) -> sparse.csr_matrix:

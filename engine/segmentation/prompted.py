@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -60,6 +61,13 @@ class _Crop:
         return np.mean(sorted(readings, key=score)[-OPTIONS.readings :], axis=0)
 
 
+class _Answers(NamedTuple):
+    masks: list[np.ndarray]  # [H, W] of every view
+    hull: Voxels  # of those
+    crops: dict[int, _Crop]  # by the number of each view that was asked about
+    silhouettes: dict[int, np.ndarray]  # [H, W] bool: the hull's in those
+
+
 def prompted_masks(
     segmenter: PretrainedSegmenter,
     views: list[View],
@@ -68,6 +76,26 @@ def prompted_masks(
     report: Callable[[float], None],
 ) -> tuple[Voxels, Callable[[int], np.ndarray]] | None:
     """The hull, and each view's mask [H, W] by number; those `known` stay. None if the answers agree on no subject."""
+    if (first := _first_answers(segmenter, views, known, scene, lambda done: report(0.7 * done))) is None:
+        return None
+    masks, agreements = list(first.masks), []
+    for index, crop in first.crops.items():
+        report(0.7 + 0.3 * index / len(views))
+        silhouette = first.silhouettes[index]
+        agreements.append(_overlap(masks[index] > 0.5, silhouette))
+        crop = crop.holding(_box_of(silhouette), views[index]) if silhouette.any() else crop
+        masks[index] = _corrected(crop, views[index], signed_distance(silhouette))
+    return (first.hull, masks.__getitem__) if np.median(agreements) >= OPTIONS.least_agreement else None
+
+
+def _first_answers(
+    segmenter: PretrainedSegmenter,
+    views: list[View],
+    known: list[np.ndarray | None],
+    scene: UnitScene,
+    report: Callable[[float], None],
+) -> _Answers | None:
+    """To boxes around the sparse points, which widen while the subject fills them. None if they enclose nothing."""
     points, crops = scene.subject_points(), dict[int, _Crop]()
     masks = [np.zeros((0, 0)) if mask is None else mask for mask in known]
     pixels = {index: _framed(views[index], points) for index, mask in enumerate(known) if mask is None}
@@ -75,7 +103,7 @@ def prompted_masks(
     boxes = {index: box for index, (box, _) in prompts.items()}
     for attempt in range(OPTIONS.first_prompts):
         for index, box in boxes.items():
-            report(0.7 if attempt else 0.7 * index / len(views))
+            report(1.0 if attempt else index / len(views))
             crop = crops[index].holding(box, views[index]) if attempt else _Crop.around(box, views[index], segmenter)
             odds = crop.log_odds(box, prompts[index][1], partial(_holds, pixels[index]))
             crops[index], masks[index] = crop, (odds > 0).astype(np.float32)
@@ -86,20 +114,10 @@ def prompted_masks(
             return None
         silhouettes = {index: hull.silhouette(cameras[index].in_frame(scene.origin, scene.unit)) for index in boxes}
         spans = {index: _box_of(own) for index, own in silhouettes.items() if own.any()}
-        # A subject that fills its boxes may go on beyond them.
         if sum(_fills(span, boxes[index]) for index, span in spans.items()) <= OPTIONS.filled_boxes * len(spans):
             break
         boxes |= {index: _loose(np.r_[span, pixels[index]]) for index, span in spans.items()}
-
-    agreements = []
-    for index, crop in crops.items():
-        report(0.7 + 0.3 * index / len(views))
-        agreements.append(_overlap(masks[index] > 0.5, silhouettes[index]))
-        crop = crop.holding(spans[index], views[index]) if index in spans else crop
-        masks[index] = _corrected(crop, views[index], signed_distance(silhouettes[index]))
-    if np.median(agreements) < OPTIONS.least_agreement:
-        return None
-    return hull, masks.__getitem__
+    return _Answers(masks, hull, crops, silhouettes)
 
 
 def _framed(view: View, points: np.ndarray | None) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cv2
@@ -35,10 +36,15 @@ class Features:
     size: tuple[int, int]  # width and height of the reduced photo
     tilted: bool  # some are of the photo foreshortened
 
+    @cached_property
     def spots(self) -> np.ndarray:
         """[N] the first feature that has the same position as each."""
         _, first, spot = np.unique(self.positions @ np.array([1, 1j]), return_index=True, return_inverse=True)
         return first[spot]
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.positions)
 
     def unit_descriptors(self, count: int | None = None) -> np.ndarray:
         descriptors = self.descriptors[:count].astype(np.float32)

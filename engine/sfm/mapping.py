@@ -253,7 +253,10 @@ def _polish(
     if joined and not fixed.any():
         model = _recentred(model, refine_focal, fixed)
     pycolmap.ObservationManager(model).filter_all_points3D(OPTIONS.point_error, OPTIONS.point_angle)
-    _drop_unconfirmed(model, fixed)
+    # One wrong pose cuts parts off the subject, while one photo fewer hardly shows.
+    doubtful = _arrays(model, Sparse.unposed(len(fixed))).unconfirmed()
+    for photo in doubtful[~fixed[doubtful]]:
+        model.deregister_frame(model.image(photo + 1).frame_id)
     if not fixed.any():
         _hold_on_circles(graph, model, refine_focal)
     return model
@@ -278,15 +281,6 @@ def _drop_strays(model: Reconstruction, fixed: np.ndarray) -> None:
             tilt = np.degrees(np.linalg.norm((posed.poses[stray] - pose)[:3, :3] @ axis.direction))
             if tilt > OPTIONS.stray_tilt or np.count_nonzero(photo == stray) < OPTIONS.weak_pose:
                 model.deregister_frame(model.image(stray + 1).frame_id)
-
-
-def _drop_unconfirmed(model: Reconstruction, fixed: np.ndarray) -> None:
-    """One wrong pose cuts parts off the subject, while one photo fewer hardly shows."""
-    posed = _arrays(model, Sparse.unposed(len(fixed)))
-    if len(posed.posed):
-        points, (fewest, share) = posed.confirmed_points()[posed.posed], OPTIONS.false_pose
-        for photo in posed.posed[(points < min(fewest, share * np.median(points))) & ~fixed[posed.posed]]:
-            model.deregister_frame(model.image(photo + 1).frame_id)
 
 
 def _hold_on_circles(graph: _PairGraph, model: Reconstruction, refine_focal: bool) -> None:

@@ -64,16 +64,16 @@ def match(first: Features, second: Features, epipolar: Epipolar | None = None) -
         back[columns] = np.maximum(back[columns], similarity.max(0))
     kept = (best >= back[nearest]) & (best > (OPTIONS.least_similarity if epipolar else 0))
 
-    tree = KDTree(second.positions)
     for rows, columns, similarity in compared(order[kept[order]]):
-        beside = tree.query(second.positions[nearest[rows]], _MOST_BESIDE, distance_upper_bound=OPTIONS.rival_gap)[1]
+        spots = second.positions[nearest[rows]]
+        beside = second.tree.query(spots, _MOST_BESIDE, distance_upper_bound=OPTIONS.rival_gap)[1]
         place = np.searchsorted(columns, beside).clip(max=len(columns) - 1)
         row, rank = np.nonzero(columns[place] == beside)
         similarity[row, place[row, rank]] = 0
         kept[rows] = 1 - best[rows] < OPTIONS.match_ratio**2 * (1 - similarity.max(1))
 
     rows = np.flatnonzero(kept)[np.argsort(-best[kept], kind="stable")]
-    pairs = np.column_stack([first.spots()[rows], second.spots()[nearest[rows]]])
+    pairs = np.column_stack([first.spots[rows], second.spots[nearest[rows]]])
     for side in range(2):
         pairs = pairs[np.sort(np.unique(pairs[:, side], return_index=True)[1])]
     return pairs.astype(np.uint32)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..geometry.camera import Camera
+from .options import OPTIONS
 
 
 @dataclass(eq=False)
@@ -47,6 +48,13 @@ class Sparse:
         """[N] how many of each photo's points two others show too. With one other, a wrong pose fits as well."""
         point, photo, _ = self.observations.T
         return np.bincount(photo[np.bincount(point)[point] > 2], minlength=len(self.groups))
+
+    def unconfirmed(self) -> np.ndarray:
+        """The numbers of the photos whose poses may fit by chance."""
+        if not len(posed := self.posed):
+            return posed
+        points, (fewest, share) = self.confirmed_points()[posed], OPTIONS.false_pose
+        return posed[points < min(fewest, share * np.median(points))]
 
     def write(self, path: Path) -> None:
         np.savez(path, *astuple(self))

@@ -52,7 +52,7 @@ def with_sharp_borders(mesh: Mesh, palette: Palette) -> Palette:
     count, basis = len(palette.colors), palette.face_basis
     both_sides = np.bincount(mesh.face_edges.ravel(), basis.repeat(3))
     on_border = both_sides[mesh.face_edges] != 2 * basis[:, None]
-    lengths = np.linalg.norm(np.subtract(*mesh.vertices[mesh.edges.T]), axis=1)[mesh.face_edges]
+    lengths = mesh.edge_lengths[mesh.face_edges]
     border, area = (np.bincount(basis, values, count) for values in ((lengths * on_border).sum(1), mesh.areas))
     bordered = (border > TEXTURE.long_border * np.sqrt(area)) & (palette.finishes[:, 1] < 1)
     return replace(palette, patterned=palette.patterned | bordered)

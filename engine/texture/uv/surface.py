@@ -60,7 +60,7 @@ def following(halves: np.ndarray) -> np.ndarray:
 def surface_of(mesh: Mesh) -> Surface:
     span = np.sqrt(mesh.areas.sum()) or 1.0
     twins = _twins(mesh)
-    lengths = np.linalg.norm(np.subtract(*mesh.vertices[mesh.edges.T]), axis=1)[mesh.face_edges] / span + UV.padding
+    lengths = mesh.edge_lengths[mesh.face_edges] / span + UV.padding
     centres = (sum(mesh.vertices[corner] for corner in mesh.faces.T) / 3 - mesh.vertices.mean(0)) / span
     average, smooth = averaging(mesh.face_pairs, len(twins)), mesh.area_vectors / span**2
     sharp = unit_vectors(smooth)
