@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .camera import Camera
 from .options import OPTIONS
@@ -15,6 +16,11 @@ class Plane:
 
     def above(self, points: np.ndarray) -> np.ndarray:
         return points @ self.normal - self.height
+
+
+@dataclass(frozen=True, eq=False)
+class Table(Plane):
+    wide: bool  # or else only a card shows it, which may as well turn with the subject
 
 
 def framed_sphere(cameras: list[Camera]) -> tuple[np.ndarray, float]:
@@ -40,10 +46,11 @@ def meeting_point(positions: np.ndarray, axes: np.ndarray, rounds: int = 5) -> n
 
 def find_table(
     cameras: list[Camera], points: np.ndarray | None, *, up: np.ndarray | None = None, any_width: bool = False
-) -> Plane | None:
+) -> Table | None:
     """The plane that holds many points, with the cameras above it and next to nothing beneath.
 
-    It faces about `up` [3], if that is given. With `any_width`, a scale bar that lies there is enough.
+    It faces about `up` [3], if that is given. A scale bar that lies there is enough if the subject has more points,
+    and with `any_width` in any case.
     """
     centre, radius = framed_sphere(cameras)
     if points is None:
@@ -57,8 +64,9 @@ def find_table(
     tolerance = OPTIONS.table_tolerance * radius
 
     lowest = np.argsort(points @ (positions.mean(0) - centre if up is None else up))[: len(points) // 5]
-    likely = points[lowest] if any_width else points  # a card has too few for three of them to be drawn from all
-    corners = likely[rng.integers(len(likely), size=(3, OPTIONS.table_trials))]  # [3, trials, 3]
+    # A card has too few points for three of them to be drawn from all.
+    drawn = [rng.choice(among, (3, OPTIONS.table_trials // 2)) for among in (len(points), lowest)]
+    corners = points[np.hstack(drawn)]  # [3, trials, 3]
     normals = np.cross(corners[1] - corners[0], corners[2] - corners[0])
     lengths = np.linalg.norm(normals, axis=1)
     normals, anchors = normals[lengths > 0] / lengths[lengths > 0, None], corners[0, lengths > 0]
@@ -80,7 +88,13 @@ def find_table(
         normal = directions[:, 0] * np.sign(directions[:, 0] @ plane.normal)
         plane = Plane(normal, float(normal @ inliers.mean(0)))
         tolerance = min(tolerance, 4 * np.sqrt(max(spread[0], 0)) + 1e-6 * radius)
-    return plane if any_width or np.sqrt(max(spread[1], 0)) > OPTIONS.table_extent * radius else None
+    standing = points[plane.above(points) > OPTIONS.table_gap * radius]
+    wide = np.sqrt(max(spread[1], 0)) > OPTIONS.table_extent * radius
+    # A line of print around a plain mug lies in a plane too, but not beside the rest of the print.
+    gaps = KDTree(standing @ directions[:, 1:]).query(inliers @ directions[:, 1:])[0]
+    beside = np.mean(gaps > OPTIONS.table_gap * radius) > OPTIONS.table_beside
+    found = beside and (any_width or wide or len(standing) > len(inliers))
+    return Table(plane.normal, plane.height, bool(wide)) if found else None
 
 
 def find_up(cameras: list[Camera], photo_ups: np.ndarray, table: Plane | None) -> np.ndarray:

@@ -20,7 +20,9 @@ class GeometryOptions:
     table_inliers: int = 30  # fewer points line up by chance
     table_tolerance: float = 0.006  # of the framed radius: how far sparse points scatter about their surface
     table_support: float = 0.05  # the least share of the points that lie on a table
-    table_extent: float = 0.2  # of the framed radius; a smaller flat patch is a face of the subject or of its stand
+    table_extent: float = 0.2  # of the framed radius; a smaller flat patch may be the subject's top
+    table_gap: float = 0.04  # of the framed radius: from a table up to what stands on it, and from there to its side
+    table_beside: float = 0.25  # of its points must lie so far to the side of all that
     table_tilt: float = 40.0  # degrees; a plane farther from level is a wall
     camera_roll: float = 0.1  # sine; a photo that is rolled more counts ever less towards up
     mean_up_weight: float = 0.01  # against the horizontals; it decides where the photos all face one way

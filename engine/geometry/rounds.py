@@ -15,7 +15,7 @@ def find_rounds(
 
     The cameras are in the order of shooting. `photo_ups` [N, 2] is each photo's up, as for `find_up`.
     """
-    if not known_to_move and find_table(cameras, points):
+    if not known_to_move and (table := find_table(cameras, points)) and table.wide:
         return np.zeros(len(cameras), int), False
     numbers = _label(np.array([camera.rotation for camera in cameras]), photo_ups)
     on_tripod = 2 * sum(len(circle.photos) for circle in _circles(cameras)) > len(cameras)

@@ -47,6 +47,15 @@ def fill_smoothly(values: np.ndarray, weights: np.ndarray, level: int) -> np.nda
     return np.atleast_3d(cv2.resize(filled, values.shape[1::-1]))
 
 
+def plain_backdrop(color: np.ndarray, outer: np.ndarray) -> np.ndarray:
+    """[H, W] bool: what no edge parts from the `outer` [H, W] pixels, such as white paper with a soft shadow on it."""
+    soft = blur(color, 1)
+    slope = np.sqrt(sum(grey(cv2.Sobel(soft, -1, *way, scale=1 / 8) ** 2) for way in ((0, 1), (1, 0))))
+    even = cv2.erode((slope < OPTIONS.backdrop_slope).astype(np.uint8), np.ones((5, 5), np.uint8))  # closes faint gaps
+    part = cv2.connectedComponents(even)[1]
+    return (even > 0) & (2 * np.bincount(part.ravel(), outer.ravel()) > np.bincount(part.ravel()))[part]
+
+
 def table_hits(camera: Camera, table: Plane) -> tuple[np.ndarray, np.ndarray]:
     """Where each pixel's ray meets the table [H, W, 3], and whether it does [H, W]."""
     rays = camera.pixel_rays()

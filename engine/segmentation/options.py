@@ -23,6 +23,7 @@ class SegmentationOptions:
     hull_bonus: tuple[float, float] = 0.5, 2.5  # log odds for each pixel inside the hull, and at most: it closes cracks
     hull_penalty: float = 1.5  # log odds for each pixel outside it, where other photos saw background
     aimed_radius: float = 0.8  # of half the frame's short side: the middle, which is first taken for the subject
+    backdrop_slope: float = 0.02  # log colour a pixel; a soft shadow changes more slowly, an outline faster
     sure_label: float = 0.25  # from -1 to 1; a pixel whose smoothed label is nearer 0 teaches nothing
     table_map_side: int = 512  # cells: about one a pixel near the subject
     table_map_rounds: int = 3  # it hardly changes after these

@@ -13,7 +13,7 @@ from ..geometry.hull import signed_distance
 from ..geometry.layout import Plane
 from ..geometry.votes import votes
 from ..jit.threads import in_threads
-from .background import Maps, Picture, TableMap
+from .background import Maps, Picture, TableMap, plain_backdrop
 from .classifier import TABLE_MATCH, PixelClassifier, PixelFeatures, first_features, pixel_features
 from .edges import spread_to_edges
 from .options import OPTIONS
@@ -177,7 +177,7 @@ def _clear_of(hull: Voxels, picture: Picture) -> np.ndarray:
 
 
 def _examples_from_aim(pictures: list[Picture], region: Region) -> tuple[list[PixelFeatures], Maps, Maps]:
-    """Features, and weights as subject and as background: the middle holds the subject, unless it shows the table."""
+    """Features, and weights as subject and as background: the middle holds the subject, or what is seen behind it."""
     cameras = [picture.camera for picture in pictures]
     half_side = np.median([np.linalg.norm(c.position) * min(c.width / c.fx, c.height / c.fy) / 2 for c in cameras])
     misses = []  # how far each pixel's ray passes from the origin, in halves of the typical frame's short side
@@ -190,7 +190,7 @@ def _examples_from_aim(pictures: list[Picture], region: Region) -> tuple[list[Pi
     features = list(in_threads(first_features, pictures, [table_maps.get(picture.round) for picture in pictures]))
     subject, background = [], []
     for own, miss, picture in zip(features, misses, pictures, strict=True):
-        on_table = own.values[..., TABLE_MATCH] > OPTIONS.table_match
-        subject.append(np.maximum(1 - (miss / OPTIONS.aimed_radius) ** 2, 0) * (picture.valid & ~on_table))
-        background.append(((miss > 1) | on_table) & picture.valid)
+        behind = (own.values[..., TABLE_MATCH] > OPTIONS.table_match) | plain_backdrop(picture.color, miss > 1)
+        subject.append(np.maximum(1 - (miss / OPTIONS.aimed_radius) ** 2, 0) * (picture.valid & ~behind))
+        background.append(((miss > 1) | behind) & picture.valid)
     return features, subject, background

@@ -52,6 +52,23 @@ def test_the_top_of_a_box_is_no_table(scene):
     assert find_table(scene[0], faces.reshape(-1, 3)) is None
 
 
+def lines_of_print(heights):
+    angle = np.random.default_rng(0).uniform(0, 2 * np.pi, (len(heights), 200))
+    return np.stack(np.broadcast_arrays(0.5 * np.cos(angle), 0.5 * np.sin(angle), np.c_[heights]), -1).reshape(-1, 3)
+
+
+@pytest.mark.parametrize("any_width", [False, True])
+def test_the_lowest_line_of_print_on_a_plain_mug_is_no_table(scene, any_width):
+    assert find_table(scene[0], lines_of_print([0.2, 0.3, 0.4, 0.5]), any_width=any_width) is None
+
+
+def test_a_scale_card_tells_a_plain_table_but_a_label_alone_does_not(scene):
+    card = np.random.default_rng(0).uniform((0.6, -0.3, 0), (0.8, 0.3, 0), (80, 3))
+    table = find_table(scene[0], np.r_[card, lines_of_print([0.2, 0.3, 0.4, 0.5])])
+    assert [*table.normal, table.height] == pytest.approx([0, 0, 1, 0], abs=1e-3)
+    assert find_table(scene[0], card) is None
+
+
 def test_up_without_a_table_from_portrait_and_landscape_photos(scene):
     quarter = np.array([[0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1.0]])
     cameras = scene[0][:6]  # half an orbit, looking down
