@@ -60,7 +60,8 @@ class Hollows:
         outside, edge = ~lid & ~floor & ~(near_lid & inward), lid & (mesh.smoothed(lid.astype(np.float32), 1) < 0.9)
         # Rays to a few matches deep inside, as on a crease, have dug shafts. Their sides are no walls either.
         on_hull = hull.at(mesh.vertices) > -options.truncation + 0.1
-        outside &= on_hull | (outline.inland(cells) < 0)
+        far_side = sure & (mesh.normals @ axis < -options.far_side)
+        outside &= on_hull | (outline.inland(cells) < 0) | far_side
         piece = groups(mesh.edges[outside[mesh.edges].all(1)], len(outside))
         outside &= np.bincount(piece, on_hull)[piece] >= options.smallest_wall  # A shaft's end may pass under the rim.
         rim = np.median(cKDTree(cells[outside]).query(cells[edge])[0]) if outside.any() and edge.any() else 0.0
@@ -75,15 +76,38 @@ class Hollows:
         floor = hollow.depth * self.deepest - self.sunk + self.aside @ hollow.slope
         radius = 3 + hollow.rounding * self.radius
         air = radius - np.hypot((radius - sides).clip(0), (radius - floor).clip(0))
-        distance, index = self.solid.distance.copy(), tuple(self.voxels.T)
-        distance[index] = np.maximum(distance[index], air.clip(max=3))
-        return replace(self.solid, distance=distance)
+        return _carved(self.solid, self.voxels, air)
 
     def nearby(self, solid: Volume) -> Mesh:
         """The surface around the hollow, at half the resolution."""
         low, high = (self.voxels.min(0) - 6).clip(0), self.voxels.max(0) + 7
         window = tuple(slice(start, end) for start, end in zip(low, high, strict=True))
         return Volume(solid.low + low * solid.spacing, solid.spacing, solid.distance[window]).halved().surface()
+
+
+def ironed(solid: Volume, mesh: Mesh, lid: np.ndarray, sure: np.ndarray, options: StereoOptions) -> Volume:
+    """Without what stands above a skin that is stretched over the `lid` [V] from the `sure` [V] surface around it.
+
+    A plain patch in a saddle stays up on the hull, and next to such a plateau any hollow would look right.
+    """
+    loose = mesh.smoothed(lid.astype(np.float32), options.skin_margin) > 0
+    if 2 * np.count_nonzero(sure & loose & ~lid) <= np.count_nonzero(loose & ~lid):
+        return solid
+    cells = (mesh.vertices - solid.low) / solid.spacing
+    skin = mesh.moved(mesh.filled(cells, ~loose, options.skin_rounds))
+    low, high = cells[loose].min(0).astype(int), cells[loose].max(0).astype(int) + 2
+    voxels = np.argwhere(solid.distance[tuple(map(slice, low.clip(0), high))] < 2) + low.clip(0)
+    near = np.flatnonzero(((skin.vertices > low - 2) & (skin.vertices < high + 2)).all(1))
+    foot = near[cKDTree(skin.vertices[near]).query(voxels)[1]]
+    air = dot(voxels - skin.vertices[foot], skin.normals[foot])[loose[foot]]
+    return _carved(solid, voxels[loose[foot]], air)
+
+
+def _carved(solid: Volume, voxels: np.ndarray, air: np.ndarray) -> Volume:
+    """`air` [N] is how far the `voxels` [N, 3] lie outside at least."""
+    distance, index = solid.distance.copy(), tuple(voxels.T)
+    distance[index] = np.maximum(distance[index], air.clip(max=3))
+    return replace(solid, distance=distance)
 
 
 class _Outline:

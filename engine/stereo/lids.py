@@ -19,7 +19,7 @@ from ..geometry.triangles import Mesh, dot, groups, unit_vectors
 from ..geometry.volume import Volume
 from ..geometry.zbuffer import draw_mesh
 from ..jit.threads import in_threads
-from .hollows import Hollow, Hollows
+from .hollows import Hollow, Hollows, ironed
 from .options import StereoOptions
 from .pictures import Pictures
 from .shading import Judge, log_radiance
@@ -55,7 +55,7 @@ def open_hollows(
     lids = [piece == index for index in largest if sizes[index] >= options.smallest_lid]
 
     def begin(solid: Volume, lid: np.ndarray) -> _Search | None:
-        """None unless a first few hollows show promise."""
+        """None unless it is a plateau, or a first few hollows show promise."""
         on_lid = np.append(lid[mesh.faces].any(1), False)
         shown = [on_lid[face] for face in faces]
         sides = unit_vectors(np.array([camera.position for camera in pictures.cameras]) - mesh.vertices[lid].mean(0))
@@ -66,8 +66,9 @@ def open_hollows(
         # Most floors are level, even under an opening that is not, as in a shoe.
         level = [up] if up is not None and options.level_hollow[0] < axis @ up < options.level_hollow[1] else []
         family = partial(Hollows, solid, hull, mesh, lid, sure, excess=excess, options=options)
-        search = _Search(list(in_threads(family, (axis, *level))), Judge.of(pictures, shown, options), options)
-        return search if search.beats_lid(options.promising) else None
+        families, flat = list(in_threads(family, (axis, *level))), ironed(solid, mesh, lid, sure, options)
+        search = _Search(families, flat, Judge.of(pictures, shown, options), options)
+        return search if search.is_plateau or search.beats_lid(options.promising) else None
 
     # Most suspects are no lids, which can be told of all at once.
     searches = list(in_threads(partial(begin, solid), lids, bytes_each=_VOLUMES * solid.distance.nbytes))
@@ -100,13 +101,19 @@ def _darkening(
 
 
 class _Search:
-    """For the hollow behind one lid, along one dimension after the other. It begins in the best of the `families`."""
+    """For the hollow behind one lid, along one dimension after the other. It begins in the best of the `families`.
 
-    def __init__(self, families: list[Hollows], judge: Judge, options: StereoOptions) -> None:
+    The `flat` solid takes the lid's place if it is clearly better.
+    """
+
+    def __init__(self, families: list[Hollows], flat: Volume, judge: Judge, options: StereoOptions) -> None:
         self._judge, self._options, self._errors = judge, options, dict[tuple[Hollows, Hollow], float]()
         starts = [(hollows, Hollow(*start)) for hollows in families for start in options.first_hollows]
         self.hollows, self._shape = self._least(starts)
-        self._closed = judge.error(self.hollows.nearby(self.hollows.solid), options)
+        lid = judge.error(self.hollows.nearby(self.hollows.solid), options)
+        skin = lid if flat is self.hollows.solid else judge.error(self.hollows.nearby(flat), options)
+        self.is_plateau = skin < options.convincing * lid
+        self._closed_solid, self._closed = (flat, skin) if self.is_plateau else (self.hollows.solid, lid)
 
     def beats_lid(self, gain: float) -> bool:
         return self._errors[self.hollows, self._shape] < gain * self._closed
@@ -114,6 +121,8 @@ class _Search:
     def finished(self) -> Volume:
         """The lid stays unless a hollow is clearly better."""
         options, tilt = self._options, self._options.floor_slope
+        if not self.beats_lid(options.promising):
+            return self._closed_solid
         for turn, change in enumerate(options.depth_changes):
             self._vary("depth", [self._shape.depth, self._shape.depth - change, min(self._shape.depth + change, 1.0)])
             if turn == 1:
@@ -122,7 +131,7 @@ class _Search:
                 self._vary("slope", [(tilt, 0.0), (-tilt, 0.0), (0.0, tilt), (0.0, -tilt)], options.slope_gain)
         error = self._errors[self.hollows, self._shape]
         log.info("A lid's error is %.3f, and %.3f as the hollow %s", self._closed, error, self._shape)
-        return self.hollows.carved(self._shape) if self.beats_lid(options.convincing) else self.hollows.solid
+        return self.hollows.carved(self._shape) if self.beats_lid(options.convincing) else self._closed_solid
 
     def _vary(self, dimension: str, values: Iterable[Any], gain: float = 1.0) -> None:
         """The shape stays unless its error falls by the factor `gain`."""

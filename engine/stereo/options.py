@@ -60,6 +60,8 @@ class StereoOptions:
     widest_lid: float = 0.5  # the least length of the mean direction that it is seen from; a lid does not wrap around
     most_lids: int = 6  # for time
     lid_margin: float = 3.0  # voxels; stereo carries a rim's depth this far over the opening
+    skin_margin: int = 2  # edges beyond a lid, where a skin that is stretched over it begins
+    skin_rounds: int = 300  # of smoothing it: enough for a patch of 20 voxels across
     # The hollows that are tried behind one.
     # A depth is a share of the deepest that leaves a floor. These are depths and tapers.
     first_hollows: tuple[tuple[float, float], ...] = (0.2, 0.0), (0.55, 0.0), (0.95, 0.0), (0.85, -3.0)
@@ -74,6 +76,7 @@ class StereoOptions:
     slope_gain: float = 0.97  # of the error; with more, the photos do not tell, and the floor stays as it is
     wall_smoothing: int = 30  # rounds over the mesh, so that the outside's ripples stay there
     smallest_wall: int = 50  # vertices on the hull; a piece of the surface with fewer is reached only through the lid
+    far_side: float = 0.2  # cosine; a measured surface that faces away from the opening is a wall, even off the hull
     least_floor: float = 0.3  # of the opening's radius squared: so many sure vertices below it are a floor
     thinnest_wall: float = 2.0  # voxels; the grid would lose a thinner one
     hollow_trust: float = 0.2  # in the one that is chosen, against 1 for a matched depth

@@ -35,12 +35,16 @@ SOLIDS = {
     "drum": drum,
     "bowl": lambda p: np.maximum(drum(p), 0.7 - np.linalg.norm(p - [0, 0, 0.75], axis=-1)),
     "cup": lambda p: np.maximum(drum(p), -drum(p, 0.66, -0.34, 2.0)),
+    "dish": lambda p: np.maximum(drum(p), -drum(p, 0.7, 0.3, 2.0)),
     "boot": lambda p: np.maximum(boot(p), -0.12 - boot(p, 2.0)),
 }
 
 
 class Still:
-    """`surface` is "grained", "printed" on its outer wall, a plainly "lined" boot, or plain and "shiny"."""
+    """`surface` is "grained", "printed" on its outer wall, a plainly "lined" boot, or plain and "shiny".
+
+    One that is "labelled" is grained but for a dark plain patch on its axis, which is as dark from all sides.
+    """
 
     pixel = DISTANCE / (1.8 * SIZE)
 
@@ -68,8 +72,9 @@ class Still:
         cosine = (normals * unit_vectors(camera.position - points)).sum(1).clip(0)
         grain = ndimage.map_coordinates(NOISE, (points.T + 1) * 50, order=1)
         printed, outside = np.hypot(*points.T[:2]) > 0.78, boot(points, 2.0) > -0.02
-        grain *= {"grained": 1, "shiny": 0, "printed": printed, "lined": outside}[self.surface]
-        shown = 0.4 * np.exp(0.6 * grain) * cosine + (self.surface == "shiny") * 0.5 * cosine**60
+        label = (self.surface == "labelled") & (np.hypot(*points.T[:2]) < 0.33)
+        grain *= {"grained": 1, "shiny": 0, "printed": printed, "lined": outside, "labelled": ~label}[self.surface]
+        shown = np.where(label, 0.06, 0.4 * np.exp(0.6 * grain) * cosine) + (self.surface == "shiny") * 0.5 * cosine**60
         planes = np.zeros((*face.shape, 4), np.float32)
         planes[row, column, :3], planes[row, column, 3] = (shown * 11 / depth[row, column] ** 2).clip(0, 1)[:, None], 1
         planes = cv2.resize(planes, (SIZE, SIZE), interpolation=cv2.INTER_AREA).astype(np.float16)

@@ -40,6 +40,13 @@ def test_a_plain_flat_top_stays_closed(still):
     assert scene.top(scene.measure().mesh) > 0.47
 
 
+def test_a_plain_label_in_a_dish_is_neither_left_up_on_the_hull_nor_opened(still):
+    scene = still("dish", "labelled")
+    mesh = scene.measure().mesh
+    assert scene.top(mesh) == pytest.approx(0.3, abs=2 * scene.pixel)
+    assert np.quantile(scene.errors(mesh), 0.99) < 4
+
+
 @pytest.mark.parametrize(("solid", "lowest"), [("drum", -0.5), ("ball", -0.8)])
 def test_a_flipped_subject_loses_the_hulls_ridge_but_keeps_a_plain_foot(still, solid, lowest):
     scene = still(solid, "printed")
