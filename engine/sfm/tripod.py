@@ -27,12 +27,23 @@ def tripod_circles(model: Sparse) -> list[Circle]:
 
 def adjust_on_circles(model: Sparse, features: list[Features], lenses: np.ndarray, refine_focal: bool) -> Sparse | None:
     """None without a tripod, or if the matches object, as when the turntable wobbles. `lenses` [N] numbers them."""
-    circles = tripod_circles(model)
-    if not circles or not len(model.points):
-        return None
-    point, photo, feature = model.observations.T
+    _, photo, feature = model.observations.T
     starts = np.cumsum([0, *(len(each.positions) for each in features)])
     seen = np.concatenate([each.positions for each in features])[starts[photo] + feature]
+    held, count = None, 0
+    while len(model.points):  # Weak poses come nearer to their circle once their neighbours are held on it.
+        circles, before = tripod_circles(model), count
+        count = sum(len(circle.photos) for circle in circles)
+        if count <= before or (adjusted := _held(model, circles, seen, lenses, refine_focal)) is None:
+            break
+        model = held = adjusted
+    return held
+
+
+def _held(
+    model: Sparse, circles: list[Circle], seen: np.ndarray, lenses: np.ndarray, refine_focal: bool
+) -> Sparse | None:
+    """`seen` [M, 2] is where the observations lie."""
     loose_cost = _cost(_project(model, seen)[0])
     poses = model.poses.copy()
     for circle in circles:
