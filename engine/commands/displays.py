@@ -59,7 +59,11 @@ def counted(count: int, noun: str) -> str:
 
 
 def finish_of(material: dict[str, Any]) -> str:
-    return f"roughness {material['roughness']:.2f}, metallic {material['metallic']:.2f}"
+    """Where a map varies the roughness, from its usual value to its peak."""
+    peak = material["roughness"]
+    usual = material.get("usual_roughness", peak)
+    roughness = f"{usual:.2f} to {peak:.2f}" if peak - usual > 0.02 else f"{peak:.2f}"
+    return f"roughness {roughness}, metallic {material['metallic']:.2f}"
 
 
 def placed_photos(placed: int, left_out: int) -> str:

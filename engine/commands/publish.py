@@ -151,6 +151,10 @@ def _report(outcome: Outcome, result: Result, surfels: Surfels) -> dict[str, Any
     capture, fitted = outcome.capture, outcome.fitted
     area = surfels.scales.prod(1, dtype=float) * surfels.opacities
     shares = (area @ surfels.weights / max(area.sum(), sys.float_info.min)).tolist()
+    materials = [asdict(basis) | {"share": share} for basis, share in zip(result.bases, shares, strict=True)]
+    if outcome.asset:
+        for material, roughness in zip(materials, outcome.asset.typical[:, 3].tolist(), strict=True):
+            material["usual_roughness"] = roughness
     report: dict[str, Any] = {
         "device": outcome.backend.device.type,
         "photos": len(capture.views),
@@ -158,7 +162,7 @@ def _report(outcome: Outcome, result: Result, surfels: Surfels) -> dict[str, Any
         "light": "flash" if fitted.calibration.flash_lit else "ordinary",
         "surfels": len(surfels.positions),
         "bases": len(result.bases),
-        "materials": [asdict(basis) | {"share": share} for basis, share in zip(result.bases, shares, strict=True)],
+        "materials": materials,
         "warnings": [*capture.warnings, *fitted.warnings],
     }
     if fitted.done < 1:

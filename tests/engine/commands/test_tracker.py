@@ -3,7 +3,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from flashscan.engine.commands.displays import placed_photos
+from flashscan.engine.commands.displays import finish_of, placed_photos
 from flashscan.engine.commands.job import Job
 from flashscan.engine.commands.progress_shares import MESHING_IN_STEPS, fit_hooks
 from flashscan.engine.commands.tracker import Tracker
@@ -71,3 +71,9 @@ def test_time_left_holds_through_compiling_and_the_cheap_early_steps(steps):
         if step >= 20:
             left = sum(costs[step + 1 :]) + MESHING_IN_STEPS * 0.3
             assert tracker.progress.seconds_left == pytest.approx(left, rel=0.15)
+
+
+def test_a_roughness_that_varies_is_given_from_its_usual_value_to_its_peak():
+    even = {"roughness": 1.0, "metallic": 0.0}
+    assert finish_of(even) == finish_of(even | {"usual_roughness": 0.99}) == "roughness 1.00, metallic 0.00"
+    assert finish_of(even | {"usual_roughness": 0.57}) == "roughness 0.57 to 1.00, metallic 0.00"
