@@ -124,10 +124,10 @@ class MapSolver:
         def colors_of(sample: Blocks) -> np.ndarray:
             return self._rough_colors(sample, photos)[0]
 
-        self._adopt(return_strays(self.photos, self.blocks, self.texels, self.mesh, self.palette, colors_of))
-        palette = find_glossy_parts(self.photos, self.blocks, self.texels, self.mesh, self.palette, colors_of)
-        if palette is not self.palette:
-            self._adopt(palette)
+        before = self.palette
+        for mend in (return_strays, find_glossy_parts):
+            self._adopt(mend(self.photos, self.blocks, self.texels, self.mesh, self.palette, colors_of))
+        if self.palette is not before:
             self.settle_materials()
 
     def find_variation(self, photos: list[ColorPhoto]) -> None:

@@ -50,7 +50,8 @@ class TextureOptions:
     # What a patterned material has taken from its neighbour.
     stray_rounds: int = 1  # of blur over the mesh, against the pattern
     stray_likeness: float = 0.6  # a face's distance from the neighbour's colour, over that from its own material's
-    stray_border: float = 0.5  # of a piece's border must be with that neighbour
+    stray_twin: float = 7.0  # CIELAB distance from the neighbour's colour, within which the finish decides
+    stray_saving: float = 0.1  # that the neighbour's must then bring
 
     # Glossy parts on a rough material.
     rough: float = 0.45  # a smoother material mirrors its surroundings, and its roughness map reaches any gloss

@@ -5,6 +5,7 @@ A pattern can take any colour, so the fit has no reason to mend that. The mesh s
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,12 @@ from .texels import Texels
 from .trials import finish_costs
 
 
+class Stray(NamedTuple):
+    faces: np.ndarray  # [F] bool
+    home: int  # the material whose colour it has
+    plainly: bool  # by colour and place; otherwise only its finish can tell
+
+
 def return_strays(
     photos: GreyPhotos,
     blocks: Blocks,
@@ -27,7 +34,7 @@ def return_strays(
     palette: Palette,
     colors_of: Callable[[Blocks], np.ndarray],
 ) -> Palette:
-    """`colors_of` solves those [N, 3] of a sample."""
+    """`palette` itself if there are none. `colors_of` solves those [N, 3] of a sample."""
     basis = palette.face_basis.copy()
     sides = basis[mesh.face_pairs]
     if not palette.patterned[sides[np.not_equal(*sides.T)]].any():
@@ -36,34 +43,38 @@ def return_strays(
         return palette
     face = texels.face[chosen]
     colors = mesh.means_around(face, colors_of(blocks.some(chosen))[: len(face)], TEXTURE.stray_rounds)
-    for stray, home in find_strays(mesh, palette, cielab(colors)):
+    for stray, home, plainly in find_strays(mesh, palette, cielab(colors)):
         if not stray[face].any():  # Its faces are smaller than a texel.
             continue
         sample = blocks.some(chosen[stray[face]])
         own_cost = finish_costs(photos, sample, *sample.finish())
         rise = finish_costs(photos, sample, *palette.finishes[home]) - own_cost
-        if np.average(rise, weights=sample[b.SUPPORT] + 1e-6) < FINISH.tolerable_rise:
+        limit = FINISH.tolerable_rise if plainly else -TEXTURE.stray_saving
+        if np.average(rise, weights=sample[b.SUPPORT] + 1e-6) < limit:
             basis[stray] = home
-    return replace(palette, face_basis=basis)
+    return palette if np.array_equal(basis, palette.face_basis) else replace(palette, face_basis=basis)
 
 
-def find_strays(mesh: Mesh, palette: Palette, labs: np.ndarray) -> list[tuple[np.ndarray, int]]:
-    """The faces [F] of each piece that has the colour `labs` [F, 3] of another material and lies in it, and that one.
+def find_strays(mesh: Mesh, palette: Palette, labs: np.ndarray) -> list[Stray]:
+    """The pieces that have the colour `labs` [F, 3] of another material, and touch that.
 
-    A print in a neighbour's colour lies in its own material.
+    A print in a neighbour's colour lies more in its own material, and so is not plainly one.
     """
     basis, faces, usual = palette.face_basis, np.arange(len(labs)), cielab(palette.colors)
     seen = labs[:, 0] > 0
     for index in np.unique(basis[seen]):
         usual[index] = np.median(labs[seen & (basis == index)], 0)
     gaps = np.linalg.norm(labs[:, None] - usual, axis=2)
-    home = gaps.argmin(1)
-    foreign = palette.patterned[basis] & (gaps[faces, home] < TEXTURE.stray_likeness * gaps[faces, basis])
+    home = np.where(np.arange(len(usual)) == basis[:, None], np.inf, gaps).argmin(1)
+    # Once a material has taken more than it had, its usual colour is no guide.
+    unlike = gaps[faces, home] < TEXTURE.stray_likeness * gaps[faces, basis]
+    foreign = palette.patterned[basis] & (unlike | (gaps[faces, home] < TEXTURE.stray_twin))
     kind = np.where(foreign, basis * len(usual) + home, -1)[mesh.face_pairs]
     piece = groups(mesh.face_pairs[np.equal(*kind.T) & (kind[:, 0] >= 0)], len(basis))
     inside, outside = np.r_[mesh.face_pairs, mesh.face_pairs[:, ::-1]].T
-    on_border = piece[inside] != piece[outside]
-    border = np.bincount(piece[inside], on_border)
-    enclosed = np.bincount(piece[inside], on_border & (basis[outside] == home[inside])) > TEXTURE.stray_border * border
+    on_border = (piece[inside] != piece[outside]) & seen[outside]
+    at_home, abroad = (np.bincount(piece[inside], on_border & (basis[outside] == x[inside])) for x in (home, basis))
     large = np.bincount(piece, mesh.areas * foreign) > FINISH.speck_share * mesh.areas.sum()
-    return [(piece == number, int(home[piece == number][0])) for number in np.flatnonzero(enclosed & large)]
+    plainly = (2 * np.bincount(piece, unlike) > np.bincount(piece)) & (at_home > abroad)
+    strays = np.flatnonzero(large & (at_home > 0))
+    return [Stray(piece == number, int(home[piece == number][0]), plainly[number]) for number in strays]
