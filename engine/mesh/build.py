@@ -18,7 +18,7 @@ from ..stereo.pictures import Pictures
 from .anchors import find_anchors, without_dents
 from .borders import simplify_and_cut, tidy_shares
 from .color_edges import on_color_edges
-from .confidence import Confidence, measure_confidence
+from .confidence import Confidence, measure_confidence, vertex_areas
 from .contours import find_contours
 from .ground import above, flattened, floor_under
 from .intersections import untangled
@@ -39,6 +39,15 @@ class ScanMesh:
     mesh: Mesh
     face_basis: np.ndarray  # [F]
     confidence: Confidence
+
+    def without_floaters(self) -> "ScanMesh":
+        """Small pieces that the photos hardly confirm: bits of background that lie beyond most frames."""
+        piece, areas = self.mesh.vertex_pieces(), vertex_areas(self.mesh)
+        area, confirmed = (np.bincount(piece, x) for x in (areas, areas * (self.confidence.agreeing > 0)))
+        kept = ((area >= MESH.floater_size * area.max()) | (confirmed > MESH.floater_confirmed * area))[piece]
+        face_kept = kept[self.mesh.faces[:, 0]]
+        confidence = Confidence(self.confidence.seeing[kept], self.confidence.agreeing[kept])
+        return ScanMesh(self.mesh.part(face_kept), self.face_basis[face_kept], confidence)
 
 
 @torch.no_grad()
@@ -98,7 +107,7 @@ def build_mesh(
     mesh, face_basis = simplify_and_cut(dense, shares, faces, floor)
     confidence = measure_confidence(mesh, dense, basis, color, model.bases, views, anchors)
     progress(1.0)
-    return ScanMesh(mesh, face_basis, confidence)
+    return ScanMesh(mesh, face_basis, confidence).without_floaters()
 
 
 def mesh_bytes(scan: ScanMesh) -> bytes:

@@ -84,6 +84,10 @@ class MeshOptions:
     pooling_rounds: int = 2  # over the final mesh
     followed_anchor: float = 1.0  # pixels; a pattern that matches further off confirms another surface than this
 
+    # Floaters.
+    floater_size: float = 0.02  # of the largest piece's area; a larger one stays, and is shown as a guess
+    floater_confirmed: float = 0.1  # of a smaller one must be confirmed; a real object has over half
+
     # Advice on where to take more photos. Angles are in degrees.
     large_part: float = 0.035  # of the area, guessed and in sight from one place
     patch_rounds: int = 4  # of blur over the final mesh

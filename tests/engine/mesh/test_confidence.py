@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import trimesh
 from flashscan.engine.capture.views import Ground, View
 from flashscan.engine.commands.sheet import draw_shape
 from flashscan.engine.formats.errors import InputError
-from flashscan.engine.geometry.triangles import unit_vectors
+from flashscan.engine.geometry.triangles import Mesh, unit_vectors
 from flashscan.engine.materials.refit import PackedViews
 from flashscan.engine.mesh.anchors import Anchors
-from flashscan.engine.mesh.build import build_mesh, mesh_bytes, read_mesh
+from flashscan.engine.mesh.build import ScanMesh, build_mesh, mesh_bytes, read_mesh
 from flashscan.engine.mesh.confidence import Confidence, Verdict, measure_confidence
 from flashscan.engine.mesh.viewpoints import Viewpoints, shape_warnings
 from flashscan.engine.raster.cpu import rasterize
@@ -130,3 +131,15 @@ def test_the_sheet_shows_the_unseen_underside_in_blue(scan, calibrated):
     part = np.asarray(draw_shape(scan, viewpoints_of(scan, calibrated), []), int)[30:270]
     *_, above, below = np.array_split(part[..., 2] - part[..., 0] > 60, 5, axis=1)
     assert below.mean() > 0.05 > 10 * above.mean()
+
+
+def test_only_small_pieces_that_no_photo_confirms_are_dropped():
+    radii, confirmed = (1.0, 0.1, 0.1, 0.5), (1, 0, 1, 0)
+    balls = [trimesh.creation.icosphere(1, radius).apply_translation((3 * n, 0, 0)) for n, radius in enumerate(radii)]
+    whole = trimesh.util.concatenate(balls)
+    agreeing = np.repeat(confirmed, 42) * 5
+    mesh = Mesh(np.array(whole.vertices), np.array(whole.faces))
+    kept = ScanMesh(mesh, np.repeat(np.arange(4), 80), Confidence(agreeing + 1, agreeing)).without_floaters()
+    assert np.unique(kept.face_basis).tolist() == [0, 2, 3]
+    assert kept.confidence.agreeing.tolist() == [5] * 84 + [0] * 42
+    assert np.array_equal(np.rint(kept.mesh.vertices[kept.mesh.faces[:, 0], 0] / 3), kept.face_basis)
