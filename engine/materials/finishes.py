@@ -28,6 +28,12 @@ def best_finish(costs: np.ndarray) -> Finish:
     return TRIED[(costs + _DOUBTS).argmin()]
 
 
+def could_be_wear(own: np.ndarray, other: np.ndarray) -> bool:
+    """Whether a roughness map could turn the finish that the costs `other` [F] ask for into that of `own` [F]."""
+    mine, theirs = best_finish(own), best_finish(other)
+    return mine.metallic == theirs.metallic and abs(np.log(mine.roughness / theirs.roughness)) < FINISH.worn_roughness
+
+
 def could_share(own: np.ndarray, other: np.ndarray) -> bool:
     """Whether a region with the costs `own` [F] can take the finish that the costs `other` [F] ask for."""
     theirs, mine = (int((costs + _DOUBTS).argmin()) for costs in (other, own))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..geometry.triangles import Mesh, groups, sum_by
-from .finishes import best_finish, could_share
+from .finishes import best_finish, could_be_wear, could_share
 from .options import FINISH
 from .palette import cielab
 
@@ -56,16 +56,17 @@ def merge_materials(patches: Patches, costs: np.ndarray, seen: np.ndarray, color
         edges = members[own_side] & (basis[other_side] != basis[own_side])
         return np.bincount(basis[other_side[edges]], (length * weight)[edges], count) / max(length[edges].sum(), 1e-30)
 
-    table = patches.pooled(basis, costs, seen, count)
+    table, labs = patches.pooled(basis, costs, seen, count), cielab(colors) * [0.5, 1, 1]
     for patch in np.argsort(patches.area):
         border, area = around(np.arange(len(basis)) == patch, flush), np.bincount(basis, patches.area, count)
         host = int(border.argmax())
         if border[host] > FINISH.print_border and patches.area[patch] < FINISH.print_share * area[host]:
             paint = best_finish(table[host]).metallic == 1 and patches.area[patch] < FINISH.paint_share * area[host]
-            if paint or could_share(costs[patch], table[host]):
+            same_color = np.linalg.norm(labs[basis[patch]] - labs[host]) < FINISH.twin_color
+            worn = same_color and could_be_wear(costs[patch], table[host])
+            if paint or worn or could_share(costs[patch], table[host]):
                 basis[patch] = host
 
-    labs = cielab(colors) * [0.5, 1, 1]
     for small in np.argsort(np.bincount(basis, patches.area, count)):
         table, area = patches.pooled(basis, costs, seen, count), np.bincount(basis, patches.area, count)
         gaps, border = np.linalg.norm(labs - labs[small], axis=1), around(basis == small, np.ones(len(length)))

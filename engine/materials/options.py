@@ -62,6 +62,7 @@ class FinishOptions:
     usual_roughness: float = 0.4  # where the photos say nothing
     roughness_doubt: float = 0.05  # per squared logarithm away from it
     same_roughness: float = 0.2  # in its logarithm; to an artist nearer finishes are the same, however they fit
+    worn_roughness: float = 0.6  # likewise, of a patch in the colour around it; the roughness map reaches further
     tolerable_rise: float = 0.4  # a region can take a finish that costs it no more
 
     crease_reach: float = 4.0  # pixels on each side of a border

@@ -92,6 +92,8 @@ class TextureOptions:
     roughness_doubt: float = 0.25  # per root of the factor's logarithm: it stays flat without evidence
     roughness_softness: float = 0.15  # factors within this cost of the best are blended
     least_variation: float = 0.05  # the mean saving, below which a material has no map
+    worn_saving: float = 0.4  # unless it has a worn patch, which saves this much
+    worn_share: float = 0.03  # on so much of it; a flawless material's borders do so on 1%
     roughness_peak: float = 0.99  # of a material's texels are no rougher than its slider says
 
     # Patterns.

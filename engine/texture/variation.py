@@ -87,7 +87,8 @@ def vary_roughness(
     gain = -rise.min(1)
     change = (odds @ logs / odds.sum(1)) * (gain / TEXTURE.roughness_softness).clip(0, 1)
     change, gain = texels.blend(mesh.smoothed(np.column_stack([change, gain]), 2), mesh.faces).T
-    varied = (_means(basis, gain) > TEXTURE.least_variation)[basis] & ~kept[basis]
+    patchy = _means(basis, gain > TEXTURE.worn_saving) > TEXTURE.worn_share
+    varied = ((patchy | (_means(basis, gain) > TEXTURE.least_variation)) & ~kept)[basis]
     blocks[b.ROUGHNESS] = (blocks[b.ROUGHNESS] * np.exp(change * varied)).clip(max=1)
 
 

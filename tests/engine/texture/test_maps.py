@@ -103,6 +103,18 @@ def test_roughness_varies_within_a_material_and_relief_does_not_raise_it(varnish
     assert (varnish.asset.finish_map[..., 2] == 255).all()  # or the artist's Metallic slider would do nothing
 
 
+def test_a_duller_patch_in_the_same_colour_is_wear_and_no_material(solve):
+    def patch(points):
+        return points @ (0, 0.6, 0.8) > 0.8
+
+    def lacquer(points):
+        return where(patch(points), (*RED, 0.33, 0), (*RED, 0.21, 0)), points
+
+    ball = solve(lacquer, [(*RED, 0.21, 0), (*RED, 0.33, 0)], patch)
+    assert len(ball.asset.materials) == 1
+    assert np.median(ball.material[patch(ball.points), 3]) > np.median(ball.material[~patch(ball.points), 3]) + 0.05
+
+
 def labelled(points):
     paint = (np.sin(25 * points[:, 0]) > 0.3) & (np.abs(points[:, 2] - 0.5) < 0.2) & (points[:, 1] > 0)
     return where(paint, (*RED, 0.45, 0), (*GOLD, 0.4, 1)), points
