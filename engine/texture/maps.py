@@ -14,6 +14,7 @@ from ..model.ordinary_light.light import sheen_of
 from ..model.surface import pixel_width
 from ..stereo.pictures import SUBJECT
 from . import trials, variation
+from .bare_metal import stains_to_roughness
 from .deblur import deblur_colors, deblurred_normals
 from .expectations import expect_like_neighbours
 from .fittings import FITTING_FINISH, Fittings, find_fittings
@@ -23,6 +24,7 @@ from .parts import find_glossy_parts
 from .patterns import find_patterns, hold_albedos, with_sharp_borders
 from .photometry.lighting import Photometry
 from .photos import find_sharpening, finest_pixel, read_grey, stream_colors
+from .soft_relief import solve_soft_relief
 from .solver import blocks as b
 from .solver.alignment import Alignment
 from .solver.blocks import Blocks
@@ -177,9 +179,11 @@ class MapSolver:
 
     def solve_normals(self) -> None:
         self.align(0 if self.capture.rendered else TEXTURE.gain_rounds, gain=True)
+        if not self.photometry.intensity:
+            return solve_soft_relief(self.photos, self.blocks, self.texels, self.mesh)
         self.blocks[b.FIRMNESS] = TEXTURE.tilt**-2
         solve_relief(self.photos, self.blocks)
-        if self.photometry.intensity and not self.capture.rendered:  # A render's normals only get worse.
+        if not self.capture.rendered:  # A render's normals only get worse.
             expect_like_neighbours(self.texels, self.blocks)
             solve_relief(self.photos, self.blocks)
 
@@ -196,12 +200,22 @@ class MapSolver:
         (color, weight), pixel = solver.colors(), finest_pixel(self.capture) / self.texels.width
         if not guides.intensity:  # The solver has taken out a whole coat's reflection.
             color += COAT_REFLECTANCE - sheen_of(color + COAT_REFLECTANCE)
-        if self.fittings:
-            self.fittings.even_out(color)
+        self._even_out_metals(color, weight, finish)
         if self.capture.rendered:
             deblur_colors(self.texels, color, max(pixel * parts, 1))
         normal = self._sharp_normals(pixel) if guides.intensity else blocks[b.NORMAL]
         return Maps(self.palette, self.mesh, normal, finish, color, weight, self.flash_offset, float(guides.power))
+
+    def _even_out_metals(self, color: np.ndarray, weight: np.ndarray, finish: np.ndarray) -> None:
+        """In place. All three are as in `Maps`."""
+        bare = finish[:, 1] == 1
+        if self.fittings:
+            self.fittings.even_out(color)
+            bare[self.fittings.texel] = False
+        for metal in np.flatnonzero(self.palette.patterned & (self.palette.finishes[:, 1] == 1)):
+            own = np.flatnonzero(bare & (self.basis == metal))
+            color[own], rougher = stains_to_roughness(color[own], weight[own])
+            finish[own, 0] = (finish[own, 0] * rougher).clip(max=1)
 
     def _sharp_normals(self, pixel: float) -> np.ndarray:
         """[T, 3]. A photo's `pixel` is so many texels wide."""

@@ -22,6 +22,11 @@ class TextureOptions:
     trial_tilt: float = 0.06  # while finishes are tried: enough to reach a highlight that the mesh misplaces
     tilt: float = 0.12  # also while aligning, or the warps would follow the travelling shading of fine relief
 
+    # Relief in ordinary light.
+    least_turning: float = 0.25  # spread of the photos' leans; gloss gives a light that stays a little of it
+    soft_tilt: float = 0.3  # radians that are expected
+    soft_rounds: int = 3  # of blur over the mesh; a wider tilt is dropped
+
     # Solving the normals again, with what the first solution says around each texel.
     neighbourhood: float = 3.0  # texels
     true_pattern: float = 0.5  # share of the albedo's variance there; the rest is taken for shading
@@ -85,6 +90,11 @@ class TextureOptions:
     paint_blur: float = 0.8  # texels, against specks
     least_paint: float = 0.015  # of a metal's texels; less is dents and dirt
     mark_hue: float = 0.22  # unless its hue is this far off on `least_mark` pixels; a dent's is up to about 0.17
+
+    # The colour of bare metal, in logarithms.
+    metal_stain: tuple[float, float] = 0.4, 0.4  # a change that is half colour: the least, and more per 1 / √weight
+    hue_over_brightness: float = 3.0  # how much more a change of hue counts, since errors of light hardly make one
+    dark_channel: float = 0.01  # added to each, for the noise
 
     # Roughness within a material.
     roughness_factors: tuple[float, ...] = 0.5, 0.65, 0.82, 1.0, 1.2, 1.5, 1.9, 2.4

@@ -157,6 +157,7 @@ def textured():
             room_lights=torch.zeros(1, 3),
             room_slopes=torch.zeros(1, 3, 3),
             grounds=(None,),
+            flash_lit=capture.flash_lit,
         )
         bounce = [BounceLight(view.camera, np.zeros(view.color.shape, np.float16)) for view in capture.views]
         return build_asset(model, scan, capture, calibration, bounce, size)

@@ -14,7 +14,7 @@ from ...geometry.zbuffer import draw_mesh
 from ..brdf import COAT_REFLECTANCE
 from ..options import VIEWS
 from .options import ORDINARY
-from .transfer import lobes
+from .transfer import DIRECTIONS, lobes
 
 
 def irradiance(direct: Any, hidden: Any, albedo: Any) -> Any:
@@ -43,14 +43,23 @@ class OrdinaryLight:
         """[3], and 1 for a photo that was held out."""
         return self.gains.get(view.name, np.ones(3, np.float32))
 
+    def room(self, view: View) -> np.ndarray:
+        """[K, 3] the radiance from each of the `DIRECTIONS`."""
+        return lobes(np.eye(3)) @ self.staying[view.round] + lobes(view.camera.rotation) @ self.turning[view.round]
+
+    def lean(self, view: View) -> np.ndarray:
+        """[3] towards the brighter side: the slope of log shading against the normal, where nothing is in the way."""
+        cosines = (DIRECTIONS @ DIRECTIONS.T).clip(0)
+        logs = self.contrast * np.log(cosines @ self.room(view).mean(1) / cosines.sum(1))
+        return 3 * (logs - logs.mean()) @ DIRECTIONS / len(DIRECTIONS)
+
     def shading(self, view: View, camera: Camera) -> np.ndarray:
         """[H, W, 3] float32 in `camera`, which is a crop of `view`'s. It carries on beyond the mesh's outline."""
         face = draw_mesh(self.mesh, camera)[1]
         if (face < 0).all():
             return np.ones((*face.shape, 3), np.float32)
-        room = lobes(np.eye(3)) @ self.staying[view.round] + lobes(camera.rotation) @ self.turning[view.round]
         hidden = 1 - self.transfer.sum(1, keepdims=True)
-        light = irradiance(self.transfer @ room, hidden, self.albedo) ** np.float32(self.contrast)
+        light = irradiance(self.transfer @ self.room(view), hidden, self.albedo) ** np.float32(self.contrast)
         light *= np.hypot(1, ORDINARY.darkest_shade / light.mean(1, keepdims=True).clip(1e-4))
         light = light.clip(0.01) / np.hypot(1, np.float32(ORDINARY.darkest_shade))
         nearest = distance_transform_edt(face < 0, return_distances=False, return_indices=True)

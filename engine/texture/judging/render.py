@@ -67,7 +67,8 @@ class AssetRenderer:
         frame = np.stack([tangent, np.cross(smooth, tangent), smooth], 1)
         normal, lit = unit_vectors(np.einsum("ni,nij->nj", 2 * tilt - 1, frame)), np.ones(len(face), bool)
         if self._light:
-            color = (color + COAT_REFLECTANCE) * self._light.shading(view, camera)[covered]
+            turned = (normal - unit_vectors(smooth)) @ self._light.lean(view)
+            color = (color + COAT_REFLECTANCE) * self._light.shading(view, camera)[covered] * np.exp(turned)[:, None]
         else:
             lit = ~in_shadow(self._mesh, camera, asset.flash_offset, points, flat)
             color = self._under_flash(camera, points, normal, color, finish) * lit[:, None] + JUDGING.fill * color

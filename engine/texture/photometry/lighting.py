@@ -44,6 +44,7 @@ class Photometry:
     intensity: float  # the flash's, which gives the radiance f · cos θ · intensity / d²; 0 in ordinary light
     views: list[MeshView]
     ambient: list[np.ndarray]  # [H, W, 3] float16 in each view: a white surface's radiance under all other light
+    leans: np.ndarray | float = 0.0  # [V, 3] in ordinary light: how that changes with the normal, as a share
 
     @property
     def lights(self) -> np.ndarray:
@@ -86,7 +87,7 @@ def _in_ordinary_light(capture: Capture, mesh: Mesh, views: list[MeshView]) -> P
     light = solve_light(capture, mesh)
     ambient = [light.shading(own, x.camera).astype(np.float16) for own, x in zip(capture.views, views, strict=True)]
     response = replace(CameraResponse.neutral(len(views)), gains=-np.log([light.gain(x) for x in capture.views]))
-    return Photometry(response, np.zeros(3), 0.0, views, ambient)
+    return Photometry(response, np.zeros(3), 0.0, views, ambient, np.array([light.lean(x) for x in capture.views]))
 
 
 def _from_fit(calibration: Calibration, terms: int, bases: int) -> Unknowns:

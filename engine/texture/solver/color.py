@@ -63,8 +63,10 @@ def _add(guides: Guides, options: SolverOptions, parts: int, photo: ColorPhoto, 
         shift_x = guide(guides, g.SHIFT_X, index, place) - g.MIDDLE
         shift_y = guide(guides, g.SHIFT_Y, index, place) - g.MIDDLE
         right, down, grey = get_vector(steps, block, 0), get_vector(steps, block, 3), splat(0.0)
+        lean = guides.leans[index]
+        turned = dot(get_vector(data, block, b.NORMAL), lean) - dot(get_vector(data, block, b.SMOOTH), lean)
         for channel in range(3):
-            ambient = guide(guides, g.AMBIENT + channel, index, place)
+            ambient = guide(guides, g.AMBIENT + channel, index, place) * maximum(1.0 + turned, 0.5)
             added = coat + COAT_REFLECTANCE * (1.0 - metallic) * ambient
             for part in range(parts * parts):
                 x, y = (part % parts + 0.5) / parts - 0.5, (part // parts + 0.5) / parts - 0.5

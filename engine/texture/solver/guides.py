@@ -25,6 +25,7 @@ class Guides(NamedTuple):
     projections: np.ndarray  # [V, 3, 4] float32
     lenses: np.ndarray  # [V, 3] float32
     lights: np.ndarray  # [V, 3] float32
+    leans: np.ndarray  # [V, 3] float32, as in `Photometry`
     focals: np.ndarray  # [V] float32
     intensity: np.float32
     power: np.float32 = np.float32(1)  # all light is this many times what `intensity` and the planes say
@@ -38,7 +39,8 @@ class Guides(NamedTuple):
             np.array([getattr(camera, name) for camera in cameras], np.float32) for name in ("position", "fx")
         )
         lights, intensity = photometry.lights.astype(np.float32), np.float32(photometry.intensity)
-        guides = cls(planes, layout, projections, lenses, lights, focals, intensity)
+        leans = np.full(lights.shape, photometry.leans, np.float32)
+        guides = cls(planes, layout, projections, lenses, lights, leans, focals, intensity)
         for index, (view, ambient) in enumerate(zip(photometry.views, photometry.ambient, strict=True)):
             values = {DEPTH: view.depth - projections[index, 2, 3] + MIDDLE, TRUST: view.trust}
             values |= {AMBIENT + channel: ambient[..., channel] for channel in range(3)}

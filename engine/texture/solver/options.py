@@ -31,6 +31,7 @@ class SolverOptions(NamedTuple):
     longest_step: float = 0.2  # tangent
     highlight_reach: float = 0.15  # radians from the highlight, at which a photo counts half in judging a finish
     glint: float = 3.0  # times what a matte finish gives; relief and shading change a texel less
+    lean_error: float = 0.12  # of an ordinary light's; photos whose leans differ by less tell little of a tilt
 
     # Colours.
     highlight_doubt: float = 0.15  # radians by which a highlight may lie elsewhere than the normal says
@@ -42,6 +43,7 @@ class SolverOptions(NamedTuple):
 SOLVER = SolverOptions()
 # There is no surer light. No normals take up the shadows of fine relief either, so more photos must average them.
 WITHOUT_FLASH = SolverOptions(ambient_error=0.0, sharpness_power=1)
+LEANING = SolverOptions(ambient_error=0.04, lobe_blurs=(0.0,))  # The gains have taken up the light's errors.
 GLINTS = SolverOptions(lobe_blurs=(0.0, 0.0))  # A matte finish needs few steps.
 PARALLAX = SolverOptions(lobe_blurs=(0.1, 0.0, 0.0))  # Rough normals will do.
 

@@ -59,17 +59,26 @@ def _solve_blocks(photos: GreyPhotos, options: SolverOptions, data: np.ndarray, 
 @worker
 def solve_block(photos: GreyPhotos, options: SolverOptions, data: np.ndarray, block: int, sights: np.ndarray) -> int:
     """Leaves the photos' sights of the block at the start of `sights`, and counts them."""
-    x, y, z = smooth = get_vector(data, block, b.SMOOTH)
-    sign = where(z < 0.0, -1.0, 1.0)  # Duff and others' frame, 2017
-    shear = -1.0 / (sign + z)
-    across = 1.0 + sign * x * x * shear, sign * x * y * shear, -sign * x
-    along = x * y * shear, sign + y * y * shear, -y
+    across, along, smooth = frame_around(get_vector(data, block, b.SMOOTH))
     count = _look(photos, options, data, block, (across, along, smooth), sights)
     u, v = _fit(options, data, block, sights, count)
     length = 1.0 / sqrt(1.0 + u * u + v * v)
     for axis in range(3):
         put(data, block, b.NORMAL + axis, (smooth[axis] + u * across[axis] + v * along[axis]) * length)
     return count
+
+
+@inline
+def frame_around(normal: Any) -> tuple[Any, Any, Any]:
+    """Two tangents and `normal` (Duff and others 2017)."""
+    x, y, z = normal
+    sign = where(z < 0.0, -1.0, 1.0)
+    shear = -1.0 / (sign + z)
+    return (
+        (1.0 + sign * x * x * shear, sign * x * y * shear, -sign * x),
+        (x * y * shear, sign + y * y * shear, -y),
+        normal,
+    )
 
 
 @inline

@@ -35,8 +35,11 @@ class FinePhotos(PhotoSource):
         return super()._crop(self.views[view.name], tuple(ZOOM * side for side in window), scale)
 
 
-def photograph(surface, index, shake, camera_curve):
-    """`surface` gives the material [N, 5] and the normal [N, 3] at points of the unit ball."""
+def photograph(surface, index, shake, camera_curve, window):
+    """`surface` gives the material [N, 5] and the normal [N, 3] at points of the unit ball.
+
+    A `window` takes the flash's place. It gives its direction for a camera.
+    """
     random, side = np.random.default_rng(index), SIZE * ZOOM
     pose = np.eye(4)
     height = np.degrees(np.arcsin(0.95 * index / PHOTOS))
@@ -57,6 +60,8 @@ def photograph(surface, index, shake, camera_curve):
     reflected = torch.stack(principled(color, roughness, metallic, *cosines), 1).numpy()
     picture = np.zeros((side, side, 3), np.float32)
     picture[hit] = reflected * (WATTS / (4 * np.pi) / dot(to_flash, to_flash))[:, None]
+    if window:
+        picture[hit] = (material[:, :3] + 0.04) * (0.6 + 0.4 * normal @ window(camera))[:, None]
     display = linear_to_srgb(camera_curve(cv2.GaussianBlur(picture, (0, 0), 0.5)))
     picture = srgb_to_linear((display + random.normal(0, 0.003, display.shape)).clip(0, 1))
     return View(f"{index:02}.jpg", camera, np.float16(picture * hit[..., None]), np.float16(hit))
@@ -115,10 +120,11 @@ def solve(textured):
         camera_curve=lambda x: x,
         radius=lambda p: 1 + 0 * p[:, 0],
         patterned=False,
+        window=None,
         **known,
     ):
         """`bases` [K, 5], `flash`, and the `basis` and `radius` of points are the fit's."""
-        fine = [photograph(surface, index, shake, camera_curve) for index in range(PHOTOS)]
+        fine = [photograph(surface, index, shake, camera_curve, window) for index in range(PHOTOS)]
 
         def reduced(plane):
             return np.float16(cv2.resize(np.float32(plane), (SIZE, SIZE), interpolation=cv2.INTER_AREA))
@@ -133,7 +139,7 @@ def solve(textured):
         )
         measured = mesh.moved(mesh.vertices * radius(mesh.vertices)[:, None])
         scan = ScanMesh(measured, face_basis, Confidence(*np.zeros((2, len(mesh.vertices)), np.int32)))
-        capture = Capture(views, photos=FinePhotos(fine), **known)
+        capture = Capture(views, photos=FinePhotos(fine), flash_lit=not window, **known)
         return Solved(model, textured(model, scan, capture, 1024), capture, points, *surface(points))
 
     return solve
