@@ -27,6 +27,13 @@ def sheen_of(color: np.ndarray) -> np.ndarray:
     return (ORDINARY.sheen * np.minimum.reduce(np.moveaxis(color, -1, 0))).clip(0, COAT_REFLECTANCE)[..., None]
 
 
+def _log_slope(room: np.ndarray) -> np.ndarray:
+    """[3] of the logarithm of the shading against the normal, under the radiance `room` [K]."""
+    cosines = (DIRECTIONS @ DIRECTIONS.T).clip(0)
+    logs = np.log(cosines @ room / cosines.sum(1))
+    return 3 * (logs - logs.mean()) @ DIRECTIONS / len(DIRECTIONS)
+
+
 @dataclass(frozen=True, eq=False)
 class OrdinaryLight:
     """A photo shows albedo · shading · gain. The shading is about 1 on a well-lit surface."""
@@ -48,10 +55,14 @@ class OrdinaryLight:
         return lobes(np.eye(3)) @ self.staying[view.round] + lobes(view.camera.rotation) @ self.turning[view.round]
 
     def lean(self, view: View) -> np.ndarray:
-        """[3] towards the brighter side: the slope of log shading against the normal, where nothing is in the way."""
-        cosines = (DIRECTIONS @ DIRECTIONS.T).clip(0)
-        logs = self.contrast * np.log(cosines @ self.room(view).mean(1) / cosines.sum(1))
-        return 3 * (logs - logs.mean()) @ DIRECTIONS / len(DIRECTIONS)
+        """[3] towards the brighter side, where nothing is in the way.
+
+        Not counting what turns with the lens's axis: any gloss is brighter at a flat angle, as if lit from behind.
+        """
+        room, axis = self.room(view).mean(1), view.camera.rotation[2]
+        staying = lobes(np.eye(3)) @ self.staying[view.round].mean(1)
+        lean, still = _log_slope(room), _log_slope(staying + (room - staying).mean())
+        return self.contrast * (lean - axis * (axis @ (lean - still)))
 
     def shading(self, view: View, camera: Camera) -> np.ndarray:
         """[H, W, 3] float32 in `camera`, which is a crop of `view`'s. It carries on beyond the mesh's outline."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...jit.kernels import serial_kernel
-from ...jit.simd import maximum, minimum, splat, sqrt, where
+from ...jit.simd import maximum, splat, sqrt, where
 from ...jit.threads import for_slices
 from . import blocks as b
 from . import relief as r
@@ -27,9 +27,10 @@ def _solve(photos: GreyPhotos, options: SolverOptions, data: np.ndarray, sights:
         for sight in range(count):
             lean, model = photos.guides.leans[int(sights[sight, r.PHOTO, 0])], get(sights, sight, r.MODEL) + 1e-4
             u, v = dot(across, lean), dot(along, lean)
-            share = minimum(get(sights, sight, r.VALUE) / model - 1.0, 1.0)
+            share = get(sights, sight, r.VALUE) / model - 1.0
             weight = get(sights, sight, r.WEIGHT) * model * model / get(sights, sight, r.VARIANCE)
-            weight = where(get(sights, sight, r.CLIPPED) < 0.1, weight, 0.0)
+            belief = maximum(1.0 - share * share / options.strongest_shade**2, 0.0)
+            weight = where(get(sights, sight, r.CLIPPED) < 0.1, weight * belief * belief, 0.0)
             wu, wv = weight * u, weight * v
             total, su, sv, sr = total + weight, su + wu, sv + wv, sr + weight * share
             uu, uv, vv, ur, vr = uu + wu * u, uv + wu * v, vv + wv * v, ur + wu * share, vr + wv * share

@@ -32,6 +32,7 @@ class SolverOptions(NamedTuple):
     highlight_reach: float = 0.15  # radians from the highlight, at which a photo counts half in judging a finish
     glint: float = 3.0  # times what a matte finish gives; relief and shading change a texel less
     lean_error: float = 0.12  # of an ordinary light's; photos whose leans differ by less tell little of a tilt
+    strongest_shade: float = 0.5  # share by which relief changes a texel under it; more is a reflection or an outline
 
     # Colours.
     highlight_doubt: float = 0.15  # radians by which a highlight may lie elsewhere than the normal says

@@ -114,3 +114,15 @@ def test_a_neighbour_hides_its_share_of_the_room():
     # A sphere of radius r at the distance d, straight ahead, hides (r / d)².
     assert openness[BALL.vertices[:, 0].argmax()] == pytest.approx(0.75, abs=0.05)
     assert openness[BALL.vertices[:, 0].argmin()] == pytest.approx(1, abs=0.01)
+
+
+def glossy_by_a_window(points, camera):
+    return window(points, camera) + 0.8 * (1 - dot(points, unit_vectors(camera.position - points))) ** 2
+
+
+@pytest.mark.parametrize(("light", "turns"), [(window_by_a_turntable, True), (glossy_by_a_window, False)])
+def test_only_a_light_that_turns_leans_another_way_in_each_photo(light, turns):
+    views = photograph(light)[0]
+    solved = solve_light(Capture(views), BALL)
+    spread = np.linalg.norm(np.std([solved.lean(view) for view in views], 0))
+    assert spread > 0.4 if turns else spread < 0.15

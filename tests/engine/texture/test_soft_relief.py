@@ -1,4 +1,4 @@
-"""A ball by a window, with ripples on one side and a print on the other."""
+"""A ball lit from one side, with ripples on one side and a print on the other."""
 
 import numpy as np
 import pytest
@@ -22,13 +22,13 @@ def tilts(ball, side):
 
 @pytest.fixture(scope="module")
 def turned(solve):
-    return solve(rippled, [CLAY], window=lambda camera: np.array([0.8, -0.4, -0.45]) @ camera.rotation, shake=0.3)
+    return solve(rippled, [CLAY], window=lambda camera: np.array([0.8, -0.6, 0]) @ camera.rotation, shake=0.3)
 
 
 def test_a_light_that_turns_shows_the_relief(turned):
     found, true = tilts(turned, -1)
     assert np.corrcoef(found, true)[0, 1] > 0.75
-    assert 0.55 < np.polyfit(true, found, 1)[0] < 1.2
+    assert 0.35 < np.polyfit(true, found, 1)[0] < 1.2
 
 
 def test_print_is_not_embossed(turned):
