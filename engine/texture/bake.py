@@ -7,6 +7,7 @@ import numpy as np
 
 from ..formats.srgb import linear_to_srgb
 from ..geometry.triangles import Mesh, dot, sum_by, unit_vectors
+from ..jit.threads import in_threads
 from .maps import Maps
 from .options import TEXTURE
 from .texels import Texels
@@ -94,10 +95,13 @@ def detail_map(mesh: Mesh, texels: Texels, maps: Maps, usual: Array) -> tuple[Ar
     parts, scale = math.isqrt(maps.color.shape[1]), (1 / factors.clip(1e-4))[basis]
     levels = _bytes(linear_to_srgb(np.linspace(0, 1, _LEVELS + 1)))
     image = np.zeros((texels.size, parts, texels.size, parts, 3), np.uint8)
-    for part in range(parts**2):
+
+    def put(part: int) -> None:
         share = ((maps.color[:, part] * sure + guess) * scale).clip(0, 1)
         share[~patterned[basis]] = 1
         image[:, part // parts, :, part % parts] = texels.image(levels[np.rint(share * _LEVELS).astype(np.int16)])
+
+    list(in_threads(put, range(parts**2), bytes_each=4 * scale.nbytes))
     return factors, texels.padded(image.reshape(texels.size * parts, -1, 3))
 
 
