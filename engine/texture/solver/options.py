@@ -15,7 +15,7 @@ class SolverOptions(NamedTuple):
     dark: float = 0.02
     shading_error: float = 0.02  # share of the radiance
     ambient_error: float = 0.15  # share of the light that is not the flash's own
-    mirror_error: float = 0.4  # likewise in a metal, which also mirrors a room that nothing is known of
+    mirror_error: float = 0.7  # likewise in a metal, which also mirrors a room that nothing is known of
     misplacement: float = 0.5  # pixels; on an edge of the print, this is what keeps it out of the normals
     outlier: float = 2.0  # times all that; a larger error counts less and less
     coarse_step: float = 0.0  # see `AlignmentOptions`; at 0 that contrast is not measured
