@@ -13,7 +13,7 @@ def figures(reconstruct_and_score):
 
 
 def test_the_asset_looks_like_the_scene(figures):
-    assert figures["asset"]["psnr"] > 35.5  # 36.7
+    assert figures["asset"]["psnr"] > 34.5  # 35.1 to 36.7, by seed and CPU: the gold knot's highlights decide
 
 
 def test_the_normals_of_the_asset(figures):
@@ -26,7 +26,7 @@ def test_the_normals_of_the_surfels(figures):
 
 
 def test_the_colours(figures):
-    assert figures["asset"]["color_delta_e"] < 1.9  # 1.20
+    assert figures["asset"]["color_delta_e"] < 1.5  # 0.70
 
 
 def test_the_five_materials_are_found(figures):
