@@ -13,6 +13,11 @@ from ..capture.images.resampling import resample
 from ..formats.files import json_bytes
 from ..formats.progress import Progress
 from ..formats.settings import Settings
+from ..jit.simd import LANES
+from ..texture.solver.blocks import Blocks
+from ..texture.solver.guides import Guides
+from ..texture.solver.leaning import solve_tilts
+from ..texture.solver.relief import GreyPhotos
 from ..texture.uv.untangle import untangled
 from .job import Job
 from .running import run_job
@@ -36,6 +41,14 @@ def compile_kernels(sample: Path, advance: Callable[[float], None]) -> None:
     # So small a mesh has no crushed face in its UVs. This is one.
     untangled(sparse.csr_matrix(np.array([[1, 1j, -1 - 1j]])), np.array([[0, 1, 2]]), np.zeros(3, complex))
     resample(np.zeros((1, 1), np.float32), np.zeros((1, 1, 2)))  # Nor has the sample's lens any distortion.
+    solve_tilts(_no_photos(), Blocks.of(*np.ones((2, LANES, 3))))  # Nor is its light an ordinary one.
+
+
+def _no_photos() -> GreyPhotos:
+    layout, pixels, vectors = np.zeros((0, 3), np.int64), np.zeros((1, 0), np.uint16), np.zeros((0, 3), np.float32)
+    projections, focals = np.zeros((0, 3, 4), np.float32), np.zeros(0, np.float32)
+    guides = Guides(pixels, layout, projections, vectors, vectors, vectors, focals, np.float32(0))
+    return GreyPhotos(guides, pixels[0], layout, np.zeros((0, 4), np.float32))
 
 
 def _write_photos(sample: Path, capture: Path) -> None:
