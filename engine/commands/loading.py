@@ -5,8 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from importlib import import_module
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,15 +20,12 @@ from ..capture.views import Capture, View
 from ..formats.corrections import NO_CORRECTIONS, Corrections
 from ..formats.errors import InputError
 from ..formats.settings import DEFAULTS, Settings
-from ..jit.threads import on_the_side
 from .tracker import Tracker
 
 if TYPE_CHECKING:
     from ..segmentation.clicks.corrector import Corrector
 
 log = logging.getLogger(__name__)
-
-_SLOW_TO_LOAD = "sklearn.cluster", "sklearn.neural_network"  # Later stages need them.
 
 
 @dataclass(eq=False)
@@ -157,8 +153,7 @@ def find(
     if solved := inventory.pose_file is None:
         from ..sfm.poses import pose_shots
 
-        with on_the_side(partial(import_module, name) for name in _SLOW_TO_LOAD):
-            pose_shots(inventory, settings.focal_length, claim(cache_folder), progress)
+        pose_shots(inventory, settings.focal_length, claim(cache_folder), progress)
     elif settings.focal_length and inventory.pose_file:
         inventory.warnings.append(f"The given focal length is not used: {inventory.pose_file.path.name} has its own.")
     on_poses(inventory)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import torch
+from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
@@ -84,8 +85,6 @@ def discover_materials(
 
 def _cut_patches(means: np.ndarray, labs: np.ndarray, sample: np.ndarray, count: int, seed: int) -> np.ndarray:
     """[N] each surfel's among `count` patches, by place and colour."""
-    from sklearn.cluster import KMeans  # slow to load
-
     traits = np.c_[means, labs * [0.5, 1, 1] / MATERIALS.lab_per_radius]
     cutter = KMeans(count, init="random", n_init=1, max_iter=10, random_state=seed)
     with threadpool_limits(1, "openmp"):  # Threads add up in the order in which they finish.

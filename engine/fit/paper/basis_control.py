@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import torch
 from scipy.spatial import cKDTree
+from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
@@ -17,8 +18,6 @@ from .options import PaperOptions
 
 def initial_bases(targets: list[Target], seed: int, options: PaperOptions) -> Tensor:
     """[K, 5] k-means colours of the subject's pixels, with roughness 0.5 and next to no metal."""
-    from sklearn.cluster import KMeans  # slow to load
-
     pixels = torch.cat(
         [srgb_to_linear(target.color)[:, target.mask > 0.9 * target.mask.max()].T for target in targets]
     ).cpu()
