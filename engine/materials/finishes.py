@@ -30,14 +30,16 @@ def best_finish(costs: np.ndarray) -> Finish:
 
 def could_be_wear(own: np.ndarray, other: np.ndarray) -> bool:
     """Whether a roughness map could turn the finish that the costs `other` [F] ask for into that of `own` [F]."""
-    mine, theirs = best_finish(own), best_finish(other)
-    return mine.metallic == theirs.metallic and abs(np.log(mine.roughness / theirs.roughness)) < FINISH.worn_roughness
+    return _alike(best_finish(own), best_finish(other), FINISH.worn_roughness)
 
 
 def could_share(own: np.ndarray, other: np.ndarray) -> bool:
     """Whether a region with the costs `own` [F] can take the finish that the costs `other` [F] ask for."""
     theirs, mine = (int((costs + _DOUBTS).argmin()) for costs in (other, own))
-    alike = abs(np.log(TRIED[mine].roughness / TRIED[theirs].roughness)) < FINISH.same_roughness
-    return bool(
-        (alike and TRIED[mine].metallic == TRIED[theirs].metallic) or own[theirs] - own[mine] < FINISH.tolerable_rise
-    )
+    alike = _alike(TRIED[mine], TRIED[theirs], FINISH.same_roughness)
+    return bool(alike or own[theirs] - own[mine] < FINISH.tolerable_rise)
+
+
+def _alike(first: Finish, second: Finish, reach: float) -> bool:
+    """`reach` is in the logarithm of the roughness."""
+    return first.metallic == second.metallic and abs(np.log(first.roughness / second.roughness)) < reach

@@ -10,7 +10,7 @@ from ..geometry.triangles import Mesh, dot, sum_by, unit_vectors
 from ..jit.threads import in_threads
 from .maps import Maps
 from .options import TEXTURE
-from .texels import Texels
+from .texels import Texels, drawn_by_weight
 from .uv.atlas import Atlas
 
 Array = np.ndarray
@@ -70,8 +70,7 @@ def usual_colors(texels: Texels, maps: Maps) -> Array:
     for index in range(len(colors)):
         own = np.flatnonzero((basis == index) & telling)
         if len(own):
-            total = np.cumsum(maps.weight[own], dtype=float)
-            drawn = own[np.searchsorted(total, np.linspace(0, total[-1], 5000, endpoint=False))]
+            drawn = own[drawn_by_weight(maps.weight[own])]
             colors[index] = np.median(maps.color[drawn, 0].astype(np.float32), 0)
     return colors.clip(0, 1)
 

@@ -6,15 +6,15 @@ A metal's colour hardly varies, while its roughness does. Only another hue, or a
 import numpy as np
 
 from .options import TEXTURE
+from .texels import drawn_by_weight
 
 
 def stains_to_roughness(color: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From one metal's `color` [N, parts², 3] and `weight` [N]: its evener colour, and factors [N] on its roughness."""
-    total = np.cumsum(weight, dtype=float)
-    if not total.any():
+    if not weight.any():
         return color, np.ones(len(color))
     logs = np.log(color.astype(np.float32).clip(0) + TEXTURE.dark_channel)
-    usual = np.median(logs[np.searchsorted(total, np.linspace(0, total[-1], 5000, endpoint=False)), 0], 0)
+    usual = np.median(logs[drawn_by_weight(weight), 0], 0)
     logs -= usual
     brighter = logs.mean(2, keepdims=True)
     change = brighter**2 + TEXTURE.hue_over_brightness**2 * np.square(logs - brighter).sum(2, keepdims=True)

@@ -21,8 +21,7 @@ def find_patterns(
     solve_relief(photos, sample)
     some, root = texels.some(chosen), np.sqrt(sample[b.ALBEDO])
     basis, good = palette.face_basis[some.face], sample[b.SUPPORT] > TEXTURE.good_support
-    sums = mesh.smoothed(some.gathered(np.column_stack([root * good, good]), mesh), 2)
-    local = some.blend(sums[:, :1] / sums[:, 1:].clip(1e-9), mesh.faces)[:, 0]
+    local = some.local_means(root[:, None], good, mesh, 2)[:, 0]
     inner = ~mesh.near_borders(palette.face_basis, TEXTURE.mark_rings)[some.face]
     fewest_marked = TEXTURE.least_mark * texels.per_pixel(pixel) * len(sample) / len(blocks)
     painted = np.unique(palette.face_basis[texels.face[_paint(blocks, texels, palette)]])

@@ -18,6 +18,6 @@ def solve_soft_relief(photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: 
     blocks[b.FIRMNESS] = TEXTURE.soft_tilt**-2
     solve_tilts(photos, blocks)
     # A wide tilt is mostly an error of the light, as in a hollow. Stereo has measured those better.
-    tilts = np.column_stack([blocks[b.NORMAL] - blocks[b.SMOOTH], np.ones(len(blocks), np.float32)])
-    sums = mesh.smoothed(texels.gathered(tilts, mesh), TEXTURE.soft_rounds)
-    blocks[b.NORMAL] = unit_vectors(blocks[b.NORMAL] - texels.blend(sums[:, :3] / sums[:, 3:].clip(1e-9), mesh.faces))
+    normal, evenly = blocks[b.NORMAL], np.ones(len(blocks), np.float32)
+    wide = texels.local_means(normal - blocks[b.SMOOTH], evenly, mesh, TEXTURE.soft_rounds)
+    blocks[b.NORMAL] = unit_vectors(normal - wide)

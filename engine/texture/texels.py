@@ -61,6 +61,11 @@ class Texels:
         _gather(mesh.faces, self.face, self.weights, np.ascontiguousarray(values, np.float32), sums)
         return sums
 
+    def local_means(self, values: np.ndarray, weight: np.ndarray, mesh: Mesh, rounds: int) -> np.ndarray:
+        """[T, D] of `values` [T, D] by `weight` [T], over `rounds` of blur on the mesh, which has no seams."""
+        sums = mesh.smoothed(self.gathered(np.column_stack([values * weight[:, None], weight]), mesh), rounds)
+        return self.blend(sums[:, :-1] / sums[:, -1:].clip(1e-9), mesh.faces)
+
     def image(self, values: np.ndarray) -> np.ndarray:
         """[size, size, D] of `values` [T, D]."""
         image = np.zeros((self.size**2, values.shape[1]), values.dtype)
@@ -77,6 +82,12 @@ class Texels:
         color, share = (cv2.GaussianBlur(x, (0, 0), 1) + 1e-3 * x.mean((0, 1)) for x in (color, share / 255))
         between = cv2.resize((color / share[..., None]).clip(0, 255).round().astype(np.uint8), image.shape[:2])
         return cv2.copyTo(image, cv2.resize(used, image.shape[:2], interpolation=cv2.INTER_NEAREST), between)
+
+
+def drawn_by_weight(weight: np.ndarray) -> np.ndarray:
+    """[5000] places in `weight` [N], each as often as it weighs: enough for a weighted median."""
+    total = np.cumsum(weight, dtype=float)
+    return np.searchsorted(total, np.linspace(0, total[-1], 5000, endpoint=False))
 
 
 def cover(mesh: Mesh, atlas: Atlas, size: int) -> Texels:
