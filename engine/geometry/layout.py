@@ -90,11 +90,12 @@ def find_table(
         tolerance = min(tolerance, 4 * np.sqrt(max(spread[0], 0)) + 1e-6 * radius)
     standing = points[plane.above(points) > OPTIONS.table_gap * radius]
     wide = np.sqrt(max(spread[1], 0)) > OPTIONS.table_extent * radius
+    if not (any_width or wide or len(standing) > len(inliers)):
+        return None
     # A line of print around a plain mug lies in a plane too, but not beside the rest of the print.
     gaps = KDTree(standing @ directions[:, 1:]).query(inliers @ directions[:, 1:])[0]
     beside = np.mean(gaps > OPTIONS.table_gap * radius) > OPTIONS.table_beside
-    found = beside and (any_width or wide or len(standing) > len(inliers))
-    return Table(plane.normal, plane.height, bool(wide)) if found else None
+    return Table(plane.normal, plane.height, bool(wide)) if beside else None
 
 
 def find_up(cameras: list[Camera], photo_ups: np.ndarray, table: Plane | None) -> np.ndarray:

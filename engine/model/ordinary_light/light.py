@@ -16,6 +16,8 @@ from ..options import VIEWS
 from .options import ORDINARY
 from .transfer import DIRECTIONS, lobes
 
+_COSINES = (DIRECTIONS @ DIRECTIONS.T).clip(0)
+
 
 def irradiance(direct: Any, hidden: Any, albedo: Any) -> Any:
     """Arrays or tensors. What hides a share of the room from a point is taken to be as bright as the point itself."""
@@ -29,8 +31,7 @@ def sheen_of(color: np.ndarray) -> np.ndarray:
 
 def _log_slope(room: np.ndarray) -> np.ndarray:
     """[3] of the logarithm of the shading against the normal, under the radiance `room` [K]."""
-    cosines = (DIRECTIONS @ DIRECTIONS.T).clip(0)
-    logs = np.log(cosines @ room / cosines.sum(1))
+    logs = np.log(_COSINES @ room / _COSINES.sum(1))
     return 3 * (logs - logs.mean()) @ DIRECTIONS / len(DIRECTIONS)
 
 
