@@ -1,5 +1,6 @@
 """SIFT features, of a photo as it is or as it would look from aside."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,7 +35,7 @@ class Features:
     positions: np.ndarray  # [N, 2] float32, in the reduced photo, pixel centres at +0.5
     descriptors: np.ndarray  # [N, 128] uint8, RootSIFT times 512
     size: tuple[int, int]  # width and height of the reduced photo
-    tilted: bool  # some are of the photo foreshortened
+    tilted: bool  # some are of the photo foreshortened, and of its hue
 
     @cached_property
     def spots(self) -> np.ndarray:
@@ -59,22 +60,43 @@ def working_bytes(photos: Iterable[Any]) -> float:
 def detect(photo: np.ndarray, count: int | None, tilted: bool = False) -> Features:
     """The strongest features of an sRGB photo [H, W, 3].
 
-    SIFT loses a surface that turns by more than about 30 degrees, unless it is also described `tilted`.
+    SIFT loses a surface that turns by more than about 30 degrees, unless it is also described `tilted`. Such a turn
+    changes the shading of its relief too, so its hue is then described as well.
     """
     grey = cv2.cvtColor(np.ascontiguousarray(photo), cv2.COLOR_RGB2GRAY)
-    size, found = (grey.shape[1], grey.shape[0]), [_sift(grey, count)]
-    found += [_sift_tilted(grey, count, direction) for direction in (OPTIONS.tilt_directions if tilted else ())]
-    table, descriptors = (np.concatenate(column) for column in zip(*found, strict=True))
-    order = np.lexsort(table.T)[:count]  # OpenCV's own order depends on its threads
-    positions = table[order, :2] + 0.5
-    if tilted and len(order):
-        positions = _gathered(positions)
-    rooted = np.sqrt(descriptors[order] / np.maximum(descriptors[order].sum(1, keepdims=True), 1.0))
-    return Features(positions, np.clip(rooted * 512 + 0.5, 0, 255).astype(np.uint8), size, tilted)
+    positions, descriptors = _strongest(grey, count, tilted)
+    if tilted:
+        hue = _hue(photo)
+        spots, looks = _strongest(hue, count, tilted)
+        spots *= np.divide(grey.shape, hue.shape)[::-1]
+        ranks = np.arange(len(positions)) / (1 - OPTIONS.hue_share), np.arange(len(spots)) / OPTIONS.hue_share
+        order = np.argsort(np.concatenate(ranks), kind="stable")[:count]
+        positions, descriptors = np.r_[positions, spots][order], np.r_[descriptors, looks][order]
+        positions = _gathered(positions) if len(order) else positions
+    rooted = np.sqrt(descriptors / np.maximum(descriptors.sum(1, keepdims=True), 1.0))
+    return Features(positions, np.clip(rooted * 512 + 0.5, 0, 255).astype(np.uint8), grey.shape[::-1], tilted)
 
 
 def feature_count(tilted: bool) -> int:
     return OPTIONS.tilted_count if tilted else OPTIONS.feature_count
+
+
+def _hue(photo: np.ndarray) -> np.ndarray:
+    """[h, w] uint8, reduced: how much redder than its surroundings each pixel is, however it is lit."""
+    size = [math.ceil(side * OPTIONS.hue_scale) for side in photo.shape[1::-1]]
+    small = cv2.resize(photo.astype(np.float32), size, interpolation=cv2.INTER_AREA)
+    redness = np.log(small + OPTIONS.hue_dark) @ np.array([1, -0.5, -0.5], np.float32)
+    redness -= cv2.GaussianBlur(redness, (0, 0), OPTIONS.hue_reach * OPTIONS.hue_scale)
+    return (128 + OPTIONS.hue_gain * redness).clip(0, 255).astype(np.uint8)
+
+
+def _strongest(plane: np.ndarray, count: int | None, tilted: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Positions [N, 2] and descriptors [N, 128] in `plane` [H, W] uint8."""
+    found = [_sift(plane, count)]
+    found += [_sift_tilted(plane, count, direction) for direction in (OPTIONS.tilt_directions if tilted else ())]
+    table, descriptors = (np.concatenate(column) for column in zip(*found, strict=True))
+    order = np.lexsort(table.T)[:count]  # OpenCV's own order depends on its threads
+    return table[order, :2] + 0.5, descriptors[order]
 
 
 def _sift(grey: np.ndarray, count: int | None) -> tuple[np.ndarray, np.ndarray]:

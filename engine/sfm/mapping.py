@@ -112,6 +112,8 @@ class _PairGraph:
         def verified(pair: Pair) -> tuple[Pair, np.ndarray, pycolmap.TwoViewGeometry | None]:
             (first, second), (lens, other_lens) = (self.features[n] for n in pair), (self.cameras[n] for n in pair)
             matches = match(first, second, None if posed is None else self._epipolar(*pair, posed))
+            motion = np.linalg.norm(first.positions[matches[:, 0]] - second.positions[matches[:, 1]], axis=1)
+            matches = matches[motion > OPTIONS.least_motion]
             if len(matches) >= OPTIONS.fewest_matches:
                 matches = matches[in_company(first.positions[matches[:, 0]], second.positions[matches[:, 1]])]
             if len(matches) < OPTIONS.fewest_matches:

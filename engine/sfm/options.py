@@ -12,16 +12,23 @@ class SfmOptions:
     rival_gap: float = 4.0  # pixels; a second best match that lies nearer is the same spot again
     company: int = 10  # nearest matches, of which
     least_company: int = 3  # must be the same in both photos
+    least_motion: float = 1.5  # pixels; a match that stays is the room behind a turntable, or dust on the sensor
     least_similarity: float = 0.93  # cosine between descriptors, for a match that is sought along an epipolar line
 
     # Photos that lie far apart.
     sure_pose: int = 50  # points that two other photos show too; with fewer, the photo gets tilted features
     # Of such photos. With less than the first there is no second solve; with more than the second, all get them.
     weak_shares: tuple[float, float] = 0.01, 0.25
+    hopeless_share: float = 0.85  # with more, the first solve is not worth going on with
     false_pose: tuple[int, float] = 20, 0.15  # fewer than so many, and than this share of the usual, may fit by chance
     tilt_directions: tuple[float, ...] = 0, 60, 120  # degrees from the rows, in which a photo is foreshortened
     foreshortening: float = 0.62  # as on a surface that has turned by 52 degrees
     tilted_count: int = 7000  # features of a photo and its tilts together
+    hue_share: float = 0.35  # of those are found in the hue
+    hue_scale: float = 0.6  # of the photo's size, since a JPEG keeps hue at half its resolution
+    hue_dark: float = 20.0  # of 255, added to each channel: the hue of a dark pixel is noise
+    hue_reach: float = 15.0  # pixels of blur that are taken off, so that a strong colour leaves room for its pattern
+    hue_gain: float = 500.0  # levels for a factor of e; a faint stain then passes `least_contrast`
     spot_radius: float = 1.2  # pixels, within which the tilts find one spot
 
     words: int = 32  # of the vocabulary by which photos are shortlisted

@@ -49,7 +49,13 @@ def solve(sensors: list[Sensor], reads: list[Read], start: Sparse, scratch: Path
         folder.mkdir()
         found = in_threads(features_of, range(len(reads)), tilted.tolist(), bytes_each=working_bytes(sensors))
         features = list(reported(found, len(reads), lambda done: report(0.25 * done)))
-        return _solve_from(sensors, reads, features, start, turntable, folder, report)
+        first = Solution(
+            *map_photos(sensors, features, start, folder / "all", lambda done: report(0.25 + 0.5 * done)), turntable
+        )
+        hopeless = not tilted.any() and _weakly_posed(first.model).mean() > OPTIONS.hopeless_share
+        if hopeless or len(first.model.posed) < OPTIONS.smallest_placing:
+            return first
+        return _with_placings(first, sensors, reads, features, start, folder, report)
 
     plain = attempt(np.zeros(len(reads), bool), scratch / "plain", lambda done: report(0.9 * done))
     weak = _weakly_posed(plain.model)
@@ -65,22 +71,17 @@ def _weakly_posed(model: Sparse) -> np.ndarray:
     return (model.confirmed_points() < OPTIONS.sure_pose) & ~model.fixed
 
 
-def _solve_from(
+def _with_placings(
+    first: Solution,
     sensors: list[Sensor],
     reads: list[Read],
     features: list[Features],
     start: Sparse,
-    turntable: bool,
     scratch: Path,
     report: Report,
 ) -> Solution:
-    first = Solution(
-        *map_photos(sensors, features, start, scratch / "all", lambda d: report(0.25 + 0.5 * d)), turntable
-    )
-    if len(first.model.posed) < OPTIONS.smallest_placing:
-        return first
-
-    own = replace(first.model, groups=placings(first.model))
+    """Solved again and joined, if the subject was moved between some photos and others."""
+    own, turntable = replace(first.model, groups=placings(first.model)), first.subject_moves
     parts = [own, *_left_out(sensors, features, first.model, scratch, lambda _: report(0.75))]
     groups = [(part, np.flatnonzero(part.groups == group)) for part in parts for group in range(part.groups.max() + 1)]
     if len(groups) == 1:

@@ -30,6 +30,14 @@ def test_tilted_features_match_a_surface_that_has_turned_by_60_degrees(speckles,
     assert (tilted < 2).sum() > 100 + 3 * (plain < 2).sum() and np.median(tilted) < 0.4
 
 
+def test_a_stain_matches_by_its_hue_however_the_relief_is_shaded(speckles):
+    stained = 130 + (speckles - 128.0) * [0.2, -0.1, 0]
+    shadings = 0.5 + np.array([speckles[::-1], speckles[:, ::-1]]) / 255
+    first, second = (detect(photo, None, tilted=True) for photo in (stained * shadings).astype(np.uint8))
+    here, there = match(first, second).T
+    assert (np.linalg.norm(first.positions[here] - second.positions[there], axis=1) < 1).sum() > 200
+
+
 def test_a_plain_photo_has_no_features_and_no_matches(speckles):
     nothing = detect(np.full((40, 60, 3), 90, np.uint8), 100, tilted=True)
     assert nothing.positions.shape == (0, 2) and match(nothing, detect(speckles, 100)).shape == (0, 2)

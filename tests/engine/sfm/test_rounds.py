@@ -66,6 +66,17 @@ def test_a_turntable_is_posed_by_its_subject_and_a_plain_photo_is_guessed(handle
     assert_right_and_upright(turns(model, scene.cameras), 0.7)
 
 
+def test_a_label_that_stays_behind_a_turntable_does_not_hold_the_poses(handled, tmp_path):
+    scene = handled([(0, 30, 20 * step, 0) for step in range(7)])
+    label = np.random.default_rng(0).random((10, 14, 1)).repeat(3, 0).repeat(3, 1)
+    for color, owner in zip(scene.colors, scene.owners, strict=True):
+        color[owner == 0] = 0.3
+        color[20:50, 20:62] = label
+    photos = photos_of(scene)
+    assert not Room([photo.read for photo in photos]).stands_still()
+    assert_right_and_upright(turns(solve_poses(photos, tmp_path, no_progress), scene.cameras), 0.7)
+
+
 def test_photos_45_degrees_apart_are_posed(handled, tmp_path):
     scene, fractions = handled([(45 * step, 30 + 3 * np.sin(2 * step), 0, 0) for step in range(8)]), []
     model = solve_poses(photos_of(scene), tmp_path, lambda stage, fraction: fractions.append(fraction))
