@@ -70,6 +70,8 @@ class FinishOptions:
     flush: float = 0.975  # length of their mean normal, above which there is no crease
     print_border: float = 0.7  # of a patch's border must lie flush in one material for it to be print
     print_share: float = 0.3  # of that material's area; a larger patch is a part of its own
+    picture_share: float = 0.5  # likewise for touching patches together, if they are busy like a printed photo:
+    picture_contrast: float = 0.17  # the spread of √albedo within each, as a share
     paint_share: float = 0.1  # likewise for paint on a metal, whatever its finish
     twin_color: float = 7.0  # CIELAB distance, with lightness halved
     speck_share: float = 0.004  # of the surface; no material is this small

@@ -111,7 +111,7 @@ class MapSolver:
 
         def settled(chosen: np.ndarray) -> Palette:
             costs = trials.try_finishes(self.photos, self.darkest, some.some(chosen))[: len(chosen)]
-            return trials.settled(self.palette, patches, patches.of_face[face[chosen]], costs)
+            return trials.settled(self.palette, patches, patches.of_face[face[chosen]], costs, some[b.ALBEDO][chosen])
 
         if self.capture.light_position is None:
             rough, sample = settled(chosen[::4]), some.some(chosen)

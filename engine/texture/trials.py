@@ -58,8 +58,8 @@ def try_finishes(photos: GreyPhotos, darkest: np.ndarray, sample: Blocks) -> np.
     return np.concatenate(list(in_threads(costs_of, map(Blocks, parts))))
 
 
-def settled(fitted: Palette, patches: Patches, patch: np.ndarray, costs: np.ndarray) -> Palette:
-    """The materials that the `costs` [N, F] of chosen texels ask for, which lie in `patch` [N]."""
+def settled(fitted: Palette, patches: Patches, patch: np.ndarray, costs: np.ndarray, albedo: np.ndarray) -> Palette:
+    """The materials that the `costs` [N, F] of chosen texels ask for, which lie in `patch` [N] with `albedo` [N]."""
     count, finishes, patterned = len(patches.area), fitted.finishes.copy(), fitted.patterned.copy()
     # The fit, which sees all colours at once, has its say on what is a metal.
     roughness, metallic, _ = fitted.finishes[patches.basis[patch]].T
@@ -68,7 +68,9 @@ def settled(fitted: Palette, patches: Patches, patch: np.ndarray, costs: np.ndar
     tried = np.bincount(patch, minlength=count)
     costs = sum_by(patch, costs + TEXTURE.metal_change * change**2, count) / (tried + TEXTURE.few_tried)[:, None]
     seen_area = tried**2.0  # See `choose_texels`.
-    basis = merge_materials(patches, costs, seen_area, fitted.colors)
+    root, square = (np.bincount(patch, values, count) / tried.clip(1) for values in (np.sqrt(albedo), albedo))
+    contrast = np.sqrt((square - root**2).clip(0)) / (root + TEXTURE.dark_root)
+    basis = merge_materials(patches, costs, seen_area, contrast, fitted.colors)
     table = patches.pooled(basis, costs, seen_area, len(finishes))
     for index in np.unique(basis[tried > 0]):
         finishes[index] = best_finish(table[index])
