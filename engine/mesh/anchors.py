@@ -16,6 +16,10 @@ class Anchors(NamedTuple):
     precision: np.ndarray  # [V] one over the variance along the normal; 0 where there is no pattern to go by
     agreeing: np.ndarray  # [V] photos that show the same pattern there
 
+    def firmness(self, pixel: float) -> np.ndarray:
+        """[V] their weights against 1 for an edge's slope. `pixel` is the fit's."""
+        return (self.precision * (MESH.anchor_error * pixel) ** 2).clip(max=MESH.anchor_weight)
+
 
 def without_dents(mesh: Mesh, ironed: Mesh, pictures: Pictures, pixel: float) -> tuple[Mesh, np.ndarray]:
     """`mesh`, but `ironed` where only that shows the photos' pattern; and how far [V] each vertex has gone over."""

@@ -22,6 +22,7 @@ from .confidence import Confidence, measure_confidence, vertex_areas
 from .contours import find_contours
 from .ground import above, flattened, floor_under
 from .intersections import untangled
+from .ironing import ironed_normals
 from .options import MESH
 from .outline import find_outlines
 from .refine import refine, relaxed
@@ -92,6 +93,8 @@ def build_mesh(
     progress(0.6)
     guess = consensus.mend_normals(to_surfels.normals)
     normal, color = views.refit(model.bases, to_surfels.vertices, guess, consensus.color, shares.argmax(1))
+    if not views.flash_lit:
+        normal = ironed_normals(to_surfels, normal, anchors.firmness(pixel) if anchors else np.zeros(len(normal)))
     dense = refined(normal, to_surfels)
     pictures = None  # Simplifying needs the memory.
 

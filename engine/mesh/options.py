@@ -55,6 +55,11 @@ class MeshOptions:
     rim_agreement: float = 0.7  # the least cosine between its normal and the outline's
     folded: float = 0.3  # a face that agrees less with the sum of its three normals has turned over
 
+    # Without a flash.
+    unmeasured_rounds: int = 120  # of blur on the normals
+    crease_turn: float = 0.15  # radians along an edge, at which half of it passes
+    dense_anchors: tuple[float, float] = 0.3, 1.0  # their mean weight, over which it fades out
+
     # The photos' edges along the contours.
     contour_zoom: float = 1.3  # photos must be this much finer than the fit's, as a dark limb hides half a pixel
     contour_reach: float = 3.5  # pixels above and below the surface

@@ -52,7 +52,7 @@ def refine(
     shift = solve(stay, np.zeros(count), np.zeros(count))
     if anchors:
         place = dot(anchors.points - mesh.vertices, slide)
-        firmness = (anchors.precision * (MESH.anchor_error * pixel) ** 2).clip(max=MESH.anchor_weight)
+        firmness = anchors.firmness(pixel)
         if contours:
             firmness *= (1 - contours.rim) ** 2  # Flat patches lie too deep there.
             above = dot(contours.points - anchors.points, slide) / pixel
