@@ -78,6 +78,16 @@ class SegmentationOptions:
     point_cell: float = 0.04  # sparse points so near each other belong to one object
     smallest_object: float = 0.1  # of the largest one's points
 
+    # Parts that it leaves off.
+    ring_views: int = 16  # of each tripod, for time
+    room_change: float = 0.2  # log colour; noise and the light that the subject throws change the room less
+    appendage_voxel: float = 0.018  # a thinner part is lost
+    appendage_gap: float = (
+        0.05  # from the hull, within which changes may be shadows; a part must begin within twice that
+    )
+    appendage_height: float = 0.15  # of its middle; a plain table is taken to lie up to about 0.1 too low
+    appendage_reach: tuple[float, float] = 0.12, 0.6  # from the hull, least and most
+
     angle_reach: int = 20  # degrees by which a turntable's guessed angle may be off
     guess_slack: float = 12.0  # pixels by which its outline may then be
     outline_error: float = 0.7  # pixels of the view; outlines that miss by more count ever less

@@ -14,6 +14,7 @@ from ..capture.color.spaces import to_srgb8
 from ..capture.views import View
 from ..geometry.hull import signed_distance
 from .angles import settle_angles
+from .appendages import find_appendages
 from .edges import spread_to_edges
 from .options import OPTIONS
 from .outline import fitted_mask
@@ -101,6 +102,10 @@ def _first_answers(
     pixels = {index: _framed(views[index], points) for index, mask in enumerate(known) if mask is None}
     prompts = {index: _first_prompt(views[index], own, scene) for index, own in pixels.items()}
     boxes = {index: box for index, (box, _) in prompts.items()}
+
+    def drawn(voxels: Voxels, posed: list[View]) -> dict[int, np.ndarray]:
+        return {index: voxels.silhouette(posed[index].camera.in_frame(scene.origin, scene.unit)) for index in boxes}
+
     for attempt in range(OPTIONS.first_prompts):
         for index, box in boxes.items():
             report(1.0 if attempt else index / len(views))
@@ -112,12 +117,17 @@ def _first_answers(
         hull = scene.hull_of(answers, OPTIONS.prompt_dissent, OPTIONS.rough_sides)
         if not hull.filled.any():
             return None
-        silhouettes = {index: hull.silhouette(cameras[index].in_frame(scene.origin, scene.unit)) for index in boxes}
+        silhouettes = drawn(hull, answers)
         spans = {index: _box_of(own) for index, own in silhouettes.items() if own.any()}
         if sum(_fills(span, boxes[index]) for index, span in spans.items()) <= OPTIONS.filled_boxes * len(spans):
             break
         boxes |= {index: _loose(np.r_[span, pixels[index]]) for index, span in spans.items()}
-    return _Answers(masks, hull, crops, silhouettes)
+    if appendages := find_appendages(answers, hull, scene):
+        for index, silhouette in drawn(appendages, answers).items():
+            masks[index] = np.maximum(masks[index], signed_distance(silhouette) > -OPTIONS.hull_error)
+        answers = [replace(view, mask=mask) for view, mask in zip(answers, masks, strict=True)]
+        hull = scene.hull_of(answers, OPTIONS.prompt_dissent, OPTIONS.rough_sides)
+    return _Answers(masks, hull, crops, drawn(hull, answers) if appendages else silhouettes)
 
 
 def _framed(view: View, points: np.ndarray | None) -> np.ndarray:

@@ -26,7 +26,7 @@ from .unit_scene import Selection, UnitScene
 from .voxels import Voxels
 from .weights import HOW_TO_INSTALL, find_weights
 
-_METHOD_VERSION = 4  # Saved masks of another are derived again, except by a job that resumes.
+_METHOD_VERSION = 5  # Saved masks of another are derived again, except by a job that resumes.
 _PROGRESS_LABEL = "Finding the subject"
 _NO_TABLE = "No table was found, so none is kept. Stand the subject on a patterned surface."
 _NO_COMMON_TABLE = "The subject was flipped, so it has no one table to keep."

@@ -19,7 +19,7 @@ def round_tables(scene: UnitScene, whole: list[View], masked: list[View]) -> lis
     for number, (up, table) in enumerate(zip(scene.ups, scene.region.tables, strict=True)):
         own = [index for index, view in enumerate(masked) if view.round == number]
         if table is None and up is not None:
-            table = _plane_under(hull(), up, scene, masked)
+            table = plane_under(hull(), up, scene, masked)
         lenses = np.reshape([scene.camera(masked[index]).position for index in own], (-1, 3))
         if table is None or np.sum(table.above(lenses) > 0) < GEOMETRY.table_cameras * len(own):
             grounds.append(None)  # The subject hangs, or stands on a stalk.
@@ -28,7 +28,7 @@ def round_tables(scene: UnitScene, whole: list[View], masked: list[View]) -> lis
     return grounds
 
 
-def _plane_under(hull: Voxels, up: np.ndarray, scene: UnitScene, views: list[View]) -> Plane | None:
+def plane_under(hull: Voxels, up: np.ndarray, scene: UnitScene, views: list[View]) -> Plane | None:
     """Through the lowest point that some photo shows. The hull goes on beneath it, where none can look."""
     lows = []
     for view in spread(views, OPTIONS.teaching_views):

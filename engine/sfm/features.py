@@ -64,17 +64,17 @@ def detect(photo: np.ndarray, count: int | None, tilted: bool = False) -> Featur
     changes the shading of its relief too, so its hue is then described as well.
     """
     grey = cv2.cvtColor(np.ascontiguousarray(photo), cv2.COLOR_RGB2GRAY)
-    positions, descriptors = _strongest(grey, count, tilted)
+    size, (positions, descriptors) = (grey.shape[1], grey.shape[0]), _strongest(grey, count, tilted)
     if tilted:
         hue = _hue(photo)
         spots, looks = _strongest(hue, count, tilted)
-        spots *= np.divide(grey.shape, hue.shape)[::-1]
+        spots *= np.divide(size, hue.shape[::-1])
         ranks = np.arange(len(positions)) / (1 - OPTIONS.hue_share), np.arange(len(spots)) / OPTIONS.hue_share
         order = np.argsort(np.concatenate(ranks), kind="stable")[:count]
         positions, descriptors = np.r_[positions, spots][order], np.r_[descriptors, looks][order]
         positions = _gathered(positions) if len(order) else positions
     rooted = np.sqrt(descriptors / np.maximum(descriptors.sum(1, keepdims=True), 1.0))
-    return Features(positions, np.clip(rooted * 512 + 0.5, 0, 255).astype(np.uint8), grey.shape[::-1], tilted)
+    return Features(positions, np.clip(rooted * 512 + 0.5, 0, 255).astype(np.uint8), size, tilted)
 
 
 def feature_count(tilted: bool) -> int:
