@@ -31,6 +31,27 @@ class Fittings:
             own = self.texel[self.piece == piece]
             color[own] = np.median(color[own, 0].astype(np.float32), 0)
 
+    def with_faces(self, faces: np.ndarray, texels: Texels, mesh: Mesh) -> "Fittings":
+        """Each connected piece of the `faces` [F] is one fitting, in place of those that lay there."""
+        piece = np.full(len(texels.face), -1)
+        piece[self.texel] = self.piece
+        joined = self.piece.max() + 1 + groups(mesh.face_pairs[faces[mesh.face_pairs].all(1)], len(faces))
+        piece = np.where(faces[texels.face], joined[texels.face], piece)
+        return Fittings(np.flatnonzero(piece >= 0), piece[piece >= 0])
+
+
+def whole_parts(covered: np.ndarray, mesh: Mesh, face_basis: np.ndarray, metal: np.ndarray) -> np.ndarray:
+    """[F] the pieces of a material that are largely `covered` [F] by fittings, and scraps of `metal` [F] beside them.
+
+    The fit takes a thin handle for brown plastic wherever it mirrors the subject or the table.
+    """
+    patch = groups(mesh.face_pairs[np.equal(*face_basis[mesh.face_pairs.T])], len(face_basis))
+    area = np.bincount(patch, mesh.areas)
+    whole = np.bincount(patch, mesh.areas * covered) > FITTINGS.whole_part * area
+    own, other = np.r_[mesh.face_pairs, mesh.face_pairs[:, ::-1]].T
+    whole[patch[other[whole[patch[own]] & metal[other] & (area[patch[other]] < area[patch[own]])]]] = True
+    return whole[patch]
+
 
 def find_fittings(
     photos: GreyPhotos, darkest: np.ndarray, blocks: Blocks, texels: Texels, mesh: Mesh, metal: np.ndarray, pixel: float

@@ -17,7 +17,7 @@ from . import trials, variation
 from .bare_metal import stains_to_roughness
 from .deblur import deblur_colors, deblurred_normals
 from .expectations import expect_like_neighbours
-from .fittings import FITTING_FINISH, Fittings, find_fittings
+from .fittings import FITTING_FINISH, Fittings, find_fittings, whole_parts
 from .heights import lifted
 from .options import TEXTURE
 from .parts import find_glossy_parts
@@ -148,10 +148,9 @@ class MapSolver:
             metal = np.flatnonzero(blocks[b.METALLIC] == 1)
             colors = self._rough_colors(blocks.some(metal), photos)[0][: len(metal)]
             variation.find_paint(self.photos, blocks, self.texels, self.basis, metal, colors, self.grey_pixel)
-        count = len(self.palette.colors)
         self.find_fittings(photos)
         # A rougher finish would explain the fittings' misplaced glints, and make them too dark.
-        added = np.arange(len(self.palette.colors)) >= count
+        added = np.isin(np.arange(len(self.palette.colors)), self.basis[self.fittings.texel] if self.fittings else ())
         variation.vary_roughness(self.photos, blocks, self.texels, self.mesh, self.basis, kept=added)
         self.palette, usual = find_patterns(self.photos, blocks, self.texels, self.mesh, self.palette, self.grey_pixel)
         if not self.capture.rendered:  # Its borders are exact enough, and its plain colours truly plain.
@@ -165,13 +164,17 @@ class MapSolver:
         self.fittings = find_fittings(self.photos, self.darkest, blocks, self.texels, self.mesh, metal, self.grey_pixel)
         if not self.fittings:
             return
+        covered = np.bincount(self.texels.face[self.fittings.texel], minlength=len(metal)) > 0
+        whole = whole_parts(covered, self.mesh, palette.face_basis, metal)
+        self.fittings = self.fittings.with_faces(whole, self.texels, self.mesh)
         texel = self.fittings.texel
         blocks.put(texel, dict(zip((b.ROUGHNESS, b.METALLIC, b.SPECULAR), FITTING_FINISH, strict=True)))
         color = np.median(self._rough_colors(blocks.some(texel), photos)[0], 0)
         blocks.put(texel, {b.MIRROR: color @ GREY})
-        self.palette = palette.with_material(self.texels.face[texel], color, FITTING_FINISH)
+        palette = palette.with_material(covered | whole, color, FITTING_FINISH)
+        self.palette = palette.in_use(np.bincount(palette.face_basis, self.mesh.areas))
         self.basis = self.palette.face_basis.astype(np.uint8)[self.texels.face]
-        blocks.put(np.flatnonzero(self.basis == len(palette.colors)), {b.ROUGHNESS: FITTING_FINISH[0]})
+        blocks.put(np.flatnonzero(self.basis == self.basis[texel[0]]), {b.ROUGHNESS: FITTING_FINISH[0]})
 
     def lift_vertices(self) -> None:
         self.mesh = lifted(self.photos, self.blocks, self.texels, self.mesh, self.grey_pixel, self.capture.ground)

@@ -159,6 +159,7 @@ class FittingOptions:
     glint_blur: float = 2.5  # pixels
     least_saving: float = -4.0  # cloth and paint lose more
     saving_blur: float = 0.6  # pixels
+    whole_part: float = 0.25  # of a piece of another material; with more, all of it is metal
     share: float = 0.1  # of a face's texels make it a fitting's; the finish map tells the others apart
 
 

@@ -31,6 +31,14 @@ def test_copper_studs_that_the_fit_missed_become_one_metal(solve):
     assert ball.material[away > 1.5, 4].max() < 0.1
 
 
+def test_a_small_part_that_the_fit_took_for_paint_becomes_metal_all_over(solve):
+    def on_stud(points):
+        return np.linalg.norm(from_stud(points), axis=1) < 1.3
+
+    ball = solve(studded((*COPPER, 0.3, 1)), [(*CLOTH, 0.85, 0), (0.2, 0.09, 0.04, 0.2, 0)], on_stud)
+    assert ball.asset.typical[:, 4].tolist() == [0, 1]
+
+
 @pytest.mark.parametrize("color", [BLACK, COPPER])
 def test_glossy_plastic_studs_do_not(solve, color):
     assert not solve(studded((*color, 0.3, 0)), [(*CLOTH, 0.85, 0)]).asset.materials[:, 4].any()
