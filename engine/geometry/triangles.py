@@ -178,6 +178,13 @@ class Mesh:
         """[F] likewise for each face."""
         return self.vertex_pieces()[self.faces[:, 0]]
 
+    def regions(self, labels: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+        """[F] each face's connected region of equal `labels` [F]. One that is not `among` [F] is a region alone."""
+        joined = np.equal(*labels[self.face_pairs.T])
+        if among is not None:
+            joined &= among[self.face_pairs].all(1)
+        return groups(self.face_pairs[joined], len(self.faces))
+
     def split(self, chosen: np.ndarray, along: np.ndarray) -> Mesh:
         """Add a vertex `along` [chosen] of the way on each `chosen` [E] edge. They come last, in edge order."""
         start, end = self.vertices[self.edges[chosen].T]

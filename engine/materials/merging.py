@@ -24,8 +24,7 @@ class Patches:
 
     @classmethod
     def of(cls, mesh: Mesh, face_basis: np.ndarray, pixel: float) -> "Patches":
-        same = np.equal(*face_basis[mesh.face_pairs.T])
-        of_face, border = groups(mesh.face_pairs[same], len(face_basis)), mesh.face_pairs[~same]
+        of_face, border = mesh.regions(face_basis), mesh.face_pairs[np.not_equal(*face_basis[mesh.face_pairs.T])]
         basis = face_basis[np.unique(of_face, return_index=True)[1]]
         first, second = (mesh.face_edges[faces] for faces in border.T)
         shared = first[np.arange(len(border)), (first[:, :, None] == second[:, None]).any(2).argmax(1)]

@@ -82,9 +82,7 @@ class SegmentationOptions:
     ring_views: int = 16  # of each tripod, for time
     room_change: float = 0.2  # log colour; noise and the light that the subject throws change the room less
     appendage_voxel: float = 0.018  # a thinner part is lost
-    appendage_gap: float = (
-        0.05  # from the hull, within which changes may be shadows; a part must begin within twice that
-    )
+    appendage_gap: float = 0.05  # from the hull, within which changes may be shadows; a part begins within twice that
     appendage_height: float = 0.15  # of its middle; a plain table is taken to lie up to about 0.1 too low
     appendage_reach: tuple[float, float] = 0.12, 0.6  # from the hull, least and most
 

@@ -127,7 +127,8 @@ def _first_answers(
             masks[index] = np.maximum(masks[index], signed_distance(silhouette) > -OPTIONS.hull_error)
         answers = [replace(view, mask=mask) for view, mask in zip(answers, masks, strict=True)]
         hull = scene.hull_of(answers, OPTIONS.prompt_dissent, OPTIONS.rough_sides)
-    return _Answers(masks, hull, crops, drawn(hull, answers) if appendages else silhouettes)
+        silhouettes = drawn(hull, answers)
+    return _Answers(masks, hull, crops, silhouettes)
 
 
 def _framed(view: View, points: np.ndarray | None) -> np.ndarray:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..geometry.triangles import Mesh, groups, sum_by
+from ..geometry.triangles import Mesh, sum_by
 from .options import FITTINGS
 from .solver import blocks as b
 from .solver.blocks import Blocks
@@ -35,7 +35,7 @@ class Fittings:
         """Each connected piece of the `faces` [F] is one fitting, in place of those that lay there."""
         piece = np.full(len(texels.face), -1)
         piece[self.texel] = self.piece
-        joined = self.piece.max() + 1 + groups(mesh.face_pairs[faces[mesh.face_pairs].all(1)], len(faces))
+        joined = self.piece.max() + 1 + mesh.regions(faces)
         piece = np.where(faces[texels.face], joined[texels.face], piece)
         return Fittings(np.flatnonzero(piece >= 0), piece[piece >= 0])
 
@@ -45,7 +45,7 @@ def whole_parts(covered: np.ndarray, mesh: Mesh, face_basis: np.ndarray, metal: 
 
     The fit takes a thin handle for brown plastic wherever it mirrors the subject or the table.
     """
-    patch = groups(mesh.face_pairs[np.equal(*face_basis[mesh.face_pairs.T])], len(face_basis))
+    patch = mesh.regions(face_basis)
     area = np.bincount(patch, mesh.areas)
     whole = np.bincount(patch, mesh.areas * covered) > FITTINGS.whole_part * area
     own, other = np.r_[mesh.face_pairs, mesh.face_pairs[:, ::-1]].T
@@ -88,7 +88,7 @@ def find_fittings(
     inside = _tint(glints._replace(colored=blurred(glints.colored, FITTINGS.glint_blur))) > FITTINGS.least_tint
     inside &= blurred(saving, FITTINGS.saving_blur) > FITTINGS.least_saving
     member = np.bincount(some.face, inside, len(free)) > FITTINGS.share * np.bincount(some.face, None, len(free))
-    piece = groups(mesh.face_pairs[member[mesh.face_pairs].all(1)], len(free))[some.face]
+    piece = mesh.regions(member, member)[some.face]
     core = inside & seeds[some.face] & (_tint(glints) > FITTINGS.core_tint)
     evidence = np.column_stack([np.ones(len(saving)), saving, glints.strength, glints.colored])
     real = _believed(sum_by(piece[core], evidence[core], len(free)), FITTINGS.least_core * texels.per_pixel(pixel))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..geometry.triangles import Mesh, groups
+from ..geometry.triangles import Mesh
 from ..materials.palette import Palette, cielab
 from .options import TEXTURE
 from .solver.blocks import Blocks
@@ -44,8 +44,7 @@ def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.nda
     labs, areas = cielab(colors), mesh.areas / mesh.areas.sum()
 
     def pieces(members: np.ndarray) -> np.ndarray:
-        inner = members[mesh.face_pairs].all(1) & np.equal(*basis[mesh.face_pairs.T])
-        return groups(mesh.face_pairs[inner], len(basis))
+        return mesh.regions(basis, members)
 
     glint = pieces(glinting)
     sizes = np.bincount(glint, areas * glinting)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.triangles import Mesh, groups
+from ..geometry.triangles import Mesh
 from ..materials.options import FINISH
 from ..materials.palette import Palette, cielab
 from .options import TEXTURE
@@ -69,8 +69,7 @@ def find_strays(mesh: Mesh, palette: Palette, labs: np.ndarray) -> list[Stray]:
     # Once a material has taken more than it had, its usual colour is no guide.
     unlike = gaps[faces, home] < TEXTURE.stray_likeness * gaps[faces, basis]
     foreign = palette.patterned[basis] & (unlike | (gaps[faces, home] < TEXTURE.stray_twin))
-    kind = np.where(foreign, basis * len(usual) + home, -1)[mesh.face_pairs]
-    piece = groups(mesh.face_pairs[np.equal(*kind.T) & (kind[:, 0] >= 0)], len(basis))
+    piece = mesh.regions(basis * len(usual) + home, foreign)
     inside, outside = np.r_[mesh.face_pairs, mesh.face_pairs[:, ::-1]].T
     on_border = (piece[inside] != piece[outside]) & seen[outside]
     at_home, abroad = (np.bincount(piece[inside], on_border & (basis[outside] == x[inside])) for x in (home, basis))
