@@ -78,7 +78,7 @@ def write_orbit(studio: Studio, scene: Scene, folder: Path, as_video: bool) -> N
     if as_video:
         with av.open(str(folder / "orbit.mp4"), "w") as video:
             stream = video.add_stream("libx264", rate=10, options={"crf": "16"})
-            stream.width, stream.height = scene.size
+            stream.codec_context.width, stream.codec_context.height = scene.size
             for picture in pictures:
                 video.mux(stream.encode(av.VideoFrame.from_image(picture)))
             video.mux(stream.encode())

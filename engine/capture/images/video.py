@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import av
+import av.filter
 import cv2
 import numpy as np
 from PIL import ExifTags, Image
@@ -19,6 +20,7 @@ from ...formats.errors import InputError, LimitError, Limits
 from ...formats.files import json_bytes, read_json, replace_files
 from ..color import spaces
 from ..options import OPTIONS
+from .containers import open_container
 from .pixels import resize, within
 
 _CURE = "Copy it again, or export it as H.264 MP4."
@@ -131,16 +133,17 @@ def _opened(video: Path) -> Iterator[tuple[av.container.InputContainer, av.Video
     if not video.is_file():
         raise InputError(video, "is not a regular file", "Put the file itself there.")
     try:
-        with av.open(os.path.abspath(video), options=_FFMPEG, metadata_errors="ignore") as file:
+        with open_container(os.path.abspath(video), options=_FFMPEG) as file:
             if not file.streams.video or file.streams.video[0].codec_context is None:
                 raise InputError(video, "holds no pictures of a known kind", _CURE)
             stream, seconds = file.streams.video[0], (file.duration or 0) / av.time_base
             expected = stream.frames or int(seconds * (stream.average_rate or 30))
             Limits.VIDEO_MINUTES.check(video, seconds / 60)
             Limits.VIDEO_FRAMES.check(video, expected)
-            Limits.VIDEO_MEGAPIXELS.check(video, stream.width * stream.height / 1e6)
-            stream.thread_type = "AUTO"
-            stream.codec_context.options = {"max_pixels": _FFMPEG["max_pixels"]}
+            codec = stream.codec_context
+            Limits.VIDEO_MEGAPIXELS.check(video, codec.width * codec.height / 1e6)
+            codec.thread_type = "AUTO"
+            codec.options = {"max_pixels": _FFMPEG["max_pixels"]}
             yield file, stream, expected
     except av.FFmpegError as error:
         names = _mp4_boxes(video)[0]  # cameras write the index last, so an interrupted recording or copy has none

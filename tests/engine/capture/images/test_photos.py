@@ -206,8 +206,8 @@ def test_hdr_avif_keeps_its_ten_bits(studio):
     def encode():
         with av.open(str(studio.path("a.avif")), "w") as file:
             stream = file.add_stream("libsvtav1", 1, {"crf": "1", "preset": "12"})
-            stream.width, stream.height, stream.pix_fmt = 64, 64, "yuv420p10le"
             codec = stream.codec_context
+            codec.width, codec.height, codec.pix_fmt = 64, 64, "yuv420p10le"
             codec.colorspace, codec.color_primaries, codec.color_trc = 1, 1, 18
             frame = av.VideoFrame.from_ndarray(np.uint16(hlg(linear) * 65535), "rgb48le")
             file.mux(stream.encode(frame.reformat(format="yuv420p10le", dst_colorspace="ITU709")) + stream.encode())

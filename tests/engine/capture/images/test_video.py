@@ -14,8 +14,8 @@ from flashscan.engine.formats.errors import InputError, Limit, Limits
 def film(path, frames, rotation=0, transfer=1, matrix=1, container=None, **options):
     with av.open(str(path), "w", options=container) as file:
         stream = file.add_stream("libx264", rate=30, options={"crf": "10", "preset": "ultrafast"} | options)
-        stream.height, stream.width = frames[0].shape[:2]
         context = stream.codec_context
+        context.height, context.width = frames[0].shape[:2]
         context.colorspace, context.color_primaries, context.color_trc = matrix, 1, transfer
         stream.set_display_rotation(rotation)
         for values in frames:
@@ -57,6 +57,13 @@ def test_rotation_and_colour(studio, rotation, tag):
 
 def first_frame(studio, video):
     return decode(open_photo(next(iter(extract_frames([video], studio.cache, lambda fraction: None).values())), "a"))
+
+
+def test_a_tag_that_is_not_utf8_is_no_fault(studio):
+    video = film(studio.path("a.mp4"), [np.full((48, 64, 3), 120, np.uint8)] * 2)
+    assert b"VideoHandler" in video.read_bytes()
+    video.write_bytes(video.read_bytes().replace(b"VideoHandler", "VidéoHandler".encode("latin-1")))
+    np.testing.assert_allclose(first_frame(studio, video).values[9, 9], 120, atol=4)
 
 
 def test_untagged_hd_is_bt709(studio):
