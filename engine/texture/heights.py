@@ -1,45 +1,75 @@
 """The last touch to the shape: each vertex slides along its normal until the full-size photos agree on its texels.
 
-The mesh stage matches patches, which round off a step that is narrower than they are: a seam, a sewn-on stripe.
+The mesh stage matches patches, which round off a step that is narrower than they are, and cannot follow relief whose
+shading changes with the light: a seam, a lace, the ribs of a white sole.
 """
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg
 
 from ..geometry.layout import Plane
 from ..geometry.triangles import Mesh, link
+from ..mesh.confidence import vertex_areas
 from ..mesh.intersections import untangled
-from .options import TEXTURE
+from ..mesh.springs import Springs
+from .options import HEIGHTS, TEXTURE
 from .solver import blocks as b
 from .solver.blocks import Blocks
-from .solver.parallax import measure_parallax
+from .solver.parallax import sweep_heights
 from .solver.relief import GreyPhotos
-from .texels import Texels
+from .texels import Texels, drawn_by_weight
+
+_TRIED = np.arange(HEIGHTS.reach[0], HEIGHTS.reach[1] + 1.0)  # in pixels
 
 
 def lifted(photos: GreyPhotos, blocks: Blocks, texels: Texels, mesh: Mesh, pixel: float, ground: Plane | None) -> Mesh:
     """`pixel` is the width of the `photos`' at the subject. What lies on the `ground` stays flat."""
     # What a glossy surface mirrors is a pattern too, but at another depth.
-    rough = (blocks[b.ROUGHNESS] > TEXTURE.rough) & (blocks[b.METALLIC] < 1)
-    count = len(mesh.vertices)
-    stride = max(int(np.sqrt(len(rough) / (TEXTURE.height_texels * count))) + 1, 2)
-    if not len(chosen := texels.grid(stride, rough)):
+    say = np.maximum(
+        blocks[b.ROUGHNESS] > TEXTURE.rough, HEIGHTS.glossy_say * (blocks[b.ALBEDO] > HEIGHTS.light_albedo)
+    )
+    stride = max(int(np.sqrt(len(say) / (HEIGHTS.texels * len(mesh.vertices)))) + 1, 2)
+    if not len(chosen := texels.grid(stride, (say > 0) & (blocks[b.METALLIC] < 1))):
         return mesh
-    sample, some = blocks.some(chosen), texels.some(chosen)
-    sample[b.FIRMNESS] = TEXTURE.height_tilt**-2
-    entries = some.weights.ravel().astype(float), mesh.faces[some.face].ravel(), np.arange(len(chosen) + 1) * 3
-    corners = sparse.csr_matrix(entries, (len(chosen), count))
-    bending = sparse.csgraph.laplacian(link(mesh.edges, count), symmetrized=True)
-    hold = TEXTURE.height_smoothing * bending + TEXTURE.height_hold * sparse.identity(count)
-    hold *= len(rough) / count / (stride * pixel) ** 2
-    freedom = (ground.above(mesh.vertices) / (TEXTURE.height_steps * pixel)).clip(0, 1) if ground else 1.0
-    heights, moved = np.zeros(count), mesh
-    for _ in range(TEXTURE.height_steps):
-        sample[b.POINT] = some.blend(moved.vertices, mesh.faces)
-        firmness, pull = measure_parallax(photos, sample)
-        system = (corners.T @ sparse.diags(firmness / TEXTURE.height_pace) @ corners + hold).tocsr()
-        step = cg(system, corners.T @ pull - hold @ heights, maxiter=30, M=sparse.diags(1 / system.diagonal()))[0]
-        heights += freedom * step.clip(-pixel, pixel)  # A slope is true no further.
-        moved = mesh.moved(mesh.vertices + mesh.normals * heights[:, None])
-    return untangled(moved, mesh.vertices)
+    sample = blocks.some(chosen)
+    sample[b.FIRMNESS], sample[b.HOLD] = HEIGHTS.tilt**-2, 0
+    costs = texels.some(chosen).gathered(sweep_heights(photos, sample, _TRIED * pixel) * say[chosen, None], mesh)
+    heights = _cheapest(mesh, costs * stride**2 / texels.per_pixel(pixel), pixel) * pixel
+    if ground:
+        heights *= (ground.above(mesh.vertices) / (-_TRIED[0] * pixel)).clip(0, 1)
+    return untangled(mesh.moved(mesh.vertices + mesh.normals * heights[:, None]), mesh.vertices)
+
+
+def _cheapest(mesh: Mesh, costs: np.ndarray, pixel: float) -> np.ndarray:
+    """[V] smooth heights in pixels, from each vertex's `costs` [V, H] at those that were tried."""
+    heights, areas = np.zeros(len(costs)), vertex_areas(mesh) / pixel**2
+    springs = Springs(
+        HEIGHTS.smoothing * sparse.csgraph.laplacian(link(mesh.edges, len(costs)), symmetrized=True).tocsr()
+    )
+    # A single vertex has many valleys. Its surroundings choose among them.
+    bottom, firmness = _valleys(mesh.smoothed(costs, HEIGHTS.pooling_rounds), heights, HEIGHTS.first_pull)
+    sunk = _usual(bottom, areas * firmness / (firmness + HEIGHTS.clear_valley * areas + 1e-12), mesh.vertex_pieces())
+    heights = springs.solve(firmness + HEIGHTS.hold * areas, firmness * (bottom - sunk), heights)
+    bottom, firmness = _valleys(costs, heights + sunk, HEIGHTS.smoothing)
+    return springs.solve(firmness + HEIGHTS.hold * areas, firmness * (bottom - sunk), heights)
+
+
+def _valleys(costs: np.ndarray, expected: np.ndarray, pull: float) -> tuple[np.ndarray, np.ndarray]:
+    """The bottom [V] and the curvature [V] of the deepest in `costs` [V, H] that is near the `expected` [V] height."""
+    best = (costs + pull * (_TRIED - expected[:, None]) ** 2).argmin(1).clip(1, len(_TRIED) - 2)
+    below, middle, above = np.take_along_axis(costs, best[:, None] + (-1, 0, 1), 1).T
+    slope = (above - below) / 2
+    curvature = np.maximum(below + above - 2 * middle, np.abs(slope))  # A slope is true for a pixel at most.
+    return _TRIED[best] - slope / (curvature + 1e-9), curvature
+
+
+def _usual(heights: np.ndarray, weight: np.ndarray, piece: np.ndarray) -> np.ndarray:
+    """[V] the median of each piece's `heights` [V], which is left out.
+
+    Fine relief matches a little below the surface. Only contours tell how far, and the mesh stage has followed them.
+    """
+    usual = np.zeros(len(heights))
+    for index in np.flatnonzero(np.bincount(piece, weight)):
+        own = np.flatnonzero(piece == index)
+        usual[own] = np.median(heights[own[drawn_by_weight(weight[own])]])
+    return usual

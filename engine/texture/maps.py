@@ -19,10 +19,10 @@ from .deblur import deblur_colors, deblurred_normals
 from .expectations import expect_like_neighbours
 from .fittings import FITTING_FINISH, Fittings, find_fittings, whole_parts
 from .heights import lifted
-from .options import TEXTURE
+from .options import HEIGHTS, TEXTURE
 from .parts import find_glossy_parts
 from .patterns import find_patterns, hold_albedos, with_sharp_borders
-from .photometry.lighting import Photometry
+from .photometry.lighting import Photometry, views_of
 from .photos import find_sharpening, finest_pixel, read_grey, stream_colors
 from .soft_relief import solve_soft_relief
 from .solver import blocks as b
@@ -92,11 +92,11 @@ class MapSolver:
         progress(0.55)
         return self.solve_colors(parts, lambda share: progress(0.55 + 0.45 * share))
 
-    def align(self, steps: int, gain: bool) -> None:
+    def align(self, steps: int, gain: bool, warp: bool = True) -> None:
         sample = self.blocks.thinned(ALIGNMENT.texels)[0]
         sample[b.FIRMNESS] = TEXTURE.tilt**-2
         for _ in range(steps):
-            self.alignment.step(self.photos, sample, warp=not self.capture.rendered, gain=gain)
+            self.alignment.step(self.photos, sample, warp=warp and not self.capture.rendered, gain=gain)
 
     def settle_materials(self) -> None:
         """The materials and their finishes, and the flash that goes with them."""
@@ -177,8 +177,16 @@ class MapSolver:
         blocks.put(np.flatnonzero(self.basis == self.basis[texel[0]]), {b.ROUGHNESS: FITTING_FINISH[0]})
 
     def lift_vertices(self) -> None:
-        self.mesh = lifted(self.photos, self.blocks, self.texels, self.mesh, self.grey_pixel, self.capture.ground)
-        self.blocks[b.POINT] = self.texels.blend(self.mesh.vertices, self.mesh.faces)
+        guides, cameras = self.photos.guides, [view.camera for view in self.photometry.views]
+        self.alignment.unwarp(guides)  # The warps have hidden what the shape has wrong.
+        for _ in range(HEIGHTS.rounds):
+            self.align(1, gain=True, warp=False)
+            self.mesh = lifted(self.photos, self.blocks, self.texels, self.mesh, self.grey_pixel, self.capture.ground)
+            self.blocks[b.POINT] = self.texels.blend(self.mesh.vertices, self.mesh.faces)
+            self.blocks[b.SMOOTH] = unit_vectors(self.texels.blend(self.mesh.normals, self.mesh.faces))
+            for photo, view in enumerate(views_of(self.mesh, self.capture, cameras, self.flash_offset)):
+                guides.put_view(photo, view)
+        self.align(1, gain=True)  # With those before the normals, the warps are back.
 
     def solve_normals(self) -> None:
         self.align(0 if self.capture.rendered else TEXTURE.gain_rounds, gain=True)

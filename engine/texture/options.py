@@ -70,14 +70,6 @@ class TextureOptions:
     part_likeness: float = 0.8  # a face's distance from the part's colour, over that from the usual one
     part_glinting: float = 0.1  # of a part must glint; with less, its colour has led far beyond the evidence
 
-    # The vertices' heights. Weights are for each texel, per pixel squared; cloth holds one by about 0.02.
-    height_texels: int = 16  # for each vertex at most, for time
-    height_tilt: float = 0.3  # radians; a firmer normal leaves the travelling shading of relief to pass for depth
-    height_steps: int = 2  # with `height_pace`, too few to converge: beyond that, real photos add mostly noise
-    height_pace: float = 0.7  # of a whole Gauss-Newton step
-    height_smoothing: float = 0.006  # weight of each edge
-    height_hold: float = 0.0002  # and of staying put
-
     # Paint on metal.
     metal_votes: float = 0.6  # of the texels around a face must ask for it to become a metal's
     paint_roughnesses: tuple[float, float] = 0.3, 0.65  # that are tried; it gets their mean
@@ -163,4 +155,21 @@ class FittingOptions:
     share: float = 0.1  # of a face's texels make it a fitting's; the finish map tells the others apart
 
 
-TEXTURE, FITTINGS = TextureOptions(), FittingOptions()
+@dataclass(frozen=True, eq=False)
+class HeightOptions:
+    """Of the vertices. Costs count for each pixel of surface, and weights are costs per pixel of height squared."""
+
+    rounds: int = 2  # each with what the photos see of the last one's mesh
+    reach: tuple[int, int] = -6, 4  # pixels that are tried; a mesh is more often too thick than too thin
+    texels: int = 8  # for each vertex at most, for time
+    light_albedo: float = 0.15  # which outweighs what a glossy coat mirrors
+    glossy_say: float = 0.3  # of such a texel, as highlights still add noise
+    tilt: float = 0.3  # radians; a firmer normal leaves the travelling shading of relief to pass for depth
+    pooling_rounds: int = 8  # of blur over the mesh, before the first choice
+    first_pull: float = 0.25  # weight of the mesh in that choice
+    clear_valley: float = 1.5  # weight for each pixel of surface, with which it has half a say in its object's level
+    smoothing: float = 5.0  # weight of each edge
+    hold: float = 0.04  # and of staying put, for each pixel of surface; errors of shading pull a plain one inwards
+
+
+TEXTURE, FITTINGS, HEIGHTS = TextureOptions(), FittingOptions(), HeightOptions()

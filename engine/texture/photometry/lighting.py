@@ -1,6 +1,7 @@
 """The photos as the texture stage sees them: calibrated, and with the light on the mesh in each."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -72,8 +73,7 @@ def measure_photometry(
         exposures = np.log([view.exposure for view in capture.views])
         found = recalibrate(seen._replace(terms=seen.terms - centre), start, exposures, capture.light_position is None)
     offset = offset + np.append(found.flash_move, 0)
-    margin = PHOTOMETRY.shadow_margin if capture.light_position is None else 0
-    views = list(in_threads(lambda view, camera: see_mesh(mesh, view, camera, offset, margin), capture.views, cameras))
+    views = list(views_of(mesh, capture, cameras, offset))
     normals = unit_vectors(mesh.normals[mesh.faces].sum(1))
     ambient = []
     for index, (view, light) in enumerate(zip(views, traced.ambient, strict=True)):
@@ -81,6 +81,12 @@ def measure_photometry(
         ambient.append((room[view.face] + found.bounce * light).astype(np.float16))
     response = CameraResponse(found.curve, found.local, found.gains - centre @ found.local, surroundings)
     return Photometry(response, offset, intensity, views, ambient)
+
+
+def views_of(mesh: Mesh, capture: Capture, cameras: list[Camera], flash_offset: np.ndarray) -> Iterator[MeshView]:
+    """`cameras` are crops of the photographs'."""
+    margin = PHOTOMETRY.shadow_margin if capture.light_position is None else 0
+    return in_threads(lambda view, camera: see_mesh(mesh, view, camera, flash_offset, margin), capture.views, cameras)
 
 
 def _in_ordinary_light(capture: Capture, mesh: Mesh, views: list[MeshView]) -> Photometry:

@@ -28,6 +28,10 @@ class Alignment:
         self._shift = np.zeros((len(guides.layout), height, width, 2))
         self._log_gain = np.zeros(self._shift.shape[:3])
 
+    def unwarp(self, guides: g.Guides) -> None:
+        self._shift[:] = 0
+        guides.planes[[g.SHIFT_X, g.SHIFT_Y]] = g.encoded(g.MIDDLE)
+
     def step(self, photos: GreyPhotos, blocks: Blocks, warp: bool, gain: bool) -> None:
         options = self._options
         sums = np.zeros((*self._log_gain.shape, _SUMS))

@@ -11,6 +11,7 @@ from ...jit.sampling import sample
 from ...jit.simd import maximum, splat, sqrt, to_bits, where
 from ...stereo.pictures import layout_of
 from ..photometry.lighting import Photometry
+from ..photometry.mesh_views import MeshView
 
 DEPTH, TRUST, CLIPPED, AMBIENT, GREY_AMBIENT, SHIFT_X, SHIFT_Y, GAIN, SHARPNESS = 0, 1, 2, 3, 6, 7, 8, 9, 10
 PLANES = 11
@@ -42,12 +43,16 @@ class Guides(NamedTuple):
         leans = np.full(lights.shape, photometry.leans, np.float32)
         guides = cls(planes, layout, projections, lenses, lights, leans, focals, intensity)
         for index, (view, ambient) in enumerate(zip(photometry.views, photometry.ambient, strict=True)):
-            values = {DEPTH: view.depth - projections[index, 2, 3] + MIDDLE, TRUST: view.trust}
-            values |= {AMBIENT + channel: ambient[..., channel] for channel in range(3)}
+            guides.put_view(index, view)
+            values: dict[int, Any] = {AMBIENT + channel: ambient[..., channel] for channel in range(3)}
             values |= {GREY_AMBIENT: ambient @ GREY, SHIFT_X: MIDDLE, SHIFT_Y: MIDDLE, GAIN: 1, SHARPNESS: 1}
             for plane, value in values.items():
                 guides.put(plane, index, value)
         return guides
+
+    def put_view(self, photo: int, view: MeshView) -> None:
+        self.put(DEPTH, photo, view.depth - self.projections[photo, 2, 3] + MIDDLE)
+        self.put(TRUST, photo, view.trust)
 
     def put(self, plane: int, photo: int, values: Any) -> None:
         start, width, height = self.layout[photo]

@@ -46,7 +46,8 @@ SOLVER = SolverOptions()
 WITHOUT_FLASH = SolverOptions(ambient_error=0.0, sharpness_power=1)
 LEANING = SolverOptions(ambient_error=0.04, lobe_blurs=(0.0,))  # The gains have taken up the light's errors.
 GLINTS = SolverOptions(lobe_blurs=(0.0, 0.0))  # A matte finish needs few steps.
-PARALLAX = SolverOptions(lobe_blurs=(0.1, 0.0, 0.0))  # Rough normals will do.
+# Rough normals will do, a photo far from its highlight tells as much as any, and edges tell most.
+PARALLAX = SolverOptions(lobe_blurs=(0.1, 0.0, 0.0), highlight_reach=100.0, misplacement=0.3)
 
 
 @dataclass(frozen=True)

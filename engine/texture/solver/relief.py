@@ -19,7 +19,7 @@ from .reflectance import lobe, lobe_weights, log2
 # The rows of one photo's sight of a block. Vectors are in the frame of the mesh's normal, which is their last part.
 WEIGHT, VALUE, VARIANCE, CLIPPED, AMBIENT, LIGHT, HALF, MATTE, METAL, COAT = 0, 1, 2, 3, 4, 5, 8, 11, 12, 13
 COLUMN, ROW, SLOPE_X, SLOPE_Y, CONTRAST, PHOTO, MODEL, GLOSS = 14, 15, 16, 17, 18, 19, 20, 21
-COARSE_CONTRAST, SIGHT_ROWS = 22, 23
+COARSE_CONTRAST, ERROR_SHARE, SIGHT_ROWS = 22, 23, 24
 
 
 class GreyPhotos(NamedTuple):
@@ -60,8 +60,8 @@ def _solve_blocks(photos: GreyPhotos, options: SolverOptions, data: np.ndarray, 
 def solve_block(photos: GreyPhotos, options: SolverOptions, data: np.ndarray, block: int, sights: np.ndarray) -> int:
     """Leaves the photos' sights of the block at the start of `sights`, and counts them."""
     across, along, smooth = frame_around(get_vector(data, block, b.SMOOTH))
-    count = _look(photos, options, data, block, (across, along, smooth), sights)
-    u, v = _fit(options, data, block, sights, count)
+    count = look(photos, options, data, block, (across, along, smooth), sights)
+    u, v = fit(options, data, block, sights, count)
     length = 1.0 / sqrt(1.0 + u * u + v * v)
     for axis in range(3):
         put(data, block, b.NORMAL + axis, (smooth[axis] + u * across[axis] + v * along[axis]) * length)
@@ -82,7 +82,22 @@ def frame_around(normal: Any) -> tuple[Any, Any, Any]:
 
 
 @inline
-def _look(
+def reading_at(photos: GreyPhotos, photo: int, place: Any, metallic: Any) -> tuple[Any, Any, Any]:
+    """For a `place` in the guides: the column and row of the aligned photo, and the factor from there to radiance."""
+    guides, zoom = photos.guides, photos.zooms[photo]
+    column = (place[0] + guide(guides, g.SHIFT_X, photo, place) - g.MIDDLE) * zoom[0] + zoom[1]
+    row = (place[1] + guide(guides, g.SHIFT_Y, photo, place) - g.MIDDLE) * zoom[2] + zoom[3]
+    return column, row, g.STEP / guides.power * (metallic + (1.0 - metallic) * guide(guides, g.GAIN, photo, place))
+
+
+@inline
+def variance_of(options: SolverOptions, value: Any, error_share: Any, squared_slope: Any) -> Any:
+    shading = error_share * error_share * value * value
+    return options.noise**2 * (value + options.dark) + shading + options.misplacement**2 * squared_slope
+
+
+@inline
+def look(
     photos: GreyPhotos, options: SolverOptions, data: np.ndarray, block: int, frame: Any, sights: np.ndarray
 ) -> int:
     guides, point, count = photos.guides, get_vector(data, block, b.POINT), 0
@@ -92,11 +107,8 @@ def _look(
         lens, facing, place, trust = g.look_from(guides, options, photo, point, frame[2])
         if not anywhere(trust > 0.0):
             continue
-        zoom = photos.zooms[photo]
-        column = (place[0] + guide(guides, g.SHIFT_X, photo, place) - g.MIDDLE) * zoom[0] + zoom[1]
-        row = (place[1] + guide(guides, g.SHIFT_Y, photo, place) - g.MIDDLE) * zoom[2] + zoom[3]
+        zoom, (column, row, gain) = photos.zooms[photo], reading_at(photos, photo, place, metallic)
         value, slope_x, slope_y = sample(photos.pixels, photos.layout, photo, column, row)
-        gain = g.STEP / guides.power * (metallic + (1.0 - metallic) * guide(guides, g.GAIN, photo, place))
         value, slope_x, slope_y = value * gain, slope_x * gain, slope_y * gain
         light, nearness = g.towards(guides.lights, photo, point)
         half = light[0] + lens[0], light[1] + lens[1], light[2] + lens[2]
@@ -111,8 +123,8 @@ def _look(
         share = options.shading_error + options.ambient_error * ambient / (ambient + 0.3 * irradiance * facing + 1e-6)
         mirrored = minimum(get(data, block, b.MIRROR) * ambient / (value + 1e-4), 1.0)
         share = maximum(share, options.mirror_error * mirrored)
-        variance = options.noise**2 * (value + options.dark) + share * share * value * value
-        put(sights, count, VARIANCE, variance + options.misplacement**2 * slope)
+        put(sights, count, ERROR_SHARE, share)
+        put(sights, count, VARIANCE, variance_of(options, value, share, slope))
         sharpness = minimum(guide(guides, g.SHARPNESS, photo, place), 1.0)
         put(sights, count, WEIGHT, where(cos_l > 0.05, trust * sharpness, 0.0))
         put(sights, count, VALUE, value)
@@ -142,7 +154,7 @@ def _look(
 
 
 @inline
-def _fit(options: SolverOptions, data: np.ndarray, block: int, sights: np.ndarray, count: int) -> tuple[Any, Any]:
+def fit(options: SolverOptions, data: np.ndarray, block: int, sights: np.ndarray, count: int) -> tuple[Any, Any]:
     """Robust Gauss-Newton on the normal's two tilts, which it returns, and the albedo."""
     alpha = get(data, block, b.ROUGHNESS) * get(data, block, b.ROUGHNESS)
     firmness, sheen = get(data, block, b.FIRMNESS), COAT_REFLECTANCE * (1.0 - get(data, block, b.METALLIC))

@@ -93,7 +93,9 @@ class Solved:
             self.material[:, 3:] *= np.where(asset.varied[basis, None], read(asset.finish_map)[:, 1:], 1)
         tangent = asset.tangents[asset.faces[face]].mean(1)
         x, y, z = (read(asset.normal_map) * 2 - 1).T[..., None]
-        self.normal = unit_vectors(x * tangent + y * np.cross(self.points, tangent) + z * self.points)
+        bent = asset.normals - unit_vectors(asset.positions)  # by the heights
+        smooth = self.points + bent[asset.faces[face]].mean(1)
+        self.normal = unit_vectors(x * tangent + y * np.cross(smooth, tangent) + z * smooth)
 
     def basis_at(self, points):
         return self.asset.face_basis[nearest_places(self.asset, np.array(points, float))[0]]

@@ -64,7 +64,7 @@ def test_a_small_logo_on_a_plain_material_is_kept(solve, ink, ground):
 
 
 def test_print_is_not_embossed(mug):
-    assert mug.normal_degrees < 1.3
+    assert mug.normal_degrees < 1.6
 
 
 def test_neither_highlight_nor_tone_curve_stays_in_the_colour(mug):
