@@ -20,7 +20,7 @@ class Preset:
     faces: int
     texture_size: int  # at most; the photos may resolve less
     mesh_zoom: int = 4  # the mesh is refined against photos of up to this many times the resolution
-    sampling: float = 1.0  # the share of the usual samples on which finishes are tried and the asset is judged
+    sampling: float = 1.0  # the share of the usual work on finishes, heights and the verdict
 
 
 PRESETS = {

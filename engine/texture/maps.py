@@ -1,5 +1,6 @@
 """Solve each texel's normal, finish and colour against the photos."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -60,7 +61,7 @@ class MapSolver:
     def __init__(
         self, capture: Capture, photometry: Photometry, mesh: Mesh, texels: Texels, palette: Palette, sampling: float
     ) -> None:
-        self.tried = round(sampling * TEXTURE.tried_texels)
+        self.tried, self.height_rounds = round(sampling * TEXTURE.tried_texels), math.ceil(sampling * HEIGHTS.rounds)
         self.capture, self.photometry, self.mesh, self.texels = capture, photometry, mesh, texels
         self.photos, self.darkest = read_grey(capture, photometry, texels.width)
         self.pixel = pixel_width([view.camera for view in photometry.views], SUBJECT)
@@ -179,7 +180,7 @@ class MapSolver:
     def lift_vertices(self) -> None:
         guides, cameras = self.photos.guides, [view.camera for view in self.photometry.views]
         self.alignment.unwarp(guides)  # The warps have hidden what the shape has wrong.
-        for _ in range(HEIGHTS.rounds):
+        for _ in range(self.height_rounds):
             self.align(1, gain=True, warp=False)
             self.mesh = lifted(self.photos, self.blocks, self.texels, self.mesh, self.grey_pixel, self.capture.ground)
             self.blocks[b.POINT] = self.texels.blend(self.mesh.vertices, self.mesh.faces)

@@ -159,7 +159,7 @@ class FittingOptions:
 class HeightOptions:
     """Of the vertices. Costs count for each pixel of surface, and weights are costs per pixel of height squared."""
 
-    rounds: int = 2  # each with what the photos see of the last one's mesh
+    rounds: int = 2  # each with what the photos see of the last one's mesh; a draft has one
     reach: tuple[int, int] = -6, 4  # pixels that are tried; a mesh is more often too thick than too thin
     texels: int = 8  # for each vertex at most, for time
     light_albedo: float = 0.15  # which outweighs what a glossy coat mirrors
@@ -168,8 +168,10 @@ class HeightOptions:
     pooling_rounds: int = 8  # of blur over the mesh, before the first choice
     first_pull: float = 0.25  # weight of the mesh in that choice
     clear_valley: float = 1.5  # weight for each pixel of surface, with which it has half a say in its object's level
+    deepest_match: float = 0.5  # pixels below the surface at which fine relief matches; a lower level is true
     smoothing: float = 5.0  # weight of each edge
     hold: float = 0.04  # and of staying put, for each pixel of surface; errors of shading pull a plain one inwards
+    silent_hold: float = 2.0  # more where it has no say
 
 
 TEXTURE, FITTINGS, HEIGHTS = TextureOptions(), FittingOptions(), HeightOptions()

@@ -46,8 +46,8 @@ def test_a_wide_swelling_is_not_left_to_the_warps(solve):
 
 
 def test_an_object_keeps_the_size_that_its_contours_gave_it(solve):
-    ball = solve(speckled(0.8), [(0.35, 0.35, 0.35, 0.8, 0)], radius=lambda p: 1.005 + 0 * p[:, 0])
-    assert np.median(well_seen(ball.asset)[1]) == pytest.approx(1.005, abs=0.001)
+    ball = solve(speckled(0.8), [(0.35, 0.35, 0.35, 0.8, 0)], radius=lambda p: 1.003 + 0 * p[:, 0])
+    assert np.median(well_seen(ball.asset)[1]) == pytest.approx(1.003, abs=0.001)
 
 
 def test_wide_plain_bands_move_a_true_surface_by_under_a_pixel(solve):
