@@ -70,10 +70,11 @@ def _valleys(costs: np.ndarray, expected: np.ndarray, pull: float) -> tuple[np.n
 def _usual(heights: np.ndarray, weight: np.ndarray, piece: np.ndarray) -> np.ndarray:
     """[V] the median of each piece's `heights` [V], as far as it may be false.
 
-    Fine relief matches a little below the surface. Only contours tell how far, and the mesh stage has followed them.
+    Fine relief matches a little below the surface, and a wrong tone curve shifts a plain one either way. Only contours
+    tell how far, and the mesh stage has followed them.
     """
     usual = np.zeros(len(heights))
     for index in np.flatnonzero(np.bincount(piece, weight)):
         own = np.flatnonzero(piece == index)
         usual[own] = np.median(heights[own[drawn_by_weight(weight[own])]])
-    return usual.clip(-HEIGHTS.deepest_match, 0)
+    return usual.clip(-HEIGHTS.false_level, HEIGHTS.false_level)

@@ -168,7 +168,7 @@ class HeightOptions:
     pooling_rounds: int = 8  # of blur over the mesh, before the first choice
     first_pull: float = 0.25  # weight of the mesh in that choice
     clear_valley: float = 1.5  # weight for each pixel of surface, with which it has half a say in its object's level
-    deepest_match: float = 0.5  # pixels below the surface at which fine relief matches; a lower level is true
+    false_level: float = 0.5  # pixels by which a whole object may seem to lie higher or lower; more is true
     smoothing: float = 5.0  # weight of each edge
     hold: float = 0.04  # and of staying put, for each pixel of surface; errors of shading pull a plain one inwards
     silent_hold: float = 2.0  # more where it has no say

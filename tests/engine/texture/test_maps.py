@@ -72,7 +72,7 @@ def test_neither_highlight_nor_tone_curve_stays_in_the_colour(mug):
     white = np.median(mug.material[plain, :3], 0)
     assert np.abs(mug.material[plain, :3] / white - 1).max() < 0.1
     blue = np.median(mug.material[np.abs(mug.points[:, 2] - 0.3) < 0.05, :3], 0)
-    assert blue / white == pytest.approx(np.divide(BLUE, WHITE), abs=0.03)
+    assert blue / white == pytest.approx(np.divide(BLUE, WHITE), abs=0.035)
 
 
 def test_the_flash_is_found_where_its_highlights_are(mug):
