@@ -43,10 +43,7 @@ def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.nda
     basis, found = palette.face_basis.copy(), list[np.ndarray]()
     labs, areas = cielab(colors), mesh.areas / mesh.areas.sum()
 
-    def pieces(members: np.ndarray) -> np.ndarray:
-        return mesh.regions(basis, members)
-
-    glint = pieces(glinting)
+    glint = mesh.regions(basis, glinting)
     sizes = np.bincount(glint, areas * glinting)
     for number in np.argsort(-sizes)[: min(TEXTURE.most_parts, np.count_nonzero(sizes > TEXTURE.least_glint))]:
         seed = (glint == number) & (basis < len(palette.colors))
@@ -60,7 +57,7 @@ def split_off(mesh: Mesh, palette: Palette, glinting: np.ndarray, colors: np.nda
         alike = host & (from_own < TEXTURE.part_likeness * from_usual)
         votes = mesh.pooled(np.arange(len(basis)), np.column_stack([alike, host]), 1)
         alike = host & (2 * votes[:, 0] > votes[:, 1])
-        piece = pieces(alike)
+        piece = mesh.regions(basis, alike)
         part = np.isin(piece, piece[seed & alike])
         if 0 < areas[part].sum() * TEXTURE.part_glinting < areas[part & glinting].sum():
             # Each shows too few highlights to be told from a twin by its finish.

@@ -33,10 +33,15 @@ def well_seen(asset):
     return unit_vectors(points), np.linalg.norm(points, axis=1)
 
 
-@pytest.mark.parametrize(("surface", "roughness"), [(speckled(0.25), 0.25), (embossed, 0.8)], ids=["print", "relief"])
+@pytest.mark.parametrize(
+    ("surface", "roughness"),
+    [(speckled(0.8), 0.8), (speckled(0.25), 0.25), (embossed, 0.8)],
+    ids=["matte print", "glossy print", "relief"],
+)
 def test_a_pattern_removes_false_ripples(solve, surface, roughness):
     ball = solve(surface, [(0.35, 0.35, 0.35, roughness, 0)], radius=rippled)
     assert np.abs(well_seen(ball.asset)[1] - 1).mean() < 0.4 * MEAN_RIPPLE
+    assert ball.normal_degrees < 4.5  # 6.0 on the rippled mesh
 
 
 def test_a_wide_swelling_is_not_left_to_the_warps(solve):
